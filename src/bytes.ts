@@ -1,0 +1,49 @@
+const encoder = new TextEncoder();
+const decoder = new TextDecoder();
+
+export const utf8 = (text: string): Uint8Array => encoder.encode(text);
+export const fromUtf8 = (bytes: Uint8Array): string => decoder.decode(bytes);
+
+/** Bytes held one to a character. Guest names and arguments take this form, because they need not be UTF-8. */
+export type ByteString = string;
+
+export function toByteString(bytes: Uint8Array): ByteString {
+  let text = '';
+  for (const byte of bytes) text += String.fromCharCode(byte);
+  return text;
+}
+
+export const fromByteString = (text: ByteString): Uint8Array => Uint8Array.from(text, (char) => char.charCodeAt(0));
+export const guestText = (text: string): ByteString => toByteString(utf8(text));
+export const hostText = (text: ByteString): string => fromUtf8(fromByteString(text));
+
+/** The bytes before the first NUL, or all of them. */
+export function untilNul(bytes: Uint8Array): Uint8Array {
+  const end = bytes.indexOf(0);
+  return end < 0 ? bytes : bytes.subarray(0, end);
+}
+
+export const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+
+export function concat(parts: readonly Uint8Array[]): Uint8Array {
+  const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
+  let at = 0;
+  for (const part of parts) {
+    whole.set(part, at);
+    at += part.length;
+  }
+  return whole;
+}
+
+export const startsWith = (bytes: Uint8Array, prefix: ArrayLike<number>): boolean =>
+  Array.from(prefix).every((byte, i) => bytes[i] === byte);
+
+/** 32-bit little-endian words. */
+export function words(...values: number[]): Uint8Array {
+  const bytes = new Uint8Array(4 * values.length);
+  const view = viewOf(bytes);
+  values.forEach((value, i) => view.setUint32(4 * i, value, true));
+  return bytes;
+}
+
+export const roundUp = (value: number, unit: number): number => Math.ceil(value / unit) * unit;

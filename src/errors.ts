@@ -1,0 +1,27 @@
+/** An error that the user can act on: `message` names the cause and `remedy` the next step. */
+export abstract class Xv6Error extends Error {
+  abstract readonly exitCode: 1 | 2 | 3;
+
+  constructor(
+    message: string,
+    readonly remedy: string,
+  ) {
+    super(message);
+    this.name = new.target.name;
+  }
+}
+
+/** What was examined is unsound: a compile error, a damaged file system. */
+export class FailureError extends Xv6Error {
+  readonly exitCode = 1;
+}
+
+/** Bad usage, or input that cannot be used. */
+export class InputError extends Xv6Error {
+  readonly exitCode = 2;
+}
+
+/** The host lacks something. */
+export class HostError extends Xv6Error {
+  readonly exitCode = 3;
+}

@@ -1,0 +1,30 @@
+import { readdir, readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { HostError } from '../errors.js';
+import type { Target } from '../targets/index.js';
+
+const inPackage = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+export const USERLAND_SOURCES = inPackage('userland');
+
+/** Where the package keeps a target's compiled programs (`bin`) or the objects of its libc (`lib`). */
+export const shippedFolder = (target: Target, part: 'bin' | 'lib'): string =>
+  inPackage(`dist/userland/${target.name}/${part}`);
+
+export const filesIn = async (folder: string): Promise<string[]> =>
+  (await readdir(folder)).sort().map((name) => join(folder, name));
+
+export const shippedFiles = (target: Target, part: 'bin' | 'lib'): Promise<string[]> =>
+  filesIn(shippedFolder(target, part)).catch(() => {
+    throw new HostError(
+      `this copy of xv6 has no compiled userland for ${target.name}`,
+      'Run npm ci in its folder, or install it again.',
+    );
+  });
+
+/** Our init, sh and tools, compiled. */
+export async function shippedPrograms(target: Target): Promise<{ path: string; bytes: Uint8Array }[]> {
+  const paths = await shippedFiles(target, 'bin');
+  return Promise.all(paths.map(async (path) => ({ path, bytes: await readFile(path) })));
+}

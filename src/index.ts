@@ -1,0 +1,14 @@
+// The library: one function for each command. docs/library.md is its manual.
+export { boot, type BootOptions } from './boot/boot.js';
+export type { Input } from './boot/line-source.js';
+export type { GuestOptions, GuestResult } from './boot/operation.js';
+export { run, type RunOptions } from './boot/run.js';
+export type { Outcome } from './boot/session.js';
+export { FailureError, HostError, InputError, Xv6Error } from './errors.js';
+export { inspect, type InspectOptions } from './inspect/inspect.js';
+export type { InspectReport } from './inspect/report.js';
+export { drawInspection } from './inspect/svg.js';
+export { formatInspection } from './inspect/text.js';
+export { mkfs, type MkfsInput, type MkfsOptions, type MkfsReport } from './mkfs/mkfs.js';
+export { TARGET_NAMES, type TargetName } from './targets/index.js';
+export { build, type BuildOptions, type BuildReport, type Step } from './toolchain/build.js';

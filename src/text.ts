@@ -1,0 +1,31 @@
+import { type ByteString, hostText, startsWith } from './bytes.js';
+
+export const hex = (value: number | bigint, digits = 0): string => `0x${value.toString(16).padStart(digits, '0')}`;
+
+/** 71680 as "71,680". Intl would do the same, but loading it slows every command's start. */
+export const grouped = (value: number | bigint): string => String(value).replace(/\B(?=(\d{3})+$)/g, ',');
+
+export const counted = (count: number | bigint, noun: string): string =>
+  `${grouped(count)} ${noun}${Number(count) === 1 ? '' : 's'}`;
+
+const NAMED_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t', '\0': '\\0' };
+
+/** Spells out control characters, so that text from a file or a guest cannot drive the terminal or break XML. */
+export const printable = (text: string): string =>
+  text.replace(
+    /[\p{Cc}\uFFFE\uFFFF]/gu,
+    (char) => NAMED_ESCAPES[char] ?? `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
+
+/** A guest name, fit for a message. */
+export const shown = (name: ByteString): string => printable(hostText(name));
+
+const BYTE_ORDER_MARKS = [
+  ['utf-8', [0xef, 0xbb, 0xbf]],
+  ['utf-16le', [0xff, 0xfe]],
+  ['utf-16be', [0xfe, 0xff]],
+] as const;
+
+/** The encoding that a byte-order mark declares, if the bytes start with one. */
+export const markedEncoding = (bytes: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' | undefined =>
+  BYTE_ORDER_MARKS.find(([, mark]) => startsWith(bytes, mark))?.[0];
