@@ -1,0 +1,53 @@
+import { startsWith } from '../bytes.js';
+import { type Decoded, type Encoding, Struct } from './struct.js';
+
+export const hasElfMagic = (bytes: Uint8Array): boolean => startsWith(bytes, [0x7f, 0x45, 0x4c, 0x46]);
+
+/** e_ident, which comes before the header's other fields. */
+export const IDENT_BYTES = 16;
+
+export const FileType = { relocatable: 1, executable: 2, shared: 3 } as const;
+export const SegmentType = { load: 1, dynamic: 2, interpreter: 3 } as const;
+export const SegmentFlag = { execute: 1, write: 2, read: 4 } as const;
+export const SectionType = { null: 0, program: 1, symbols: 2, strings: 3, noBits: 8, dynamicSymbols: 11 } as const;
+export const SectionFlag = { write: 1n, alloc: 2n, execute: 4n, threadLocal: 0x400n, compressed: 0x800n } as const;
+export const SymbolType = { none: 0, function: 2, section: 3 } as const;
+
+// prettier-ignore
+const HEADER = {
+  type: 'u16', machine: 'u16', version: 'u32', entry: 'word', phoff: 'word', shoff: 'word', flags: 'u32',
+  ehsize: 'u16', phentsize: 'u16', phnum: 'u16', shentsize: 'u16', shnum: 'u16', shstrndx: 'u16',
+} as const;
+// prettier-ignore
+const SECTION = {
+  nameOffset: 'u32', type: 'u32', flags: 'word', address: 'word', offset: 'word', size: 'word',
+  link: 'u32', info: 'u32', align: 'word', entrySize: 'word',
+} as const;
+const PLACEMENT = { offset: 'word', vaddr: 'word', paddr: 'word', filesz: 'word', memsz: 'word' } as const;
+const SEGMENT = {
+  32: { type: 'u32', ...PLACEMENT, flags: 'u32', align: 'word' },
+  64: { type: 'u32', flags: 'u32', ...PLACEMENT, align: 'word' },
+} as const;
+const SYMBOL = {
+  32: { nameOffset: 'u32', value: 'word', size: 'word', info: 'u8', other: 'u8', section: 'u16' },
+  64: { nameOffset: 'u32', info: 'u8', other: 'u8', section: 'u16', value: 'word', size: 'word' },
+} as const;
+
+export type Header = Decoded<typeof HEADER>;
+export type Segment = Decoded<(typeof SEGMENT)[32]>;
+export type SectionHeader = Decoded<typeof SECTION>;
+export type SymbolEntry = Decoded<(typeof SYMBOL)[32]>;
+
+export interface ElfStructs {
+  readonly header: Struct<typeof HEADER>;
+  readonly segment: Struct<(typeof SEGMENT)[32]>;
+  readonly section: Struct<typeof SECTION>;
+  readonly symbol: Struct<(typeof SYMBOL)[32]>;
+}
+
+export const elfStructs = (encoding: Encoding): ElfStructs => ({
+  header: new Struct(HEADER, encoding),
+  segment: new Struct(SEGMENT[encoding.bits], encoding),
+  section: new Struct(SECTION, encoding),
+  symbol: new Struct(SYMBOL[encoding.bits], encoding),
+});

@@ -1,0 +1,68 @@
+import { type ByteString, fromByteString, words } from '../bytes.js';
+import type { Target } from '../targets/index.js';
+import { shown } from '../text.js';
+import type { MemoryImage } from './image.js';
+import { loadElf } from './load.js';
+import { Bad, type Refusal } from './refusal.js';
+import { interpreterCommand, MAX_SCRIPT_NESTING } from './script.js';
+
+export interface ExecRequest {
+  readonly target: Target;
+  readonly path: ByteString;
+  readonly argv: readonly ByteString[];
+  /** The contents of the program, and then of each interpreter. Undefined if there is no such file. */
+  readonly readFile: (path: ByteString) => Uint8Array | undefined;
+  /** By default, all the memory of the target. */
+  readonly freePages?: number;
+}
+
+export interface Loaded {
+  readonly loads: true;
+  readonly image: MemoryImage;
+  /** The ELF file that was loaded, and its arguments: for a script, those of the interpreter. */
+  readonly path: ByteString;
+  readonly file: Uint8Array;
+  readonly argv: readonly ByteString[];
+}
+
+/**
+ * Works out the memory image that exec builds, or the check that refuses it.
+ * It changes nothing, so the caller's old image is intact until the caller installs the new one.
+ */
+export function exec(request: ExecRequest): Loaded | Refusal {
+  try {
+    return followScripts(request, 0);
+  } catch (thrown) {
+    if (thrown instanceof Bad) return thrown.refusal;
+    throw thrown;
+  }
+}
+
+function followScripts(request: ExecRequest, depth: number): Loaded {
+  const { target, path, argv, freePages = target.memory.pages } = request;
+  if (argv.length > target.limits.arguments) {
+    const reason = `there are more than ${target.limits.arguments} arguments, the most that ${target.name} takes`;
+    throw new Bad('argument-count', reason, 'Pass fewer; argv[0] counts as one.');
+  }
+  const file = request.readFile(path);
+  if (!file) {
+    const reason = `${depth > 0 ? 'the interpreter ' : ''}${shown(path)} is not in the image`;
+    throw new Bad('not-found', reason, 'Pack it with xv6 mkfs, or add it to one boot with --add.');
+  }
+  const command = interpreterCommand(path, file);
+  if (!command) return { loads: true, image: loadElf({ file, target, freePages }, argv), path, file, argv };
+
+  if (depth === MAX_SCRIPT_NESTING) {
+    const reason = `#! lines are nested more than ${MAX_SCRIPT_NESTING} deep, at ${shown(path)}`;
+    throw new Bad('script-nesting', reason, 'End the chain with an interpreter that is an ELF file.');
+  }
+  return followScripts({ ...request, path: command[0], argv: [...command, path, ...argv.slice(1)] }, depth + 1);
+}
+
+/** Copies an image into zeroed memory of `image.size` bytes. */
+export function writeImage(image: MemoryImage, write: (address: number, bytes: Uint8Array) => void): void {
+  for (const { address, contents } of image.segments) write(address, contents);
+  for (const slot of image.stack) {
+    write(slot.address, slot.role === 'string' ? fromByteString(`${slot.text}\0`) : words(slot.value));
+  }
+}

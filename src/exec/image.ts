@@ -1,0 +1,34 @@
+import type { ByteString } from '../bytes.js';
+
+/** A LOAD segment that has passed exec's checks. */
+export interface LoadedSegment {
+  /** Its place among the program headers. */
+  readonly index: number;
+  readonly address: number;
+  readonly memoryBytes: number;
+  /** The part that comes from the file. */
+  readonly contents: Uint8Array;
+  readonly flags: number;
+}
+
+/** One thing that exec puts on the stack. `index` is i in argv[i]. */
+export type StackSlot = { readonly address: number } & (
+  | { readonly role: 'return' | 'argc' | 'argv'; readonly value: number }
+  | { readonly role: 'pointer'; readonly index: number; readonly value: number }
+  | { readonly role: 'string'; readonly index: number; readonly text: ByteString }
+);
+
+/** The memory of a process just after exec. Every byte that no segment or slot covers is zero. */
+export interface MemoryImage {
+  /** The process's size, and so the start of its heap. */
+  readonly size: number;
+  readonly entry: number;
+  readonly sp: number;
+  /** The address of the page that user code may not touch, on targets that have one. */
+  readonly guard?: number;
+  /** The lowest address that the stack can use without harm. */
+  readonly stackLimit: number;
+  readonly segments: readonly LoadedSegment[];
+  /** In the order of their addresses. */
+  readonly stack: readonly StackSlot[];
+}

@@ -1,0 +1,99 @@
+import type { ByteString } from '../bytes.js';
+import { elfStructs, type ElfStructs, hasElfMagic, type Header, IDENT_BYTES, SegmentType } from '../elf/format.js';
+import type { Target } from '../targets/index.js';
+import { counted, hex } from '../text.js';
+import type { LoadedSegment, MemoryImage } from './image.js';
+import { Bad, DAMAGE_FIX } from './refusal.js';
+import { type ExecContext, MEMORY_FIX, memoryShortfall, SegmentChecks } from './segment-checks.js';
+import { pagedStack, segmentStack, type StackPlan } from './stack.js';
+
+/** How the two passes go under one memory model. Checks come in the order that its kernel makes them. */
+interface Passes {
+  /** First pass: the program's size with this segment counted in. */
+  measure(segment: SegmentChecks, sizeSoFar: number): number;
+  planStack(programBytes: number, argv: readonly ByteString[]): StackPlan;
+  /** Second pass: the checks that need the size of the whole image. */
+  place(segment: SegmentChecks, imageBytes: number): void;
+}
+
+const PASSES: Record<Target['memory']['model'], Passes> = {
+  segment: {
+    measure(segment, sizeSoFar) {
+      segment.holdsItsContents();
+      return sizeSoFar + Number(segment.header.memsz);
+    },
+    planStack: segmentStack,
+    place(segment, imageBytes) {
+      segment.doesNotWrap();
+      segment.liesInImage(imageBytes);
+      segment.liesInFile();
+    },
+  },
+  paged: {
+    measure(segment, sizeSoFar) {
+      segment.holdsItsContents();
+      segment.doesNotWrap();
+      segment.canBeAllocated(sizeSoFar);
+      segment.isPageAligned();
+      if (segment.header.filesz > 0) segment.liesInFile();
+      return Math.max(sizeSoFar, segment.end);
+    },
+    planStack: pagedStack,
+    place: (segment, imageBytes) => segment.liesInImage(imageBytes),
+  },
+};
+
+const NOT_A_PROGRAM_FIX = 'Compile C with xv6 build; start a script with a line such as #!/sh.';
+
+function readHeader(file: Uint8Array, structs: ElfStructs): Header {
+  const header = structs.header.read(file, IDENT_BYTES);
+  if (!header) {
+    const reason = `the file has ${counted(file.length, 'byte')}, too few for an ELF header of ${IDENT_BYTES + structs.header.size}`;
+    throw new Bad('header-size', reason, hasElfMagic(file) ? DAMAGE_FIX : NOT_A_PROGRAM_FIX);
+  }
+  if (!hasElfMagic(file)) {
+    const found = Array.from(file.subarray(0, 4), (byte) => hex(byte, 2).slice(2)).join(' ');
+    throw new Bad(
+      'magic',
+      `the file starts with ${found}, not with the ELF magic number 7f 45 4c 46`,
+      NOT_A_PROGRAM_FIX,
+    );
+  }
+  return header;
+}
+
+/** Lazy, so that a bad segment is refused before a later header is found missing. */
+function* loadSegments(context: ExecContext, header: Header, { segment }: ElfStructs): Generator<SegmentChecks> {
+  for (let index = 0; index < header.phnum; index++) {
+    const offset = Number(header.phoff) + index * segment.size;
+    const entry = segment.read(context.file, offset);
+    if (!entry) {
+      const reason = `program header ${index}, at offset ${hex(offset)}, lies past the end of the file (${counted(context.file.length, 'byte')})`;
+      throw new Bad('program-headers', reason, DAMAGE_FIX, index);
+    }
+    if (entry.type === SegmentType.load) yield new SegmentChecks(context, index, entry);
+  }
+}
+
+/** Like the kernel, this reads the file as the target's own class of ELF, whatever the header says it is. */
+export function loadElf(context: ExecContext, argv: readonly ByteString[]): MemoryImage {
+  const { file, target } = context;
+  const passes = PASSES[target.memory.model];
+  const structs = elfStructs({ bits: target.architecture.elfBits, littleEndian: true });
+  const header = readHeader(file, structs);
+
+  let programBytes = 0;
+  for (const segment of loadSegments(context, header, structs)) programBytes = passes.measure(segment, programBytes);
+  const plan = passes.planStack(programBytes, argv);
+  const shortfall = memoryShortfall(context, plan.size);
+  if (shortfall) throw new Bad('memory', `the program, with its stack and arguments, ${shortfall}`, MEMORY_FIX);
+
+  const segments: LoadedSegment[] = [];
+  for (const segment of loadSegments(context, header, structs)) {
+    passes.place(segment, plan.size);
+    const { vaddr, memsz, offset, filesz, flags } = segment.header;
+    const contents = file.subarray(Number(offset), Number(offset + filesz));
+    segments.push({ index: segment.index, address: Number(vaddr), memoryBytes: Number(memsz), contents, flags });
+  }
+  return { ...plan, entry: Number(header.entry), segments };
+}

@@ -1,0 +1,40 @@
+export type ExecCheck =
+  | 'not-found'
+  | 'argument-count'
+  | 'argument-size'
+  | 'script-line'
+  | 'script-nesting'
+  | 'header-size'
+  | 'magic'
+  | 'program-headers'
+  | 'memsz'
+  | 'address-wrap'
+  | 'address-limit'
+  | 'memory'
+  | 'empty-segment'
+  | 'alignment'
+  | 'image-bounds'
+  | 'file-bounds';
+
+/** The first of exec's checks that failed. */
+export interface Refusal {
+  readonly loads: false;
+  readonly check: ExecCheck;
+  readonly reason: string;
+  readonly fix: string;
+  /** The program header at fault, if one is. */
+  readonly segment?: number;
+}
+
+/** The chapter's `goto bad`: thrown by a check, and caught before `exec` returns. */
+export class Bad {
+  readonly refusal: Refusal;
+
+  constructor(check: ExecCheck, reason: string, fix: string, segment?: number) {
+    this.refusal = { loads: false, check, reason, fix, segment };
+  }
+}
+
+export const LINK_FIX =
+  'Link it as xv6 does, in one segment at address 0: ld -m elf_i386 -N -e main -Ttext 0. Or use xv6 build.';
+export const DAMAGE_FIX = 'The file is cut short or damaged: build or copy it again.';

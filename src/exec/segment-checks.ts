@@ -1,0 +1,109 @@
+import { ElfFile } from '../elf/elf-file.js';
+import type { Segment } from '../elf/format.js';
+import { PAGE_BYTES, pagesToHold, type Target } from '../targets/index.js';
+import { counted, grouped, hex, printable } from '../text.js';
+import { Bad, DAMAGE_FIX, type ExecCheck, LINK_FIX } from './refusal.js';
+
+/** The page where GNU ld puts what an i386 link gives no address. */
+const LINUX_BASE_PAGE = 0x08048n;
+const PROPERTY_NOTE = '.note.gnu.property';
+const PROPERTY_NOTE_FIX =
+  `Compile with -fcf-protection=none -Wa,-mx86-used-note=no, which leaves out the section ${PROPERTY_NOTE}, ` +
+  `or run objcopy --remove-section ${PROPERTY_NOTE} on the object files, and link again.`;
+
+export interface ExecContext {
+  readonly file: Uint8Array;
+  readonly target: Target;
+  readonly freePages: number;
+}
+
+export const memoryShortfall = ({ target, freePages }: ExecContext, bytes: number): string | undefined =>
+  pagesToHold(target, bytes) > freePages
+    ? `needs ${counted(bytes, 'byte')} of memory, and ${target.name} has ${grouped(freePages * PAGE_BYTES)} free`
+    : undefined;
+
+export const MEMORY_FIX = 'Make large global arrays smaller, or end other processes first.';
+
+/** The checks on one LOAD segment. Each throws `Bad` if it fails; the memory model decides their order. */
+export class SegmentChecks {
+  readonly end: number;
+
+  constructor(
+    private readonly context: ExecContext,
+    readonly index: number,
+    readonly header: Segment,
+  ) {
+    this.end = Number(header.vaddr + header.memsz);
+  }
+
+  holdsItsContents(): void {
+    const { filesz, memsz } = this.header;
+    if (filesz <= memsz) return;
+    const problem = `has filesz ${hex(filesz)}, more than its memsz ${hex(memsz)}: loading it would overrun its memory`;
+    throw this.refuse('memsz', problem, DAMAGE_FIX);
+  }
+
+  doesNotWrap(): void {
+    if (this.end < 2 ** this.context.target.architecture.elfBits) return;
+    throw this.refuse(
+      'address-wrap',
+      `has memsz ${hex(this.header.memsz)}, so its end wraps past the last address`,
+      LINK_FIX,
+    );
+  }
+
+  /** Page tables grow from `sizeSoFar` to the segment's end. */
+  canBeAllocated(sizeSoFar: number): void {
+    const { userLimit } = this.context.target.memory;
+    if (this.end >= userLimit) {
+      throw this.refuse(
+        'address-limit',
+        `ends at ${hex(this.end)}, and the kernel's addresses start at ${hex(userLimit)}`,
+        LINK_FIX,
+      );
+    }
+    const shortfall = memoryShortfall(this.context, this.end);
+    if (shortfall)
+      throw this.refuse('memory', shortfall, this.header.vaddr > this.header.memsz ? LINK_FIX : MEMORY_FIX);
+    if (Math.max(sizeSoFar, this.end) === 0) {
+      throw this.refuse(
+        'empty-segment',
+        'is empty, and the kernel takes a size of 0 for a failed allocation',
+        LINK_FIX,
+      );
+    }
+  }
+
+  isPageAligned(): void {
+    if (this.header.vaddr % BigInt(PAGE_BYTES) === 0n) return;
+    throw this.refuse('alignment', 'does not start on a page boundary (a multiple of 0x1000)', LINK_FIX);
+  }
+
+  liesInImage(imageBytes: number): void {
+    if (this.end <= imageBytes) return;
+    const problem = `ends at ${hex(this.end)}, outside the image of ${hex(imageBytes)} bytes that exec sized from the sum of every memsz`;
+    throw this.refuse('image-bounds', problem, LINK_FIX);
+  }
+
+  liesInFile(): void {
+    const { offset, filesz } = this.header;
+    const { length } = this.context.file;
+    if (offset + filesz <= length) return;
+    const problem = `takes ${counted(filesz, 'byte')} from offset ${hex(offset)}, past the end of the file (${counted(length, 'byte')})`;
+    throw this.refuse('file-bounds', problem, DAMAGE_FIX);
+  }
+
+  private refuse(check: ExecCheck, problem: string, usualFix: string): Bad {
+    const { vaddr, memsz } = this.header;
+    const sections = ElfFile.parse(this.context.file)?.sectionsIn(this.header) ?? [];
+    const names = sections.slice(0, 4).map((section) => printable(section.name));
+    const isStrayNote =
+      usualFix === LINK_FIX &&
+      this.index > 0 &&
+      (names.length > 0 ? names.join() === PROPERTY_NOTE : vaddr >> 12n === LINUX_BASE_PAGE && memsz < PAGE_BYTES);
+    const holding =
+      names.length > 0 ? `, holding ${names.join(' ')}` : isStrayNote ? `, where ld puts ${PROPERTY_NOTE}` : '';
+    const reason = `segment ${this.index} (LOAD at ${hex(vaddr, 8)}${holding}) ${problem}`;
+    return new Bad(check, reason, isStrayNote ? PROPERTY_NOTE_FIX : usualFix, this.index);
+  }
+}
