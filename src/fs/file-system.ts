@@ -1,0 +1,125 @@
+import type { ByteString } from '../bytes.js';
+import { addEntry, isDotName, lookUp, namesIn, removeEntry } from './directory.js';
+import { Disk } from './disk.js';
+import { InodeType, type Layout, ROOT_INODE } from './format.js';
+import { Inode } from './inode.js';
+
+/** A name in a directory, which need not exist yet. */
+export interface Place {
+  readonly directory: Inode;
+  readonly name: ByteString;
+}
+
+const MAX_LINKS = 0x7fff;
+
+/** Paths, links and the lives of inodes. Each operation is whole: one that fails leaves the tree as it was. */
+export class FileSystem {
+  readonly root: Inode;
+  /** Inodes that are open, and by how many. They outlive their last link. */
+  private readonly holders = new Map<number, number>();
+  /** No inode below this one is free. */
+  private searchFrom = ROOT_INODE;
+
+  constructor(readonly disk: Disk) {
+    this.root = new Inode(disk, ROOT_INODE);
+  }
+
+  static blank(layout: Layout): FileSystem {
+    const fs = new FileSystem(Disk.blank(layout));
+    fs.root.reset(InodeType.directory);
+    fs.root.links = 1;
+    addDots(fs.root, fs.root);
+    return fs;
+  }
+
+  /** Undefined if a directory on the way is missing, or if the path has no last name, as "/" has none. */
+  placeOf(path: ByteString, cwd: Inode = this.root): Place | undefined {
+    const names = path.split('/').filter((name) => name !== '');
+    const name = names.pop();
+    let directory: Inode | undefined = path.startsWith('/') ? this.root : cwd;
+    for (const step of names) directory = directory?.isDirectory ? this.child(directory, step) : undefined;
+    return name !== undefined && directory?.isDirectory ? { directory, name } : undefined;
+  }
+
+  find(path: ByteString, cwd: Inode = this.root): Inode | undefined {
+    if (/^\/*$/.test(path)) return path === '' ? cwd : this.root;
+    const place = this.placeOf(path, cwd);
+    return place && this.child(place.directory, place.name);
+  }
+
+  /** Undefined if the name is taken, or if there is no inode or block left for it. */
+  create(place: Place, type: number, major = 0, minor = 0): Inode | undefined {
+    const inode = this.firstFreeInode();
+    if (!inode || !isVacant(place)) return undefined;
+    inode.reset(type, major, minor);
+    if ((inode.isDirectory && !addDots(inode, place.directory)) || !addEntry(place.directory, place.name, inode)) {
+      inode.destroy();
+      return undefined;
+    }
+    inode.links = 1;
+    if (inode.isDirectory) place.directory.links++;
+    return inode;
+  }
+
+  link(place: Place, inode: Inode): boolean {
+    if (inode.isDirectory || inode.links === MAX_LINKS || !isVacant(place)) return false;
+    if (!addEntry(place.directory, place.name, inode)) return false;
+    inode.links++;
+    return true;
+  }
+
+  unlink({ directory, name }: Place): boolean {
+    const inode = isDotName(name) ? undefined : lookUp(directory, name);
+    if (!inode || (inode.isDirectory && namesIn(inode).length > 0)) return false;
+    removeEntry(directory, name);
+    if (inode.isDirectory) directory.links--;
+    inode.links--;
+    this.collect(inode);
+    return true;
+  }
+
+  hold(inode: Inode): Inode {
+    this.holders.set(inode.number, (this.holders.get(inode.number) ?? 0) + 1);
+    return inode;
+  }
+
+  release(inode: Inode): void {
+    const holders = (this.holders.get(inode.number) ?? 0) - 1;
+    if (holders > 0) this.holders.set(inode.number, holders);
+    else this.holders.delete(inode.number);
+    this.collect(inode);
+  }
+
+  countFreeInodes(): number {
+    let free = 0;
+    for (let number = this.searchFrom; number < this.disk.layout.inodes; number++) {
+      if (new Inode(this.disk, number).type === InodeType.free) free++;
+    }
+    return free;
+  }
+
+  /** A removed directory can still be someone's cwd, but its ".." may by now name a freed inode. */
+  private child(directory: Inode, name: ByteString): Inode | undefined {
+    return directory.links === 0 && name === '..' ? undefined : lookUp(directory, name);
+  }
+
+  private collect(inode: Inode): void {
+    if (inode.links !== 0 || this.holders.has(inode.number)) return;
+    inode.destroy();
+    this.searchFrom = Math.min(this.searchFrom, inode.number);
+  }
+
+  private firstFreeInode(): Inode | undefined {
+    for (; this.searchFrom < this.disk.layout.inodes; this.searchFrom++) {
+      const inode = new Inode(this.disk, this.searchFrom);
+      if (inode.type === InodeType.free) return inode;
+    }
+    return undefined;
+  }
+}
+
+/** Nothing can be made in a removed directory: no path would ever reach it, or free it. */
+const isVacant = ({ directory, name }: Place): boolean => directory.links > 0 && !lookUp(directory, name);
+
+const addDots = (directory: Inode, parent: Inode): boolean =>
+  addEntry(directory, '.', directory) && addEntry(directory, '..', parent);

@@ -1,0 +1,91 @@
+import { createReadStream } from 'node:fs';
+import { InputError } from '../errors.js';
+import { MAX_IMAGE_BYTES } from '../fs/format.js';
+import { targetOfImage } from '../fs/mount.js';
+import { readInput, sizeOfFile, writeAtomically } from '../host/files.js';
+import { getTarget, type TargetName } from '../targets/index.js';
+import { printable } from '../text.js';
+import type { Entry } from './entry.js';
+import { hostEntries, targetOfPrograms, userlandEntries } from './host-entries.js';
+import { pack } from './pack.js';
+
+/** The path of a file, a folder or a .tar, .tar.gz or .tgz archive; or the bytes of an archive, as a stream. */
+export type MkfsInput = string | AsyncIterable<Uint8Array>;
+
+export interface MkfsOptions {
+  /** Where to write. Default: fs.img. */
+  image?: string;
+  inputs?: readonly MkfsInput[];
+  /** Default: the target that the programs among the inputs were built for, or x86. */
+  target?: TargetName;
+  /** Add our init, sh and tools. Default: only if there are no inputs. */
+  userland?: boolean;
+  /** In blocks. */
+  size?: number;
+  inodes?: number;
+  logBlocks?: number;
+  /** Pack ELF files without their symbols and debug information. */
+  strip?: boolean;
+}
+
+export interface MkfsReport {
+  image: string;
+  target: TargetName;
+  /** Files, directories and links, without the root. */
+  entries: number;
+  blockBytes: number;
+  blocks: number;
+  freeBlocks: number;
+  inodes: number;
+  freeInodes: number;
+  warnings: string[];
+}
+
+const isArchive = (input: MkfsInput): boolean => typeof input !== 'string' || /\.(tar|tar\.gz|tgz)$/i.test(input);
+
+/** Packs inputs into a file system image. If anything is refused, an older image stays as it was. */
+export async function mkfs(options: MkfsOptions = {}): Promise<MkfsReport> {
+  const { image = 'fs.img', inputs = [], size, inodes, logBlocks, strip } = options;
+  await refuseToOverwriteOtherFiles(image);
+  const target = getTarget(
+    options.target ?? (await targetOfPrograms(inputs.filter((input) => !isArchive(input)).map(String))),
+  );
+
+  async function* entries(): AsyncGenerator<Entry> {
+    if (options.userland ?? inputs.length === 0) yield* await userlandEntries(target);
+    for (const input of inputs) yield* entriesOf(input, image);
+  }
+  const { fs, entries: count, warnings } = await pack(entries(), target, { blocks: size, inodes, logBlocks, strip });
+
+  const { bytes, layout, blockBytes } = fs.disk;
+  const freeBlocks = fs.disk.countFree();
+  await writeAtomically(image, bytes.subarray(0, (layout.blocks - freeBlocks) * blockBytes), { length: bytes.length });
+  const freeInodes = fs.countFreeInodes();
+  return {
+    image,
+    target: target.name,
+    entries: count,
+    blockBytes,
+    blocks: layout.blocks,
+    freeBlocks,
+    inodes: layout.inodes,
+    freeInodes,
+    warnings,
+  };
+}
+
+async function* entriesOf(input: MkfsInput, image: string): AsyncGenerator<Entry> {
+  if (typeof input === 'string' && !isArchive(input)) return yield* hostEntries(input, image);
+  const { tarEntries } = await import('./tar-entries.js');
+  yield* typeof input === 'string' ? tarEntries(createReadStream(input), input) : tarEntries(input, 'standard input');
+}
+
+/** Catches `xv6 mkfs README _cat`, where the image's name was forgotten. */
+async function refuseToOverwriteOtherFiles(image: string): Promise<void> {
+  if (/\.img\b/i.test(image) || !(await sizeOfFile(image)) || targetOfImage(await readInput(image, MAX_IMAGE_BYTES)))
+    return;
+  throw new InputError(
+    `${printable(image)} would be overwritten, and it is not a file system image`,
+    'Name the image first, as in xv6 mkfs fs.img FILE...; or remove that file.',
+  );
+}
