@@ -1,0 +1,25 @@
+// Builds dist/: the TypeScript, then each target's libc and programs.
+import { copyFile, mkdir, rm } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import { execa } from 'execa';
+
+await rm('dist', { recursive: true, force: true });
+const { failed } = await execa('tsc', { preferLocal: true, stdio: 'inherit', reject: false });
+if (failed) process.exit(1);
+
+const { shippedFolder } = await import('../dist/host/userland.js');
+const { TARGETS } = await import('../dist/targets/index.js');
+const { build } = await import('../dist/toolchain/build.js');
+const { Workshop } = await import('../dist/toolchain/workshop.js');
+
+async function buildUserland(target) {
+  const lib = shippedFolder(target, 'lib');
+  await mkdir(lib, { recursive: true });
+  await Workshop.use(target, undefined, async (workshop) => {
+    for (const object of await workshop.compileLibc()) await copyFile(object, join(lib, basename(object)));
+  });
+  const { warnings } = await build({ target: target.name, out: shippedFolder(target, 'bin') });
+  if (warnings.length > 0) throw new Error(`The userland must build without warnings:\n${warnings.join('\n')}`);
+}
+
+await Promise.all(Object.values(TARGETS).map(buildUserland));

@@ -1,0 +1,46 @@
+import { createRequire } from 'node:module';
+import { HostError } from '../errors.js';
+import type { Target } from '../targets/index.js';
+
+/** A program and its first arguments. */
+export type Command = readonly [string, ...string[]];
+
+export interface Toolchain {
+  readonly compile: Command;
+  readonly link: Command;
+  /** What to tell a user whose host cannot start these. */
+  readonly remedy: string;
+}
+
+/** The bundled clang and lld, or the GNU tools whose names start with `prefix`. */
+export function findToolchain(target: Target, prefix?: string): Toolchain {
+  if (prefix !== undefined) {
+    return {
+      compile: [`${prefix}gcc`, '-gdwarf-4', '-g1'],
+      link: [`${prefix}ld`],
+      remedy:
+        'Install that toolchain (on Debian: apt install gcc-i686-linux-gnu, with the prefix i686-linux-gnu-), or leave out --toolchain.',
+    };
+  }
+  const name = `@zigc/${process.platform}-${process.arch}`;
+  const remedy = `Install xv6 again without --omit=optional, so that it gets ${name}; or name a GNU toolchain with --toolchain PREFIX.`;
+  let zig: string;
+  try {
+    zig = createRequire(import.meta.url).resolve(`${name}/bin/zig${process.platform === 'win32' ? '.exe' : ''}`);
+  } catch {
+    throw new HostError('the bundled compiler is not installed', remedy);
+  }
+  return {
+    // GCC keeps a loop that never ends, and so must clang: students write them on purpose.
+    compile: [
+      zig,
+      'clang',
+      `--target=${target.architecture.clangTriple}`,
+      '-gdwarf-4',
+      '-gline-tables-only',
+      '-fno-finite-loops',
+    ],
+    link: [zig, 'ld.lld', '--image-base=0'],
+    remedy,
+  };
+}

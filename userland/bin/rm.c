@@ -1,0 +1,8 @@
+#include "tool.h"
+
+int main(int argc, char **argv) {
+  if (argc < 2) DIE("usage: rm FILE-OR-EMPTY-DIRECTORY...\n");
+  while (*++argv)
+    if (unlink(*argv) < 0) printf(2, "rm: cannot remove %s\n", *argv);
+  return 0;
+}

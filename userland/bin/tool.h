@@ -1,0 +1,27 @@
+// What the tools have in common.
+#pragma once
+#include "fcntl.h"
+#include "stat.h"
+#include "user.h"
+
+#define DIE(...) (printf(2, __VA_ARGS__), exit())
+
+static inline int is_number(const char *text) {
+  const char *end = text;
+  while (*end >= '0' && *end <= '9') end++;
+  return end > text && end - text < 10 && !*end;
+}
+
+// Calls use on each of the named files in turn, or on standard input, with the name "", if none is named.
+static inline void each_input(const char *tool, char **paths, void (*use)(int fd, const char *path)) {
+  if (!*paths) use(0, "");
+  for (; *paths; paths++) {
+    int fd = open(*paths, O_RDONLY);
+    if (fd < 0) {
+      printf(2, "%s: cannot open %s\n", tool, *paths);
+      continue;
+    }
+    use(fd, *paths);
+    close(fd);
+  }
+}

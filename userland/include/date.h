@@ -1,0 +1,6 @@
+#pragma once
+#include "types.h"
+
+struct rtcdate {
+  uint second, minute, hour, day, month, year;
+};

@@ -1,0 +1,6 @@
+#pragma once
+#include "target.h"
+#include "user.h"
+
+// A program's own function of the same name takes the place of ours.
+#define REPLACEABLE __attribute__((weak))
