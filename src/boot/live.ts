@@ -1,0 +1,68 @@
+import { INSTRUCTIONS_PER_SECOND } from '../emulator/machine.js';
+import { type Ending, endingOf, type Session } from './session.js';
+
+const PER_MILLISECOND = INSTRUCTIONS_PER_SECOND / 1000;
+/** setTimeout takes no more. */
+const MAX_WAIT_MS = 2 ** 31 - 1;
+
+/**
+ * Runs a machine for a person: keys arrive when they are pressed, and idle time passes at the speed of the clock,
+ * without using the host's CPU. In `keys` mode the console edits and echoes, and the end of the input quits.
+ * In `lines` mode the terminal has done that, and the end of the input is an end of file for every read.
+ */
+export async function driveLive(
+  session: Session,
+  input: AsyncIterable<Uint8Array>,
+  mode: 'keys' | 'lines',
+): Promise<Ending> {
+  const { machine } = session;
+  const arrived: Uint8Array[] = [];
+  let hasEnded = false;
+  let isReading = false;
+  let wake = (): void => undefined;
+  let timer: NodeJS.Timeout | undefined;
+
+  async function listen(): Promise<void> {
+    for await (const chunk of input) {
+      arrived.push(chunk);
+      wake();
+    }
+  }
+  const endInput = (): void => {
+    hasEnded = true;
+    wake();
+  };
+  // A terminal that goes away ends its stream with an error.
+  listen().then(endInput, endInput);
+
+  try {
+    for (;;) {
+      if (hasEnded && mode === 'keys') return { outcome: 'quit' };
+      if (hasEnded && isReading && arrived.length === 0) arrived.push(new Uint8Array());
+      for (const chunk of arrived.splice(0)) {
+        if (mode === 'keys') machine.type(chunk, true);
+        else machine.feed(chunk);
+        isReading = false;
+      }
+
+      const wasEnded: boolean = hasEnded;
+      const event = await session.next();
+      if (event.kind === 'halt') return endingOf(event);
+      isReading ||= event.kind === 'input';
+      if (event.kind !== 'idle' || arrived.length > 0 || hasEnded !== wasEnded) continue;
+
+      const until = Math.min(event.until, session.deadline);
+      const started = performance.now();
+      await session.waitFor(
+        new Promise<void>((resolve) => {
+          wake = resolve;
+          timer = setTimeout(resolve, Math.min(MAX_WAIT_MS, Math.ceil((until - machine.now) / PER_MILLISECOND)));
+        }),
+      );
+      clearTimeout(timer);
+      machine.skipTo(Math.min(until, machine.now + Math.round((performance.now() - started) * PER_MILLISECOND)));
+    }
+  } finally {
+    clearTimeout(timer);
+  }
+}

@@ -1,0 +1,126 @@
+import { basename } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
+import { concat, fromUtf8 } from '../bytes.js';
+import { Kernel, type Launch } from '../emulator/kernel/kernel.js';
+import { INSTRUCTIONS_PER_SECOND } from '../emulator/machine.js';
+import { InputError } from '../errors.js';
+import type { FileSystem } from '../fs/file-system.js';
+import { readInput } from '../host/files.js';
+import { type Entry, MAX_INPUT_BYTES } from '../mkfs/entry.js';
+import { fileEntry, hostEntries } from '../mkfs/host-entries.js';
+import type { Target, TargetName } from '../targets/index.js';
+import { isCSource } from '../toolchain/sources.js';
+import { Additions } from './additions.js';
+import type { Input } from './line-source.js';
+import { type Ending, Session } from './session.js';
+
+const DEFAULT_TIMEOUT_SECONDS = 30;
+/** A scripted guest can fault in a loop. */
+const MAX_NOTICES = 100;
+const MAX_COLLECTED_BYTES = 64 * 2 ** 20;
+
+/** What `boot` and `run` both take. */
+export interface GuestOptions {
+  target?: TargetName;
+  /** Files, folders and C sources to put in the image for this run only. */
+  add?: readonly string[];
+  /** For C sources: see `BuildOptions`. */
+  toolchain?: string;
+  input?: Input;
+  /** The input comes from a person: it is delivered as it arrives, and sleeps take real time. */
+  interactive?: boolean;
+  /** In seconds of guest time. Default: 30, or no limit if interactive. */
+  timeout?: number;
+  /** Gets the output as it comes, and then the result has none. The guest waits for a promise that it returns. */
+  onOutput?: (bytes: Uint8Array) => void | Promise<void>;
+  /** Gets each notice as it comes, and then the result has none. */
+  onNotice?: (text: string) => void;
+  signal?: AbortSignal;
+}
+
+export interface GuestResult extends Ending {
+  target: TargetName;
+  /** The first 64 MiB, read as UTF-8. */
+  output: string;
+  /** Compiler warnings, and why programs were killed or refused. */
+  notices: string[];
+  guestSeconds: number;
+  instructions: number;
+}
+
+/** One run of the built-in kernel on a mounted image. */
+export class Operation {
+  readonly additions: Additions;
+  /** False if the kernel found the disk damaged. */
+  diskIsSound = true;
+  private readonly timeout: number;
+  private readonly output: Uint8Array[] = [];
+  private readonly notices: string[] = [];
+
+  constructor(
+    private readonly fs: FileSystem,
+    private readonly target: Target,
+    private readonly options: GuestOptions,
+  ) {
+    this.additions = new Additions(fs, target);
+    this.timeout = options.timeout ?? (options.interactive ? Infinity : DEFAULT_TIMEOUT_SECONDS);
+    if (!(this.timeout > 0))
+      throw new InputError(`the timeout cannot be ${this.timeout}`, 'Give a number of seconds above 0.');
+  }
+
+  readonly notice = (text: string): void =>
+    this.options.onNotice ? this.options.onNotice(text) : void this.notices.push(text);
+
+  /** A C source as its program; any other file as it is. */
+  async loadFile(path: string): Promise<Entry> {
+    if (!isCSource(path)) return fileEntry(path, basename(path), await readInput(path, MAX_INPUT_BYTES));
+    const { Workshop } = await import('../toolchain/workshop.js');
+    const { name, bytes, warnings } = await Workshop.use(this.target, this.options.toolchain, (workshop) =>
+      workshop.buildProgram(path),
+    );
+    if (warnings) this.notice(warnings);
+    return fileEntry(path, name, bytes);
+  }
+
+  async run(driver: (session: Session) => Promise<Ending>, launch?: Launch): Promise<GuestResult> {
+    const { options, target } = this;
+    for (const path of options.add ?? []) {
+      for await (const entry of isCSource(path) ? [await this.loadFile(path)] : hostEntries(path))
+        this.additions.add(entry);
+    }
+    enableBranchHints();
+    const kernel = new Kernel(target, this.fs, launch);
+    let [collected, noticed] = [0, 0];
+    const collect = (bytes: Uint8Array): void => {
+      if (collected < MAX_COLLECTED_BYTES) this.output.push(bytes.subarray(0, MAX_COLLECTED_BYTES - collected));
+      collected += bytes.length;
+    };
+    const session = new Session(kernel, {
+      timeout: this.timeout,
+      signal: options.signal,
+      onOutput: options.onOutput ?? collect,
+      onNotice: (describe) => {
+        if (options.interactive || ++noticed <= MAX_NOTICES) this.notice(describe());
+        else if (noticed === MAX_NOTICES + 1) this.notice(`that makes ${MAX_NOTICES} notices; no more are shown.`);
+      },
+    });
+
+    const ending = await session.drive(() => driver(session));
+    this.diskIsSound = kernel.shutDown();
+    const { now, instructions } = kernel;
+    const output = fromUtf8(concat(this.output));
+    return {
+      ...ending,
+      target: target.name,
+      output,
+      notices: this.notices,
+      guestSeconds: now / INSTRUCTIONS_PER_SECOND,
+      instructions,
+    };
+  }
+}
+
+/** Translated code marks its rare paths. V8 before 13 reads those marks only under a flag, which later ones may drop. */
+function enableBranchHints(): void {
+  if (parseInt(process.versions.v8) < 13) setFlagsFromString('--experimental-wasm-branch-hinting');
+}

@@ -1,0 +1,118 @@
+// Scripted runs. Guest time stands still while the host is awaited, so the run is the same however input arrives.
+import { setTimeout as delay } from 'node:timers/promises';
+import { utf8 } from '../bytes.js';
+import { INSTRUCTIONS_PER_SECOND, type MachineEvent } from '../emulator/machine.js';
+import { endsLine, type LineSource } from './line-source.js';
+import { PromptFilter } from './prompt-filter.js';
+import { type Ending, endingOf, type Session } from './session.js';
+
+const ENTER = utf8('\n');
+const END_OF_FILE = utf8('\x04');
+/** Guest time that background processes get once the foreground is done. */
+const BACKGROUND_GRACE = INSTRUCTIONS_PER_SECOND;
+/** With commands to run, stdin may be a pipe that was inherited and will never speak or close. */
+const SILENT_INPUT_MS = 1000;
+
+/** The next read of the console, or the machine's halt. Idle time is skipped. */
+async function nextRequest(session: Session): Promise<Extract<MachineEvent, { kind: 'input' | 'halt' }>> {
+  for (;;) {
+    const event = await session.next();
+    if (event.kind === 'input' || event.kind === 'halt') return event;
+    if (event.kind !== 'idle') continue;
+    if (event.until === Infinity) {
+      session.end({
+        outcome: 'deadlock',
+        reason: `deadlock, no process can go on: ${session.machine.describeActivity()}.`,
+      });
+    }
+    session.machine.skipTo(Math.min(event.until, session.deadline));
+  }
+}
+
+/** Lets processes run for at most `time`, until all of them wait for longer than that. */
+async function letOthersRun(session: Session, time: number, answerRead?: () => Promise<void>): Promise<void> {
+  const { machine } = session;
+  const until = Math.min(machine.now + time, session.deadline);
+  while (machine.now < until) {
+    const event = await session.next(until);
+    if (event.kind === 'input') await answerRead?.();
+    if (event.kind !== 'idle') continue;
+    if (event.until > until) return;
+    machine.skipTo(event.until);
+  }
+}
+
+async function nextPiece(session: Session, source: LineSource): Promise<Uint8Array> {
+  for (;;) {
+    const piece = source.take();
+    if (piece) return piece;
+    await session.waitFor(source.more());
+  }
+}
+
+/** Runs a machine that was launched with one program. The input reaches it byte for byte. */
+export async function driveProgram(session: Session, source: LineSource): Promise<Ending> {
+  const answerRead = async (): Promise<void> => session.machine.feed(await nextPiece(session, source));
+  for (;;) {
+    const request = await nextRequest(session);
+    if (request.kind === 'halt') {
+      await letOthersRun(session, BACKGROUND_GRACE, answerRead);
+      return endingOf(request);
+    }
+    await answerRead();
+  }
+}
+
+/** Types each command at a prompt. The input's lines go to whichever program reads, and to the prompts that follow. */
+export async function driveShell(
+  session: Session,
+  commands: readonly string[],
+  source: LineSource,
+  onSilentInput: () => void,
+): Promise<Ending> {
+  const { machine } = session;
+  const prompts = new PromptFilter();
+  session.filter = (bytes) => prompts.push(bytes);
+
+  async function readInput(): Promise<Uint8Array> {
+    if (commands.length > 0 && !source.hasSpoken && !(await speaksSoon(session, source))) {
+      source.abandon();
+      onSilentInput();
+    }
+    return nextPiece(session, source);
+  }
+
+  const lines = commands.flatMap((command) => command.replace(/(\r\n?|\n)$/, '').split(/\r\n?|\n/)).values();
+  // A line that is very long, or has no end, takes several reads.
+  let isInsideCommand = false;
+  try {
+    for (;;) {
+      const request = await nextRequest(session);
+      if (request.kind === 'halt') return endingOf(request);
+      const isAtPrompt = prompts.takePrompt();
+      session.show(prompts.release());
+      const command = isAtPrompt ? lines.next().value : undefined;
+      const keys = command === undefined ? await readInput() : utf8(`${command}\n`);
+      if (keys.length === 0 && isAtPrompt) break;
+      const typed: Uint8Array = keys.length > 0 ? keys : isInsideCommand ? ENTER : END_OF_FILE;
+      machine.type(typed, false);
+      isInsideCommand = (isAtPrompt || isInsideCommand) && !endsLine(typed);
+    }
+    await letOthersRun(session, BACKGROUND_GRACE);
+    return { outcome: 'finished' };
+  } finally {
+    session.show(prompts.release());
+  }
+}
+
+async function speaksSoon(session: Session, source: LineSource): Promise<boolean> {
+  const timer = new AbortController();
+  try {
+    await session.waitFor(
+      Promise.race([source.more(), delay(SILENT_INPUT_MS, undefined, { signal: timer.signal }).catch(() => undefined)]),
+    );
+    return source.hasSpoken;
+  } finally {
+    timer.abort();
+  }
+}

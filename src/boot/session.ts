@@ -1,0 +1,117 @@
+import { type Halt, INSTRUCTIONS_PER_SECOND, type Machine, type MachineEvent } from '../emulator/machine.js';
+
+export type Outcome =
+  /** The commands or the program ran to their end. */
+  | 'finished'
+  /** The program given to `run` was refused by exec, or killed. */
+  | 'failed'
+  | 'panic'
+  | 'timeout'
+  /** Every process waits for another. */
+  | 'deadlock'
+  /** By Ctrl-A x, or by the abort signal. */
+  | 'quit';
+
+export interface Ending {
+  readonly outcome: Outcome;
+  /** Why, in words, unless it ended well or a notice has said it. */
+  readonly reason?: string;
+}
+
+export interface SessionOptions {
+  /** In seconds of guest time. */
+  readonly timeout: number;
+  /** The guest waits for a promise that this returns. */
+  readonly onOutput: (bytes: Uint8Array) => void | Promise<void>;
+  readonly onNotice: (describe: () => string) => void;
+  readonly signal?: AbortSignal;
+}
+
+/** The most guest time between two looks at the output. */
+const SLICE = INSTRUCTIONS_PER_SECOND / 100;
+/** The most host milliseconds for which the event loop is kept waiting. */
+const TURN_MS = 15;
+
+/** Thrown to unwind a driver when the run is over. */
+class Ended {
+  constructor(readonly ending: Ending) {}
+}
+
+/** What the scripted and the live driver share: output, notices, the timeout, and the end. */
+export class Session {
+  readonly deadline: number;
+  /** Decides what of the console's output is shown. */
+  filter: (bytes: Uint8Array) => Uint8Array = (bytes) => bytes;
+  private unsent: Uint8Array[] = [];
+  private lastTurn = performance.now();
+
+  constructor(
+    readonly machine: Machine,
+    private readonly options: SessionOptions,
+  ) {
+    this.deadline = Math.round(options.timeout * INSTRUCTIONS_PER_SECOND);
+  }
+
+  /** Runs a driver until it returns or the session ends. */
+  async drive(driver: () => Promise<Ending>): Promise<Ending> {
+    try {
+      return await driver();
+    } catch (thrown) {
+      if (thrown instanceof Ended) return thrown.ending;
+      throw thrown;
+    } finally {
+      await this.flush();
+    }
+  }
+
+  end(ending: Ending): never {
+    throw new Ended(ending);
+  }
+
+  /** Runs a slice at most, and returns the event that ended it. A panic, the timeout and an abort end the session. */
+  async next(until = Infinity): Promise<MachineEvent> {
+    const { machine, options } = this;
+    if (performance.now() - this.lastTurn > TURN_MS) await this.yieldToHost();
+    if (options.signal?.aborted) this.end({ outcome: 'quit' });
+    const event = machine.run(Math.min(until, this.deadline, machine.now + SLICE));
+    this.show(this.filter(machine.takeOutput()));
+    if (event.kind === 'notice') {
+      await this.flush();
+      options.onNotice(event.describe);
+    } else if (event.kind === 'halt' && event.outcome === 'panic') {
+      this.end(endingOf(event));
+    } else if (event.kind === 'time' && machine.now >= this.deadline && until > this.deadline) {
+      const reason = `timed out after ${options.timeout} s of guest time: ${machine.describeActivity()}. Raise --timeout if it needs longer.`;
+      this.end({ outcome: 'timeout', reason });
+    }
+    return event;
+  }
+
+  show(bytes: Uint8Array): void {
+    if (bytes.length > 0) this.unsent.push(bytes);
+  }
+
+  /** Waits for the host, with the output sent first. An abort ends the wait and the session. */
+  async waitFor<T>(promise: Promise<T>): Promise<T> {
+    await this.flush();
+    const { signal } = this.options;
+    return new Promise((resolve, reject) => {
+      const abort = (): void => reject(new Ended({ outcome: 'quit' }));
+      if (signal?.aborted) abort();
+      signal?.addEventListener('abort', abort);
+      promise.then(resolve, reject).finally(() => signal?.removeEventListener('abort', abort));
+    });
+  }
+
+  private async yieldToHost(): Promise<void> {
+    await this.waitFor(new Promise((resolve) => setImmediate(resolve)));
+    this.lastTurn = performance.now();
+  }
+
+  private async flush(): Promise<void> {
+    if (this.unsent.length > 0) await this.options.onOutput(Buffer.concat(this.unsent.splice(0)));
+  }
+}
+
+export const endingOf = ({ outcome, reason }: Halt): Ending =>
+  reason === undefined ? { outcome } : { outcome, reason };

@@ -1,0 +1,90 @@
+// How processes begin, change their program, and end.
+import type { ByteString } from '../../bytes.js';
+import { exec, writeImage } from '../../exec/exec.js';
+import type { Refusal } from '../../exec/refusal.js';
+import { PAGE_BYTES } from '../../targets/index.js';
+import { AddressSpace } from './address-space.js';
+import { Process } from './process.js';
+import { Cost, type System } from './system.js';
+
+export const INIT_PID = 1;
+const KERNEL_STACK_PAGES = 1;
+const NAME_BYTES = 15;
+
+/** A copy of `parent`, or an empty process. It is not yet runnable. Undefined if a limit is reached. */
+export function spawn(system: System, parent?: Process): Process | undefined {
+  const { processes, frames, fs, target } = system;
+  if (processes.size === target.limits.processes || !frames.reserve(KERNEL_STACK_PAGES)) return undefined;
+  const memory = parent ? parent.memory.clone() : new AddressSpace(frames, target);
+  if (!memory) return void frames.reserve(-KERNEL_STACK_PAGES);
+  chargeForImage(system, memory);
+
+  const process = new Process(system.nextPid++, memory, fs.hold(parent?.cwd ?? fs.root));
+  processes.set(process.pid, process);
+  if (!parent) return process;
+  Object.assign(process, { parent, name: parent.name, program: parent.program });
+  parent.files.forEach((file, fd) => {
+    process.files[fd] = file;
+    if (file) file.references++;
+  });
+  return process;
+}
+
+const chargeForImage = (system: System, { size }: AddressSpace): void =>
+  system.charge(Cost.newImage + Math.ceil(size / PAGE_BYTES) * Cost.page);
+
+/** Gives the process a new image and `context`. If exec refuses, the process is untouched. */
+export function replaceProgram(
+  system: System,
+  process: Process,
+  path: ByteString,
+  argv: readonly ByteString[],
+): Refusal | undefined {
+  const { target, frames, fs, cpu } = system;
+  const result = exec({
+    target,
+    path,
+    argv,
+    freePages: frames.freePages,
+    readFile: (name) => fs.find(name, process.cwd)?.read(),
+  });
+  if (!result.loads) return result;
+
+  const { image } = result;
+  const memory = new AddressSpace(frames, target);
+  memory.resize(image.size);
+  memory.guard = image.guard;
+  writeImage(image, (address, bytes) => memory.write(address, bytes));
+  chargeForImage(system, memory);
+
+  process.memory.resize(0);
+  process.memory = memory;
+  process.program = result.file;
+  process.name = path.slice(path.lastIndexOf('/') + 1).slice(0, NAME_BYTES);
+  process.context = cpu.freshContext(image.entry, image.sp);
+  return undefined;
+}
+
+/** Ends the current process. It keeps its memory until it is reaped, as in xv6. */
+export function terminate(system: System, process: Process): void {
+  system.closeAll(process);
+  system.scheduler.suspend(process);
+  const init = system.processes.get(INIT_PID);
+  for (const child of system.processes.values()) {
+    if (child.parent !== process) continue;
+    child.parent = init;
+    if (child.state === 'zombie') init?.childExited.wakeAll();
+  }
+  process.parent?.childExited.wakeAll();
+}
+
+/** The pid of a child that had exited and is now gone; -1 if there are no children; undefined if all still live. */
+export function reapChild(system: System, parent: Process): number | undefined {
+  const children = [...system.processes.values()].filter((process) => process.parent === parent);
+  const zombie = children.find((child) => child.state === 'zombie');
+  if (!zombie) return children.length === 0 ? -1 : undefined;
+  zombie.memory.resize(0);
+  system.frames.reserve(-KERNEL_STACK_PAGES);
+  system.processes.delete(zombie.pid);
+  return zombie.pid;
+}

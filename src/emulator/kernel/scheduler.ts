@@ -1,0 +1,77 @@
+import type { Process } from './process.js';
+import { type Blocked, Channel } from './waiting.js';
+
+/** Guest time, and whose turn it is: round robin, a tick at a time. */
+export class Scheduler {
+  now = 0;
+  /** When the current process is preempted. */
+  turnEnds = 0;
+  private current?: Process;
+  private readonly queue: Process[] = [];
+  private readonly wakers = new Map<Process, () => void>();
+  /** A channel for each tick that someone sleeps until. */
+  private readonly alarms = new Map<number, Channel>();
+  private earliestAlarm = Infinity;
+
+  constructor(readonly tickLength: number) {}
+
+  get ticks(): number {
+    return Math.floor(this.now / this.tickLength);
+  }
+
+  /** Infinite if no one sleeps. */
+  get nextAlarm(): number {
+    return this.earliestAlarm * this.tickLength;
+  }
+
+  alarmAt(tick: number): Channel {
+    const channel = this.alarms.get(tick) ?? new Channel('sleeps');
+    this.alarms.set(tick, channel);
+    this.earliestAlarm = Math.min(this.earliestAlarm, tick);
+    return channel;
+  }
+
+  /** The process that should be running now. */
+  pick(): Process | undefined {
+    while (this.now >= this.nextAlarm) this.ring(this.earliestAlarm);
+    if (this.current && this.now < this.turnEnds) return this.current;
+    if (this.current) this.queue.push(this.current);
+    this.turnEnds = this.now + this.tickLength;
+    return (this.current = this.queue.shift());
+  }
+
+  admit(process: Process): void {
+    process.state = 'runnable';
+    this.queue.push(process);
+  }
+
+  /** Takes the CPU from the current process, which has blocked or exited. */
+  suspend(process: Process, blocked?: Blocked): void {
+    this.current = undefined;
+    process.state = blocked ? 'sleeping' : 'zombie';
+    process.blocked = blocked;
+    if (!blocked) return;
+    const wake = (): void => {
+      this.wakers.delete(process);
+      this.admit(process);
+    };
+    this.wakers.set(process, wake);
+    blocked.channel.add(wake);
+  }
+
+  /** Wakes a sleeping process before its channel does. */
+  interrupt(process: Process): void {
+    const wake = this.wakers.get(process);
+    const channel = process.blocked?.channel;
+    if (!wake || !channel) return;
+    channel.remove(wake);
+    wake();
+    for (const [tick, alarm] of this.alarms) if (alarm.isEmpty) this.ring(tick);
+  }
+
+  private ring(tick: number): void {
+    this.alarms.get(tick)?.wakeAll();
+    this.alarms.delete(tick);
+    this.earliestAlarm = Math.min(...this.alarms.keys());
+  }
+}

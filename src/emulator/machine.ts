@@ -1,0 +1,41 @@
+/** Guest time is counted in instructions, at this rate. */
+export const INSTRUCTIONS_PER_SECOND = 1_000_000_000;
+
+/** How a machine stopped by itself. */
+export interface Halt {
+  /** `finished`: its one program exited. `failed`: that program was refused or killed. */
+  readonly outcome: 'finished' | 'failed' | 'panic';
+  readonly reason?: string;
+}
+
+export type MachineEvent =
+  /** The time asked for has come. */
+  | { readonly kind: 'time' }
+  /** A process has just begun to wait for the console. */
+  | { readonly kind: 'input' }
+  /** Nothing can run before `until`, which is infinite if only input can change that. */
+  | { readonly kind: 'idle'; readonly until: number }
+  /** Something that the user should know, and the guest would not say. Finding the words may take time. */
+  | { readonly kind: 'notice'; readonly describe: () => string }
+  | ({ readonly kind: 'halt' } & Halt);
+
+/** An xv6 system as its user sees it: bytes in, bytes out, and how it ended. */
+export interface Machine {
+  /** Guest time. */
+  readonly now: number;
+  readonly instructions: number;
+
+  /** Runs until the next event, or a little past the guest time `until`. Where it pauses does not change the run. */
+  run(until: number): MachineEvent;
+  /** Lets time pass while it is idle. */
+  skipTo(time: number): void;
+
+  /** Keys, which the console edits into lines. None is ever dropped. */
+  type(keys: Uint8Array, echo: boolean): void;
+  /** Bytes that reach the reader as they are. No bytes means the end of the input, once. */
+  feed(bytes: Uint8Array): void;
+  takeOutput(): Uint8Array;
+
+  /** What each process is doing, in words. */
+  describeActivity(): string;
+}

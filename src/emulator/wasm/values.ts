@@ -1,0 +1,185 @@
+// Typed WebAssembly expressions. They have no effects, and are evaluated where they are used, not where they are made.
+import { type Code, signedLeb, signedLeb64, unsignedLeb } from './encoder.js';
+
+export type ValueType = 'i32' | 'i64';
+
+/** Two values with the same `base` differ by the difference of their offsets. */
+export interface Origin {
+  readonly base: object;
+  readonly offset: number;
+}
+
+export interface Value<T extends ValueType = ValueType> {
+  readonly type: T;
+  readonly code: Code;
+  readonly constant?: number;
+  readonly origin?: Origin;
+}
+
+export type I32 = Value<'i32'>;
+export type I64 = Value<'i64'>;
+
+export const i32 = (value: number): I32 => ({ type: 'i32', code: [0x41, signedLeb(value | 0)], constant: value | 0 });
+export const i64 = (value: number | bigint): I64 => ({
+  type: 'i64',
+  code: [0x42, signedLeb64(BigInt.asIntN(64, BigInt(value)))],
+});
+
+export function coerce<T extends ValueType>(type: T, value: Value<T> | number): Value<T> {
+  return typeof value === 'number' ? ((type === 'i32' ? i32(value) : i64(value)) as Value<T>) : value;
+}
+
+type Binary = <T extends ValueType>(left: Value<T>, right: Value<T> | number) => Value<T>;
+type Comparison = <T extends ValueType>(left: Value<T>, right: Value<T> | number) => I32;
+
+/** The i64 opcodes repeat the i32 ones, in the same order. */
+const ARITHMETIC_64 = 0x12;
+const COMPARISON_64 = 0x0b;
+
+function binary(opcode: number, fold?: (left: number, right: number) => number, identity?: number): Binary {
+  return (left, given) => {
+    const right = coerce(left.type, given);
+    if (right.constant !== undefined) {
+      if (right.constant === identity) return left;
+      if (fold && left.constant !== undefined) return coerce(left.type, fold(left.constant, right.constant));
+    }
+    return { type: left.type, code: [left.code, right.code, left.type === 'i32' ? opcode : opcode + ARITHMETIC_64] };
+  };
+}
+
+const keepingOrigin =
+  (operation: Binary, sign: number): Binary =>
+  (left, right) => {
+    const result = operation(left, right);
+    const constant = typeof right === 'number' ? right | 0 : right.constant;
+    if (!left.origin || constant === undefined) return result;
+    return { ...result, origin: { base: left.origin.base, offset: left.origin.offset + sign * constant } };
+  };
+
+export const add = keepingOrigin(
+  binary(0x6a, (a, b) => a + b, 0),
+  1,
+);
+export const sub = keepingOrigin(
+  binary(0x6b, (a, b) => a - b, 0),
+  -1,
+);
+export const mul = binary(0x6c, Math.imul, 1);
+export const divS = binary(0x6d);
+export const divU = binary(0x6e);
+export const and = binary(0x71, (a, b) => a & b, -1);
+export const or = binary(0x72, (a, b) => a | b, 0);
+export const xor = binary(0x73, (a, b) => a ^ b, 0);
+export const shl = binary(0x74, (a, b) => a << b, 0);
+export const sar = binary(0x75, (a, b) => a >> b, 0);
+export const shr = binary(0x76, (a, b) => a >>> b, 0);
+export const rotl = binary(0x77);
+export const rotr = binary(0x78);
+
+const comparison =
+  (opcode: number): Comparison =>
+  (left, right) => ({
+    type: 'i32',
+    code: [left.code, coerce(left.type, right).code, left.type === 'i32' ? opcode : opcode + COMPARISON_64],
+  });
+
+export const eq = comparison(0x46);
+export const ne = comparison(0x47);
+export const ltS = comparison(0x48);
+export const ltU = comparison(0x49);
+export const gtU = comparison(0x4b);
+export const leS = comparison(0x4c);
+export const leU = comparison(0x4d);
+
+const unary =
+  <From extends ValueType, To extends ValueType>(_: From, type: To, opcode: number) =>
+  (value: Value<From>): Value<To> => ({ type, code: [value.code, opcode] });
+
+export const isZero = unary('i32', 'i32', 0x45);
+export const leadingZeros = unary('i32', 'i32', 0x67);
+export const trailingZeros = unary('i32', 'i32', 0x68);
+export const countOnes = unary('i32', 'i32', 0x69);
+export const low32 = unary('i64', 'i32', 0xa7);
+export const widenS = unary('i32', 'i64', 0xac);
+export const widenU = unary('i32', 'i64', 0xad);
+const extend8 = unary('i32', 'i32', 0xc0);
+const extend16 = unary('i32', 'i32', 0xc1);
+
+/** The bytes in a memory access or an operand. */
+export type Size = 1 | 2 | 4;
+
+export const signExtend = (value: I32, size: Size): I32 =>
+  size === 4 ? value : size === 2 ? extend16(value) : extend8(value);
+export const truncate = (value: I32, size: Size): I32 => and(value, 2 ** (8 * size) - 1);
+export const bit = (value: I32, index: I32 | number): I32 => and(shr(value, index), 1);
+export const high32 = (value: I64): I32 => low32(shr(value, 32));
+export const join64 = (high: I32, low: I32): I64 => or(shl(widenU(high), 32), widenU(low));
+
+export function select<T extends ValueType>(condition: I32, ifTrue: Value<T>, ifFalse: Value<T> | number): Value<T> {
+  return { type: ifTrue.type, code: [ifTrue.code, coerce(ifTrue.type, ifFalse).code, condition.code, 0x1b] };
+}
+
+/** A constant that is not known until the function is encoded. */
+export const lateConstant = (value: () => number): I32 => ({
+  type: 'i32',
+  code: (encoder) => encoder.write(i32(value()).code),
+});
+
+const LOADS = { 1: 0x2d, 2: 0x2f, 4: 0x28, 8: 0x29 };
+const STORES = { 1: 0x3a, 2: 0x3b, 4: 0x36, 8: 0x37 };
+
+/** Added to an address without wrapping. A function gives it when the code is encoded. */
+type Offset = number | (() => number);
+
+const access = (opcode: number, offset: Offset): Code => [
+  opcode,
+  0,
+  typeof offset === 'number' ? unsignedLeb(offset) : (encoder) => encoder.write(unsignedLeb(offset())),
+];
+
+/** Zero-extends. */
+export const load = (size: Size, address: I32, offset: Offset = 0): I32 => ({
+  type: 'i32',
+  code: [address.code, access(LOADS[size], offset)],
+});
+export const load64 = (address: I32, offset: Offset = 0): I64 => ({
+  type: 'i64',
+  code: [address.code, access(LOADS[8], offset)],
+});
+
+export const store = (size: Size | 8, address: I32, offset: Offset, value: Value): Code => [
+  address.code,
+  value.code,
+  access(STORES[size], offset),
+];
+
+/** A variable at a fixed address of the memory. */
+export class Global<T extends ValueType = 'i32'> implements Value<T> {
+  readonly code: Code;
+
+  constructor(
+    readonly type: T,
+    readonly address: number,
+  ) {
+    this.code = (type === 'i32' ? load(4, i32(0), address) : load64(i32(0), address)).code;
+  }
+
+  set(value: Value<T> | number): Code {
+    return store(this.type === 'i32' ? 4 : 8, i32(0), this.address, coerce(this.type, value));
+  }
+}
+
+export class Local<T extends ValueType = 'i32'> implements Value<T> {
+  readonly code: Code;
+
+  constructor(
+    readonly type: T,
+    private readonly index: number,
+  ) {
+    this.code = [0x20, unsignedLeb(index)];
+  }
+
+  set(value: Value<T> | number): Code {
+    return [coerce(this.type, value).code, 0x21, unsignedLeb(this.index)];
+  }
+}

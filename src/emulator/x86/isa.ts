@@ -1,0 +1,41 @@
+import type { Isa } from '../jit/isa.js';
+import { decode, MAX_INSTRUCTION_BYTES, type X86Instruction } from './decode.js';
+import { Cpu, type Meaning } from './emitter.js';
+import { Flags } from './flags.js';
+import { ARITHMETIC } from './instructions/arithmetic.js';
+import { BITS } from './instructions/bits.js';
+import { CONTROL } from './instructions/control.js';
+import { FLAG_CONTROL } from './instructions/flag-control.js';
+import { MOVES } from './instructions/moves.js';
+import { MULTIPLY } from './instructions/multiply.js';
+import { SHIFTS } from './instructions/shifts.js';
+import { STACK } from './instructions/stack.js';
+import { STRINGS } from './instructions/strings.js';
+import type { Mnemonic } from './opcodes.js';
+
+const MEANINGS: Record<Mnemonic, Meaning> = {
+  ...ARITHMETIC,
+  ...BITS,
+  ...CONTROL,
+  ...FLAG_CONTROL,
+  ...MOVES,
+  ...MULTIPLY,
+  ...SHIFTS,
+  ...STACK,
+  ...STRINGS,
+};
+
+/** The i686's integer instructions, as a user program sees them. */
+export const X86: Isa<X86Instruction> = {
+  maxInstructionBytes: MAX_INSTRUCTION_BYTES,
+  decode,
+  emitterFor(block) {
+    const flags = new Flags(block);
+    return {
+      emit(instruction) {
+        const cpu = new Cpu(block, flags, instruction);
+        MEANINGS[instruction.mnemonic](cpu, ...instruction.operands.map((form) => cpu.operand(form)));
+      },
+    };
+  },
+};

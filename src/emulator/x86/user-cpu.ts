@@ -1,0 +1,101 @@
+import type { Target } from '../../targets/index.js';
+import { Engine, type Exit } from '../jit/engine.js';
+import { CONTEXT, PC } from '../jit/layout.js';
+import type { Fault, UserCpu } from '../user-cpu.js';
+import type { Global } from '../wasm/values.js';
+import { decode } from './decode.js';
+import { X86 } from './isa.js';
+import { describeMissing } from './missing.js';
+import { CODE_SELECTOR, DATA_SELECTOR, EAX, ESP, GENERAL, RESULT, STATE_END, TrapCause } from './state.js';
+
+const Vector = { divide: 0, invalidOpcode: 6, generalProtection: 13, pageFault: 14 };
+const PageFaultBit = { present: 1, write: 2, user: 4 };
+/** In the error code of a protection fault: the selector is an index into the IDT. */
+const IDT_BIT = 2;
+
+export class X86UserCpu implements UserCpu {
+  readonly engine: Engine;
+
+  constructor(
+    private readonly target: Target,
+    ramBytes: number,
+  ) {
+    this.engine = new Engine(X86, ramBytes);
+  }
+
+  freshContext(entry: number, sp: number): Int32Array {
+    const context = new Int32Array((STATE_END - CONTEXT) / 4);
+    const set = ({ address }: Pick<Global, 'address'>, value: number): void =>
+      void (context[(address - CONTEXT) / 4] = value);
+    set(PC, entry);
+    set(GENERAL[ESP], sp);
+    set(RESULT, 1); // every status flag clear
+    set(CODE_SELECTOR, this.target.kernel.userSelectors.code);
+    set(DATA_SELECTOR, this.target.kernel.userSelectors.data);
+    return context;
+  }
+
+  saveContext(): Int32Array {
+    return this.engine.words.slice(CONTEXT / 4, STATE_END / 4);
+  }
+
+  loadContext(context: Int32Array): void {
+    this.engine.words.set(context, CONTEXT / 4);
+  }
+
+  takeSyscall(exit: Exit): number | undefined {
+    const { engine } = this;
+    if (exit.kind !== 'trap' || (exit.code & 0xffff) !== TrapCause.interrupt + this.target.architecture.syscallVector)
+      return undefined;
+    engine.set(PC, engine.get(PC) + (exit.code >> 16));
+    return engine.get(GENERAL[EAX]) | 0;
+  }
+
+  syscallArgument(index: number, readWord: (address: number) => number | undefined): number | undefined {
+    return readWord((this.engine.get(GENERAL[ESP]) + 4 + 4 * index) >>> 0);
+  }
+
+  setSyscallResult(value: number): void {
+    this.engine.set(GENERAL[EAX], value);
+  }
+
+  returnAddress(readWord: (address: number) => number | undefined): number | undefined {
+    return readWord(this.engine.get(GENERAL[ESP]));
+  }
+
+  describeFault(exit: Exit, isMapped: (address: number) => boolean): Fault {
+    if (exit.kind === 'trap') return this.describeTrap(exit.code & 0xffff);
+    if (exit.kind !== 'fault' || this.target.memory.model === 'segment')
+      return { vector: Vector.generalProtection, error: 0 };
+    const { present, write, user } = PageFaultBit;
+    return {
+      vector: Vector.pageFault,
+      error: user | (isMapped(exit.address) ? present : 0) | (exit.access === 'write' ? write : 0),
+    };
+  }
+
+  private describeTrap(cause: number): Fault {
+    const pc = this.engine.get(PC);
+    const bytes = this.engine.fetch(pc);
+    const instruction = decode(bytes, 0, pc);
+    switch (cause) {
+      case TrapCause.divide:
+        return { vector: Vector.divide, error: 0, description: 'it divided by zero, or the quotient was too large' };
+      case TrapCause.invalid:
+        return { vector: Vector.invalidOpcode, error: 0, description: `it ran ${describeMissing(instruction, bytes)}` };
+      case TrapCause.privileged: {
+        const name = instruction?.mnemonic === 'movcr' ? 'mov with a control register' : instruction?.mnemonic;
+        return {
+          vector: Vector.generalProtection,
+          error: 0,
+          description: `it ran the instruction ${name}, which only the kernel may use`,
+        };
+      }
+      default: {
+        const vector = cause - TrapCause.interrupt;
+        const description = `it ran int $${vector}, and programs may use only int $${this.target.architecture.syscallVector}`;
+        return { vector: Vector.generalProtection, error: (vector << 3) | IDT_BIT, description };
+      }
+    }
+  }
+}
