@@ -1,0 +1,18 @@
+// Each program defines work(), and prints its checksum: through xv6's printf, or through the host's.
+#ifdef NATIVE
+#include <stdio.h>
+#define PRINT(value) printf("%u\n", value)
+#else
+#include "types.h"
+#include "user.h"
+#define PRINT(value) printf(1, "%u\n", value)
+#endif
+
+static unsigned work(void);
+
+static inline unsigned next_random(unsigned *state) { return (*state = *state * 1664525 + 1013904223) >> 8; }
+
+int main(void) {
+  PRINT(work());
+  return 0;
+}

@@ -1,0 +1,35 @@
+import { TARGET_NAMES } from '../targets/index.js';
+import { Errors, Flags } from './oclif.js';
+
+export const targetFlag = Flags.option({
+  options: TARGET_NAMES,
+  description: 'The version of xv6. Default: read from the inputs, or x86.',
+})();
+
+export const jsonFlag = Flags.boolean({ description: 'Print the result as JSON.' });
+
+export const toolchainFlag = Flags.string({
+  helpValue: 'PREFIX',
+  description: 'Compile with PREFIXgcc and PREFIXld, not with the bundled clang and lld.',
+});
+
+/** What `boot` and `run` both take. */
+export const guestFlags = {
+  target: targetFlag,
+  add: Flags.string({
+    multiple: true,
+    multipleNonGreedy: true,
+    helpValue: 'PATH',
+    description: 'Put a file, a folder or the program of a C source in the image, for this run only.',
+  }),
+  timeout: Flags.custom<number>({
+    helpValue: 'SECONDS',
+    description: 'Stop after this much guest time, with exit 1. Default: 30, or no limit on a terminal.',
+    async parse(text) {
+      if (Number(text) > 0) return Number(text);
+      throw new Errors.CLIError(`expected a number of seconds above 0, not "${text}"`);
+    },
+  })(),
+  toolchain: toolchainFlag,
+  json: jsonFlag,
+};

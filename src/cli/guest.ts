@@ -1,0 +1,51 @@
+import { constants } from 'node:os';
+import type { GuestOptions, GuestResult } from '../boot/operation.js';
+import { printJson, say } from './output.js';
+
+const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
+
+/**
+ * Connects a guest to our stdout, stderr, signals and exit code. A signal, or a closed stdout, stops the guest in an
+ * orderly way, so that the terminal is restored and `--save` still saves.
+ */
+export async function hostGuest(json: boolean, start: (options: GuestOptions) => Promise<GuestResult>): Promise<void> {
+  const stop = new AbortController();
+  let signalled: (typeof STOP_SIGNALS)[number] | undefined;
+  for (const name of STOP_SIGNALS) {
+    process.once(name, () => {
+      signalled = name;
+      stop.abort();
+    });
+  }
+  // In place of oclif's listener, which would throw.
+  process.stdout.removeAllListeners('error').on('error', () => stop.abort());
+
+  let isInsideLine = false;
+  const endLine = (): void => {
+    if (isInsideLine && process.stdout.isTTY && process.stderr.isTTY) process.stderr.write('\n');
+    isInsideLine = false;
+  };
+  const streaming: GuestOptions = {
+    onOutput(bytes) {
+      isInsideLine = bytes.at(-1) !== 0x0a;
+      return new Promise((resolve) => process.stdout.write(bytes, () => resolve()));
+    },
+    onNotice(text) {
+      endLine();
+      say(text);
+    },
+  };
+
+  try {
+    const result = await start({ signal: stop.signal, ...(json ? {} : streaming) });
+    if (result.outcome !== 'finished') endLine();
+    if (json) printJson(result);
+    else if (result.reason) say(result.outcome === 'panic' ? `panic: ${result.reason}` : result.reason);
+    process.exitCode = signalled
+      ? 128 + constants.signals[signalled]
+      : Number(result.outcome !== 'finished' && result.outcome !== 'quit');
+  } finally {
+    // A read that is still waiting would keep the process alive.
+    process.stdin.destroy();
+  }
+}

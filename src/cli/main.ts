@@ -1,0 +1,30 @@
+import { Xv6Error } from '../errors.js';
+import { Errors, run, settings } from './oclif.js';
+
+const BAD_USAGE = 2;
+
+/** Runs the command line. Every error ends as a few lines on stderr and an exit code. */
+export async function main(root: string): Promise<void> {
+  settings.enableAutoTranspile = false;
+  try {
+    await run(process.argv.slice(2), root);
+  } catch (error) {
+    const { message, remedy, exitCode } = explain(error);
+    process.stderr.write(`xv6: ${message}\n${remedy}\n`);
+    process.exitCode = exitCode;
+  }
+}
+
+function explain(error: unknown): { message: string; remedy: string; exitCode: number } {
+  if (error instanceof Xv6Error) return error;
+  if (error instanceof Errors.CLIError) {
+    const message = error.message.replace(/\s*See more help with --help\s*$/, '');
+    return { message, remedy: 'Add --help to see the usage.', exitCode: BAD_USAGE };
+  }
+  if (process.env.XV6_DEBUG) throw error;
+  return {
+    message: `internal error: ${String(error)}`,
+    remedy: 'This is a bug in xv6. Set XV6_DEBUG=1 to see where, and please report it.',
+    exitCode: 1,
+  };
+}

@@ -1,0 +1,15 @@
+import type { Step } from '../toolchain/build.js';
+
+/** Shows steps as they run, on stderr. Off a terminal it is undefined, and the work is silent. */
+export const showSteps = process.stderr.isTTY
+  ? async (steps: readonly Step[], concurrency: number): Promise<void> => {
+      const { Listr, ListrLogger, ProcessOutput } = await import('listr2');
+      const logger = new ListrLogger({ processOutput: new ProcessOutput(process.stderr, process.stderr) });
+      const tasks = steps.map(({ title, run }) => ({ title, task: run }));
+      await new Listr(tasks, {
+        concurrent: concurrency,
+        forceTTY: true,
+        rendererOptions: { logger, clearOutput: true },
+      }).run();
+    }
+  : undefined;

@@ -1,0 +1,40 @@
+import { fileError } from '../host/files.js';
+
+const CTRL_A = 0x01;
+const QUIT_KEYS = [0x78, 0x58];
+
+export async function* standardInput(): AsyncGenerator<Uint8Array> {
+  try {
+    yield* process.stdin;
+  } catch (error) {
+    throw fileError('read', 'standard input', error);
+  }
+}
+
+/** A terminal's keys, which end at Ctrl-A x. Ctrl-A twice is one Ctrl-A. */
+export async function* keysUntilQuit(): AsyncGenerator<Uint8Array> {
+  let isEscaped = false;
+  // The stream must outlive this loop, or the terminal could not be restored through it.
+  for await (const chunk of process.stdin.iterator({ destroyOnReturn: false })) {
+    const keys: number[] = [];
+    for (const key of chunk as Uint8Array) {
+      if (isEscaped && QUIT_KEYS.includes(key)) return;
+      isEscaped = !isEscaped && key === CTRL_A;
+      if (!isEscaped) keys.push(key);
+    }
+    yield Uint8Array.from(keys);
+  }
+}
+
+/** Has the terminal in raw mode during `work`, and restores it however that ends. */
+export async function inRawMode<T>(work: () => Promise<T>): Promise<T> {
+  const { stdin } = process;
+  // After a hangup there is no terminal left to restore.
+  stdin.on('error', () => undefined);
+  stdin.setRawMode(true);
+  try {
+    return await work();
+  } finally {
+    stdin.setRawMode(false);
+  }
+}

@@ -1,0 +1,43 @@
+import { guestFlags } from '../cli/flags.js';
+import { Args, Command, Flags } from '../cli/oclif.js';
+import { say } from '../cli/output.js';
+
+export default class Boot extends Command {
+  static override summary = 'Boot an image on the built-in kernel';
+  static override description =
+    'On a terminal you get the shell; Ctrl-A x quits. With --run or piped input, commands are typed for you, and only their output is printed.';
+  static override examples = ['xv6 boot', "xv6 boot --run 'ls | wc'", 'xv6 boot fs.img --add hello.c --run hello'];
+
+  static override args = {
+    image: Args.string({ description: 'A file system image. Default: one with our userland.', ignoreStdin: true }),
+  };
+
+  static override flags = {
+    run: Flags.string({
+      multiple: true,
+      multipleNonGreedy: true,
+      helpValue: 'CMD',
+      description: 'Type a command at the prompt.',
+    }),
+    save: Flags.boolean({ description: 'Write the disk back to IMAGE at the end.' }),
+    ...guestFlags,
+  };
+
+  async run(): Promise<void> {
+    const { args, flags } = await this.parse(Boot);
+    const { run: commands, json, ...options } = flags;
+    const [{ boot }, { hostGuest }, { inRawMode, keysUntilQuit, standardInput }] = await Promise.all([
+      import('../boot/boot.js'),
+      import('../cli/guest.js'),
+      import('../cli/stdio.js'),
+    ]);
+    const { isTTY } = process.stdin;
+
+    await hostGuest(json, (hosted) => {
+      const request = { ...options, ...hosted, image: args.image };
+      if (commands || json || !isTTY) return boot({ ...request, commands, input: isTTY ? '' : standardInput() });
+      say('press Ctrl-A x to quit.');
+      return inRawMode(() => boot({ ...request, interactive: true, input: keysUntilQuit() }));
+    });
+  }
+}

@@ -1,0 +1,31 @@
+import { guestFlags } from '../cli/flags.js';
+import { Args, Command } from '../cli/oclif.js';
+
+export default class Run extends Command {
+  static override summary = 'Build one program if need be, and run it on the built-in kernel';
+  static override description =
+    'Our standard input is its standard input. The exit code is 1 if exec refuses it, if it is killed, or if it times out.';
+  static override usage = 'run FILE [FLAGS] [-- ARGS...]';
+  static override examples = ['xv6 run hello.c', 'xv6 run _grep -- -x <notes.txt'];
+  static override strict = false;
+
+  static override args = {
+    file: Args.string({ description: 'A C source, an ELF file or a #! script.', required: true, ignoreStdin: true }),
+  };
+
+  static override flags = guestFlags;
+
+  async run(): Promise<void> {
+    const { argv, flags } = await this.parse(Run);
+    const { json, ...options } = flags;
+    const [file, ...args] = argv as string[];
+    const [{ run }, { hostGuest }, { standardInput }] = await Promise.all([
+      import('../boot/run.js'),
+      import('../cli/guest.js'),
+      import('../cli/stdio.js'),
+    ]);
+    await hostGuest(json, (hosted) =>
+      run({ ...options, ...hosted, file, args, input: standardInput(), interactive: process.stdin.isTTY }),
+    );
+  }
+}
