@@ -2,7 +2,7 @@
 // follows without knowing which instruction it was; the host's compiler drops whatever no one reads.
 //
 //   MINUEND, SUBTRAHEND   CF, OF and AF are those of the 32-bit subtraction MINUEND - SUBTRAHEND.
-//                         a + b = r has the carries of r - b. Narrow operands are copied to the top bits.
+//                         a + b = r has the carries of r - b. Narrow operands move to the top bits.
 //   RESULT, low half      The sign-extended result: ZF, SF and PF.
 //   RESULT, high half     0: nothing more. 1 to 3: invert SF (bit 0) and PF (bit 1), as popf may need.
 //                         Above 3: inc or dec ran last, and left CF alone. This is the result at which it overflows.
@@ -49,7 +49,8 @@ export function flagsIn(eflags: I32): Required<FlagValues> {
   return Object.fromEntries(FLAG_NAMES.map((name) => [name, bit(eflags, POSITIONS[name])])) as Required<FlagValues>;
 }
 
-const atTop = (value: I32, size: Size): I32 => (size === 4 ? value : or(shl(value, 32 - 8 * size), value));
+/** The low four bits stay behind for AF. More of them could borrow from the top, and change OF. */
+const atTop = (value: I32, size: Size): I32 => (size === 4 ? value : or(shl(value, 32 - 8 * size), and(value, 0xf)));
 
 /** The flags during one block. Operands and results are zero-extended, and must not change until the instruction ends. */
 export class Flags {

@@ -77,7 +77,7 @@ export const OPCODES: readonly Row[] = [
   ['86', 'xchg', 'Eb', 'Gb'], ['87', 'xchg', 'Ev', 'Gv'], ['90 +r', 'xchg', 'Zv', 'Av'],
   ['0f 40 +cc', 'cmov', 'Gv', 'Ev'], ['0f 90 +cc', 'set', 'Eb'],
   ['8d', 'lea', 'Gv', 'M'], ['98', 'cbw', 'Av'], ['99', 'cwd', 'Av'], ['d7', 'xlat', 'Ab'],
-  ['0f 18', 'nop', 'Ev'], ['0f 1e', 'nop', 'Ev'], ['0f 1f', 'nop', 'Ev'],
+  ['0f 18', 'nop', 'M'], ['0f 1e', 'nop', 'Ev'], ['0f 1f', 'nop', 'Ev'],
 
   ['50 +r', 'push', 'Zv'], ['68', 'push', 'Iv'], ['6a', 'push', 'Is'], ['ff /6', 'push', 'Ev'],
   ['58 +r', 'pop', 'Zv'], ['8f /0', 'pop', 'Ev'], ['60', 'pusha'], ['61', 'popa'], ['9c', 'pushf'], ['9d', 'popf'],
