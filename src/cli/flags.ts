@@ -1,5 +1,5 @@
 import { TARGET_NAMES } from '../targets/index.js';
-import { Errors, Flags } from './oclif.js';
+import { Errors, Flags } from '@oclif/core';
 
 export const targetFlag = Flags.option({
   options: TARGET_NAMES,

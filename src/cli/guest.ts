@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { setFlagsFromString } from 'node:v8';
 import type { GuestOptions, GuestResult } from '../boot/operation.js';
 import { printJson, say } from './output.js';
 
@@ -9,6 +10,9 @@ const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
  * orderly way, so that the terminal is restored and `--save` still saves.
  */
 export async function hostGuest(json: boolean, start: (options: GuestOptions) => Promise<GuestResult>): Promise<void> {
+  // Translated code never recurses, so V8's check of the stack in every loop only slows it. The library leaves the
+  // check on, because the flag applies to all WebAssembly in a process.
+  if (parseInt(process.versions.v8) < 14) setFlagsFromString('--no-wasm-stack-checks');
   const stop = new AbortController();
   let signalled: (typeof STOP_SIGNALS)[number] | undefined;
   for (const name of STOP_SIGNALS) {
@@ -36,16 +40,11 @@ export async function hostGuest(json: boolean, start: (options: GuestOptions) =>
     },
   };
 
-  try {
-    const result = await start({ signal: stop.signal, ...(json ? {} : streaming) });
-    if (result.outcome !== 'finished') endLine();
-    if (json) printJson(result);
-    else if (result.reason) say(result.outcome === 'panic' ? `panic: ${result.reason}` : result.reason);
-    process.exitCode = signalled
-      ? 128 + constants.signals[signalled]
-      : Number(result.outcome !== 'finished' && result.outcome !== 'quit');
-  } finally {
-    // A read that is still waiting would keep the process alive.
-    process.stdin.destroy();
-  }
+  const result = await start({ signal: stop.signal, ...(json ? {} : streaming) });
+  if (result.outcome !== 'finished') endLine();
+  if (json) printJson(result);
+  else if (result.reason) say(result.outcome === 'panic' ? `panic: ${result.reason}` : result.reason);
+  process.exitCode = signalled
+    ? 128 + constants.signals[signalled]
+    : Number(result.outcome !== 'finished' && result.outcome !== 'quit');
 }

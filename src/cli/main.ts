@@ -1,5 +1,5 @@
 import { Xv6Error } from '../errors.js';
-import { Errors, run, settings } from './oclif.js';
+import { Errors, run, settings } from '@oclif/core';
 
 const BAD_USAGE = 2;
 
@@ -13,6 +13,9 @@ export async function main(root: string): Promise<void> {
     process.stderr.write(`xv6: ${message}\n${remedy}\n`);
     process.exitCode = exitCode;
   }
+  // Node would otherwise wait for a read of stdin that no one needs, and take its time to free translated code.
+  await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
+  process.exit();
 }
 
 function explain(error: unknown): { message: string; remedy: string; exitCode: number } {

@@ -1,7 +1,8 @@
+import { isatty } from 'node:tty';
 import type { Step } from '../toolchain/build.js';
 
 /** Shows steps as they run, on stderr. Off a terminal it is undefined, and the work is silent. */
-export const showSteps = process.stderr.isTTY
+export const showSteps = isatty(2)
   ? async (steps: readonly Step[], concurrency: number): Promise<void> => {
       const { Listr, ListrLogger, ProcessOutput } = await import('listr2');
       const logger = new ListrLogger({ processOutput: new ProcessOutput(process.stderr, process.stderr) });

@@ -1,6 +1,8 @@
 import { guestFlags } from '../cli/flags.js';
-import { Args, Command, Flags } from '../cli/oclif.js';
+import { Args, Command, Flags } from '@oclif/core';
+import { hostGuest } from '../cli/guest.js';
 import { say } from '../cli/output.js';
+import { inRawMode, keysUntilQuit, standardInput } from '../cli/stdio.js';
 
 export default class Boot extends Command {
   static override summary = 'Boot an image on the built-in kernel';
@@ -26,11 +28,7 @@ export default class Boot extends Command {
   async run(): Promise<void> {
     const { args, flags } = await this.parse(Boot);
     const { run: commands, json, ...options } = flags;
-    const [{ boot }, { hostGuest }, { inRawMode, keysUntilQuit, standardInput }] = await Promise.all([
-      import('../boot/boot.js'),
-      import('../cli/guest.js'),
-      import('../cli/stdio.js'),
-    ]);
+    const { boot } = await import('../boot/boot.js');
     const { isTTY } = process.stdin;
 
     await hostGuest(json, (hosted) => {

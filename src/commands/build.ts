@@ -1,6 +1,7 @@
 import { jsonFlag, targetFlag, toolchainFlag } from '../cli/flags.js';
-import { Args, Command, Flags } from '../cli/oclif.js';
+import { Args, Command, Flags } from '@oclif/core';
 import { print, printJson, say } from '../cli/output.js';
+import { showSteps } from '../cli/progress.js';
 import { counted, printable } from '../text.js';
 
 export default class Build extends Command {
@@ -21,10 +22,7 @@ export default class Build extends Command {
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Build);
     const { json, ...options } = flags;
-    const [{ build }, { showSteps }] = await Promise.all([
-      import('../toolchain/build.js'),
-      import('../cli/progress.js'),
-    ]);
+    const { build } = await import('../toolchain/build.js');
     const report = await build({ ...options, sources: argv as string[], runSteps: showSteps });
     if (json) return printJson(report);
     report.warnings.forEach(say);

@@ -1,5 +1,5 @@
 import { jsonFlag, targetFlag } from '../cli/flags.js';
-import { Args, Command, Flags } from '../cli/oclif.js';
+import { Args, Command, Flags } from '@oclif/core';
 import { print, printJson, say } from '../cli/output.js';
 import { InputError } from '../errors.js';
 import { counted, grouped, printable } from '../text.js';

@@ -1,5 +1,7 @@
 import { guestFlags } from '../cli/flags.js';
-import { Args, Command } from '../cli/oclif.js';
+import { Args, Command } from '@oclif/core';
+import { hostGuest } from '../cli/guest.js';
+import { standardInput } from '../cli/stdio.js';
 
 export default class Run extends Command {
   static override summary = 'Build one program if need be, and run it on the built-in kernel';
@@ -19,11 +21,7 @@ export default class Run extends Command {
     const { argv, flags } = await this.parse(Run);
     const { json, ...options } = flags;
     const [file, ...args] = argv as string[];
-    const [{ run }, { hostGuest }, { standardInput }] = await Promise.all([
-      import('../boot/run.js'),
-      import('../cli/guest.js'),
-      import('../cli/stdio.js'),
-    ]);
+    const { run } = await import('../boot/run.js');
     await hostGuest(json, (hosted) =>
       run({ ...options, ...hosted, file, args, input: standardInput(), interactive: process.stdin.isTTY }),
     );

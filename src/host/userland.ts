@@ -1,9 +1,11 @@
-import { readdir, readFile } from 'node:fs/promises';
+import { readFileSync } from 'node:fs';
+import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { HostError } from '../errors.js';
 import type { Target } from '../targets/index.js';
 
+/** This file is two folders deep in the package, both as compiled and as bundled. */
 const inPackage = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
 export const USERLAND_SOURCES = inPackage('userland');
@@ -26,5 +28,5 @@ export const shippedFiles = (target: Target, part: 'bin' | 'lib'): Promise<strin
 /** Our init, sh and tools, compiled. */
 export async function shippedPrograms(target: Target): Promise<{ path: string; bytes: Uint8Array }[]> {
   const paths = await shippedFiles(target, 'bin');
-  return Promise.all(paths.map(async (path) => ({ path, bytes: await readFile(path) })));
+  return paths.map((path) => ({ path, bytes: readFileSync(path) }));
 }

@@ -18,6 +18,8 @@ const TOOL_SECONDS = 120;
 const COMPILER_FLAGS = [
   '-std=gnu11', '-O2', '-Wall', '-ffreestanding', '-nostdinc', '-fcommon', '-fno-pic', '-fno-pie', '-fno-stack-protector',
   '-fno-strict-aliasing', '-fno-omit-frame-pointer', '-fno-asynchronous-unwind-tables', '-fno-ident',
+  // Padding would count as guest time.
+  '-falign-loops=1',
   // Address 0 is mapped, and holds code.
   '-fno-delete-null-pointer-checks',
   // The GCC that stock programs were written for only warns of these.

@@ -3,7 +3,17 @@ import { has } from '../support/host.js';
 import { Random } from '../support/random.js';
 import { assemble, outputOnOurs, outputOnQemu, printAndExit } from './bare.js';
 import {
-  flagEffects, flagsRead, MIDDLE, randomInstruction, randomStart, SCRATCH, SCRATCH_BYTES, SEQUENCE_ROWS, SINGLE_ROWS, type Start, STATUS,
+  flagEffects,
+  flagsRead,
+  MIDDLE,
+  randomInstruction,
+  randomStart,
+  SCRATCH,
+  SCRATCH_BYTES,
+  SEQUENCE_ROWS,
+  SINGLE_ROWS,
+  type Start,
+  STATUS,
 } from './random-instructions.js';
 
 interface Case {
@@ -22,11 +32,15 @@ const NEW_BLOCK = 'jmp 9f; 9:';
 function programOf(cases: Case[]) {
   const copy = `mov $${SCRATCH_BYTES / 4}, %ecx; rep movsl`;
   return `
-    ${cases.map(({ start, code }, i) => `
+    ${cases
+      .map(
+        ({ start, code }, i) => `
       mov $safe_stack, %esp; mov $memory${i}, %esi; call load; push $${start.flags}; popf
       ${REGISTERS.map((name, r) => `mov $${start.registers[r] >>> 0}, %${name}`).join('; ')}
       ${code}
-      mov %esp, last_esp; mov $safe_stack, %esp; call record`).join('')}
+      mov %esp, last_esp; mov $safe_stack, %esp; call record`,
+      )
+      .join('')}
     ${printAndExit('records', cases.length * RECORD_BYTES)}
     load: mov $${SCRATCH}, %edi; ${copy}; ret
     record: pushf; pusha; cld; mov last_esp, %eax; mov %eax, 12(%esp)
@@ -61,13 +75,17 @@ function sequence(random: Random, length: number, unknownAtStart = 0) {
   let unknownFlags = unknownAtStart;
   const lines = [];
   while (lines.length < length) {
-    const row = random.oneIn(4) ? random.pick(SEQUENCE_ROWS.filter((each) => flagsRead(each, 0))) : random.pick(SEQUENCE_ROWS);
+    const row = random.oneIn(4)
+      ? random.pick(SEQUENCE_ROWS.filter((each) => flagsRead(each, 0)))
+      : random.pick(SEQUENCE_ROWS);
     const { bytes, condition, spoilsAdjust } = randomInstruction(random, row);
     if (flagsRead(row, condition) & unknownFlags) continue;
     const { unknown, defined } = flagEffects(row);
     unknownFlags = (unknownFlags & ~defined) | unknown | (spoilsAdjust ? 0x10 : 0);
     const undo = (row[1] === 'push' ? 1 : row[1] === 'pop' ? -1 : 0) * (bytes[0] === 0x66 ? 2 : 4);
-    lines.push(`${asBytes(bytes)}; ${undo ? `lea ${undo}(%esp), %esp;` : ''} ${random.oneIn(5) ? NEW_BLOCK : ''} # ${row.join(' ')}`);
+    lines.push(
+      `${asBytes(bytes)}; ${undo ? `lea ${undo}(%esp), %esp;` : ''} ${random.oneIn(5) ? NEW_BLOCK : ''} # ${row.join(' ')}`,
+    );
   }
   return { code: lines.join('\n'), unknownFlags };
 }
@@ -79,7 +97,8 @@ function tangle(random: Random, id: number, fuel: number): Case {
   const [blocks, functions] = [2 + random.below(14), 1 + random.below(3)];
   const anyBlock = () => `block${id}_${random.below(blocks)}`;
   const anyFunction = () => `function${id}_${random.below(functions)}`;
-  const scramble = 'imul $1664525, %esi, %esi; add %ecx, %esi; add $12345, %esi; rol $7, %esi; add %esi, %edx; mov %edx, %ecx';
+  const scramble =
+    'imul $1664525, %esi, %esi; add %ecx, %esi; add $12345, %esi; rol $7, %esi; add %esi, %edx; mov %edx, %ecx';
   const jump = () =>
     random.pick([
       () => `cmp %esi, %edx; j${random.pick(CONDITIONS)} ${anyBlock()}; j${random.pick(CONDITIONS)} ${anyBlock()}`,
@@ -92,13 +111,21 @@ function tangle(random: Random, id: number, fuel: number): Case {
     ])();
   const body = Array.from(
     { length: blocks },
-    (_, i) => `block${id}_${i}: decl fuel; js done${id}\n${sequence(random, random.below(3), STATUS).code}\n${scramble}; ${jump()}`,
+    (_, i) =>
+      `block${id}_${i}: decl fuel; js done${id}\n${sequence(random, random.below(3), STATUS).code}\n${scramble}; ${jump()}`,
   );
-  const callees = Array.from({ length: functions }, (_, i) => `function${id}_${i}: add 4(%esp), %ebx; test $${1 << i}, %bl; jz 1f; ret $4; 1: not %ebx; ret $4`);
+  const callees = Array.from(
+    { length: functions },
+    (_, i) => `function${id}_${i}: add 4(%esp), %ebx; test $${1 << i}, %bl; jz 1f; ret $4; 1: not %ebx; ret $4`,
+  );
   const start = randomStart(random);
   // The code's own stack traffic is kept away from the operands in the scratch area.
   start.registers[4] = MIDDLE + 128;
-  return { start, unknownFlags: STATUS, code: `movl $${fuel}, fuel\n${body.join('\n')}\njmp block${id}_0\n${callees.join('\n')}\ndone${id}:` };
+  return {
+    start,
+    unknownFlags: STATUS,
+    code: `movl $${fuel}, fuel\n${body.join('\n')}\njmp block${id}_0\n${callees.join('\n')}\ndone${id}:`,
+  };
 }
 
 describe.runIf(has('qemu-i386'))('the CPU agrees with QEMU', () => {
@@ -119,19 +146,33 @@ describe.runIf(has('qemu-i386'))('the CPU agrees with QEMU', () => {
 
   it('on every condition after each way of setting the flags', () => {
     const random = new Random(1000);
-    const setters = ['cmp', 'add', 'sbb', 'adc', 'test', 'xor'].flatMap((name) => [`${name} %ecx, %eax`, `${name} %cx, %ax`, `${name} %cl, %ah`]);
-    setters.push(...['inc', 'dec', 'neg', 'shl', 'sar', 'rol'].flatMap((name) => [`${name} %eax`, `${name} %ax`, `${name} %al`]), 'sahf', 'cmc');
+    const setters = ['cmp', 'add', 'sbb', 'adc', 'test', 'xor'].flatMap((name) => [
+      `${name} %ecx, %eax`,
+      `${name} %cx, %ax`,
+      `${name} %cl, %ah`,
+    ]);
+    setters.push(
+      ...['inc', 'dec', 'neg', 'shl', 'sar', 'rol'].flatMap((name) => [`${name} %eax`, `${name} %ax`, `${name} %al`]),
+      'sahf',
+      'cmc',
+    );
     const readers = CONDITIONS.map((condition, i) => `set${condition} ${i}(%ebp)`).join('; ');
     compare(
       setters.flatMap((setter) =>
-        Array.from({ length: 16 }, (_, i) => ({ start: randomStart(random), unknownFlags: 0x10, code: `${setter}; ${i % 2 ? NEW_BLOCK : ''} ${readers}` })),
+        Array.from({ length: 16 }, (_, i) => ({
+          start: randomStart(random),
+          unknownFlags: 0x10,
+          code: `${setter}; ${i % 2 ? NEW_BLOCK : ''} ${readers}`,
+        })),
       ),
     );
   });
 
   it('on sequences', () => {
     const random = new Random(1001);
-    compare(Array.from({ length: 600 }, () => ({ start: randomStart(random), ...sequence(random, 2 + random.below(12)) })));
+    compare(
+      Array.from({ length: 600 }, () => ({ start: randomStart(random), ...sequence(random, 2 + random.below(12)) })),
+    );
   });
 
   it('on tangled jumps and calls, before and after their page is translated as a whole', () => {

@@ -14,7 +14,9 @@ const [EAX, ECX, EDX, EBX, ESP, EBP, ESI, EDI] = [0, 1, 2, 3, 4, 5, 6, 7];
 
 const named = (names: string) => new Set(names.split(' '));
 /** Jumps have their own test; the rest trap, or depend on the kernel. */
-const NOT_RANDOM = named('jcc jmp loop loope loopne jecxz call ret int int3 hlt cli sti in out movcr ltr lgdt lidt invlpg movseg');
+const NOT_RANDOM = named(
+  'jcc jmp loop loope loopne jecxz call ret int int3 hlt cli sti in out movcr ltr lgdt lidt invlpg movseg',
+);
 /** These need pointers or operands of a certain kind, and so run alone. */
 const NEEDS_SETUP = named('div idiv xlat movs cmps stos lods scas enter leave pusha popa popf pushf std cld');
 
@@ -62,7 +64,8 @@ export function randomStart(random: Random): Start {
   return { registers, flags: random.word() & STATUS, memory };
 }
 
-const littleEndian = (value: number, size: number) => Array.from({ length: size }, (_, i) => (value >>> (8 * i)) & 0xff);
+const littleEndian = (value: number, size: number) =>
+  Array.from({ length: size }, (_, i) => (value >>> (8 * i)) & 0xff);
 
 /** Any addressing form, with a register or the displacement chosen to make it point at `wanted`. */
 function anyAddress(random: Random, registers: number[], wanted: number, fixed: number[]) {
@@ -73,7 +76,8 @@ function anyAddress(random: Random, registers: number[], wanted: number, fixed: 
     const base = mod === 0 && named === EBP ? undefined : named;
     const scaled = index === undefined ? 0 : registers[index] << (sib >> 6);
     const tail = rm === 4 ? [sib] : [];
-    if (mod === 2 || base === undefined) return { mod, rm, tail: [...tail, ...littleEndian(wanted - scaled - (registers[base] ?? 0), 4)] };
+    if (mod === 2 || base === undefined)
+      return { mod, rm, tail: [...tail, ...littleEndian(wanted - scaled - (registers[base] ?? 0), 4)] };
     if (base === index || fixed.includes(base)) continue;
     const displacement = mod === 1 ? random.below(256) - 128 : 0;
     registers[base] = (wanted - scaled - displacement) >>> 0;
@@ -122,7 +126,8 @@ export function randomInstruction(random: Random, row: Row, start?: Start) {
   const [encoding, name, ...operands] = row;
   const { opcode, count, regField } = parseEncoding(encoding);
   const isDoubleShift = name === 'shld' || name === 'shrd';
-  const mayBeNarrow = !ONLY_32_BIT.has(name) && name !== 'cmpxchg8b' && !(isDoubleShift && !start && operands.includes('CL'));
+  const mayBeNarrow =
+    !ONLY_32_BIT.has(name) && name !== 'cmpxchg8b' && !(isDoubleShift && !start && operands.includes('CL'));
   const wordSize = mayBeNarrow && random.oneIn(4) ? 2 : 4;
   const sizeOf = (code: string) => (code[1] === 'b' || code === 'Is' ? 1 : code[1] === 'w' ? 2 : wordSize);
   const prefixes = wordSize === 2 ? [0x66] : [];
@@ -137,13 +142,15 @@ export function randomInstruction(random: Random, row: Row, start?: Start) {
   const bytes = [...(opcode > 0xff ? [0x0f] : []), (opcode & 0xff) + variant];
 
   // Counts beyond a narrow operand's width leave CF, or the whole result, undefined.
-  const countLimit = named('shl shr sar shld shrd').has(name) && sizeOf(operands[0]) < 4 ? 8 * sizeOf(operands[0]) : 256;
+  const countLimit =
+    named('shl shr sar shld shrd').has(name) && sizeOf(operands[0]) < 4 ? 8 * sizeOf(operands[0]) : 256;
   const limitsCl = operands.includes('CL') && countLimit < 256;
   if (start && limitsCl) start.registers[ECX] = (start.registers[ECX] & ~0xff) | random.below(countLimit);
   if (limitsCl) fixed.push(ECX);
 
   if (usesModRm(row)) {
-    const reg = regField ?? (operands.some((code) => code[0] === 'G') ? register(operands.find((code) => code[0] === 'G')) : 0);
+    const reg =
+      regField ?? (operands.some((code) => code[0] === 'G') ? register(operands.find((code) => code[0] === 'G')) : 0);
     const inMemory = operands.includes('M') || (random.oneIn(2) && (start || !isWildBitTest(row)));
     if (inMemory && start && isWildBitTest(row)) {
       if (reg === ESP) return randomInstruction(random, row, start);
@@ -164,7 +171,12 @@ export function randomInstruction(random: Random, row: Row, start?: Start) {
   for (const code of operands) {
     if (code[0] === 'O') bytes.push(...littleEndian(MIDDLE - 8 + random.below(16), 4));
     if (code[0] !== 'I') continue;
-    bytes.push(...littleEndian(name === 'enter' ? random.below(6) : countLimit < 256 ? random.below(countLimit) : random.edgyWord(), sizeOf(code)));
+    bytes.push(
+      ...littleEndian(
+        name === 'enter' ? random.below(6) : countLimit < 256 ? random.below(countLimit) : random.edgyWord(),
+        sizeOf(code),
+      ),
+    );
   }
   const maskCl = !start && limitsCl ? [0x80, 0xe1, 0x07] : [];
   return { bytes: [...maskCl, ...prefixes, ...bytes], condition: variant, spoilsAdjust: maskCl.length > 0 };

@@ -1,6 +1,7 @@
 import { jsonFlag, targetFlag } from '../../cli/flags.js';
-import { Args, Command, Flags } from '../../cli/oclif.js';
+import { Args, Command, Flags } from '@oclif/core';
 import { print, printJson, say } from '../../cli/output.js';
+import { writeAtomically } from '../../host/files.js';
 
 export default class ElfInspect extends Command {
   static override summary = 'Explain an ELF file as exec sees it';
@@ -23,12 +24,7 @@ export default class ElfInspect extends Command {
   async run(): Promise<void> {
     const { argv: words, flags } = await this.parse(ElfInspect);
     const [file, ...argv] = words as string[];
-    const [{ inspect }, { formatInspection }, { drawInspection }, { writeAtomically }] = await Promise.all([
-      import('../../inspect/inspect.js'),
-      import('../../inspect/text.js'),
-      import('../../inspect/svg.js'),
-      import('../../host/files.js'),
-    ]);
+    const { drawInspection, formatInspection, inspect } = await import('../../inspect/index.js');
     const report = await inspect({ file, argv, target: flags.target });
     if (flags.svg !== undefined && report.exec.loads) await writeAtomically(flags.svg, drawInspection(report));
     else if (flags.svg !== undefined) say('no picture is written, since exec builds no memory image.');

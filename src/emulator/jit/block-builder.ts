@@ -20,6 +20,7 @@ import { type Block, edge } from './structure.js';
 
 export interface BlockSurroundings {
   readonly region: RegionBuilder;
+  readonly isHot: boolean;
   /** The block that starts at an address, if jumps to it stay in the region. */
   blockAt(pc: number): Block | undefined;
   likelyReturns(pc: number): readonly number[];
@@ -47,8 +48,21 @@ export class BlockBuilder {
     private readonly surroundings: BlockSurroundings,
   ) {
     this.region = surroundings.region;
-    this.memory = new MemoryAccesses(this);
-    block.code = this.statements;
+    this.memory = new MemoryAccesses(this, surroundings.isHot);
+    if (!surroundings.isHot) return;
+    const [stackPointer] = this.region.stackRegisters;
+    const anchor = this.region.scratch('anchor', 'i32', 0);
+    this.emit(anchor.set(this.get(stackPointer)));
+    this.origins.set(stackPointer, { base: {}, offset: 0, anchor });
+  }
+
+  /** Statements emitted so far. */
+  get length(): number {
+    return this.statements.length;
+  }
+
+  finish(): void {
+    this.block.code = this.memory.assemble(this.statements);
   }
 
   begin(instruction: Instruction): void {
@@ -87,7 +101,12 @@ export class BlockBuilder {
     else this.origins.delete(register);
   }
 
-  /** Emits a conditional. What was known of registers and memory inside it is forgotten after it. */
+  /** Whether values of this base are at a known distance from a register that points into the stack. */
+  isOnStack(base: object): boolean {
+    return this.region.stackRegisters.some((register) => this.origins.get(register)?.base === base);
+  }
+
+  /** Emits a conditional. What was known of registers inside it is forgotten after it. */
   when(condition: I32, then: () => void, otherwise?: () => void): void {
     this.emit(ifThen(condition, this.arm(then), otherwise && this.arm(otherwise)));
   }
@@ -122,7 +141,7 @@ export class BlockBuilder {
     const { budget, nextPc, selector, checkpoint, exit } = this.region;
     const leave = [nextPc.set(i32(target)), branch(isCheckpoint ? checkpoint : exit)];
     const block = this.surroundings.blockAt(target);
-    if (!block) return leave;
+    if (!block || (isCheckpoint && !this.surroundings.isHot)) return leave;
     return [isCheckpoint ? ifThen(unlikely(leS(budget, 0)), leave) : [], edge(this.block, block, selector)];
   }
 
@@ -130,7 +149,7 @@ export class BlockBuilder {
     const outer = this.statements;
     const before = new Map(this.origins);
     const inner = (this.statements = []);
-    this.memory.inBranch(emitBody);
+    this.memory.inConditional(emitBody);
     this.statements = outer;
     for (const [register, origin] of this.origins) if (before.get(register) !== origin) this.origins.delete(register);
     return inner;

@@ -8,11 +8,12 @@ export class CodePage {
   readonly translated = new Uint8Array(PAGE_BYTES);
   /** Addresses that are known to have run. */
   readonly roots = new Set<number>();
-  /** Regions installed since the last one that covered all the roots. */
-  fragments = 0;
-  /** How often the pc was found here, and how often it must be before the fragments are merged. */
-  samples = 0;
-  samplesToMerge = 2;
+  /** How often the pc was found here, and how often it must be before the page is translated as one hot region. */
+  private samples = 0;
+  private samplesToHeat = 2;
+  private hot?: Region;
+  /** Whether code has run here that `hot` does not hold. */
+  private hasColdCode = false;
   private readonly entries: Int32Array;
 
   constructor(
@@ -28,14 +29,30 @@ export class CodePage {
     return this.entries[pc & OFFSET_MASK] !== 0;
   }
 
-  /** A region of several roots replaces the entries that it shares; a smaller one only fills gaps. */
-  install({ slot, roots, entries, source }: Region): void {
+  /** A hot region of more roots than the last replaces the entries that it shares; any other only fills gaps. */
+  install(region: Region): void {
+    const { slot, isHot, roots, entries, source } = region;
+    const takesOver = isHot && roots.length >= (this.hot?.roots.length ?? 0);
     for (const [pc, entry] of entries) {
-      if (roots.length > 1 || !this.hasEntry(pc)) this.entries[pc & OFFSET_MASK] = (slot << 16) | entry;
+      if (takesOver || !this.hasEntry(pc)) this.entries[pc & OFFSET_MASK] = (slot << 16) | entry;
     }
     for (const { offset, bytes } of source) this.translated.fill(1, offset, offset + bytes.length);
     for (const root of roots) this.roots.add(root);
-    this.fragments = roots.length === this.roots.size ? 0 : this.fragments + 1;
+    if (takesOver) this.hot = region;
+    this.hasColdCode = (!takesOver && this.hasColdCode) || [...this.roots].some((root) => !this.isHot(root));
+  }
+
+  /** Counts a sample of the pc. True if the page should now get a new hot region; each one takes twice as many. */
+  warm(): boolean {
+    if (!this.hasColdCode || ++this.samples < this.samplesToHeat) return false;
+    this.samples = 0;
+    this.samplesToHeat *= 2;
+    return true;
+  }
+
+  private isHot(pc: number): boolean {
+    const at = pc & OFFSET_MASK;
+    return this.hot?.source.some(({ offset, bytes }) => at >= offset && at < offset + bytes.length) ?? false;
   }
 }
 

@@ -111,21 +111,19 @@ export class Engine {
     if (!page) return false;
     if (page.hasEntry(pc)) return true;
     const region =
-      this.regions.find(pc, this.ram.subarray(page.physical)) ?? this.regions.create([pc], this.codeOf(page));
+      this.regions.find(pc, this.ram.subarray(page.physical)) ?? this.regions.createCold(pc, this.codeOf(page));
     if (!region) return false;
     page.install(region);
     this.afterInstall(page);
     return true;
   }
 
-  /** Code is first translated in small pieces. A page where time is spent is translated again, as one region. */
+  /** Code is first translated in small pieces. A page where time is spent is translated again, as one hot region. */
   private sample(): void {
     this.nextSample = this.instructions + SAMPLE_INTERVAL;
     const page = this.codePage(this.get(PC));
-    if (!page || page.fragments === 0 || ++page.samples < page.samplesToMerge) return;
-    page.samples = 0;
-    page.samplesToMerge *= 2;
-    const region = this.regions.create([...page.roots], this.codeOf(page));
+    if (!page?.warm()) return;
+    const region = this.regions.createHot([...page.roots], this.codeOf(page));
     if (region) page.install(region);
     this.afterInstall(page);
   }

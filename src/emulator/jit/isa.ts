@@ -1,4 +1,5 @@
 // What the translator needs to know of an instruction set, and of the memory that it runs in.
+import type { Global } from '../wasm/values.js';
 import type { BlockBuilder } from './block-builder.js';
 
 export type Access = 'read' | 'write' | 'fetch';
@@ -21,6 +22,8 @@ export interface Instruction {
 
 export interface Isa<I extends Instruction = Instruction> {
   readonly maxInstructionBytes: number;
+  /** The stack pointer, then the frame pointer. They guide speed alone. */
+  readonly stackRegisters: readonly Global[];
   /** Undefined if `bytes` ends inside the instruction. What is not a valid instruction decodes as one that traps. */
   decode(bytes: Uint8Array, offset: number, pc: number): I | undefined;
   /** Starts a block. The result emits each of the block's instructions in turn. */

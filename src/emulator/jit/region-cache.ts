@@ -1,6 +1,6 @@
 import { PAGE_BYTES } from '../../targets/index.js';
 import type { HostFunction } from '../wasm/module.js';
-import { planRegion, planStep } from './discover.js';
+import { planCold, planHot, planStep, type RegionPlan } from './discover.js';
 import type { Instruction, Isa } from './isa.js';
 import { MAX_REGIONS, OFFSET_MASK } from './layout.js';
 import type { Runtime } from './runtime.js';
@@ -12,6 +12,7 @@ const MAX_CANDIDATES = 32;
 /** A translation of some of a page's code. It serves any physical page with the same bytes at the same address. */
 export interface Region {
   readonly slot: number;
+  readonly isHot: boolean;
   readonly roots: readonly number[];
   readonly entries: ReadonlyMap<number, number>;
   /** What it was translated from, as runs of bytes at offsets in the page. */
@@ -40,28 +41,20 @@ export class RegionCache {
     this.steps.clear();
   }
 
-  /** The region with the most roots that can be entered at `pc` and matches `code`. */
+  /** A region that can be entered at `pc` and matches `code`: the newest hot one, or else a cold one. */
   find(pc: number, code: Uint8Array): Region | undefined {
     return this.byEntry
       .get(pc)
       ?.find(({ source }) => source.every(({ offset, bytes }) => matches(code, offset, bytes)));
   }
 
-  /** `code` is the roots' page and what could be fetched of the next. Undefined if no root has a whole instruction. */
-  create(roots: readonly number[], code: Uint8Array): Region | undefined {
-    const plan = planRegion(roots, (pc) => this.isa.decode(code, pc & OFFSET_MASK, pc));
-    if (plan.entries.size === 0) return undefined;
-    const { run, entries } = translate(this.isa, this.runtime, plan, code);
-    const region = { slot: this.nextSlot++, roots, entries, source: sourceOf([...plan.instructions.values()], code) };
-    this.runtime.regions.set(region.slot, run);
-    for (const pc of entries.keys()) {
-      const candidates = [region, ...(this.byEntry.get(pc) ?? []).slice(0, MAX_CANDIDATES - 1)];
-      this.byEntry.set(
-        pc,
-        candidates.sort((a, b) => b.roots.length - a.roots.length),
-      );
-    }
-    return region;
+  /** `code` is the root's page and what could be fetched of the next. Undefined if the root has no whole instruction. */
+  createCold(root: number, code: Uint8Array): Region | undefined {
+    return this.create(planCold(root, this.decoderOf(code)), [root], code);
+  }
+
+  createHot(roots: readonly number[], code: Uint8Array): Region | undefined {
+    return this.create(planHot(roots, this.decoderOf(code)), roots, code);
   }
 
   /** A function that runs the one instruction at the start of `bytes`. Undefined if they end inside it. */
@@ -72,6 +65,31 @@ export class RegionCache {
     const run = this.steps.get(key) ?? translate(this.isa, this.runtime, planStep(instruction)).run;
     this.steps.set(key, run);
     return run;
+  }
+
+  private decoderOf(code: Uint8Array): (pc: number) => Instruction | undefined {
+    return (pc) => this.isa.decode(code, pc & OFFSET_MASK, pc);
+  }
+
+  private create(plan: RegionPlan, roots: readonly number[], code: Uint8Array): Region | undefined {
+    if (plan.entries.size === 0) return undefined;
+    const { run, entries } = translate(this.isa, this.runtime, plan, code);
+    const region = {
+      slot: this.nextSlot++,
+      isHot: plan.isHot,
+      roots,
+      entries,
+      source: sourceOf([...plan.instructions.values()], code),
+    };
+    this.runtime.regions.set(region.slot, run);
+    for (const pc of entries.keys()) {
+      const candidates = [region, ...(this.byEntry.get(pc) ?? []).slice(0, MAX_CANDIDATES - 1)];
+      this.byEntry.set(
+        pc,
+        candidates.sort((a, b) => Number(b.isHot) - Number(a.isHot)),
+      );
+    }
+    return region;
   }
 }
 

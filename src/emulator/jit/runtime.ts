@@ -1,15 +1,19 @@
 import { branch, END, ifThen, likely, openLoop, RETURN, unlikely } from '../wasm/control.js';
 import type { Code } from '../wasm/encoder.js';
-import { type Callable, callSlot, FunctionBuilder, type HostFunction, ModuleBuilder } from '../wasm/module.js';
-import { add, and, eq, type I32, i32, isZero, load, shl, shr, type Size, store } from '../wasm/values.js';
+import { type Callable, FunctionBuilder, type HostFunction, inSlot, ModuleBuilder } from '../wasm/module.js';
+import { add, and, eq, type I32, i32, isZero, load, shl, shr, type Size, store, sub } from '../wasm/values.js';
 import { MAX_REGIONS, OFFSET_MASK, PC, READ_TLB, STOP, WRITE_TLB } from './layout.js';
-import { canFetch, entryFor, fetchEntryTable, hostAddress, offsetInRange, rangeHolds } from './tlb.js';
+import { canFetch, entryFor, fetchEntryTable, misses, rangeAt } from './tlb.js';
 
 /** Accesses that the TLB does not cover. Each may set `STOP`; `store` returns it. */
 export interface MissHandlers {
   load(address: number, size: number, forUpdate: number): number;
   store(address: number, size: number, value: number): number;
 }
+
+/** The helpers: as in `MissHandlers`, but they look in the TLB first. */
+export const carefulLoad = inSlot(i32(0));
+export const carefulStore = inSlot(i32(1));
 
 /**
  * The WebAssembly that all regions share. Only the dispatcher imports the table of regions: making an instance costs
@@ -19,18 +23,19 @@ export class Runtime {
   readonly regions = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
   /** Runs regions from `PC` until one stops, or the next has no entry. */
   readonly dispatch: HostFunction;
-  /** As in `MissHandlers`, after a look-up of their own: a window may have missed where one access does not. */
-  readonly load: HostFunction;
-  readonly store: HostFunction;
+  /** Regions call these through a table, since the host compiles a wrapper for each function that a module imports. */
+  readonly helpers = new WebAssembly.Table({ element: 'anyfunc', initial: 2 });
 
   constructor(
     readonly memory: WebAssembly.Memory,
-    misses: MissHandlers,
+    handlers: MissHandlers,
   ) {
     const module = new ModuleBuilder(memory, this.regions);
-    const loadMiss = module.importFunction(misses.load, 3);
-    const storeMiss = module.importFunction(misses.store, 3);
-    [this.dispatch, this.load, this.store] = module.instantiate([dispatcher(), loader(loadMiss), storer(storeMiss)]);
+    const loadMiss = module.importFunction(handlers.load, 3);
+    const storeMiss = module.importFunction(handlers.store, 3);
+    const [dispatch, ...helpers] = module.instantiate([dispatcher(), loader(loadMiss), storer(storeMiss)]);
+    this.dispatch = dispatch;
+    helpers.forEach((helper, slot) => this.helpers.set(slot, helper));
   }
 }
 
@@ -48,7 +53,7 @@ function dispatcher(): FunctionBuilder {
     leaveIf(isZero(canFetch(tlbEntry, pc))),
     entry.set(load(4, add(fetchEntryTable(tlbEntry), shl(and(pc, OFFSET_MASK), 2)))),
     leaveIf(isZero(entry)),
-    pc.set(callSlot(shr(entry, 16), and(entry, 0xffff))),
+    pc.set(inSlot(shr(entry, 16))(and(entry, 0xffff))),
     leaveIf(STOP),
     branch(again),
     END,
@@ -60,15 +65,13 @@ function dispatcher(): FunctionBuilder {
 /** For a function of (address, size, ...): code that runs `access` if the TLB covers them. */
 function ifCovered(fn: FunctionBuilder, table: number, access: (size: Size, host: I32) => Code): Code {
   const [address, size] = fn.parameters;
-  const [entry, offset] = [fn.local('i32'), fn.local('i32')];
-  const host = hostAddress(() => table, entry, offset);
+  const [entry, distance] = [fn.local('i32'), fn.local('i32')];
+  const range = rangeAt(() => table, entry);
+  const bySize = ([4, 1, 2] as const).map((each) => ifThen(eq(size, each), access(each, add(distance, range.host))));
   return [
     entry.set(entryFor(address)),
-    offset.set(offsetInRange(() => table, entry, address)),
-    ifThen(
-      likely(rangeHolds(() => table, entry, offset, size)),
-      ([4, 1, 2] as const).map((each) => ifThen(eq(size, each), access(each, host))),
-    ),
+    distance.set(sub(address, range.start)),
+    ifThen(likely(isZero(misses(range, distance, size))), bySize),
   ];
 }
 

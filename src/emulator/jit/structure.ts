@@ -11,6 +11,7 @@ export class Block {
   /** It never falls off its end. */
   code: Code = [];
   readonly successors = new Set<Block>();
+  readonly predecessors = new Set<Block>();
   /** Around it, outermost first. */
   loops: Loop[] = [];
   /** The value of the selector that leads here, if control can arrive by dispatch. */
@@ -62,7 +63,10 @@ function nest(blocks: readonly Block[], loops: Loop[]): Part[] {
       component[0].loops = loops;
       return component[0];
     }
-    const [head, ...rest] = component.sort((a, b) => Number(b.isEntry) - Number(a.isEntry) || a.pc - b.pc);
+    const members = new Set(component);
+    const isWayIn = (block: Block): number =>
+      Number(block.isEntry || [...block.predecessors].some((from) => !members.has(from)));
+    const [head, ...rest] = component.sort((a, b) => isWayIn(b) - isWayIn(a) || a.pc - b.pc);
     const loop: Loop = { parts: [head], again: {} };
     head.loops = [...loops, loop];
     loop.parts.push(...nest(rest, head.loops));
@@ -108,6 +112,7 @@ export function structure(blocks: readonly Block[], selector: Local): Code {
 /** A jump between two blocks. It may be made before `structure` runs, but not encoded. */
 export function edge(from: Block, to: Block, selector: Local): Code {
   from.successors.add(to);
+  to.predecessors.add(from);
   return (encoder: Encoder) => {
     const entered = to.loops.find((loop) => !from.loops.includes(loop));
     const innermost = to.loops.at(-1);

@@ -1,6 +1,6 @@
 // A data entry covers a range of addresses inside one page, so one comparison rules out a miss, an access that
 // crosses the page's end, and a store into translated code. An entry of zeros covers nothing.
-import { add, and, eq, type I32, leU, load, load64, or, shr, sub, widenU } from '../wasm/values.js';
+import { add, and, eq, gtU, type I32, type I64, load, load64, or, shr, widenU } from '../wasm/values.js';
 import {
   FETCH_TLB,
   OFFSET_MASK,
@@ -52,23 +52,23 @@ export class Tlb {
 
 export const entryFor = (address: I32): I32 => and(shr(address, PAGE_SHIFT - 4), TLB_BYTES - TLB_ENTRY_BYTES);
 
-export const offsetInRange = (table: () => number, entry: I32, address: I32): I32 =>
-  sub(
-    address,
-    load(4, entry, () => table() + DATA.start),
-  );
+/** A data entry's fields. */
+export interface Range {
+  readonly start: I32;
+  readonly host: I32;
+  readonly length: I64;
+}
 
-export const rangeHolds = (table: () => number, entry: I32, offset: I32, bytes: I32): I32 =>
-  leU(
-    add(widenU(offset), widenU(bytes)),
-    load64(entry, () => table() + DATA.length),
-  );
+/** `table` is asked when the code is encoded. */
+export const rangeAt = (table: () => number, entry: I32): Range => ({
+  start: load(4, entry, () => table() + DATA.start),
+  host: load(4, entry, () => table() + DATA.host),
+  length: load64(entry, () => table() + DATA.length),
+});
 
-export const hostAddress = (table: () => number, entry: I32, offset: I32): I32 =>
-  add(
-    offset,
-    load(4, entry, () => table() + DATA.host),
-  );
+/** Whether `bytes` bytes, at a distance from the range's start, do not all lie in it. */
+export const misses = (range: Range, distance: I32, bytes: I32): I32 =>
+  gtU(add(widenU(distance), widenU(bytes)), range.length);
 
 export const canFetch = (entry: I32, address: I32): I32 =>
   eq(load(4, entry, FETCH_TLB + FETCH.tag), or(and(address, ~OFFSET_MASK), 1));

@@ -29,8 +29,9 @@ export function translate<I extends Instruction>(
 ): Translation {
   const blocks = new Map([...plan.leaders].map((pc) => [pc, new Block(pc, plan.entries.has(pc))]));
   const surroundings: BlockSurroundings = {
-    region: new RegionBuilder(runtime),
-    blockAt: (pc) => code && blocks.get(pc),
+    region: new RegionBuilder(runtime, isa.stackRegisters),
+    isHot: plan.isHot,
+    blockAt: (pc) => blocks.get(pc),
     likelyReturns: (pc) => plan.returns.get(pc) ?? [],
   };
 
@@ -46,6 +47,7 @@ export function translate<I extends Instruction>(
       instruction = blocks.has(next) ? undefined : plan.instructions.get(next);
       if (!instruction) builder.jump(next);
     }
+    builder.finish();
   }
 
   const run = surroundings.region.compile([...blocks.values()]);

@@ -10,11 +10,10 @@ const Kind = { function: 0, table: 1, memory: 2 };
 
 export type Callable = (...args: I32[]) => I32;
 
-/** Calls the function in a slot of the imported table. */
-export const callSlot = (slot: I32, argument: I32): I32 => ({
-  type: 'i32',
-  code: [argument.code, slot.code, 0x11, 1, 0],
-});
+/** The function in a slot of the imported table. */
+export const inSlot =
+  (slot: I32): Callable =>
+  (...args) => ({ type: 'i32', code: [args.map((arg) => arg.code), slot.code, 0x11, args.length, 0] });
 
 export class FunctionBuilder {
   readonly parameters: Local[];
@@ -38,12 +37,10 @@ export class FunctionBuilder {
 }
 
 const vector = (items: readonly Code[]): Code => [unsignedLeb(items.length), items];
-const name = (text: string): Code => vector([...utf8(text)]);
 
-function section(id: number, contents: Code): number[] {
-  const body = flatten(contents);
-  return flatten([id, unsignedLeb(body.length)]).concat(body);
-}
+const sized = (bytes: number[]): number[] => flatten(unsignedLeb(bytes.length)).concat(bytes);
+const section = (id: number, contents: number[]): number[] => [id].concat(sized(contents));
+const listSection = (id: number, items: readonly Code[]): number[] => section(id, flatten(vector(items)));
 
 function flatten(code: Code): number[] {
   const encoder = new Encoder();
@@ -52,16 +49,19 @@ function flatten(code: Code): number[] {
 }
 
 const MAGIC_AND_VERSION = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
-const TYPES = section(
+const TYPES = listSection(
   Section.type,
-  vector(
-    Array.from({ length: MAX_PARAMETERS + 1 }, (_, count) => [
-      0x60,
-      vector(Array(count).fill(TYPE_CODES.i32)),
-      vector([TYPE_CODES.i32]),
-    ]),
-  ),
+  Array.from({ length: MAX_PARAMETERS + 1 }, (_, count) => [
+    0x60,
+    vector(Array(count).fill(TYPE_CODES.i32)),
+    vector([TYPE_CODES.i32]),
+  ]),
 );
+const HINTS_NAME = vector([...utf8('metadata.code.branch_hint')]);
+
+/** Imports and exports are named by their position. */
+const letter = (index: number): string => String.fromCharCode(0x61 + index);
+const nameOf = (index: number): Code => [1, 0x61 + index];
 
 export type HostFunction = (...args: number[]) => number;
 
@@ -70,9 +70,9 @@ export class ModuleBuilder {
   private readonly provided: WebAssembly.ModuleImports = {};
   private functionImports = 0;
 
-  constructor(memory: WebAssembly.Memory, table?: WebAssembly.Table) {
+  constructor(memory: WebAssembly.Memory, table: WebAssembly.Table) {
     this.import(memory, [Kind.memory, 0, 0]);
-    if (table) this.import(table, [Kind.table, 0x70, 0, 0]);
+    this.import(table, [Kind.table, 0x70, 0, 0]);
   }
 
   importFunction(implementation: HostFunction, parameterCount: number): Callable {
@@ -85,27 +85,32 @@ export class ModuleBuilder {
   instantiate(functions: readonly FunctionBuilder[]): HostFunction[] {
     const bodies = functions.map((each) => each.encode());
     const indexOf = (i: number): Code => unsignedLeb(this.functionImports + i);
-    const hints = bodies.map(({ hints }, i) => [
-      indexOf(i),
-      vector(hints.map(({ offset, likely }) => [unsignedLeb(offset), 1, Number(likely)])),
-    ]);
+    const hints = bodies.flatMap(({ hints }, i) =>
+      hints.length === 0
+        ? []
+        : [[indexOf(i), vector(hints.map(({ offset, likely }) => [unsignedLeb(offset), 1, Number(likely)]))]],
+    );
     const bytes = MAGIC_AND_VERSION.concat(
       TYPES,
-      section(Section.import, vector(this.imports)),
-      section(Section.function, vector(functions.map((each) => each.parameters.length))),
-      section(Section.export, vector(functions.map((_, i) => [name(String(i)), Kind.function, indexOf(i)]))),
-      section(Section.custom, [HINTS_NAME, vector(hints)]),
-      section(Section.code, vector(bodies.map((body) => vector(body.bytes)))),
+      listSection(Section.import, this.imports),
+      listSection(
+        Section.function,
+        functions.map((each) => each.parameters.length),
+      ),
+      listSection(
+        Section.export,
+        functions.map((_, i) => [nameOf(i), Kind.function, indexOf(i)]),
+      ),
+      hints.length === 0 ? [] : section(Section.custom, flatten([HINTS_NAME, vector(hints)])),
+      section(Section.code, [bodies.length].concat(...bodies.map((body) => sized(body.bytes)))),
     );
     const { exports } = new WebAssembly.Instance(new WebAssembly.Module(new Uint8Array(bytes)), { '': this.provided });
-    return functions.map((_, i) => exports[i] as HostFunction);
+    return functions.map((_, i) => exports[letter(i)] as HostFunction);
   }
 
   private import(value: WebAssembly.ImportValue, description: Code): void {
-    const letter = 0x61 + this.imports.length;
-    this.provided[String.fromCharCode(letter)] = value;
-    this.imports.push([vector([]), vector([letter]), description]);
+    const index = this.imports.length;
+    this.provided[letter(index)] = value;
+    this.imports.push([vector([]), nameOf(index), description]);
   }
 }
-
-const HINTS_NAME = name('metadata.code.branch_hint');

@@ -7,6 +7,8 @@ export type ValueType = 'i32' | 'i64';
 export interface Origin {
   readonly base: object;
   readonly offset: number;
+  /** The value at offset 0, if it is kept. Adding to it directly spares a chain of additions. */
+  readonly anchor?: Value;
 }
 
 export interface Value<T extends ValueType = ValueType> {
@@ -47,19 +49,19 @@ function binary(opcode: number, fold?: (left: number, right: number) => number, 
   };
 }
 
+const plus = binary(0x6a, (a, b) => a + b, 0);
+
 const keepingOrigin =
   (operation: Binary, sign: number): Binary =>
   (left, right) => {
     const result = operation(left, right);
     const constant = typeof right === 'number' ? right | 0 : right.constant;
     if (!left.origin || constant === undefined) return result;
-    return { ...result, origin: { base: left.origin.base, offset: left.origin.offset + sign * constant } };
+    const origin = { ...left.origin, offset: left.origin.offset + sign * constant };
+    return { type: left.type, code: (origin.anchor ? plus(origin.anchor, origin.offset) : result).code, origin };
   };
 
-export const add = keepingOrigin(
-  binary(0x6a, (a, b) => a + b, 0),
-  1,
-);
+export const add = keepingOrigin(plus, 1);
 export const sub = keepingOrigin(
   binary(0x6b, (a, b) => a - b, 0),
   -1,

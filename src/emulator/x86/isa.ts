@@ -12,6 +12,7 @@ import { SHIFTS } from './instructions/shifts.js';
 import { STACK } from './instructions/stack.js';
 import { STRINGS } from './instructions/strings.js';
 import type { Mnemonic } from './opcodes.js';
+import { EBP, ESP, GENERAL } from './state.js';
 
 const MEANINGS: Record<Mnemonic, Meaning> = {
   ...ARITHMETIC,
@@ -28,6 +29,7 @@ const MEANINGS: Record<Mnemonic, Meaning> = {
 /** The i686's integer instructions, as a user program sees them. */
 export const X86: Isa<X86Instruction> = {
   maxInstructionBytes: MAX_INSTRUCTION_BYTES,
+  stackRegisters: [GENERAL[ESP], GENERAL[EBP]],
   decode,
   emitterFor(block) {
     const flags = new Flags(block);

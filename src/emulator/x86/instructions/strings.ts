@@ -23,13 +23,12 @@ const overElements =
     };
     if (!instruction.repeat) return doElement();
 
-    flags.setIf(counter.read(), () => {
-      doElement();
-      counter.write(sub(counter.read(), 1));
-      const again = (): void => block.when(counter.read(), () => block.jump(instruction.pc));
-      if (action === 'copy') again();
-      else block.when(instruction.repeat === 'whileEqual' ? flags.zero : isZero(flags.zero), again);
-    });
+    block.when(isZero(counter.read()), () => block.jump(cpu.nextPc));
+    doElement();
+    counter.write(sub(counter.read(), 1));
+    const again = (): void => block.when(counter.read(), () => block.jump(instruction.pc));
+    if (action === 'copy') again();
+    else block.when(instruction.repeat === 'whileEqual' ? flags.zero : isZero(flags.zero), again);
   };
 
 export const STRINGS = {
