@@ -4,13 +4,19 @@ import { expect, it } from 'vitest';
 import { inProject } from './support/host.js';
 
 /** A part may import only those before it. */
-const PARTS = 'bytes errors text targets elf exec fs emulator host toolchain mkfs inspect boot cli commands index'.split(' ');
+const PARTS =
+  'bytes errors text targets elf exec fs emulator host toolchain mkfs inspect boot cli commands index'.split(' ');
 
 it('imports point down the pipeline', () => {
   const rank = (path: string) => PARTS.indexOf(path.split(/[\\/.]/)[0]);
-  const files = readdirSync(inProject('src'), { recursive: true, encoding: 'utf8' }).filter((path) => path.endsWith('.ts'));
+  const files = readdirSync(inProject('src'), { recursive: true, encoding: 'utf8' }).filter((path) =>
+    path.endsWith('.ts'),
+  );
   const imports = files.flatMap((file) =>
-    [...readFileSync(inProject(`src/${file}`), 'utf8').matchAll(/(?:from |import\()'(\.[^']+)'/g)].map(([, path]) => [file, join(dirname(file), path)]),
+    [...readFileSync(inProject(`src/${file}`), 'utf8').matchAll(/(?:from |import\()'(\.[^']+)'/g)].map(([, path]) => [
+      file,
+      join(dirname(file), path),
+    ]),
   );
   expect(imports.length).toBeGreaterThan(100);
   expect(imports.filter(([from, to]) => rank(to) < 0 || rank(to) > rank(from))).toEqual([]);

@@ -44,7 +44,9 @@ describe('typed input', () => {
 
   it('reaches a shell with another prompt', async () => {
     const shell = program('char line[20]; for (;;) { printf(2, "mine> "); printf(1, "got %s", gets(line, 20)); }');
-    expect((await boot({ add: [folder({ 'sh.c': shell })('sh.c')], commands: ['a', 'b'] })).output).toBe('got a\ngot b\n');
+    expect((await boot({ add: [folder({ 'sh.c': shell })('sh.c')], commands: ['a', 'b'] })).output).toBe(
+      'got a\ngot b\n',
+    );
   });
 });
 
@@ -52,7 +54,9 @@ describe('the image', () => {
   it('stays untouched, so two boots can share it', async () => {
     const image = await imageWith();
     const before = readFileSync(image);
-    const results = await Promise.all(['a', 'b'].map((text) => boot({ image, commands: [`echo ${text} >> f`, 'sleep 1; cat f'] })));
+    const results = await Promise.all(
+      ['a', 'b'].map((text) => boot({ image, commands: [`echo ${text} >> f`, 'sleep 1; cat f'] })),
+    );
     expect(results.map(({ output }) => output)).toEqual(['a\n', 'b\n']);
     expect(readFileSync(image).equals(before)).toBe(true);
   });
@@ -64,7 +68,13 @@ describe('the image', () => {
     const commands = ['cat kept d/f > new', 'echo mine > taken', 'sleep 999 < gone &', 'sleep 1; rm gone'];
     await boot({ image, save: true, add: ['kept', 'd', 'taken'].map(at), commands });
     const tree = treeOf(open(image));
-    expect([tree.kept, tree.new, tree.taken, tree.d, tree.gone]).toEqual(['original', 'added\ndeep\n', 'mine\n', undefined, undefined]);
+    expect([tree.kept, tree.new, tree.taken, tree.d, tree.gone]).toEqual([
+      'original',
+      'added\ndeep\n',
+      'mine\n',
+      undefined,
+      undefined,
+    ]);
     expect(open(image).disk.countFree()).toBe(free + 19 - 2);
     expect(await boot({ image, commands: ['cat new'] })).toMatchObject({ target: 'x86-2009', output: 'added\ndeep\n' });
   });
@@ -76,7 +86,10 @@ describe('the image', () => {
 
   it('without init is a panic that says what to do', async () => {
     const image = await imageWith({ a: '' }, { userland: false });
-    expect(await boot({ image })).toMatchObject({ outcome: 'panic', reason: expect.stringMatching(/\/init is not in the image.*--userland/) });
+    expect(await boot({ image })).toMatchObject({
+      outcome: 'panic',
+      reason: expect.stringMatching(/\/init is not in the image.*--userland/),
+    });
   });
 
   it('that is damaged is a panic, and is not saved', async () => {
@@ -84,13 +97,18 @@ describe('the image', () => {
     const fs = open(image);
     fs.find('f').size = 1e6;
     writeFileSync(image, fs.disk.bytes);
-    expect(await boot({ image, save: true, commands: ['cat f'] })).toMatchObject({ outcome: 'panic', reason: expect.stringContaining('damaged') });
+    expect(await boot({ image, save: true, commands: ['cat f'] })).toMatchObject({
+      outcome: 'panic',
+      reason: expect.stringContaining('damaged'),
+    });
     expect(readFileSync(image).equals(fs.disk.bytes)).toBe(true);
   });
 
   it('with no room refuses an addition', async () => {
     const add = [folder({ big: Buffer.alloc(70_000) })('big')];
-    await expect(boot({ image: await imageWith({}, { size: 400 }), add })).rejects.toThrow(/big does not fit: the image has \d+ blocks/);
+    await expect(boot({ image: await imageWith({}, { size: 300 }), add })).rejects.toThrow(
+      /big does not fit: the image has \d+ blocks/,
+    );
   });
 });
 
@@ -113,13 +131,21 @@ describe('run', () => {
 
 describe('the commands', () => {
   it('boot prints only what the commands print', async () => {
-    expect(await cli(['boot', '--run', 'echo hi', await imageWith(), '--run', 'wc'], { input: 'a b\n' })).toMatchObject({
-      exitCode: 0, stdout: 'hi\n1 2 4 \n', stderr: '',
-    });
+    expect(await cli(['boot', '--run', 'echo hi', await imageWith(), '--run', 'wc'], { input: 'a b\n' })).toMatchObject(
+      {
+        exitCode: 0,
+        stdout: 'hi\n1 2 4 \n',
+        stderr: '',
+      },
+    );
   });
 
   it('run compiles the example', async () => {
-    expect(await cli(['run', inProject('examples/hello.c'), '--', '--you'])).toMatchObject({ exitCode: 0, stdout: 'hello, --you\n', stderr: '' });
+    expect(await cli(['run', inProject('examples/hello.c'), '--', '--you'])).toMatchObject({
+      exitCode: 0,
+      stdout: 'hello, --you\n',
+      stderr: '',
+    });
   });
 
   it('--json gives the result', async () => {
@@ -142,15 +168,27 @@ describe('the commands', () => {
     [['run'], 2, /required/],
     [['fly'], 2, /not found/],
   ])('%j exits %i with a message', async (args, exitCode, message) => {
-    const at = folder({ text: 'hello', 'crash.c': program('*(volatile int *)-4 = 1;'), 'cut.img': readFileSync(await imageWith()).subarray(0, 9999) });
+    const at = folder({
+      text: 'hello',
+      'crash.c': program('*(volatile int *)-4 = 1;'),
+      'cut.img': readFileSync(await imageWith()).subarray(0, 9999),
+    });
     const result = await cli(args, { cwd: at() });
     expect(result).toMatchObject({ exitCode, stderr: expect.stringMatching(message) });
     expect(result.stderr).not.toMatch(/^\s+at /m);
   });
 
   it('neither waits for a stdin that is never closed', async () => {
-    expect(await cli(['boot', '--run', 'echo hi'], { input: undefined })).toMatchObject({ exitCode: 0, stdout: 'hi\n', stderr: expect.stringContaining('silent') });
-    expect(await cli(['run', shipped('echo')], { input: undefined })).toMatchObject({ exitCode: 0, stdout: '\n', stderr: '' });
+    expect(await cli(['boot', '--run', 'echo hi'], { input: undefined })).toMatchObject({
+      exitCode: 0,
+      stdout: 'hi\n',
+      stderr: expect.stringContaining('silent'),
+    });
+    expect(await cli(['run', shipped('echo')], { input: undefined })).toMatchObject({
+      exitCode: 0,
+      stdout: '\n',
+      stderr: '',
+    });
   });
 
   it('a command that reads waits for a slow stdin', async () => {
@@ -161,7 +199,10 @@ describe('the commands', () => {
   });
 
   it('stop quietly when stdout is closed', async () => {
-    const child = cli(['run', folder({ 'yes.c': program('for (;;) printf(1, "y\\n");') })('yes.c'), '--timeout', '9999'], { buffer: { stdout: false } });
+    const child = cli(
+      ['run', folder({ 'yes.c': program('for (;;) printf(1, "y\\n");') })('yes.c'), '--timeout', '9999'],
+      { buffer: { stdout: false } },
+    );
     child.stdout.once('data', () => child.stdout.destroy());
     expect(await child).toMatchObject({ exitCode: 0, stderr: '' });
   });

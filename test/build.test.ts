@@ -20,7 +20,8 @@ it('gives the same bytes in any folder', async () => {
 it('builds the userland that the package ships', async () => {
   const { programs } = await build({ out: folder()(), target: 'x86-2009' });
   expect(programs).toHaveLength(13);
-  for (const { path } of programs) expect(readFileSync(path)).toEqual(readFileSync(shipped(path.split('_').at(-1), 'x86-2009')));
+  for (const { path } of programs)
+    expect(readFileSync(path)).toEqual(readFileSync(shipped(path.split('_').at(-1), 'x86-2009')));
 });
 
 it.each(savedForms(HELLO))('reads a source with %s like a clean one', async (_, saved) => {
@@ -30,7 +31,9 @@ it.each(savedForms(HELLO))('reads a source with %s like a clean one', async (_, 
 
 describe.each(TARGET_NAMES)('a program in the style of stock xv6, on %s', (target) => {
   it('has its headers and numbers, and may define any other name', async () => {
-    const headers = ['param', 'fs', 'syscall', 'traps', 'memlayout', 'date'].map((name) => `#include "${name}.h"\n`).join('');
+    const headers = ['param', 'fs', 'syscall', 'traps', 'memlayout', 'date']
+      .map((name) => `#include "${name}.h"\n`)
+      .join('');
     const source = program(
       'printf(1, "%d %d %d %d %d %d", SYS_write, T_SYSCALL, (int)sizeof(struct stat), (int)MAXFILE, memcpy() + putc(1), strlen("x"));',
       `${headers}int memcpy() { return 1; }\nputc(c) { return c; }\nuint strlen(const char *s) { return 9; }`,
@@ -53,14 +56,18 @@ describe.runIf(process.arch === 'x64' && process.platform === 'linux' && has('gc
 });
 
 it('says when a tree would not pack the program', async () => {
-  const at = folder({ 'hello.c': program(''), 'cat.c': program(''), Makefile: 'UPROGS=\\\r\n\t_cat\\\r\n\t_hello2\\\r\n\r\n' });
+  const at = folder({
+    'hello.c': program(''),
+    'cat.c': program(''),
+    Makefile: 'UPROGS=\\\r\n\t_cat\\\r\n\t_hello2\\\r\n\r\n',
+  });
   const { warnings } = await build({ sources: [at('hello.c'), at('cat.c')], out: at() });
   expect(warnings).toEqual([expect.stringMatching(/hello\.c is not in UPROGS.*Add _hello/)]);
 });
 
 describe('the command', () => {
   it.each([
-    [['good.c', 'bad.c'], 1, /bad\.c:6:1: error: use of undeclared identifier 'oops'/],
+    [['good.c', 'bad.c'], 1, /bad\.c:7:1: error: use of undeclared identifier 'oops'/],
     [['unlinked.c'], 1, /undefined symbol: missing/],
     [['hosted.c'], 1, /xv6 has no standard C library/],
     [['none.c'], 2, /cannot read none\.c/],
@@ -70,9 +77,18 @@ describe('the command', () => {
   ])('%j exits %i and writes nothing', async (args, exitCode, message) => {
     const good = program('');
     const at = folder({
-      'good.c': good, 'sub/good.c': good, 'bad.c': program('oops;'), 'unlinked.c': program('missing();'), 'hosted.c': '#include <stdio.h>\n', 'notes.txt': '',
+      'good.c': good,
+      'sub/good.c': good,
+      'bad.c': program('oops;'),
+      'unlinked.c': program('missing();'),
+      'hosted.c': '#include <stdio.h>\n',
+      'notes.txt': '',
     });
-    expect(await cli(['build', ...args], { cwd: at() })).toMatchObject({ exitCode, stdout: '', stderr: expect.stringMatching(message) });
+    expect(await cli(['build', ...args], { cwd: at() })).toMatchObject({
+      exitCode,
+      stdout: '',
+      stderr: expect.stringMatching(message),
+    });
     expect(existsSync(at('_good'))).toBe(false);
   });
 

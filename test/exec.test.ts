@@ -7,22 +7,29 @@ import { getTarget } from '../dist/targets/index.js';
 import { folder, inProject, program, shipped, utf16 } from './support/host.js';
 
 const caseFile = (name: string) => inProject(`test/cases/exec/${name}`);
-const recorded = JSON.parse(readFileSync(caseFile('expected.json'), 'utf8')).filter(({ target }) => TARGET_NAMES.includes(target));
+const recorded = JSON.parse(readFileSync(caseFile('expected.json'), 'utf8')).filter(({ target }) =>
+  TARGET_NAMES.includes(target),
+);
 
-describe.each(recorded)('as recorded from the original kernel: $file $argv', ({ target, file, argv, loads, output }) => {
-  it('in inspect', async () => {
-    const report = await inspect({ file: caseFile(file), target, argv });
-    const [sp, size] = [/sp=(\w+)/, /brk=(\w+)/].map((field) => parseInt(field.exec(output)?.[1], 16));
-    expect(report.exec).toMatchObject(loads ? { loads, sp, size } : { loads, reason: expect.any(String), fix: expect.any(String) });
-  });
+describe.each(recorded)(
+  'as recorded from the original kernel: $file $argv',
+  ({ target, file, argv, loads, output }) => {
+    it('in inspect', async () => {
+      const report = await inspect({ file: caseFile(file), target, argv });
+      const [sp, size] = [/sp=(\w+)/, /brk=(\w+)/].map((field) => parseInt(field.exec(output)?.[1], 16));
+      expect(report.exec).toMatchObject(
+        loads ? { loads, sp, size } : { loads, reason: expect.any(String), fix: expect.any(String) },
+      );
+    });
 
-  it('in boot', async () => {
-    const add = [folder({ p: readFileSync(caseFile(file)) })('p')];
-    const result = await boot({ target, add, commands: [argv.join(' '), 'echo intact'] });
-    expect(result.output).toBe(`${loads ? output : 'exec p failed\n'}intact\n`);
-    expect(result.notices).toEqual(loads ? [] : [expect.stringMatching(/^exec refused p: /)]);
-  });
-});
+    it('in boot', async () => {
+      const add = [folder({ p: readFileSync(caseFile(file)) })('p')];
+      const result = await boot({ target, add, commands: [argv.join(' '), 'echo intact'] });
+      expect(result.output).toBe(`${loads ? output : 'exec p failed\n'}intact\n`);
+      expect(result.notices).toEqual(loads ? [] : [expect.stringMatching(/^exec refused p: /)]);
+    });
+  },
+);
 
 it.each([
   ['empty', 'header-size', 'header-size'],
@@ -35,7 +42,9 @@ it.each([
   ['stray-note-segment', 'alignment', 'image-bounds'],
   ['out-of-memory', 'memory', 'memory'],
 ])('names the check that refuses %s', async (name, ...checks) => {
-  const reports = await Promise.all(TARGET_NAMES.map((target) => inspect({ file: caseFile(`${target}/${name}.elf`), target })));
+  const reports = await Promise.all(
+    TARGET_NAMES.map((target) => inspect({ file: caseFile(`${target}/${name}.elf`), target })),
+  );
   expect(reports.map((report) => report.exec.check)).toEqual(checks);
 });
 
@@ -85,7 +94,12 @@ it('keeps the pid, the parent and the descriptors', async () => {
 describe('a #! script', () => {
   const echo = readFileSync(shipped('echo'));
   const load = (files: Record<string, string | Uint8Array>) =>
-    exec({ target: getTarget(), path: 'myprog', argv: ['ignored', 'arg1'], readFile: (path) => (path === '/interp' ? echo : files[path] && Buffer.from(files[path])) });
+    exec({
+      target: getTarget(),
+      path: 'myprog',
+      argv: ['ignored', 'arg1'],
+      readFile: (path) => (path === '/interp' ? echo : files[path] && Buffer.from(files[path])),
+    });
 
   it.each([
     ['#!/interp\nrest', ['/interp', 'myprog', 'arg1']],

@@ -6,10 +6,13 @@ import { mount } from '../dist/fs/mount.js';
 import { getTarget } from '../dist/targets/index.js';
 import { treeOf } from './support/image.js';
 
-const blank = (blocks: number, inodes: number) => FileSystem.blank(planLayout(getTarget().disk, { blocks, inodes, logBlocks: 30 }));
+const blank = (blocks: number, inodes: number) =>
+  FileSystem.blank(planLayout(getTarget().disk, { blocks, inodes, logBlocks: 30 }));
 
 it('gives back every block and inode, whatever was done on a disk that fills up', () => {
-  const path = fc.array(fc.constantFrom('a', 'b', 'c', '..'), { minLength: 1, maxLength: 3 }).map((names) => names.join('/'));
+  const path = fc
+    .array(fc.constantFrom('a', 'b', 'c', '..'), { minLength: 1, maxLength: 3 })
+    .map((names) => names.join('/'));
   const step = fc.tuple(fc.constantFrom('file', 'directory', 'link', 'unlink', 'hold'), path, path, fc.nat(20_000));
   const check = (steps: [string, string, string, number][]) => {
     const fs = blank(80, 10);

@@ -23,8 +23,14 @@ describe.runIf(has('readelf'))('agrees with readelf', () => {
   it.each([
     ['our sh', () => shipped('sh')],
     ['an object file', () => linked(I386, ['-g'])],
-    ['a 64-bit PIE', () => linked('x86_64-linux-gnu', ['-fpie'], ['-pie', '--export-dynamic', '--dynamic-linker=/lib/ld.so'])],
-    ['a 64-bit kernel at a high address', () => linked('x86_64-linux-gnu', ['-mcmodel=kernel', '-fno-pic'], ['--image-base=0xffffffff80100000'])],
+    [
+      'a 64-bit PIE',
+      () => linked('x86_64-linux-gnu', ['-fpie'], ['-pie', '--export-dynamic', '--dynamic-linker=/lib/ld.so']),
+    ],
+    [
+      'a 64-bit kernel at a high address',
+      () => linked('x86_64-linux-gnu', ['-mcmodel=kernel', '-fno-pic'], ['--image-base=0xffffffff80100000']),
+    ],
     ['RISC-V', () => linked('riscv64-unknown-none-elf', [], [])],
     ['big-endian', () => linked('powerpc-unknown-none-elf', [], [])],
   ])('on %s', async (_, make) => {
@@ -36,18 +42,37 @@ describe.runIf(has('readelf'))('agrees with readelf', () => {
 
     const field = (name: string) => new RegExp(`${name}: +(.*)`).exec(readelf('-h'))[1];
     expect([header.class, header.type, header.machine, BigInt(header.entry), header.phnum, header.shnum]).toEqual([
-      field('Class'), field('Type').split(' ')[0], field('Machine'), number(field('Entry point address')),
-      Number(field('Number of program headers')), Number(field('Number of section headers')),
+      field('Class'),
+      field('Type').split(' ')[0],
+      field('Machine'),
+      number(field('Entry point address')),
+      Number(field('Number of program headers')),
+      Number(field('Number of section headers')),
     ]);
-    expect(segments.map((s) => [s.type, s.flags, ...[s.offset, s.vaddr, s.paddr, s.filesz, s.memsz, s.align].map(BigInt)])).toEqual(
-      rows('-l', /^ {2}(\w+) +(0x\w+) (\w+) (\w+) (\w+) (\w+) (...) (\w+)$/gm).map(([type, ...rest]) => [type, rest.splice(5, 1)[0].replaceAll(' ', ''), ...rest.map(number)]),
+    expect(
+      segments.map((s) => [s.type, s.flags, ...[s.offset, s.vaddr, s.paddr, s.filesz, s.memsz, s.align].map(BigInt)]),
+    ).toEqual(
+      rows('-l', /^ {2}(\w+) +(0x\w+) (\w+) (\w+) (\w+) (\w+) (...) (\w+)$/gm).map(([type, ...rest]) => [
+        type,
+        rest.splice(5, 1)[0].replaceAll(' ', ''),
+        ...rest.map(number),
+      ]),
     );
-    expect(sections.slice(1).map((s) => [s.name, s.type, s.flags, ...[s.address, s.offset, s.size].map(BigInt)])).toEqual(
-      rows('-S', /^ {2}\[ *[1-9]\d*\] (\S+) +(\w+) +(\w+) (\w+) (\w+) \w+ +([A-Z]*) /gm).map(([name, type, ...rest]) => [name, type, rest.pop(), ...rest.map(number)]),
+    expect(
+      sections.slice(1).map((s) => [s.name, s.type, s.flags, ...[s.address, s.offset, s.size].map(BigInt)]),
+    ).toEqual(
+      rows('-S', /^ {2}\[ *[1-9]\d*\] (\S+) +(\S+) +(\w+) (\w+) (\w+) \w+ +([A-Z]*) /gm).map(
+        ([name, type, ...rest]) => [name, type, rest.pop(), ...rest.map(number)],
+      ),
     );
     expect(symbols.length).toBeGreaterThan(3);
-    expect(symbols.map((s) => [BigInt(s.value), String(s.size), s.type, s.binding, s.visibility, s.section, s.name])).toEqual(
-      rows('-s', /^ +\d+: (\w+) +(\w+) (\w+) +(\w+) +(\w+) +(\w+) ?(.*)$/gm).map(([value, ...rest]) => [number(value), ...rest]),
+    expect(
+      symbols.map((s) => [BigInt(s.value), String(s.size), s.type, s.binding, s.visibility, s.section, s.name]),
+    ).toEqual(
+      rows('-s', /^ +\d+: (\w+) +(\w+) (\w+) +(\w+) +(\w+) +(\w+) ?(.*)$/gm).map(([value, ...rest]) => [
+        number(value),
+        ...rest,
+      ]),
     );
   });
 });
@@ -56,8 +81,10 @@ describe('explains what users report', () => {
   it('a second LOAD from a property note', async () => {
     // lld would drop a section of that name, so it gets the name after the link.
     const source = 'int main(void) { return 0; } __attribute__((section(".note.gnu.propertz"))) const int note = 1;';
-    const script = folder({ s: 'SECTIONS { .text 0 : { *(.text) } .note.gnu.propertz 0x080480b4 : { *(.note.gnu.propertz) } }' })('s');
-    const file = linked(I386, [], ['--image-base=0', '-T', script], source);
+    const script = folder({
+      s: 'SECTIONS { .text 0 : { *(.text) } .note.gnu.propertz 0x080480b4 : { *(.note.gnu.propertz) } }',
+    })('s');
+    const file = linked(I386, ['-fno-asynchronous-unwind-tables'], ['--image-base=0', '-T', script], source);
     const renamed = Buffer.from(readFileSync(file).toString('latin1').replace('propertz', 'property'), 'latin1');
     const { exec } = await inspect({ file: folder({ a: renamed })('a') });
     expect(exec.reason).toMatch(/segment 1 \(LOAD at 0x080480b4, holding \.note\.gnu\.property\)/);
@@ -66,7 +93,11 @@ describe('explains what users report', () => {
 
   it('data at 0x1001', async () => {
     const { exec } = await inspect({ file: inProject('test/cases/exec/x86/unaligned-segment.elf') });
-    expect(exec).toMatchObject({ check: 'alignment', reason: expect.stringContaining('1001'), fix: expect.stringContaining('-N') });
+    expect(exec).toMatchObject({
+      check: 'alignment',
+      reason: expect.stringContaining('1001'),
+      fix: expect.stringContaining('-N'),
+    });
   });
 
   it.each([
@@ -100,9 +131,16 @@ describe('the picture', () => {
     const text = formatInspection(await inspect({ file, argv: ['p', 'a'] }));
     const rows = [...text.matchAll(/^ {2}(0x\w+) │ (.+?) {2,}(.+?) +│/gm)].map((match) => match.slice(1).join(' | '));
     expect(rows.slice(0, 10)).toEqual([
-      '0x2ffc | argument 0 | "p\\0"', '0x2ff8 | argument 1 | "a\\0"', '0x2ff4 | argv[2] | 0', '0x2ff0 | argv[1] | 0x2ff8', '0x2fec | argv[0] | 0x2ffc',
-      '0x2fe8 | argv | 0x2fec', '0x2fe4 | argc | 2', '0x2fe0 | fake return address | 0xffffffff',
-      '0x2000 | stack | 4,064 bytes, grows down', '0x1000 | guard | 4,096 bytes, no access',
+      '0x2ffc | argument 0 | "p\\0"',
+      '0x2ff8 | argument 1 | "a\\0"',
+      '0x2ff4 | argv[2] | 0',
+      '0x2ff0 | argv[1] | 0x2ff8',
+      '0x2fec | argv[0] | 0x2ffc',
+      '0x2fe8 | argv | 0x2fec',
+      '0x2fe4 | argc | 2',
+      '0x2fe0 | fake return address | 0xffffffff',
+      '0x2000 | stack | 4,064 bytes, grows down',
+      '0x1000 | guard | 4,096 bytes, no access',
     ]);
   });
 
@@ -123,15 +161,36 @@ describe('the picture', () => {
 describe('the command', () => {
   it('gives JSON and a picture, and takes flags after -- as arguments', async () => {
     const svg = folder()('a.svg');
-    const { stdout, exitCode } = await cli(['elf', 'inspect', inProject('test/cases/exec/x86/plain.elf'), '--json', '--svg', svg, '--', 'p', '-h']);
-    expect([exitCode, JSON.parse(stdout).exec]).toMatchObject([0, { loads: true, sp: 0x2fe0, size: 0x3000, argv: ['p', '-h'] }]);
+    const { stdout, exitCode } = await cli([
+      'elf',
+      'inspect',
+      inProject('test/cases/exec/x86/plain.elf'),
+      '--json',
+      '--svg',
+      svg,
+      '--',
+      'p',
+      '-h',
+    ]);
+    expect([exitCode, JSON.parse(stdout).exec]).toMatchObject([
+      0,
+      { loads: true, sp: 0x2fe0, size: 0x3000, argv: ['p', '-h'] },
+    ]);
     expect(readFileSync(svg, 'utf8')).toMatch(/^<svg /);
   });
 
   it('exits 1 if exec refuses, and 2 if there is no file', async () => {
     const at = folder({ empty: '' });
     const refused = await cli(['elf', 'inspect', at('empty'), '--json', '--svg', at('a.svg')]);
-    expect([refused.exitCode, JSON.parse(refused.stdout).exec.loads, existsSync(at('a.svg'))]).toEqual([1, false, false]);
-    expect(await cli(['elf', 'inspect', at('none')])).toMatchObject({ exitCode: 2, stdout: '', stderr: expect.stringContaining('no such file') });
+    expect([refused.exitCode, JSON.parse(refused.stdout).exec.loads, existsSync(at('a.svg'))]).toEqual([
+      1,
+      false,
+      false,
+    ]);
+    expect(await cli(['elf', 'inspect', at('none')])).toMatchObject({
+      exitCode: 2,
+      stdout: '',
+      stderr: expect.stringContaining('no such file'),
+    });
   });
 });

@@ -10,7 +10,7 @@ describe('a faulting program is killed, and the cause is said in words', () => {
   it.each([
     ['*(volatile int *)0x500000 = 1;', 'trap 14 err 6', /wrote to 0x500000, past the end of its memory/],
     ['argc = *(volatile int *)0x80100000;', 'trap 14 err 5', /read 0x80100000, an address that belongs to the kernel/],
-    ['volatile char big[5000]; big[0] = 1;', 'trap 14 err 7', /stack overflow/],
+    ['volatile char big[5000]; big[argc] = 1;', 'trap 14 err 7', /stack overflow/],
     ['printf(1, "%d", 7 / (argc - 1));', 'trap 0 err 0', /divided by zero/],
     ['volatile double x = argc; x = x / 3;', 'trap 6 err 0', /floating point instruction f\w+ \(x87\)/],
     ['asm volatile("pxor %xmm0, %xmm0");', 'trap 6 err 0', /vector instruction \(SSE/],
@@ -20,7 +20,10 @@ describe('a faulting program is killed, and the cause is said in words', () => {
     ['asm volatile("int $0x80");', 'trap 13 err 1026', /int \$128/],
   ])('%s', async (body, trap, cause) => {
     const result = await ran('culprit(argc); printf(1, "survived");', {}, `static void culprit(int argc) { ${body} }`);
-    expect(result).toMatchObject({ outcome: 'failed', output: expect.stringMatching(`^pid 2 a: ${trap} on cpu 0 eip 0x\\w+ addr 0x\\w+--kill proc\n$`) });
+    expect(result).toMatchObject({
+      outcome: 'failed',
+      output: expect.stringMatching(`^pid 2 a: ${trap} on cpu 0 eip 0x\\w+ addr 0x\\w+--kill proc\n$`),
+    });
     expect(result.notices.at(-1)).toMatch(/^pid 2 \(a\) was killed in culprit/);
     expect(result.notices.at(-1)).toMatch(cause);
   });
@@ -39,7 +42,9 @@ describe('a faulting program is killed, and the cause is said in words', () => {
   });
 
   it('on x86-2009, as a protection fault', async () => {
-    expect((await ran('*(volatile int *)0x500000 = 1;', { target: 'x86-2009' })).output).toMatch(/^pid 2 a: trap 13 err 0 on cpu 0 eip \w+ -- kill proc\n$/);
+    expect((await ran('*(volatile int *)0x500000 = 1;', { target: 'x86-2009' })).output).toMatch(
+      /^pid 2 a: trap 13 err 0 on cpu 0 eip \w+ -- kill proc\n$/,
+    );
   });
 
   it('memory that sbrk gave back is gone at once', async () => {
@@ -54,15 +59,19 @@ describe('a faulting program is killed, and the cause is said in words', () => {
 
 describe.each(TARGET_NAMES)('limits on %s', (target) => {
   it('a fork bomb ends as a timeout', async () => {
-    expect(await ran('for (;;) fork();', { target, timeout: 1 })).toMatchObject({ outcome: 'timeout', reason: expect.stringMatching(/and \d+ more/) });
+    expect(await ran('for (;;) fork();', { target, timeout: 1 })).toMatchObject({
+      outcome: 'timeout',
+      reason: expect.stringMatching(/and \d+ more/),
+    });
   });
 
   it('endless sbrk fails at the end of memory, and exit gives it all back', async () => {
-    const body = 'for (int i = 0; i < 2; i++) { if (!fork()) { while (sbrk(65536) != (char *)-1); printf(1, "%d ", (uint)sbrk(0) >> 16); exit(); } wait(); }';
+    const body =
+      'for (int i = 0; i < 2; i++) { if (!fork()) { int n = 0; while (sbrk(65536) != (char *)-1) n++; printf(1, "%d ", n); exit(); } wait(); }';
     const [first, second] = (await ran(body, { target })).output.split(' ').map(Number);
     expect(second).toBe(first);
     // The 2009 kernel needs room for the old segment and the new one together.
-    expect(Math.round(first / (target === 'x86' ? 16 : 1))).toBe(target === 'x86' ? 222 : 7);
+    expect(Math.round(first / (target === 'x86' ? 16 : 1))).toBe(target === 'x86' ? 222 : 8);
   });
 
   it('there are 64 processes, and 100 open files', async () => {
@@ -80,8 +89,12 @@ describe.each(TARGET_NAMES)('limits on %s', (target) => {
   });
 
   it('a full disk fails the call, and says so once', async () => {
-    const body = 'static char b[512]; char name[] = "a0"; for (; name[1] <= \'9\'; name[1]++) { int fd = open(name, O_CREATE | O_RDWR); while (write(fd, b, 512) == 512); }';
-    expect(await ran(body, { target })).toMatchObject({ outcome: 'finished', notices: [expect.stringContaining('no free block')] });
+    const body =
+      'static char b[512]; char name[] = "a0"; for (; name[1] <= \'9\'; name[1]++) { int fd = open(name, O_CREATE | O_RDWR); while (write(fd, b, 512) == 512); }';
+    expect(await ran(body, { target })).toMatchObject({
+      outcome: 'finished',
+      notices: [expect.stringContaining('no free block')],
+    });
   });
 });
 
@@ -90,11 +103,15 @@ it('says when the 2009 kernel would have crashed', async () => {
 });
 
 it('an unknown system call fails', async () => {
-  expect((await ran('int r = 99; asm volatile("int $64" : "+a"(r)); printf(1, "%d", r);')).output).toBe('2 a: unknown sys call 99\n-1');
+  expect((await ran('int r = 99; asm volatile("int $64" : "+a"(r)); printf(1, "%d", r);')).output).toBe(
+    '2 a: unknown sys call 99\n-1',
+  );
 });
 
 it('preempts, and gives the same run every time', async () => {
-  const file = source('char *mark = fork() ? "a" : "b"; for (int i = 0; i < 20; i++) { for (volatile int n = 0; n < 700000; n++); printf(1, mark); } wait();');
+  const file = source(
+    'char *mark = fork() ? "a" : "b"; for (int i = 0; i < 20; i++) { for (volatile int n = 0; n < 700000; n++); printf(1, mark); } wait();',
+  );
   const [first, second] = [await run({ file }), await run({ file })];
   expect(first.output).toMatch(/^(a+b+){4,}a*$/);
   expect(second).toEqual(first);
@@ -118,9 +135,16 @@ it('a script has a timeout by default', async () => {
 });
 
 it('a deadlock ends the run at once', async () => {
-  expect(await ran('int ends[2]; pipe(ends); read(ends[0], ends, 1);')).toMatchObject({ outcome: 'deadlock', reason: expect.stringContaining('empty pipe') });
+  expect(await ran('int ends[2]; pipe(ends); read(ends[0], ends, 1);')).toMatchObject({
+    outcome: 'deadlock',
+    reason: expect.stringContaining('empty pipe'),
+  });
 });
 
 it('the death of init is a panic', async () => {
-  expect(await boot({ commands: ['kill 1', 'echo never'] })).toMatchObject({ outcome: 'panic', output: '', reason: expect.stringContaining('init exiting') });
+  expect(await boot({ commands: ['kill 1', 'echo never'] })).toMatchObject({
+    outcome: 'panic',
+    output: '',
+    reason: expect.stringContaining('init exiting'),
+  });
 });

@@ -10,7 +10,9 @@ import { open, treeOf } from './support/image.js';
 import { tar } from './support/tar.js';
 
 const LARGEST = 71_680;
-const recorded = JSON.parse(readFileSync(inProject('test/cases/mkfs.json'), 'utf8')).filter(({ target }) => TARGET_NAMES.includes(target));
+const recorded = JSON.parse(readFileSync(inProject('test/cases/mkfs.json'), 'utf8')).filter(({ target }) =>
+  TARGET_NAMES.includes(target),
+);
 const sha256 = (path: string) => createHash('sha256').update(readFileSync(path)).digest('hex');
 
 /** Packs the files in their order, into an image in their folder. */
@@ -21,13 +23,19 @@ async function packed(files: Record<string, string | Uint8Array>, options = {}, 
 }
 
 async function refusal(work: Promise<unknown>) {
-  const error = await work.then(() => undefined, (thrown) => thrown);
+  const error = await work.then(
+    () => undefined,
+    (thrown) => thrown,
+  );
   expect(error).toBeInstanceOf(InputError);
   return `${error.message} ${error.remedy}`;
 }
 
 describe.each(recorded)('as the original mkfs: $name on $target', ({ target, files, sha256: expected }) => {
-  const contents = Object.entries(files).map(([name, size], k) => [name, Buffer.from(Array.from({ length: size }, (_, i) => (i + k) % 251))]);
+  const contents = Object.entries(files).map(([name, size], k) => [
+    name,
+    Buffer.from(Array.from({ length: size }, (_, i) => (i + k) % 251)),
+  ]);
 
   it('from files', async () => {
     expect(sha256((await packed(Object.fromEntries(contents), { target })).at('fs.img'))).toBe(expected);
@@ -36,14 +44,23 @@ describe.each(recorded)('as the original mkfs: $name on $target', ({ target, fil
   it('from an archive that arrives in small pieces', async () => {
     const archive = gzipSync(await tar(contents.map(([name, text]) => ({ name: `./${name}`, text }))));
     const image = folder()('fs.img');
-    await mkfs({ image, target, inputs: [Readable.from([archive.subarray(0, 1), archive.subarray(1, 100), archive.subarray(100)])] });
+    await mkfs({
+      image,
+      target,
+      inputs: [Readable.from([archive.subarray(0, 1), archive.subarray(1, 100), archive.subarray(100)])],
+    });
     expect(sha256(image)).toBe(expected);
   });
 });
 
 describe('names', () => {
   it('are base names, without a leading _', async () => {
-    const { tree } = await packed({ 'tests/_t': '1', a: '2', 'my dir/b c': '3', _fourteen_chars: '4' }, {}, ['tests/_t', './a', 'my dir/b c', '_fourteen_chars']);
+    const { tree } = await packed({ 'tests/_t': '1', a: '2', 'my dir/b c': '3', _fourteen_chars: '4' }, {}, [
+      'tests/_t',
+      './a',
+      'my dir/b c',
+      '_fourteen_chars',
+    ]);
     expect(tree).toEqual({ t: '1', a: '2', 'b c': '3', fourteen_chars: '4' });
   });
 
@@ -59,7 +76,8 @@ describe('names', () => {
 });
 
 describe('limits', () => {
-  const largest = (count: number) => Object.fromEntries(Array.from({ length: count }, (_, i) => [`f${i}`, Buffer.alloc(LARGEST, 1)]));
+  const largest = (count: number) =>
+    Object.fromEntries(Array.from({ length: count }, (_, i) => [`f${i}`, Buffer.alloc(LARGEST, 1)]));
 
   it('one byte more than the largest file', async () => {
     expect(await refusal(packed({ big: Buffer.alloc(LARGEST + 1) }))).toMatch(/big has 71,681 bytes.* 71,680/);
@@ -89,24 +107,37 @@ describe('limits', () => {
   });
 
   it('too many names for one directory', async () => {
-    const archive = await tar([{ name: 'a' }, ...Array.from({ length: 4478 }, (_, i) => ({ name: `l${i}`, type: 'link', linkname: 'a' }))]);
+    const archive = await tar([
+      { name: 'a' },
+      ...Array.from({ length: 4478 }, (_, i) => ({ name: `l${i}`, type: 'link', linkname: 'a' })),
+    ]);
     expect(await refusal(packed({ 'a.tar': archive }))).toMatch(/l4477 .* at most 4,478 names/);
   });
 
   it('less room than one largest file is a warning', async () => {
     expect((await packed(largest(5))).report.warnings).toEqual([]);
-    expect((await packed(largest(6))).report.warnings).toEqual([expect.stringContaining('usertests will run out of blocks')]);
+    expect((await packed(largest(6))).report.warnings).toEqual([
+      expect.stringContaining('usertests will run out of blocks'),
+    ]);
   });
 
-  it.each([{ size: 0 }, { size: 10 }, { size: 1e9 }, { inodes: 1 }, { inodes: 70_000 }, { logBlocks: -1 }, { logBlocks: 3, target: 'x86-2009' }, { target: 'vax' }])(
-    '%j is refused',
-    async (options) => void (await refusal(packed({ a: '' }, options))),
-  );
+  it.each([
+    { size: 0 },
+    { size: 10 },
+    { size: 1e9 },
+    { inodes: 1 },
+    { inodes: 70_000 },
+    { logBlocks: -1 },
+    { logBlocks: 3, target: 'x86-2009' },
+    { target: 'vax' },
+  ])('%j is refused', async (options) => void (await refusal(packed({ a: '' }, options))));
 
   it('a disk with several bitmap blocks boots', async () => {
     const { at, report } = await packed(largest(40), { size: 20_000, inodes: 64, logBlocks: 40, userland: true });
     expect(report).toMatchObject({ blocks: 20_000, inodes: 64, freeInodes: 64 - 2 - 53 });
-    expect((await boot({ image: at('fs.img'), commands: ['cat f39 > new', 'wc new f0'] })).output).toBe('0 1 71680 new\n0 1 71680 f0\n');
+    expect((await boot({ image: at('fs.img'), commands: ['cat f39 > new', 'wc new f0'] })).output).toBe(
+      '0 1 71680 new\n0 1 71680 f0\n',
+    );
   });
 });
 
@@ -135,7 +166,9 @@ describe('folders and archives', () => {
     const { tree, at } = await packed({ 'a.tgz': gzipSync(archive) });
     expect(tree).toEqual({ a: '/', 'a/b': '/', 'a/b/c': 'deep', same: 'deep', tty: '' });
     const fs = open(at('fs.img'));
-    expect([fs.find('same').links, fs.find('a').links, fs.find('tty').type, fs.find('tty').major]).toEqual([2, 2, 3, 1]);
+    expect([fs.find('same').links, fs.find('a').links, fs.find('tty').type, fs.find('tty').major]).toEqual([
+      2, 2, 3, 1,
+    ]);
   });
 
   it.each([
@@ -156,12 +189,18 @@ describe('folders and archives', () => {
   });
 
   it('any bytes come back unchanged', async () => {
-    const contents = fc.oneof(fc.uint8Array({ maxLength: 8000, size: 'max' }), fc.constantFrom(utf16('a\r\n'), Buffer.from('\ufeffa\r\n')));
+    const contents = fc.oneof(
+      fc.uint8Array({ maxLength: 8000, size: 'max' }),
+      fc.constantFrom(utf16('a\r\n'), Buffer.from('\ufeffa\r\n')),
+    );
     const check = async (files: Record<string, Uint8Array>) => {
       const expected = Object.entries(files).map(([name, bytes]) => [name, Buffer.from(bytes).toString('latin1')]);
       expect((await packed(files)).tree).toEqual(Object.fromEntries(expected));
     };
-    await fc.assert(fc.asyncProperty(fc.dictionary(fc.stringMatching(/^[a-z]{1,14}$/), contents, { minKeys: 1 }), check), { numRuns: 20 });
+    await fc.assert(
+      fc.asyncProperty(fc.dictionary(fc.stringMatching(/^[a-z]{1,14}$/), contents, { minKeys: 1 }), check),
+      { numRuns: 20 },
+    );
   });
 });
 
@@ -174,7 +213,9 @@ describe('the command', () => {
     const at = folder();
     const { stdout, exitCode } = await cli(['mkfs'], { cwd: at() });
     expect([exitCode, stdout]).toEqual([0, expect.stringMatching(/\d+ of 1,000 blocks free, 185 of 200 inodes free/)]);
-    expect(Object.keys(treeOf(open(at('fs.img')))).join(' ')).toBe('cat echo grep init kill ln ls mkdir rm selftest sh sleep wc');
+    expect(Object.keys(treeOf(open(at('fs.img')))).join(' ')).toBe(
+      'cat echo grep init kill ln ls mkdir rm selftest sh sleep wc',
+    );
   });
 
   it('reads an archive from stdin', async () => {

@@ -15,7 +15,8 @@ import { tar } from './support/tar.js';
 /** How each round ended, without repeats. */
 async function endings(rounds: number, round: () => Promise<string>) {
   const seen = new Set<string>();
-  for (let i = 0; i < rounds; i++) seen.add(await round().catch((error) => (error instanceof Xv6Error ? 'error' : Promise.reject(error))));
+  for (let i = 0; i < rounds; i++)
+    seen.add(await round().catch((error) => (error instanceof Xv6Error ? 'error' : Promise.reject(error))));
   return [...seen].sort();
 }
 
@@ -24,7 +25,11 @@ const grep = readFileSync(shipped('grep'));
 it('ELF files, in inspect', async () => {
   const [random, file] = [new Random(1), folder()('p')];
   const round = async () => {
-    const bytes = random.mutate(grep, [[0, 96], [0, 96], [grep.length - 2500, grep.length]]);
+    const bytes = random.mutate(grep, [
+      [0, 96],
+      [0, 96],
+      [grep.length - 2500, grep.length],
+    ]);
     writeFileSync(file, bytes);
     const report = await inspect({ file, target: random.pick(TARGET_NAMES) });
     expect(JSON.parse(JSON.stringify(report)).exec.loads).toBe(report.exec.loads);
@@ -38,8 +43,11 @@ it('ELF files, in inspect', async () => {
 it('debug information', async () => {
   const random = new Random(2);
   const elf = ElfFile.parse(grep);
-  const ranges = ['info', 'abbrev', 'ranges'].map((name) => elf.sectionNamed(`.debug_${name}`)).map(({ offset, size }) => [Number(offset), Number(offset + size)]);
-  const round = async () => typeof inlinedFunctionAt(ElfFile.parse(random.mutate(grep, ranges)) ?? elf, random.below(1000));
+  const ranges = ['info', 'abbrev', 'ranges']
+    .map((name) => elf.sectionNamed(`.debug_${name}`))
+    .map(({ offset, size }) => [Number(offset), Number(offset + size)]);
+  const round = async () =>
+    typeof inlinedFunctionAt(ElfFile.parse(random.mutate(grep, ranges)) ?? elf, random.below(1000));
   expect(await endings(1000, round)).toEqual(['string', 'undefined']);
 });
 
@@ -48,11 +56,21 @@ it('ELF files, run', async () => {
   const at = folder();
   const names = Array.from({ length: 30 }, (_, i) => `p${i}`);
   const round = async () => {
-    for (const name of names) writeFileSync(at(name), random.mutate(stripElf(grep), [[0, 96], [96, 1500], [96, 1500]]));
+    for (const name of names)
+      writeFileSync(
+        at(name),
+        random.mutate(stripElf(grep), [
+          [0, 96],
+          [96, 1500],
+          [96, 1500],
+        ]),
+      );
     const commands = names.map((name) => `echo abc | ${name} a.*c &`);
     return (await boot({ add: names.map(at), commands, timeout: 0.3 })).outcome;
   };
-  expect(await endings(8, round)).toSatisfy((seen) => seen.every((outcome) => ['finished', 'timeout', 'panic'].includes(outcome)));
+  expect(await endings(8, round)).toSatisfy((seen) =>
+    seen.every((outcome) => ['finished', 'timeout', 'panic'].includes(outcome)),
+  );
 });
 
 it.each(TARGET_NAMES)('images of %s', async (target) => {
@@ -60,10 +78,24 @@ it.each(TARGET_NAMES)('images of %s', async (target) => {
   await mkfs({ image, target });
   const original = readFileSync(image);
   const { inodeStart, bitmapStart, dataStart } = open(image).disk.layout;
-  const ranges = [[512, 540], [1024, 1040], [inodeStart * 512, inodeStart * 512 + 1024], [inodeStart * 512, inodeStart * 512 + 1024], [bitmapStart * 512, bitmapStart * 512 + 40], [dataStart * 512, dataStart * 512 + 256]];
+  const ranges = [
+    [512, 540],
+    [1024, 1040],
+    [inodeStart * 512, inodeStart * 512 + 1024],
+    [inodeStart * 512, inodeStart * 512 + 1024],
+    [bitmapStart * 512, bitmapStart * 512 + 40],
+    [dataStart * 512, dataStart * 512 + 256],
+  ];
   const round = async () => {
     writeFileSync(image, random.mutate(original, ranges));
-    return (await boot({ image, save: true, timeout: 0.05, commands: ['ls; mkdir d; cat sh > d/f; rm selftest d/f d; wc grep'] })).outcome;
+    return (
+      await boot({
+        image,
+        save: true,
+        timeout: 0.05,
+        commands: ['ls; mkdir d; cat sh > d/f; rm selftest d/f d; wc grep'],
+      })
+    ).outcome;
   };
   expect(await endings(50, round)).toEqual(expect.arrayContaining(['error', 'finished', 'panic']));
 });
@@ -80,12 +112,21 @@ it('archives', async () => {
   const withChecksums = (bytes: Buffer) => {
     for (let at = 0; at + 512 <= bytes.length; at += 512) {
       if (original.toString('latin1', at + 257, at + 262) !== 'ustar') continue;
-      const sum = bytes.fill(' ', at + 148, at + 156).subarray(at, at + 512).reduce((total, byte) => total + byte, 0);
+      const sum = bytes
+        .fill(' ', at + 148, at + 156)
+        .subarray(at, at + 512)
+        .reduce((total, byte) => total + byte, 0);
       bytes.write(`${sum.toString(8).padStart(6, '0')}\0`, at + 148);
     }
     return bytes;
   };
-  const fields = Array.from({ length: original.length / 512 - 2 }, (_, i) => [[0, 20], [124, 136], [156, 162]].map((range) => range.map((at) => 512 * i + at))).flat();
+  const fields = Array.from({ length: original.length / 512 - 2 }, (_, i) =>
+    [
+      [0, 20],
+      [124, 136],
+      [156, 162],
+    ].map((range) => range.map((at) => 512 * i + at)),
+  ).flat();
   const round = async () => {
     const bytes = random.oneIn(4) ? random.mutate(gzipSync(original)) : withChecksums(random.mutate(original, fields));
     return (await mkfs({ image, inputs: [Readable.from([bytes])] })).target;

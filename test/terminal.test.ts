@@ -8,7 +8,11 @@ import { folder, has, inProject, shipped, XV6 } from './support/host.js';
 function onTerminal(args: string) {
   const at = folder();
   const command = `stty -g > before; sh -c 'echo $$ > pid; exec "${process.execPath}" "${XV6}" ${args}'; echo "exit $?"; stty -g > after`;
-  const child = execa('script', ['-qefc', command, '/dev/null'], { cwd: at(), env: { SHELL: '/bin/sh' }, reject: false });
+  const child = execa('script', ['-qefc', command, '/dev/null'], {
+    cwd: at(),
+    env: { SHELL: '/bin/sh' },
+    reject: false,
+  });
   onTestFinished(() => void child.kill());
   let screen = '';
   child.stdout.on('data', (chunk) => (screen += chunk));
@@ -41,7 +45,8 @@ describe.runIf(process.platform === 'linux' && has('script'))('on a terminal', (
     const terminal = onTerminal('boot');
     await terminal.shows('$ ');
     await delay(500);
-    const wakeUps = () => Number(/^voluntary_ctxt_switches:\s+(\d+)/m.exec(readFileSync(`/proc/${terminal.pid()}/status`, 'utf8'))[1]);
+    const wakeUps = () =>
+      Number(/^voluntary_ctxt_switches:\s+(\d+)/m.exec(readFileSync(`/proc/${terminal.pid()}/status`, 'utf8'))[1]);
     const before = wakeUps();
     await delay(1000);
     expect(readFileSync(`/proc/${terminal.pid()}/stat`, 'utf8')).toMatch(/\) S /);

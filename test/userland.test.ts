@@ -38,13 +38,29 @@ describe('sh', () => {
   });
 
   it('runs nothing of a line with a syntax error', async () => {
-    const lines = ['|', '| |', '"', '>', '; ;', '; (', ')', '; ()', '; (ls) x', '(ls)', `; ${'('.repeat(13)}`, ';a'.repeat(300)];
+    const lines = [
+      '|',
+      '| |',
+      '"',
+      '>',
+      '; ;',
+      '; (',
+      ')',
+      '; ()',
+      '; (ls) x',
+      '(ls)',
+      `; ${'('.repeat(13)}`,
+      ';a'.repeat(300),
+    ];
     const output = await outputOf(...lines.map((line) => `echo ran ${line}`));
     expect(output.split('\n').slice(0, -1)).toEqual(lines.map(() => expect.stringMatching(/^sh: syntax error: /)));
   });
 
   it('survives any line', async () => {
-    const line = fc.array(fc.constantFrom('echo', 'x', '|', '&', ';', '(', ')', '<', '>', '>>', '"', "'", '\\', '#', ' ', ' '), { size: 'large' });
+    const line = fc.array(
+      fc.constantFrom('echo', 'x', '|', '&', ';', '(', ')', '<', '>', '>>', '"', "'", '\\', '#', ' ', ' '),
+      { size: 'large' },
+    );
     const lines = fc.sample(line, 400).map((parts) => parts.slice(0, 1 + (parts.length % 12)).join(''));
     const { outcome, output, notices } = await boot({ commands: [...lines, 'sleep 1; echo alive'] });
     expect([outcome, notices.filter((notice) => notice.includes('killed'))]).toEqual(['finished', []]);
@@ -61,7 +77,10 @@ it('init starts sh again, and reaps orphans', async () => {
 });
 
 it.each([
-  ['mkdir d; echo hi > d/f; ln d/f g; ls d g', '.              1 16 48\n..             1 1 512\nf              2 17 3\ng              2 17 3\n'],
+  [
+    'mkdir d; echo hi > d/f; ln d/f g; ls d g',
+    '.              1 16 48\n..             1 1 512\nf              2 17 3\ng              2 17 3\n',
+  ],
   ['mkdir d; echo > d/f; rm d d/f d; ls d', 'rm: cannot remove d\nls: cannot open d\n'],
   ['mkdir a/b; ln none x; cat none', 'mkdir: cannot make a/b\nln: cannot link none as x\ncat: cannot open none\n'],
   ['(sleep 20; echo survived) & kill 4 x 99; sleep 30', 'kill: no process x\nkill: no process 99\n'],
@@ -72,20 +91,31 @@ it.each([
 
 it("grep agrees with JavaScript's regular expressions", async () => {
   const atom = fc.tuple(fc.constantFrom('a', 'b', '.', '\\.', '[ab]', '[^a]', '[b-c]'), fc.constantFrom('', '', '*'));
-  const pattern = fc.tuple(fc.constantFrom('', '^'), fc.array(atom, { maxLength: 4 }), fc.constantFrom('', '$')).map((parts) => parts.flat(2).join(''));
+  const pattern = fc
+    .tuple(fc.constantFrom('', '^'), fc.array(atom, { maxLength: 4 }), fc.constantFrom('', '$'))
+    .map((parts) => parts.flat(2).join(''));
   const lines = [...fc.sample(fc.stringMatching(/^[abc.]{0,6}$/), 40), 'a'.repeat(5000)];
   const patterns = fc.sample(pattern, 150);
-  const { output } = await boot({ add: [folder({ f: lines.join('\n') })('f')], commands: patterns.map((each) => `grep '${each}' f; echo =`) });
+  const { output } = await boot({
+    add: [folder({ f: lines.join('\n') })('f')],
+    commands: patterns.map((each) => `grep '${each}' f; echo =`),
+  });
   const short = (line: string) => line.slice(0, 20);
-  expect(output.split('=\n').slice(0, -1)).toEqual(patterns.map((each) => lines.map((line) => (new RegExp(each).test(short(line)) ? `${line}\n` : '')).join('')));
+  expect(output.split('=\n').slice(0, -1)).toEqual(
+    patterns.map((each) => lines.map((line) => (new RegExp(each).test(short(line)) ? `${line}\n` : '')).join('')),
+  );
 });
 
 describe('libc', () => {
-  const printed = async (body: string, options = {}) => (await run({ file: folder({ 'a.c': program(body) })('a.c'), ...options })).output;
+  const printed = async (body: string, options = {}) =>
+    (await run({ file: folder({ 'a.c': program(body) })('a.c'), ...options })).output;
 
   it('printf', async () => {
-    const body = 'printf(1, "%d %d %u %x %p %s %s %c %% %q %lld %llx 100%", 0, -2147483647 - 1, -1, 0xbeef, 16, "s", (char *)0, 65, -5000000000LL, 1ULL << 63);';
-    expect(await printed(body)).toBe('0 -2147483648 4294967295 BEEF 10 s (null) A % %q -5000000000 8000000000000000 100%');
+    const body =
+      'printf(1, "%d %d %u %x %p %s %s %c %% %q %lld %llx 100%", 0, -2147483647 - 1, -1, 0xbeef, 16, "s", (char *)0, 65, -5000000000LL, 1ULL << 63);';
+    expect(await printed(body)).toBe(
+      '0 -2147483648 4294967295 BEEF 10 s (null) A % %q -5000000000 8000000000000000 100%',
+    );
   });
 
   it('strings', async () => {
@@ -106,7 +136,9 @@ describe('libc', () => {
     const body = `
       static volatile long long n[][2] = {${pairs.map(([a, b]) => `{${a}LL, ${b}LL}`)}};
       for (int i = 0; i < 60; i++) printf(1, "%lld %lld %llu\\n", n[i][0] / n[i][1], n[i][0] % n[i][1], (unsigned long long)n[i][0] / n[i][1]);`;
-    expect(await printed(body)).toBe(pairs.map(([a, b]) => `${a / b} ${a % b} ${BigInt.asUintN(64, a) / BigInt.asUintN(64, b)}\n`).join(''));
+    expect(await printed(body)).toBe(
+      pairs.map(([a, b]) => `${a / b} ${a % b} ${BigInt.asUintN(64, a) / BigInt.asUintN(64, b)}\n`).join(''),
+    );
   });
 
   it.each(TARGET_NAMES)('malloc keeps blocks apart and reuses them, on %s', async (target) => {

@@ -6,7 +6,7 @@ import { targetOfPrograms } from '../mkfs/host-entries.js';
 import { getTarget } from '../targets/index.js';
 import { printable } from '../text.js';
 import { defaultImage } from './default-image.js';
-import { asTyped, chunksOf, LineSource } from './line-source.js';
+import { asTyped, chunksOf, endsTypedLine, LineSource } from './line-source.js';
 import { driveLive } from './live.js';
 import { type GuestOptions, type GuestResult, Operation } from './operation.js';
 import { driveShell } from './scripted.js';
@@ -40,7 +40,7 @@ export async function boot(options: BootOptions = {}): Promise<GuestResult> {
   const result = await operation.run((session) =>
     interactive
       ? driveLive(session, chunksOf(input), 'keys')
-      : driveShell(session, commands, new LineSource(asTyped(chunksOf(input))), onSilentInput),
+      : driveShell(session, commands, new LineSource(asTyped(chunksOf(input)), endsTypedLine), onSilentInput),
   );
 
   if (save && image !== undefined && operation.diskIsSound) {

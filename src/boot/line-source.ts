@@ -6,6 +6,7 @@ export type Input = string | Uint8Array | AsyncIterable<Uint8Array>;
 
 const NEWLINE = 0x0a;
 const RETURN = 0x0d;
+const CTRL_D = 0x04;
 const MAX_PIECE_BYTES = 0x10000;
 
 export async function* chunksOf(input: Input): AsyncGenerator<Uint8Array> {
@@ -49,12 +50,15 @@ export class LineSource {
   /** Whether the stream has given anything yet, even just its end. */
   hasSpoken = false;
 
-  constructor(private readonly chunks: AsyncIterator<Uint8Array>) {}
+  constructor(
+    private readonly chunks: AsyncIterator<Uint8Array>,
+    private readonly isLineEnd = (byte: number): boolean => byte === NEWLINE,
+  ) {}
 
   /** A line with its end, or 64 KiB of one; no bytes at the end of the stream; undefined until more has arrived. */
   take(): Uint8Array | undefined {
     const window = this.buffered.subarray(0, MAX_PIECE_BYTES);
-    const lineEnd = window.indexOf(NEWLINE) + 1;
+    const lineEnd = window.findIndex(this.isLineEnd) + 1;
     if (lineEnd === 0 && window.length < MAX_PIECE_BYTES && !this.hasEnded) return undefined;
     const piece = lineEnd ? window.subarray(0, lineEnd) : window;
     this.buffered = this.buffered.subarray(piece.length);
@@ -76,4 +80,5 @@ export class LineSource {
   }
 }
 
-export const endsLine = (piece: Uint8Array): boolean => piece.at(-1) === NEWLINE;
+/** Enter and Ctrl-D both hand a typed line to its reader. */
+export const endsTypedLine = (key: number | undefined): boolean => key === NEWLINE || key === CTRL_D;

@@ -25,11 +25,12 @@ export async function run(options: RunOptions): Promise<GuestResult> {
   const program = await operation.loadFile(file);
   // No one types this name, so one that is too long can be cut. The kernel cuts paths in the same way.
   const [name] = program.names;
+  const console = name === 'console' ? 'console.dev' : 'console';
   operation.additions.add({ ...program, names: [name.slice(0, NAME_BYTES)] });
   operation.additions.add({
     kind: 'device',
     source: 'the console',
-    names: ['console'],
+    names: [console],
     major: CONSOLE_MAJOR,
     minor: 1,
   });
@@ -39,6 +40,6 @@ export async function run(options: RunOptions): Promise<GuestResult> {
       interactive
         ? driveLive(session, chunksOf(input), 'lines')
         : driveProgram(session, new LineSource(chunksOf(input))),
-    { path: `/${name}`, argv: [name, ...args.map(guestText)] },
+    { console, path: `/${name}`, argv: [name, ...args.map(guestText)] },
   );
 }

@@ -2,7 +2,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { utf8 } from '../bytes.js';
 import { INSTRUCTIONS_PER_SECOND, type MachineEvent } from '../emulator/machine.js';
-import { endsLine, type LineSource } from './line-source.js';
+import { endsTypedLine, type LineSource } from './line-source.js';
 import { PromptFilter } from './prompt-filter.js';
 import { type Ending, endingOf, type Session } from './session.js';
 
@@ -10,7 +10,7 @@ const ENTER = utf8('\n');
 const END_OF_FILE = utf8('\x04');
 /** Guest time that background processes get once the foreground is done. */
 const BACKGROUND_GRACE = INSTRUCTIONS_PER_SECOND;
-/** With commands to run, stdin may be a pipe that was inherited and will never speak or close. */
+/** When the commands are done and none has read stdin, it may be a pipe that was inherited and will never speak or close. */
 const SILENT_INPUT_MS = 1000;
 
 /** The next read of the console, or the machine's halt. Idle time is skipped. */
@@ -74,8 +74,8 @@ export async function driveShell(
   const prompts = new PromptFilter();
   session.filter = (bytes) => prompts.push(bytes);
 
-  async function readInput(): Promise<Uint8Array> {
-    if (commands.length > 0 && !source.hasSpoken && !(await speaksSoon(session, source))) {
+  async function readInput(isAtPrompt: boolean): Promise<Uint8Array> {
+    if (isAtPrompt && commands.length > 0 && !source.hasSpoken && !(await speaksSoon(session, source))) {
       source.abandon();
       onSilentInput();
     }
@@ -92,11 +92,11 @@ export async function driveShell(
       const isAtPrompt = prompts.takePrompt();
       session.show(prompts.release());
       const command = isAtPrompt ? lines.next().value : undefined;
-      const keys = command === undefined ? await readInput() : utf8(`${command}\n`);
+      const keys = command === undefined ? await readInput(isAtPrompt) : utf8(`${command}\n`);
       if (keys.length === 0 && isAtPrompt) break;
       const typed: Uint8Array = keys.length > 0 ? keys : isInsideCommand ? ENTER : END_OF_FILE;
       machine.type(typed, false);
-      isInsideCommand = (isAtPrompt || isInsideCommand) && !endsLine(typed);
+      isInsideCommand = (isAtPrompt || isInsideCommand) && !endsTypedLine(typed.at(-1));
     }
     await letOthersRun(session, BACKGROUND_GRACE);
     return { outcome: 'finished' };

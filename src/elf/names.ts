@@ -1,10 +1,18 @@
 // What readelf calls the numbers in an ELF file.
 import { hex } from '../text.js';
 
+/** Ranges of types that are left to users, processors and operating systems. */
+const RANGES = { LOUSER: 0x8000_0000, LOPROC: 0x7000_0000, LOOS: 0x6000_0000 };
+
+function inRange(value: number): string {
+  const range = Object.entries(RANGES).find(([, start]) => value >= start);
+  return range ? `${range[0]}+${hex(value - range[1])}` : hex(value);
+}
+
 const namer =
   (names: Record<number, string>) =>
   (value: number): string =>
-    names[value] ?? hex(value);
+    names[value] ?? inRange(value);
 
 export const fileTypeName = namer({ 0: 'NONE', 1: 'REL', 2: 'EXEC', 3: 'DYN', 4: 'CORE' });
 

@@ -63,19 +63,24 @@ describe('code that changes', () => {
   });
 
   it('keeps data beside code apart from it', () => {
-    const { registers } = runToEnd(`mov $${HOT}, %ecx; 1: incl counter; loop 1b; mov counter, %eax; jmp 2f; counter: .long 0; 2:`);
+    const { registers } = runToEnd(
+      `mov $${HOT}, %ecx; 1: incl counter; loop 1b; mov counter, %eax; jmp 2f; counter: .long 0; 2:`,
+    );
     expect(registers[EAX]).toBe(HOT);
   });
 
-  it.each([1, 2, 3, 4])('sees a change to the last bytes of an instruction that has %i in the page before', (before) => {
-    const { registers } = runToEnd(`
+  it.each([1, 2, 3, 4])(
+    'sees a change to the last bytes of an instruction that has %i in the page before',
+    (before) => {
+      const { registers } = runToEnd(`
       mov $2, %edx; jmp 1f
       .org ${0x1000 - before - 5}
       1: mov $${HOT}, %ecx
       2: .byte 0x05; .long 0; loop 2b
       movb $1, 2b + 4; dec %edx; jnz 1b`);
-    expect(registers[EAX]).toBe((HOT << 24) >>> 0);
-  });
+      expect(registers[EAX]).toBe((HOT << 24) >>> 0);
+    },
+  );
 
   it('sees what the host writes', () => {
     const engine = engineWith([0xb8, 1, 0, 0, 0, 0xf4]);
@@ -112,7 +117,8 @@ it('goes on when there is more code than its caches hold', () => {
   const engine = engineWith();
   const pieces = MAX_REGIONS + 100;
   const step = 0x600;
-  for (let i = 0; i < pieces; i++) engine.ram.set([0x40, 0xe9, (step - 6) & 0xff, (step - 6) >> 8, 0, 0], CODE + step * i);
+  for (let i = 0; i < pieces; i++)
+    engine.ram.set([0x40, 0xe9, (step - 6) & 0xff, (step - 6) >> 8, 0, 0], CODE + step * i);
   engine.ram[CODE + step * pieces] = 0xf4;
   expect([engine.run(1e9), registers(engine)[EAX]]).toEqual([halted, pieces]);
 });
@@ -127,7 +133,9 @@ it.each([
 ])('divides as integers do, and traps when they cannot: %i bits, signed %s', (bits, signed, code) => {
   const engine = engineWith([...code, 0xf4]);
   const as = (width: number, value: bigint) => (signed ? BigInt.asIntN : BigInt.asUintN)(width, value);
-  const edgy = fc.oneof(fc.constantFrom(0n, 1n, -1n, 1n << BigInt(bits - 1)), fc.bigInt(-(2n ** 31n), 2n ** 31n)).map((n) => BigInt.asUintN(bits, n));
+  const edgy = fc
+    .oneof(fc.constantFrom(0n, 1n, -1n, 1n << BigInt(bits - 1)), fc.bigInt(-(2n ** 31n), 2n ** 31n))
+    .map((n) => BigInt.asUintN(bits, n));
   const check = (high: bigint, low: bigint, divisor: bigint) => {
     engine.set(PC, CODE);
     engine.set(GENERAL[EAX], Number(bits === 8 ? (high << 8n) | low : low));
@@ -136,7 +144,8 @@ it.each([
     const exit = engine.run(10);
     const dividend = as(2 * bits, (high << BigInt(bits)) | low);
     const quotient = divisor === 0n ? undefined : dividend / as(bits, divisor);
-    if (quotient === undefined || as(bits, quotient) !== quotient) return void expect(exit).toEqual({ kind: 'trap', code: code.length << 16 });
+    if (quotient === undefined || as(bits, quotient) !== quotient)
+      return void expect(exit).toEqual({ kind: 'trap', code: code.length << 16 });
     const [eax, , edx] = registers(engine).map(BigInt);
     expect([as(bits, eax), as(bits, bits === 8 ? eax >> 8n : edx)]).toEqual([quotient, dividend % as(bits, divisor)]);
   };
@@ -150,7 +159,10 @@ it('ends random bytes in a trap, a fault or the budget', () => {
   for (let round = 0; round < 1500; round++) {
     const at = CODE + 0x1000 - random.below(64);
     for (const page of [CODE, CODE + 0x1000]) engine.willWrite(page, 0x1000);
-    engine.ram.fill(0xf4, CODE, CODE + 0x2000).set(Array.from({ length: 48 }, () => random.word()), at);
+    engine.ram.fill(0xf4, CODE, CODE + 0x2000).set(
+      Array.from({ length: 48 }, () => random.word()),
+      at,
+    );
     for (const register of GENERAL) engine.set(register, random.pick([at, DATA, DATA, 3]) + random.below(32));
     engine.set(PC, at);
     kinds.add(engine.run(200).kind);

@@ -19,8 +19,10 @@ const SYSCALLS: Record<SyscallName, Syscall> = { ...PROCESS_CALLS, ...FILE_CALLS
 /** A timeout's message names this many processes. */
 const MAX_DESCRIBED = 4;
 
-/** One program to run in place of /init. The image must have /console. */
+/** One program to run in place of /init. */
 export interface Launch {
+  /** The path of a console device in the image. */
+  readonly console: ByteString;
   readonly path: ByteString;
   readonly argv: readonly ByteString[];
 }
@@ -108,10 +110,10 @@ export class Kernel implements Machine {
   }
 
   /** pid 1 stays in the kernel, and only reaps. The program gets the descriptors that init would have given it. */
-  private launch({ path, argv }: Launch): void {
+  private launch({ console, path, argv }: Launch): void {
     const { system } = this;
     const init = required(spawn(system));
-    const fd = system.install(init, openInode(system, required(system.fs.find('/console')), true, true));
+    const fd = system.install(init, openInode(system, required(system.fs.find(console)), true, true));
     for (let copies = 0; copies < 2; copies++) system.share(init, required(init.files[fd]));
     const reapForEver = (): Result => {
       while ((reapChild(system, init) ?? FAILED) !== FAILED);
