@@ -130,6 +130,11 @@ it('the right output and then a hang is a timeout, which says where', async () =
   });
 });
 
+it('running through 100 MB of zeros is a timeout, and no hang', async () => {
+  const result = await ran('asm volatile("jmp *%0" :: "r"(sbrk(100 << 20)), "a"(&argc));', { timeout: 1 });
+  expect(result).toMatchObject({ outcome: 'timeout', reason: expect.stringContaining('code that is always new') });
+});
+
 it('a script has a timeout by default', async () => {
   expect(await ran('for (;;) sleep(100);')).toMatchObject({ outcome: 'timeout', guestSeconds: 30 });
 });

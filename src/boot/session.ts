@@ -31,6 +31,8 @@ export interface SessionOptions {
 const SLICE = INSTRUCTIONS_PER_SECOND / 100;
 /** The most host milliseconds for which the event loop is kept waiting. */
 const TURN_MS = 15;
+/** The translating that a timeout allows. Without this bound, a guest second of new code would take the host hours. */
+const TRANSLATION = { always: 100_000, perSecond: 10_000 };
 
 /** Thrown to unwind a driver when the run is over. */
 class Ended {
@@ -82,6 +84,9 @@ export class Session {
       this.end(endingOf(event));
     } else if (event.kind === 'time' && machine.now >= this.deadline && until > this.deadline) {
       const reason = `timed out after ${options.timeout} s of guest time: ${machine.describeActivity()}. Raise --timeout if it needs longer.`;
+      this.end({ outcome: 'timeout', reason });
+    } else if (machine.translationWork > TRANSLATION.always + options.timeout * TRANSLATION.perSecond) {
+      const reason = `timed out on code that is always new, as when a program runs through its data or keeps rewriting itself: ${machine.describeActivity()}. Raise --timeout if that is meant.`;
       this.end({ outcome: 'timeout', reason });
     }
     return event;

@@ -9,7 +9,7 @@ export interface Halt {
 }
 
 export type MachineEvent =
-  /** The time asked for has come. */
+  /** The time asked for has come, or the host should have a turn. */
   | { readonly kind: 'time' }
   /** A process has just begun to wait for the console. */
   | { readonly kind: 'input' }
@@ -24,6 +24,8 @@ export interface Machine {
   /** Guest time. */
   readonly now: number;
   readonly instructions: number;
+  /** About how many instructions have been translated. That takes the host's time, and none of the guest's. */
+  readonly translationWork: number;
 
   /** Runs until the next event, or a little past the guest time `until`. Where it pauses does not change the run. */
   run(until: number): MachineEvent;

@@ -57,7 +57,8 @@ async function entryOf(member: Member, label: string): Promise<Entry> {
   const source = `${name} in ${label}`;
   const names = namesOf(name);
   // tar-stream would never end such a member's stream.
-  if (!Number.isInteger(size) || (type === 'directory' && size !== 0)) throw new Error(`${printable(name)} has an invalid size`);
+  if (!Number.isInteger(size) || (type === 'directory' && size !== 0))
+    throw new Error(`${printable(name)} has an invalid size`);
   if (size > MAX_INPUT_BYTES) {
     throw new InputError(
       `${printable(source)} has ${counted(size, 'byte')}, far more than a file in an image can`,

@@ -43,6 +43,15 @@ export function load(path: string, engine = engineWith()) {
   return engine;
 }
 
+/** Goes on where the engine only paused for the host. */
+export function runFor(engine: Engine, budget: number) {
+  const end = engine.instructions + budget;
+  for (;;) {
+    const exit = engine.run(end - engine.instructions);
+    if (exit.kind !== 'budget' || engine.instructions >= end) return exit;
+  }
+}
+
 export const registers = (engine: Engine) => GENERAL.map((register) => engine.get(register));
 
 /** Linux's write(1, from, bytes) and exit(0). */
@@ -52,7 +61,7 @@ export const printAndExit = (from: string, bytes: number) =>
 /** What a program that ends in `printAndExit` prints. */
 export function outputOnOurs(path: string) {
   const engine = load(path);
-  const exit = engine.run(1e9);
+  const exit = runFor(engine, 1e9);
   if (exit.kind !== 'trap' || (exit.code & 0xffff) !== 0x180) {
     throw new Error(`stopped at ${engine.get(PC).toString(16)} with ${JSON.stringify(exit)}`);
   }

@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { MAX_REGIONS, PC } from '../../dist/emulator/jit/layout.js';
 import { GENERAL, TrapCause } from '../../dist/emulator/x86/state.js';
 import { Random } from '../support/random.js';
-import { assemble, CODE, DATA, engineWith, load, registers } from './bare.js';
+import { assemble, CODE, DATA, engineWith, load, registers, runFor } from './bare.js';
 
 const [EAX, ECX, EDX, EBX, ESP, , , EDI] = [0, 1, 2, 3, 4, 5, 6, 7];
 /** Turns of a loop after which it surely runs as a hot region. */
@@ -12,7 +12,7 @@ const RAM_END = 0x1000000;
 
 function runToEnd(source: string) {
   const engine = load(assemble(`mov $${DATA + 0x800}, %esp\n${source}\nhlt`));
-  const exit = engine.run(1e9);
+  const exit = runFor(engine, 1e9);
   return { engine, exit, registers: registers(engine) };
 }
 
@@ -104,7 +104,7 @@ it('pauses at the same instructions whatever is cached', () => {
   const pauses = () => {
     load(path, engine);
     const [start, seen] = [engine.instructions, []];
-    while (engine.run(9973).kind === 'budget') seen.push([engine.get(PC), engine.instructions - start]);
+    while (runFor(engine, 9973).kind === 'budget') seen.push([engine.get(PC), engine.instructions - start]);
     expect(registers(engine)[EAX]).toBe(196418);
     return seen;
   };
@@ -120,7 +120,7 @@ it('goes on when there is more code than its caches hold', () => {
   for (let i = 0; i < pieces; i++)
     engine.ram.set([0x40, 0xe9, (step - 6) & 0xff, (step - 6) >> 8, 0, 0], CODE + step * i);
   engine.ram[CODE + step * pieces] = 0xf4;
-  expect([engine.run(1e9), registers(engine)[EAX]]).toEqual([halted, pieces]);
+  expect([runFor(engine, 1e9), registers(engine)[EAX]]).toEqual([halted, pieces]);
 });
 
 it.each([

@@ -3,6 +3,7 @@ import { pageOf } from './layout.js';
 
 /** More places than this are not worth comparing a return address with. */
 const MAX_PREDICTED_RETURNS = 8;
+const MAX_COLD_BYTES = 256;
 
 /** The instructions of one page that become one WebAssembly function. */
 export interface RegionPlan<I extends Instruction = Instruction> {
@@ -70,7 +71,9 @@ export function planStep<I extends Instruction>(instruction: I): RegionPlan<I> {
 
 /** The code from `root` to the first jump that is always taken. Most code runs too little to deserve more. */
 export function planCold<I extends Instruction>(root: number, decodeAt: Decoder<I>): RegionPlan<I> {
-  const instructions = reach([root], decodeAt, (each) => (each.flow === 'next' ? [nextPc(each)] : []));
+  const instructions = reach([root], decodeAt, (each) =>
+    each.flow === 'next' && each.pc < root + MAX_COLD_BYTES ? [nextPc(each)] : [],
+  );
   const entries = new Set(instructions.has(root) ? [root] : []);
   return { isHot: false, instructions, entries, leaders: leadersOf(instructions, [root]), returns: new Map() };
 }

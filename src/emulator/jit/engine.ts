@@ -16,6 +16,8 @@ export type Exit =
 
 /** Instructions between looks at the pc. Returning this often also lets the host swap in its optimised code. */
 const SAMPLE_INTERVAL = 250_000;
+/** Translating is slow, and takes no guest time. After this much of it, the host gets a turn. */
+export const WORK_PER_RUN = 2000;
 const WASM_PAGE_BYTES = 0x10000;
 
 /** Runs guest code by translating it to WebAssembly. There is no interpreter. */
@@ -52,6 +54,10 @@ export class Engine {
     this.regions = new RegionCache(isa, this.runtime);
   }
 
+  get translationWork(): number {
+    return this.regions.work;
+  }
+
   get(variable: Global): number {
     return this.words[variable.address / 4] >>> 0;
   }
@@ -76,9 +82,10 @@ export class Engine {
     return true;
   }
 
-  /** Runs until a trap, a fault, or the first checkpoint after `budget` instructions. */
+  /** Runs until a trap, a fault, or the first checkpoint after `budget` instructions. Much translating ends it sooner. */
   run(budget: number): Exit {
     const end = this.instructions + budget;
+    const tiredAt = this.translationWork + WORK_PER_RUN;
     for (let mustStep = false; ;) {
       const slice = Math.min(end, this.nextSample) - this.instructions;
       this.set(BUDGET, slice);
@@ -92,6 +99,8 @@ export class Engine {
       if (stop === Stop.fault) return this.lastFault;
       if (stop === Stop.budget && this.instructions >= this.nextSample) this.sample();
       if (stop === Stop.budget && this.instructions >= end) return { kind: 'budget' };
+      // Only short of the budget: past it, the caller would take this place for a checkpoint.
+      if (this.translationWork > tiredAt && this.instructions < end) return { kind: 'budget' };
       mustStep = stop === Stop.step || (stop === Stop.none && !this.prepare(this.get(PC)));
     }
   }

@@ -4,10 +4,12 @@ import { planCold, planHot, planStep, type RegionPlan } from './discover.js';
 import type { Instruction, Isa } from './isa.js';
 import { MAX_REGIONS, OFFSET_MASK } from './layout.js';
 import type { Runtime } from './runtime.js';
-import { translate } from './translate.js';
+import { translate, type Translation } from './translate.js';
 
 /** Programs tend to start at the same addresses; a look-up compares the bytes of this many. */
 const MAX_CANDIDATES = 32;
+/** Compiling even an empty module takes as long as translating this many instructions. */
+const WORK_PER_MODULE = 10;
 
 /** A translation of some of a page's code. It serves any physical page with the same bytes at the same address. */
 export interface Region {
@@ -21,6 +23,8 @@ export interface Region {
 
 /** Translations, keyed by the bytes translated, so that fork and exec find them again. */
 export class RegionCache {
+  /** The effort of all translations so far, in instructions. */
+  work = 0;
   private readonly byEntry = new Map<number, Region[]>();
   private readonly steps = new Map<string, HostFunction>();
   /** Slot 0 stays empty, since an entry of 0 means none. */
@@ -62,9 +66,14 @@ export class RegionCache {
     const instruction = this.isa.decode(bytes, 0, pc);
     if (!instruction) return undefined;
     const key = `${pc}:${bytes.subarray(0, instruction.length).join()}`;
-    const run = this.steps.get(key) ?? translate(this.isa, this.runtime, planStep(instruction)).run;
+    const run = this.steps.get(key) ?? this.translate(planStep(instruction)).run;
     this.steps.set(key, run);
     return run;
+  }
+
+  private translate(plan: RegionPlan, code?: Uint8Array): Translation {
+    this.work += WORK_PER_MODULE + plan.instructions.size;
+    return translate(this.isa, this.runtime, plan, code);
   }
 
   private decoderOf(code: Uint8Array): (pc: number) => Instruction | undefined {
@@ -73,7 +82,7 @@ export class RegionCache {
 
   private create(plan: RegionPlan, roots: readonly number[], code: Uint8Array): Region | undefined {
     if (plan.entries.size === 0) return undefined;
-    const { run, entries } = translate(this.isa, this.runtime, plan, code);
+    const { run, entries } = this.translate(plan, code);
     const region = {
       slot: this.nextSlot++,
       isHot: plan.isHot,

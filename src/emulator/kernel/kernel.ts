@@ -3,6 +3,7 @@ import { DamagedImageError } from '../../fs/disk.js';
 import type { FileSystem } from '../../fs/file-system.js';
 import type { SyscallName, Target } from '../../targets/index.js';
 import { shown } from '../../text.js';
+import { WORK_PER_RUN } from '../jit/engine.js';
 import { CONTEXT, PC } from '../jit/layout.js';
 import type { Halt, Machine, MachineEvent } from '../machine.js';
 import { BAD_ARGUMENT, Call, required, type Syscall } from './call.js';
@@ -49,10 +50,15 @@ export class Kernel implements Machine {
     return this.system.cpu.engine.instructions;
   }
 
+  get translationWork(): number {
+    return this.system.cpu.engine.translationWork;
+  }
+
   run(until: number): MachineEvent {
+    const tiredAt = this.translationWork + WORK_PER_RUN;
     const { scheduler, events } = this.system;
     this.guarded(() => {
-      while (events.length === 0 && scheduler.now < until) {
+      while (events.length === 0 && scheduler.now < until && this.translationWork <= tiredAt) {
         const process = scheduler.pick();
         if (process) this.advance(process, Math.min(until, scheduler.turnEnds));
         else events.push({ kind: 'idle', until: scheduler.nextAlarm });
@@ -142,6 +148,7 @@ export class Kernel implements Machine {
     const before = cpu.engine.instructions;
     const exit = cpu.engine.run(until - scheduler.now);
     system.charge(cpu.engine.instructions - before);
+    scheduler.ringAlarms();
     if (exit.kind === 'budget') return;
     const number = cpu.takeSyscall(exit);
     if (number === undefined) {

@@ -31,9 +31,13 @@ export class Scheduler {
     return channel;
   }
 
+  ringAlarms(): void {
+    while (this.now >= this.nextAlarm) this.ring(this.earliestAlarm);
+  }
+
   /** The process that should be running now. */
   pick(): Process | undefined {
-    while (this.now >= this.nextAlarm) this.ring(this.earliestAlarm);
+    this.ringAlarms();
     if (this.current && this.now < this.turnEnds) return this.current;
     if (this.current) this.queue.push(this.current);
     this.turnEnds = this.now + this.tickLength;
