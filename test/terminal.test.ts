@@ -3,11 +3,11 @@ import { readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { folder, has, inProject, shipped, XV6 } from './support/host.js';
+import { folder, has, shipped, XV6 } from './support/host.js';
 
 function onTerminal(args: string) {
   const at = folder();
-  const command = `stty -g > before; sh -c 'echo $$ > pid; exec "${process.execPath}" "${XV6}" ${args}'; echo "exit $?"; stty -g > after`;
+  const command = `stty cols 80 rows 24; stty -g > before; sh -c 'echo $$ > pid; exec "${process.execPath}" "${XV6}" ${args}'; echo "exit $?"; stty -g > after`;
   const child = execa('script', ['-qefc', command, '/dev/null'], {
     cwd: at(),
     env: { SHELL: '/bin/sh' },
@@ -80,8 +80,8 @@ describe.runIf(process.platform === 'linux' && has('script'))('on a terminal', (
   });
 
   it('build shows its steps', async () => {
-    const terminal = onTerminal(`build "${inProject('examples/hello.c')}"`);
-    await terminal.shows('Compile hello.c');
+    const terminal = onTerminal('build');
+    await terminal.shows('Compile sh.c');
     await terminal.endsRestored(0);
   });
 });
