@@ -36,7 +36,7 @@ describe.each(TARGET_NAMES)('a program in the style of stock xv6, on %s', (targe
       .join('');
     const source = program(
       'printf(1, "%d %d %d %d %d %d", SYS_write, T_SYSCALL, (int)sizeof(struct stat), (int)MAXFILE, memcpy() + putc(1), strlen("x"));',
-      `${headers}int memcpy() { return 1; }\nputc(c) { return c; }\nuint strlen(const char *s) { return 9; }`,
+      `${headers}int memcpy() { return 1; }\nputc(c) { return c; }\nuint strlen(${target === 'x86' ? 'const' : ''} char *s) { return 9; }`,
     );
     const { output } = await run({ file: folder({ 'a.c': source })('a.c'), target });
     expect(output).toBe(`${target === 'x86' ? 16 : 5} 64 20 140 2 9`);

@@ -79,6 +79,8 @@ export interface Target {
     readonly killMessage: string;
     readonly userSelectors: { readonly code: number; readonly data: number };
   };
+  /** Whether its user.h marks what a function only reads as const. */
+  readonly hasConstPrototypes: boolean;
   readonly disk: DiskFormat;
 }
 
@@ -118,6 +120,7 @@ export const TARGETS: Readonly<Record<TargetName, Target>> = {
       killMessage: 'pid {pid} {name}: trap {vector} err {error} on cpu 0 eip 0x{pc} addr 0x{address}--kill proc\n',
       userSelectors: { code: 0x1b, data: 0x23 },
     },
+    hasConstPrototypes: true,
     disk: { blockBytes: 512, hasLog: true, defaults: { blocks: 1000, inodes: 200, logBlocks: 30 } },
   },
   'x86-2009': {
@@ -137,6 +140,7 @@ export const TARGETS: Readonly<Record<TargetName, Target>> = {
       killMessage: 'pid {pid} {name}: trap {vector} err {error} on cpu 0 eip {pc} -- kill proc\n',
       userSelectors: { code: 0x23, data: 0x2b },
     },
+    hasConstPrototypes: false,
     disk: { blockBytes: 512, hasLog: false, defaults: { blocks: 1024, inodes: 200, logBlocks: 0 } },
   },
 };

@@ -36,6 +36,7 @@ export function targetHeaders(target: Target): Record<string, string> {
       XV6_PAGED: Number(memory.model === 'paged'),
       XV6_PAGE_BYTES: PAGE_BYTES,
       XV6_BUFFER_MARGIN: kernel.bufferMargin,
+      XV6_CONST_PROTOTYPES: Number(target.hasConstPrototypes),
       XV6_HAS_LOG: Number(disk.hasLog),
       XV6_BLOCK_BYTES: disk.blockBytes,
       XV6_DIRECT_BLOCKS: DIRECT_BLOCKS,

@@ -1,5 +1,6 @@
 // What the tools have in common.
 #pragma once
+#define XV6_OWN_CODE
 #include "fcntl.h"
 #include "stat.h"
 #include "user.h"

@@ -1,6 +1,14 @@
 // Declares exactly the names that stock xv6 does, so that programs are free to define any other.
 #pragma once
+#include "target.h"
 #include "types.h"
+
+// A program's own printf, say, must match the prototype of its version of xv6, and older ones have no const.
+#if XV6_CONST_PROTOTYPES || defined XV6_OWN_CODE
+#define XV6_CONST const
+#else
+#define XV6_CONST
+#endif
 
 struct stat;
 struct rtcdate;
@@ -17,33 +25,33 @@ int uptime(void); // not on x86-2009
 char *sbrk(int bytes);
 
 // Descriptors.
-int open(const char *path, int mode);
+int open(XV6_CONST char *path, int mode);
 int read(int fd, void *buffer, int bytes);
-int write(int fd, const void *buffer, int bytes);
+int write(int fd, XV6_CONST void *buffer, int bytes);
 int close(int fd);
 int dup(int fd);
 int pipe(int *ends);
 int fstat(int fd, struct stat *status);
 
 // Names.
-int stat(const char *path, struct stat *status);
-int link(const char *existing, const char *path);
-int unlink(const char *path);
-int mkdir(const char *path);
-int mknod(const char *path, short major, short minor);
-int chdir(const char *path);
+int stat(XV6_CONST char *path, struct stat *status);
+int link(XV6_CONST char *existing, XV6_CONST char *path);
+int unlink(XV6_CONST char *path);
+int mkdir(XV6_CONST char *path);
+int mknod(XV6_CONST char *path, short major, short minor);
+int chdir(XV6_CONST char *path);
 
 // Text. printf knows %d %u %x %p %s %c %%, and l or ll before d, u and x.
-void printf(int fd, const char *format, ...);
+void printf(int fd, XV6_CONST char *format, ...);
 char *gets(char *line, int capacity);
 int atoi(const char *digits);
-uint strlen(const char *text);
+uint strlen(XV6_CONST char *text);
 int strcmp(const char *left, const char *right);
-char *strcpy(char *to, const char *from);
+char *strcpy(char *to, XV6_CONST char *from);
 char *strchr(const char *text, char wanted);
 
 // Memory.
 void *malloc(uint bytes);
 void free(void *memory);
 void *memset(void *to, int byte, uint bytes);
-void *memmove(void *to, const void *from, int bytes);
+void *memmove(void *to, XV6_CONST void *from, int bytes);

@@ -1,4 +1,5 @@
 #pragma once
+#define XV6_OWN_CODE
 #include "target.h"
 #include "user.h"
 
