@@ -19,15 +19,16 @@ function timed([program, ...args]) {
   return { milliseconds: performance.now() - started, stdout };
 }
 
-const median = (runs) => runs.map((run) => run.milliseconds).sort((a, b) => a - b)[runs.length >> 1];
+/** Other load on the host only ever adds time, and hits a long run more often than a short one. */
+const fastest = (runs) => Math.min(...runs.map((run) => run.milliseconds));
 
 /** Whole processes from a cold start, taking turns. */
 function compare(ours, baseline, rounds) {
   const runs = Array.from({ length: rounds }, () => [timed(ours), timed(baseline)]);
   const outputs = new Set(runs.flat().map((run) => run.stdout));
   return {
-    ours: median(runs.map(([run]) => run)),
-    baseline: median(runs.map(([, run]) => run)),
+    ours: fastest(runs.map(([run]) => run)),
+    baseline: fastest(runs.map(([, run]) => run)),
     agree: outputs.size === 1,
   };
 }
@@ -57,12 +58,12 @@ try {
   console.log(
     `Node ${process.version}, ${cpus().length} × ${cpus()[0].model}, ${timed(['cc', '--version']).stdout.split('\n')[0]}\n`,
   );
-  console.log('| Work | Median | Result | Target |\n|---|---|---|---|');
+  console.log('| Work | Fastest run | Result | Target |\n|---|---|---|---|');
   for (const name of ['sieve', 'crc', 'sort', 'recursion']) {
     const source = here(`programs/${name}.c`);
     await build({ sources: [source], out: scratch });
     timed(['cc', '-O2', '-DNATIVE', source, '-o', name]);
-    const times = compare(xv6('run', `_${name}`), [join(scratch, name)], 5);
+    const times = compare(xv6('run', `_${name}`), [join(scratch, name)], 7);
     if (!times.agree) throw new Error(`${name} gives another checksum than the native build`);
     reportRatio(name, times, 'native', 5);
   }
