@@ -6,11 +6,11 @@ export const hasElfMagic = (bytes: Uint8Array): boolean => startsWith(bytes, [0x
 /** e_ident, which comes before the header's other fields. */
 export const IDENT_BYTES = 16;
 
-export const FileType = { relocatable: 1, executable: 2, shared: 3 } as const;
+export const FileType = { relocatable: 1, shared: 3 } as const;
 export const SegmentType = { load: 1, dynamic: 2, interpreter: 3 } as const;
-export const SegmentFlag = { execute: 1, write: 2, read: 4 } as const;
-export const SectionType = { null: 0, program: 1, symbols: 2, strings: 3, noBits: 8, dynamicSymbols: 11 } as const;
-export const SectionFlag = { write: 1n, alloc: 2n, execute: 4n, threadLocal: 0x400n, compressed: 0x800n } as const;
+export const SegmentFlag = { execute: 1 } as const;
+export const SectionType = { symbols: 2, noBits: 8, dynamicSymbols: 11 } as const;
+export const SectionFlag = { alloc: 2n, execute: 4n, threadLocal: 0x400n } as const;
 export const SymbolType = { none: 0, function: 2, section: 3 } as const;
 
 // prettier-ignore

@@ -44,6 +44,7 @@ export const utf16 = (text: string) => Buffer.from(`\ufeff${text}`, 'utf16le');
 /** The same text, as editors on other systems save it. */
 export const savedForms = (text: string): [string, Buffer][] => [
   ['CRLF', Buffer.from(text.replaceAll('\n', '\r\n'))],
+  ['CR', Buffer.from(text.replaceAll('\n', '\r'))],
   ['a UTF-8 BOM', Buffer.from(`\ufeff${text}`)],
   ['UTF-16LE and CRLF', utf16(text.replaceAll('\n', '\r\n'))],
   ['UTF-16BE', utf16(text).swap16()],

@@ -1,4 +1,4 @@
-// sh: reading lines. A script may have been saved with a byte-order mark, in UTF-16, or with CRLF.
+// sh: reading lines. A script may have been saved with a byte-order mark, in UTF-16, or with CR or CRLF.
 #pragma once
 #include "tool.h"
 
@@ -42,7 +42,7 @@ static char *read_line(int fd) {
   static uchar line[MAX_LINE + 8];
   static int lines_read;
   int length = 0, added;
-  while ((added = next_character(fd, line + length)) && line[length] != '\n') {
+  while ((added = next_character(fd, line + length)) && line[length] != '\n' && line[length] != '\r') {
     if (length <= MAX_LINE) length += added;
     if (lines_read == 0 && is_byte_order_mark(line, length)) length = 0;
   }

@@ -19,7 +19,7 @@ typedef struct {
 
 static token tokens[MAX_TOKENS + 1];
 
-static int is_space(char c) { return strchr(" \t\r\v", c) != 0; }
+static int is_space(char c) { return strchr(" \t\v", c) != 0; }
 static int is_operator(char c) { return strchr("|&;<>()", c) != 0; }
 static int is_redirect(char kind) { return kind == '<' || kind == '>' || kind == APPEND; }
 
