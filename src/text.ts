@@ -2,6 +2,9 @@ import { type ByteString, hostText, startsWith } from './bytes.js';
 
 export const hex = (value: number | bigint, digits = 0): string => `0x${value.toString(16).padStart(digits, '0')}`;
 
+/** As in "7f 45 4c 46". */
+export const hexBytes = (bytes: Uint8Array): string => Array.from(bytes, (byte) => hex(byte, 2).slice(2)).join(' ');
+
 /** 71680 as "71,680". Intl would do the same, but loading it slows every command's start. */
 export const grouped = (value: number | bigint): string => String(value).replace(/\B(?=(\d{3})+$)/g, ',');
 

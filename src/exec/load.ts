@@ -1,7 +1,7 @@
 import type { ByteString } from '../bytes.js';
 import { elfStructs, type ElfStructs, hasElfMagic, type Header, IDENT_BYTES, SegmentType } from '../elf/format.js';
 import type { Target } from '../targets/index.js';
-import { counted, hex } from '../text.js';
+import { counted, hex, hexBytes } from '../text.js';
 import type { LoadedSegment, MemoryImage } from './image.js';
 import { Bad, DAMAGE_FIX } from './refusal.js';
 import { type ExecContext, MEMORY_FIX, memoryShortfall, SegmentChecks } from './segment-checks.js';
@@ -52,7 +52,7 @@ function readHeader(file: Uint8Array, structs: ElfStructs): Header {
     throw new Bad('header-size', reason, hasElfMagic(file) ? DAMAGE_FIX : NOT_A_PROGRAM_FIX);
   }
   if (!hasElfMagic(file)) {
-    const found = Array.from(file.subarray(0, 4), (byte) => hex(byte, 2).slice(2)).join(' ');
+    const found = hexBytes(file.subarray(0, 4));
     throw new Bad(
       'magic',
       `the file starts with ${found}, not with the ELF magic number 7f 45 4c 46`,

@@ -115,7 +115,7 @@ export const signExtend = (value: I32, size: Size): I32 =>
 export const truncate = (value: I32, size: Size): I32 => and(value, 2 ** (8 * size) - 1);
 export const bit = (value: I32, index: I32 | number): I32 => and(shr(value, index), 1);
 export const high32 = (value: I64): I32 => low32(shr(value, 32));
-export const join64 = (high: I32, low: I32): I64 => or(shl(widenU(high), 32), widenU(low));
+export const join64 = (high: I32, low: I32, lowBits = 32): I64 => or(shl(widenU(high), lowBits), widenU(low));
 
 export function select<T extends ValueType>(condition: I32, ifTrue: Value<T>, ifFalse: Value<T> | number): Value<T> {
   return { type: ifTrue.type, code: [ifTrue.code, coerce(ifTrue.type, ifFalse).code, condition.code, 0x1b] };

@@ -1,5 +1,5 @@
 // Names for the instructions that this CPU does not have.
-import { hex } from '../../text.js';
+import { hexBytes } from '../../text.js';
 import { isFloatingPoint, type X86Instruction } from './decode.js';
 
 const UD2 = 0x0f0b;
@@ -39,7 +39,7 @@ const VECTOR_RANGES = [[0xc4, 0xc5], [0x0f10, 0x0f17], [0x0f28, 0x0f2f], [0x0f38
 
 export function describeMissing(instruction: X86Instruction | undefined, bytes: Uint8Array): string {
   const { opcode = 0, modRm = 0, length = 1 } = instruction ?? {};
-  const encoding = Array.from(bytes.subarray(0, length), (byte) => hex(byte, 2).slice(2)).join(' ');
+  const encoding = hexBytes(bytes.subarray(0, length));
   if (opcode === UD2) return 'ud2, which compilers emit for __builtin_trap and for code that must not be reached';
   if (isFloatingPoint(opcode)) {
     const name =

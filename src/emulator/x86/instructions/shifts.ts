@@ -5,8 +5,8 @@ import {
   divU,
   type I32,
   i32,
-  type I64,
   i64,
+  join64,
   low32,
   mul,
   or,
@@ -49,8 +49,6 @@ const plainShift =
     shift(cpu, target, countIn(cpu, count), direction, (steps) => shifted(value, steps, target.size));
   };
 
-const concatenate = (high: I32, low: I32, lowBits: number): I64 => or(shl(widenU(high), lowBits), widenU(low));
-
 /** A narrow operand, repeated to fill 32 bits, rotates as a 32-bit one does. */
 const repeated = (value: I32, size: Size): I32 => mul(value, { 1: 0x01010101, 2: 0x00010001, 4: 1 }[size]);
 
@@ -75,7 +73,7 @@ const rotateThroughCarry =
   (cpu, target, countOperand) => {
     const { size } = target;
     const width = 8 * size + 1;
-    const value = cpu.hold(concatenate(cpu.flags.carry, target.readForUpdate(), 8 * size));
+    const value = cpu.hold(join64(cpu.flags.carry, target.readForUpdate(), 8 * size));
     const masked = countIn(cpu, countOperand);
     const count = cpu.hold(sub(masked, mul(divU(masked, width), width)));
     const left = widenU(direction === 'left' ? count : sub(i32(width), count));
@@ -97,12 +95,12 @@ export const SHIFTS = {
 
   shld(cpu, target, filler, count) {
     const bits = 8 * target.size;
-    const both = cpu.hold(concatenate(target.readForUpdate(), filler.read(), bits));
+    const both = cpu.hold(join64(target.readForUpdate(), filler.read(), bits));
     shift(cpu, target, countIn(cpu, count), 'left', (steps) => low32(shr(shl(both, widenU(steps)), bits)));
   },
 
   shrd(cpu, target, filler, count) {
-    const both = cpu.hold(concatenate(filler.read(), target.readForUpdate(), 8 * target.size));
+    const both = cpu.hold(join64(filler.read(), target.readForUpdate(), 8 * target.size));
     shift(cpu, target, countIn(cpu, count), 'right', (steps) => low32(shr(both, widenU(steps))));
   },
 } satisfies Record<string, Meaning>;
