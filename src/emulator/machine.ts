@@ -6,6 +6,8 @@ export interface Halt {
   /** `finished`: its one program exited. `failed`: that program was refused or killed. */
   readonly outcome: 'finished' | 'failed' | 'panic';
   readonly reason?: string;
+  /** What the program gave to exit, on a target where exit takes a status. */
+  readonly status?: number;
 }
 
 export type MachineEvent =

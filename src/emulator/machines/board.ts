@@ -1,0 +1,65 @@
+import type { MachineEvent } from '../machine.js';
+
+/** What a kernel's ELF file puts in memory. */
+export interface KernelImage {
+  readonly entry: number;
+  /** At physical addresses, all inside the board's RAM. Memory starts as zeros. */
+  readonly segments: readonly { readonly address: number; readonly bytes: Uint8Array }[];
+}
+
+/** A disk's bytes. Offsets and lengths are multiples of 512, and inside the disk. */
+export interface Drive {
+  readonly byteLength: number;
+  read(offset: number, into: Uint8Array): void;
+  write(offset: number, bytes: Uint8Array): void;
+}
+
+export interface BoardOptions {
+  readonly kernel: KernelImage;
+  readonly drive?: Drive;
+  readonly cpus: number;
+  readonly memoryBytes: number;
+  /** A 32-bit number that decides how the CPUs take turns. */
+  readonly seed: number;
+  /** If given, guest time follows it instead of the count of instructions, and the run cannot be repeated. */
+  readonly clock?: () => number;
+}
+
+export interface CpuActivity {
+  readonly pc: number;
+  readonly isInUserMode: boolean;
+  /** Stopped until an interrupt comes. */
+  readonly isWaiting: boolean;
+}
+
+/** The far end of the guest's serial port. */
+export interface SerialLine {
+  /** The line holds these until the port has room, and never drops one. */
+  send(bytes: Uint8Array): void;
+  /** Bytes sent that the guest has not read from the port. */
+  readonly unread: number;
+  /** The guest has turned on the receive interrupt, or keeps asking an empty port for input. */
+  readonly isListening: boolean;
+  takeOutput(): Uint8Array;
+}
+
+/** A computer that runs a real kernel: hardware alone, which knows nothing of xv6. */
+export interface Board {
+  /** Guest time. */
+  readonly now: number;
+  readonly instructions: number;
+  readonly translationWork: number;
+  readonly serial: SerialLine;
+
+  /**
+   * Runs until the next event, or a little past the guest time `until`. Where it pauses does not change the run.
+   * It halts as `finished` or `failed` when powered off, and as `panic` when a CPU can do nothing but fault.
+   */
+  run(until: number): Exclude<MachineEvent, { kind: 'input' }>;
+  /** Lets time pass while it is idle. */
+  skipTo(time: number): void;
+
+  /** A view of RAM at a physical address. It is shorter than `length` if RAM ends first. */
+  peek(address: number, length: number): Uint8Array;
+  cpuActivity(): CpuActivity[];
+}
