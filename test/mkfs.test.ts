@@ -4,15 +4,13 @@ import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { boot, InputError, mkfs, TARGET_NAMES } from '../dist/index.js';
+import { boot, InputError, mkfs } from '../dist/index.js';
 import { cli, folder, inProject, shipped, utf16 } from './support/host.js';
 import { open, treeOf } from './support/image.js';
 import { tar } from './support/tar.js';
 
 const LARGEST = 71_680;
-const recorded = JSON.parse(readFileSync(inProject('test/cases/mkfs.json'), 'utf8')).filter(({ target }) =>
-  TARGET_NAMES.includes(target),
-);
+const recorded = JSON.parse(readFileSync(inProject('test/cases/mkfs.json'), 'utf8'));
 const sha256 = (path: string) => createHash('sha256').update(readFileSync(path)).digest('hex');
 
 /** Packs the files in their order, into an image in their folder. */
@@ -31,27 +29,31 @@ async function refusal(work: Promise<unknown>) {
   return `${error.message} ${error.remedy}`;
 }
 
-describe.each(recorded)('as the original mkfs: $name on $target', ({ target, files, sha256: expected }) => {
-  const contents = Object.entries(files).map(([name, size], k) => [
-    name,
-    Buffer.from(Array.from({ length: size }, (_, i) => (i + k) % 251)),
-  ]);
+describe.each(recorded)(
+  'as the original mkfs: $name on $target $flags',
+  ({ target, flags, files, sha256: expected }) => {
+    const options = { target, logBlocks: flags[0] === '--log-blocks' ? Number(flags[1]) : undefined };
+    const contents = Object.entries(files).map(([name, size], k) => [
+      name,
+      Buffer.from(Array.from({ length: size }, (_, i) => (i + k) % 251)),
+    ]);
 
-  it('from files', async () => {
-    expect(sha256((await packed(Object.fromEntries(contents), { target })).at('fs.img'))).toBe(expected);
-  });
-
-  it('from an archive that arrives in small pieces', async () => {
-    const archive = gzipSync(await tar(contents.map(([name, text]) => ({ name: `./${name}`, text }))));
-    const image = folder()('fs.img');
-    await mkfs({
-      image,
-      target,
-      inputs: [Readable.from([archive.subarray(0, 1), archive.subarray(1, 100), archive.subarray(100)])],
+    it('from files', async () => {
+      expect(sha256((await packed(Object.fromEntries(contents), options)).at('fs.img'))).toBe(expected);
     });
-    expect(sha256(image)).toBe(expected);
-  });
-});
+
+    it('from an archive that arrives in small pieces', async () => {
+      const archive = gzipSync(await tar(contents.map(([name, text]) => ({ name: `./${name}`, text }))));
+      const image = folder()('fs.img');
+      await mkfs({
+        image,
+        ...options,
+        inputs: [Readable.from([archive.subarray(0, 1), archive.subarray(1, 100), archive.subarray(100)])],
+      });
+      expect(sha256(image)).toBe(expected);
+    });
+  },
+);
 
 describe('names', () => {
   it('are base names, without a leading _', async () => {

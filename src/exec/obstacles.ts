@@ -1,7 +1,7 @@
 import { ElfFile } from '../elf/elf-file.js';
 import { FileType, SegmentFlag, SegmentType } from '../elf/format.js';
 import { machineName } from '../elf/names.js';
-import { markedTarget } from '../elf/target-mark.js';
+import { targetOfElf } from '../elf/target-mark.js';
 import type { Target } from '../targets/index.js';
 import { hex } from '../text.js';
 import { LINK_FIX } from './refusal.js';
@@ -29,7 +29,7 @@ export function obstaclesToRunning(file: Uint8Array, target: Target): Obstacle[]
       'Compile it with xv6 build, or with gcc -m32 and ld -m elf_i386.',
     );
   }
-  const builtFor = markedTarget(file);
+  const builtFor = targetOfElf(file);
   if (builtFor && builtFor !== target.name) {
     add(
       'target',

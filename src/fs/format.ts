@@ -3,7 +3,8 @@
 //   | boot | superblock | log | inodes | bitmap of used blocks | data |
 //      0         1        2...
 //
-// A disk without a log records only the first three fields of the superblock. All numbers are little-endian.
+// A disk without a log records only the first three fields of the superblock. A magic number, if the format has one,
+// comes before them. All numbers are little-endian.
 import { viewOf, words } from '../bytes.js';
 import type { DiskFormat } from '../targets/index.js';
 
@@ -59,7 +60,8 @@ export function planLayout(format: DiskFormat, geometry: Geometry): Layout {
 export function writeSuperblock(image: Uint8Array, layout: Layout): void {
   const { format, blocks, dataStart, inodes, logBlocks, logStart, inodeStart, bitmapStart } = layout;
   const areas = format.hasLog ? [logBlocks, logStart, inodeStart, bitmapStart] : [];
-  image.set(words(blocks, blocks - dataStart, inodes, ...areas), SUPERBLOCK * format.blockBytes);
+  const magic = format.magic === undefined ? [] : [format.magic];
+  image.set(words(...magic, blocks, blocks - dataStart, inodes, ...areas), SUPERBLOCK * format.blockBytes);
 }
 
 /** Undefined unless the image has a superblock of this format whose areas are in order and large enough. */
@@ -67,9 +69,9 @@ export function readSuperblock(image: Uint8Array, format: DiskFormat): Layout | 
   const { blockBytes } = format;
   if (image.length < FIRST_AREA * blockBytes) return undefined;
   const view = viewOf(image);
-  const [blocks, dataBlocks, inodes, logBlocks, logStart, inodeStart, bitmapStart] = Array.from({ length: 7 }, (_, i) =>
-    view.getUint32(SUPERBLOCK * blockBytes + 4 * i, true),
-  );
+  const fields = Array.from({ length: 8 }, (_, i) => view.getUint32(SUPERBLOCK * blockBytes + 4 * i, true));
+  if (format.magic !== undefined && fields.shift() !== format.magic) return undefined;
+  const [blocks, dataBlocks, inodes, logBlocks, logStart, inodeStart, bitmapStart] = fields;
   const dataStart = blocks - dataBlocks;
   const layout: Layout = format.hasLog
     ? { format, blocks, inodes, logBlocks, logStart, inodeStart, bitmapStart, dataStart }

@@ -75,6 +75,12 @@ export class Inode {
 
   /** Frees its blocks, and the inode itself. */
   destroy(): void {
+    this.truncate();
+    this.reset(InodeType.free);
+  }
+
+  /** Frees its blocks. */
+  truncate(): void {
     const { disk } = this;
     const freeAll = (firstSlot: number, count: number): void => {
       for (let i = 0; i < count; i++) {
@@ -85,7 +91,7 @@ export class Inode {
     const indirect = this.blockIn(this.slot(DIRECT_BLOCKS), false);
     if (indirect) freeAll(indirect * disk.blockBytes, disk.blockBytes / 4);
     freeAll(this.slot(0), DIRECT_BLOCKS + 1);
-    this.reset(InodeType.free);
+    disk.bytes.fill(0, this.at + INODE.size, this.at + INODE.bytes);
   }
 
   private eachPiece(

@@ -1,6 +1,6 @@
 import { InputError } from '../errors.js';
 import { hasElfMagic } from '../elf/format.js';
-import { getTarget, type Target, TARGETS, type TargetName } from '../targets/index.js';
+import { ANY_TARGET, getTarget, type Target, TARGETS, type TargetName } from '../targets/index.js';
 import { counted, grouped } from '../text.js';
 import { DamagedImageError, Disk } from './disk.js';
 import { FileSystem } from './file-system.js';
@@ -22,7 +22,7 @@ export function mount(image: Uint8Array, label: string, targetName?: TargetName)
     throw hasElfMagic(image)
       ? new InputError(`${label} is an ELF file, not a file system image`, 'Run a program with xv6 run.')
       : new InputError(
-          `${label} is not an xv6 file system image: it has no superblock of ${Object.keys(TARGETS).join(' or ')}`,
+          `${label} is not an xv6 file system image: it has no superblock of ${ANY_TARGET}`,
           'Give the fs.img of a tree (xv6.img holds only the kernel), or make one with xv6 mkfs.',
         );
   }

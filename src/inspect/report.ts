@@ -1,6 +1,6 @@
 import { type ByteString, guestText, hostText } from '../bytes.js';
 import { ElfFile } from '../elf/elf-file.js';
-import { markedTarget } from '../elf/target-mark.js';
+import { targetOfElf } from '../elf/target-mark.js';
 import { exec, type Loaded } from '../exec/exec.js';
 import type { StackSlot } from '../exec/image.js';
 import { type Obstacle, obstaclesToRunning } from '../exec/obstacles.js';
@@ -45,7 +45,7 @@ export interface Examination {
 }
 
 export function examine({ file, bytes, name, argv, readInterpreter, ...options }: Examination): InspectReport {
-  const target = getTarget(options.target ?? markedTarget(bytes));
+  const target = getTarget(options.target ?? targetOfElf(bytes));
   const result = exec({
     target,
     path: name,

@@ -1,12 +1,13 @@
 import type { Stats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
-import { markedTarget } from '../elf/target-mark.js';
+import { targetOfElf } from '../elf/target-mark.js';
 import { InputError } from '../errors.js';
 import { reading, readInput, sizeOfFile } from '../host/files.js';
 import { shippedPrograms } from '../host/userland.js';
 import type { Target, TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
+import { isCSource, targetOfSources } from '../toolchain/sources.js';
 import { directoryPath, type Entry, filePath, MAX_INPUT_BYTES } from './entry.js';
 
 export const fileEntry = (source: string, name: string, bytes: Uint8Array): Entry => ({
@@ -63,11 +64,14 @@ async function* folderEntries(
   }
 }
 
-/** The target that the first program among the paths was built for. A pipe is left unread: it can be read only once. */
+/**
+ * The target that the first program among the paths was built for, or else that their C sources were written for.
+ * A pipe is left unread: it can be read only once.
+ */
 export async function targetOfPrograms(paths: readonly string[]): Promise<TargetName | undefined> {
   for (const path of paths) {
-    const target = (await sizeOfFile(path)) > 0 && markedTarget(await readInput(path, MAX_INPUT_BYTES));
+    const target = (await sizeOfFile(path)) > 0 && targetOfElf(await readInput(path, MAX_INPUT_BYTES));
     if (target) return target;
   }
-  return undefined;
+  return targetOfSources(paths.filter(isCSource));
 }

@@ -1,12 +1,12 @@
 import { readFile } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { InputError } from '../errors.js';
 import { makeFolder, writeAtomically } from '../host/files.js';
 import { filesIn, USERLAND_SOURCES } from '../host/userland.js';
 import { getTarget, type TargetName } from '../targets/index.js';
 import { markedEncoding, printable } from '../text.js';
-import { isCSource, programName } from './sources.js';
+import { isCSource, programName, targetOfSources } from './sources.js';
 import { type CompiledProgram, Workshop } from './workshop.js';
 
 /** A piece of long work. The command line shows each one as it runs. */
@@ -18,6 +18,7 @@ export interface Step {
 export interface BuildOptions {
   /** C files, each a program of its own. Default: our userland. */
   sources?: readonly string[];
+  /** Default: riscv if a source includes "user/user.h" or "kernel/types.h", or else x86. */
   target?: TargetName;
   /** The folder for the programs. Default: the current one. */
   out?: string;
@@ -36,7 +37,7 @@ export interface BuildReport {
 /** Compiles and links each source against our libc. Nothing is written unless all of them build. */
 export async function build(options: BuildOptions = {}): Promise<BuildReport> {
   const { out = '.', runSteps = runQuietly } = options;
-  const target = getTarget(options.target);
+  const target = getTarget(options.target ?? (await targetOfSources(options.sources ?? [])));
   const sources = options.sources?.length
     ? options.sources
     : (await filesIn(join(USERLAND_SOURCES, 'bin'))).filter(isCSource);
@@ -93,7 +94,8 @@ function refuseClashes(sources: readonly string[]): void {
 
 /** A course tree packs only the programs that its Makefile lists. Empty if there is nothing to say. */
 async function missingFromMakefile(source: string): Promise<string> {
-  const makefile = join(dirname(source), 'Makefile');
+  const folder = dirname(source);
+  const makefile = join(folder, basename(resolve(folder)) === 'user' ? '..' : '', 'Makefile');
   const bytes = await readFile(makefile).catch(() => new Uint8Array());
   const lines = new TextDecoder(markedEncoding(bytes)).decode(bytes).replace(/\\\r?\n/g, ' ');
   const lists = [...lines.matchAll(/^\s*UPROGS\s*[:+?]?=([^#\n]*)/gm)].map((match) => match[1]);

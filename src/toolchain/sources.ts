@@ -1,6 +1,23 @@
 import { basename } from 'node:path';
+import { readInput, sizeOfFile } from '../host/files.js';
+import { type TargetName, TARGETS } from '../targets/index.js';
+import { markedEncoding } from '../text.js';
+
+export const MAX_SOURCE_BYTES = 16 * 2 ** 20;
+const INCLUDE_FROM_FOLDER = /^[ \t]*#[ \t]*include[ \t]*["<](user\/user|kernel\/types)\.h[">]/m;
 
 export const isCSource = (path: string): boolean => /\.c$/i.test(path);
 
 /** As stock xv6 names a program on the host: `_hello` for hello.c. */
 export const programName = (source: string): string => `_${basename(source).replace(/^_(?=.)|\.c$/gi, '')}`;
+
+/** The target of the first source that shows one, by how it names its headers. A pipe is left unread. */
+export async function targetOfSources(sources: readonly string[]): Promise<TargetName | undefined> {
+  for (const source of sources) {
+    if (!(await sizeOfFile(source))) continue;
+    const bytes = await readInput(source, MAX_SOURCE_BYTES);
+    if (INCLUDE_FROM_FOLDER.test(new TextDecoder(markedEncoding(bytes)).decode(bytes)))
+      return Object.values(TARGETS).find(({ library }) => library.hasHeaderFolders)?.name;
+  }
+  return undefined;
+}

@@ -15,11 +15,11 @@ export interface Toolchain {
 /** The bundled clang and lld, or the GNU tools whose names start with `prefix`. */
 export function findToolchain(target: Target, prefix?: string): Toolchain {
   if (prefix !== undefined) {
+    const { gnu } = target.architecture;
     return {
       compile: [`${prefix}gcc`, '-gdwarf-4', '-g1'],
       link: [`${prefix}ld`],
-      remedy:
-        'Install that toolchain (on Debian: apt install gcc-i686-linux-gnu, with the prefix i686-linux-gnu-), or leave out --toolchain.',
+      remedy: `Install that toolchain (on Debian: apt install ${gnu.debianPackage}, with the prefix ${gnu.prefix}), or leave out --toolchain.`,
     };
   }
   const name = `@zigc/${process.platform}-${process.arch}`;

@@ -8,10 +8,9 @@ import { filesIn, shippedFiles, USERLAND_SOURCES } from '../host/userland.js';
 import type { Target } from '../targets/index.js';
 import { markedEncoding, printable } from '../text.js';
 import { targetHeaders } from './headers.js';
-import { isCSource, programName } from './sources.js';
+import { isCSource, MAX_SOURCE_BYTES, programName } from './sources.js';
 import { type Command, findToolchain, type Toolchain } from './toolchain.js';
 
-const MAX_SOURCE_BYTES = 16 * 2 ** 20;
 const TOOL_SECONDS = 120;
 
 // prettier-ignore
@@ -60,7 +59,10 @@ export class Workshop {
       throw fileError('make a folder in', tmpdir(), error);
     });
     try {
-      for (const [name, text] of Object.entries(targetHeaders(target))) await writeFile(join(folder, name), text);
+      for (const [name, text] of Object.entries(targetHeaders(target))) {
+        await mkdir(dirname(join(folder, name)), { recursive: true });
+        await writeFile(join(folder, name), text);
+      }
       return await work(new Workshop(target, toolchain, prefix === undefined, folder));
     } finally {
       await rm(folder, { recursive: true, force: true });
@@ -80,8 +82,9 @@ export class Workshop {
     const { object, warnings } = await this.compile(source, []);
     this.libcObjects ??= this.isBundled ? shippedFiles(this.target, 'lib') : this.compileLibc();
     const folder = dirname(object);
-    const flags = ['-m', this.target.architecture.linkerEmulation, '-N', '--gc-sections', '-z', 'noexecstack'];
-    const inputs = ['-T', join(USERLAND_SOURCES, 'program.ld'), basename(object), ...(await this.libcObjects)];
+    const flags = ['-m', this.target.architecture.linkerEmulation, '-N', '-X', '--gc-sections', '-z', 'noexecstack'];
+    const script = this.target.memory.hasPermissions ? 'two-segments.ld' : 'one-segment.ld';
+    const inputs = ['-T', join(USERLAND_SOURCES, script), basename(object), ...(await this.libcObjects)];
     const linker = await this.run(
       this.toolchain.link,
       [...flags, ...inputs, '-o', 'program'],
@@ -144,12 +147,23 @@ export class Workshop {
         this.toolchain.remedy,
       );
     }
-    throw new FailureError(`${printable(failure)}:\n${result.all}`, remedyFor(result.all));
+    throw new FailureError(`${printable(failure)}:\n${result.all}`, remedyFor(result.all, this.target));
   }
 }
 
-function remedyFor(diagnostics: string): string {
-  return /\b(stdio|stdlib|string|unistd)\.h'?:? (file not found|No such file)/.test(diagnostics)
-    ? 'xv6 has no standard C library. Include "types.h" and "user.h"; printf takes a descriptor first, as in printf(1, "hi\\n").'
-    : 'Fix the first error, and build again.';
+function remedyFor(diagnostics: string, { name, library }: Target): string {
+  if (/\b(stdio|stdlib|string|unistd)\.h'?:? (file not found|No such file)/.test(diagnostics)) {
+    return library.hasFprintf
+      ? 'xv6 has no standard C library. Include "kernel/types.h" and "user/user.h".'
+      : 'xv6 has no standard C library. Include "types.h" and "user.h"; printf takes a descriptor first, as in printf(1, "hi\\n").';
+  }
+  if (
+    !library.hasHeaderFolders &&
+    /\b(user\/user|kernel\/types)\.h'?:? (file not found|No such file)/.test(diagnostics)
+  )
+    return `That header is not one of ${name}. Build the program with --target riscv.`;
+  // Where the CPU has no floating point, the compiler calls helpers such as __adddf3 and __floatsisf.
+  if (/undefined (symbol:|reference to) .?__[a-z]+[sdt]f[a-z]*\d?\b/.test(diagnostics))
+    return `xv6 on ${name} has no floating point. Use integers in place of float and double.`;
+  return 'Fix the first error, and build again.';
 }

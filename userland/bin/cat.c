@@ -5,10 +5,10 @@ static void copy_out(int fd, const char *path) {
   int bytes;
   while ((bytes = read(fd, chunk, sizeof chunk)) > 0)
     if (write(1, chunk, bytes) != bytes) DIE("cat: write error\n");
-  if (bytes < 0) printf(2, "cat: cannot read %s\n", path);
+  if (bytes < 0) COMPLAIN("cat: cannot read %s\n", path);
 }
 
 int main(int argc, char **argv) {
   each_input("cat", argv + 1, copy_out);
-  return 0;
+  return has_failed;
 }

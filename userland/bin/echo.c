@@ -1,7 +1,7 @@
 #include "tool.h"
 
 int main(int argc, char **argv) {
-  if (argc < 2) printf(1, "\n");
-  while (*++argv) printf(1, argv[1] ? "%s " : "%s\n", *argv);
+  if (argc < 2) fprintf(1, "\n");
+  while (*++argv) fprintf(1, argv[1] ? "%s " : "%s\n", *argv);
   return 0;
 }

@@ -91,12 +91,12 @@ static void search(int fd, const char *path) {
   while ((got = read(fd, chunk, sizeof chunk)) > 0)
     for (int i = 0; i < got; i++) append(chunk[i]);
   if (line_length) append('\n');
-  if (got < 0) printf(2, "grep: cannot read %s\n", path);
+  if (got < 0) COMPLAIN("grep: cannot read %s\n", path);
 }
 
 int main(int argc, char **argv) {
   if (argc < 2) DIE("usage: grep PATTERN [FILE...]\n");
   compile((uchar *)argv[1]);
   each_input("grep", argv + 2, search);
-  return 0;
+  return has_failed;
 }

@@ -10,13 +10,13 @@ static void open_console(void) {
 }
 
 static int start_shell(void) {
-  printf(1, "init: starting sh\n");
+  fprintf(1, "init: starting sh\n");
   int pid = fork();
   if (pid == 0) {
     exec("/sh", (char *[]){"sh", 0});
-    printf(2, "init: exec sh failed\n");
+    fprintf(2, "init: exec sh failed\n");
     sleep(RETRY_TICKS);
-    exit();
+    exit(1);
   }
   return pid;
 }
@@ -27,6 +27,6 @@ int main(void) {
     int shell = start_shell();
     if (shell < 0) sleep(RETRY_TICKS);
     // Orphans are our children too, and end here. With no shell, this runs until there are no children at all.
-    while (wait() != shell) continue;
+    while (wait(0) != shell) continue;
   }
 }

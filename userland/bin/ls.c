@@ -5,7 +5,7 @@
 static void show(const char *name, const struct stat *status) {
   static const char padding[DIRSIZ + 1] = {[0 ... DIRSIZ - 1] = ' '};
   uint length = strlen(name);
-  printf(1, "%s%s %d %d %d\n", name, padding + (length < DIRSIZ ? length : DIRSIZ), status->type, status->ino, status->size);
+  fprintf(1, "%s%s %d %d %d\n", name, padding + (length < DIRSIZ ? length : DIRSIZ), status->type, status->ino, (int)status->size);
 }
 
 static void list(int fd, const char *directory) {
@@ -21,7 +21,7 @@ static void list(int fd, const char *directory) {
   while (read(fd, &entry, sizeof entry) == sizeof entry) {
     if (!entry.inum) continue;
     memmove(name, entry.name, DIRSIZ);
-    if (stat(path, &status) < 0) printf(2, "ls: cannot stat %s\n", path);
+    if (stat(path, &status) < 0) COMPLAIN("ls: cannot stat %s\n", path);
     else show(name, &status);
   }
   free(path);
@@ -36,5 +36,5 @@ static void describe(int fd, const char *path) {
 
 int main(int argc, char **argv) {
   each_input("ls", argc > 1 ? argv + 1 : (char *[]){".", 0}, describe);
-  return 0;
+  return has_failed;
 }

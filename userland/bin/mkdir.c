@@ -3,6 +3,6 @@
 int main(int argc, char **argv) {
   if (argc < 2) DIE("usage: mkdir DIRECTORY...\n");
   while (*++argv)
-    if (mkdir(*argv) < 0) printf(2, "mkdir: cannot make %s\n", *argv);
-  return 0;
+    if (mkdir(*argv) < 0) COMPLAIN("mkdir: cannot make %s\n", *argv);
+  return has_failed;
 }

@@ -3,6 +3,6 @@
 int main(int argc, char **argv) {
   if (argc < 2) DIE("usage: rm FILE-OR-EMPTY-DIRECTORY...\n");
   while (*++argv)
-    if (unlink(*argv) < 0) printf(2, "rm: cannot remove %s\n", *argv);
-  return 0;
+    if (unlink(*argv) < 0) COMPLAIN("rm: cannot remove %s\n", *argv);
+  return has_failed;
 }

@@ -18,7 +18,7 @@ static void check(int holds, const char *condition, int line) {
   checks++;
   if (holds) return;
   failures++;
-  printf(1, "selftest: line %d: FAILED: %s\n", line, condition);
+  fprintf(1, "selftest: line %d: FAILED: %s\n", line, condition);
 }
 
 static int put(const char *path, const char *text) {
@@ -52,11 +52,11 @@ static int child_prints(void (*work)(void), const char *text) {
     close(1);
     dup(ends[1]);
     work();
-    exit();
+    exit(0);
   }
   close(ends[1]);
   int same = yields(ends[0], text);
-  return wait() == pid && same;
+  return wait(0) == pid && same;
 }
 
 static void test_open_read_write_close(void) {
@@ -72,13 +72,29 @@ static void test_open_read_write_close(void) {
   CHECK(reader == 3 && writer == 4);
   CHECK(write(reader, "x", 1) == -1 && read(writer, buffer, 1) == -1);
   CHECK(read(reader, OUTSIDE, 1) == -1 && write(writer, OUTSIDE, 1) == -1);
+#if XV6_CHECKS_BUFFERS_FIRST
   CHECK(read(reader, buffer, 0x7f000000) == -1);
+#endif
+#if XV6_PERMISSIONS
+  CHECK(read(reader, (void *)put, 1) == -1);
+#endif
   CHECK(read(reader, buffer, 0) == 0 && read(reader, buffer, 100) == 9 && read(reader, buffer, 100) == 0);
   CHECK(close(reader) == 0 && close(writer) == 0 && close(writer) == -1);
   CHECK(close(-1) == -1 && close(NOFILE) == -1);
   CHECK(read(UNOPENED, buffer, 1) == -1 && write(UNOPENED, buffer, 1) == -1);
   CHECK(unlink("f") == 0);
 }
+
+#if XV6_TRUNCATE
+static void test_truncate(void) {
+  int writer = open("f", O_CREATE | O_WRONLY);
+  CHECK(write(writer, "old text", 8) == 8 && link("f", "g") == 0);
+  CHECK(close(open("f", O_WRONLY | O_TRUNC)) == 0 && status_of("g").size == 0);
+  CHECK(write(writer, "past the end", 12) == -1 && close(writer) == 0);
+  CHECK(put("f", "new") && holds("g", "new") && open(".", O_TRUNC) == -1);
+  CHECK(unlink("f") == 0 && unlink("g") == 0);
+}
+#endif
 
 static void test_largest_file(void) {
   int fd = open("big", O_CREATE | O_WRONLY), blocks = 0;
@@ -131,7 +147,7 @@ static void test_mkdir_chdir(void) {
 }
 
 static void test_mknod(void) {
-  CHECK(mknod("tty", 1, 1) == 0 && mknod("nothing", 7, 0) == 0 && status_of("tty").type == T_DEV);
+  CHECK(mknod("tty", 1, 1) == 0 && mknod("nothing", 7, 0) == 0 && status_of("tty").type == T_DEVICE);
   CHECK(mknod("tty", 1, 1) == -1 && mknod("none/tty", 1, 1) == -1 && mknod(OUTSIDE, 1, 1) == -1);
   int console = open("tty", O_WRONLY), driverless = open("nothing", O_RDWR);
   CHECK(write(console, " ", 1) == 1);
@@ -147,40 +163,75 @@ static void test_pipe(void) {
   CHECK(read(ends[1], buffer, 1) == -1 && write(ends[0], buffer, 1) == -1 && fstat(ends[0], &status) == -1);
   if (fork() == 0) {
     for (int round = 0; round < ROUNDS; round++) write(ends[1], memset(buffer, round, sizeof buffer), sizeof buffer);
-    exit();
+    exit(0);
   }
   close(ends[1]);
   while ((got = read(ends[0], buffer, 100)) > 0 && buffer[0] == total / sizeof buffer) total += got;
   CHECK(got == 0 && total == ROUNDS * sizeof buffer);
-  CHECK(close(ends[0]) == 0 && wait() > 0);
+  CHECK(close(ends[0]) == 0 && wait(0) > 0);
 
-  // A writer learns that no one is reading only once the pipe is full.
+  // On x86, a writer learns that no one is reading only once the pipe is full.
   CHECK(pipe(ends) == 0 && close(ends[0]) == 0 && write(ends[1], buffer, sizeof buffer) == -1 && close(ends[1]) == 0);
 }
 
 static int inherited;
 
-static void report_inheritance(void) { printf(1, "%d", inherited++ != getpid()); }
+static void report_inheritance(void) { fprintf(1, "%d", inherited++ != getpid()); }
 
 static void leave_an_orphan(void) {
   if (fork() != 0) return;
   sleep(2);
-  printf(1, "orphan");
+  fprintf(1, "orphan");
 }
 
 static void test_fork_exit_wait_getpid(void) {
   inherited = getpid();
-  CHECK(wait() == -1);
+  CHECK(wait(0) == -1);
   CHECK(child_prints(report_inheritance, "1") && inherited == getpid());
-  CHECK(child_prints(leave_an_orphan, "orphan") && wait() == -1);
+  CHECK(child_prints(leave_an_orphan, "orphan") && wait(0) == -1);
 
   int children = 0, pid;
   while (children < NPROC && (pid = fork()) > 0) children++;
-  if (pid == 0) exit();
+  if (pid == 0) exit(0);
   CHECK(children > 0 && children < NPROC);
-  while (wait() > 0) children--;
+  while (wait(0) > 0) children--;
   CHECK(children == 0);
 }
+
+#if XV6_EXIT_STATUS
+// How a child ends that runs work, and then exits with 0.
+static int status_after(void (*work)(void)) {
+  int status = 99;
+  if (fork() == 0) {
+    work();
+    exit(0);
+  }
+  wait(&status);
+  return status;
+}
+
+static void exit_with_a_number(void) { exit(-1234567); }
+
+static void kill_self(void) { kill(getpid()); }
+
+static void test_exit_status(void) {
+  CHECK(status_after(exit_with_a_number) == -1234567 && status_after(kill_self) == -1);
+  int pid = fork();
+  if (pid == 0) exit(0);
+  CHECK(wait(OUTSIDE) == -1 && wait(0) == pid);
+}
+#endif
+
+#if XV6_PERMISSIONS
+static void write_to_code(void) { *(volatile char *)put = 0; }
+
+static void run_data(void) {
+  static volatile uint return_instruction = 0x00008067;
+  ((void (*)(void))&return_instruction)();
+}
+
+static void test_permissions(void) { CHECK(status_after(write_to_code) == -1 && status_after(run_data) == -1); }
+#endif
 
 static void test_kill_sleep_uptime(void) {
   int spinner = fork();
@@ -189,10 +240,10 @@ static void test_kill_sleep_uptime(void) {
   int sleeper = fork();
   if (sleeper == 0) {
     sleep(1000000);
-    exit();
+    exit(0);
   }
   CHECK(sleep(0) == 0 && sleep(2) == 0);
-  CHECK(kill(spinner) == 0 && wait() == spinner && kill(sleeper) == 0 && wait() == sleeper);
+  CHECK(kill(spinner) == 0 && wait(0) == spinner && kill(sleeper) == 0 && wait(0) == sleeper);
   CHECK(kill(sleeper) == -1 && kill(-5) == -1);
 #ifdef SYS_uptime
   int before = uptime();
@@ -221,9 +272,9 @@ static void test_exec(void) {
 
 #if XV6_PAGED
 static void touch_past_the_break(void) {
-  printf(1, "before");
+  fprintf(1, "before");
   *(volatile char *)(sbrk(0) + PAGE_BYTES) = 1;
-  printf(1, " and after");
+  fprintf(1, " and after");
 }
 #endif
 
@@ -239,19 +290,33 @@ static void test_sbrk(void) {
 #endif
 }
 
+#if XV6_LAZY_SBRK
+static void test_lazy_sbrk(void) {
+  enum { MORE_THAN_MEMORY = 1 << 30 };
+  char *start = sbrklazy(MORE_THAN_MEMORY), *last = start + MORE_THAN_MEMORY - 1, *middle = start + MORE_THAN_MEMORY / 2;
+  CHECK(start != SBRK_ERROR && sbrk(0) == last + 1 && *last == 0);
+  *last = 1;
+  int fd = open(SELF, O_RDONLY);
+  CHECK(read(fd, middle, 4) == 4 && strcmp(middle, "\177ELF") == 0 && close(fd) == 0);
+  CHECK(child_prints(touch_past_the_break, "before"));
+  CHECK(sbrk(-MORE_THAN_MEMORY) == last + 1 && sbrklazy(MORE_THAN_MEMORY) == start && *(volatile char *)last == 0);
+  sbrk(-MORE_THAN_MEMORY);
+}
+#endif
+
 #define RUN(name) run(#name, test_##name)
 
 static void run(const char *name, void (*test)(void)) {
   int before = failures;
-  printf(1, "%s:", name);
+  fprintf(1, "%s:", name);
   test();
-  printf(1, failures == before ? " ok\n" : " FAILED\n");
+  fprintf(1, failures == before ? " ok\n" : " FAILED\n");
 }
 
 int main(int argc, char **argv) {
   if (argc > 1 && strcmp(argv[1], "--arguments") == 0) {
-    printf(1, "%d %d ", argc, inherited);
-    while (*argv) printf(1, "[%s]", *argv++);
+    fprintf(1, "%d %d ", argc, inherited);
+    while (*argv) fprintf(1, "[%s]", *argv++);
     return 0;
   }
   if (mkdir(WORKPLACE) < 0 || chdir(WORKPLACE) < 0) DIE("selftest: FAILED to make %s\n", WORKPLACE);
@@ -267,8 +332,20 @@ int main(int argc, char **argv) {
   RUN(kill_sleep_uptime);
   RUN(exec);
   RUN(sbrk);
+#if XV6_LAZY_SBRK
+  RUN(lazy_sbrk);
+#endif
+#if XV6_TRUNCATE
+  RUN(truncate);
+#endif
+#if XV6_EXIT_STATUS
+  RUN(exit_status);
+#endif
+#if XV6_PERMISSIONS
+  RUN(permissions);
+#endif
   CHECK(chdir("/") == 0 && unlink(WORKPLACE) == 0);
   if (failures) DIE("selftest: %d of %d checks FAILED\n", failures, checks);
-  printf(1, "selftest: %d checks, ALL TESTS PASSED\n", checks);
+  fprintf(1, "selftest: %d checks, ALL TESTS PASSED\n", checks);
   return 0;
 }

@@ -49,7 +49,7 @@ static char *read_line(int fd) {
   lines_read++;
   if (!added && !length) return 0;
   if (length > MAX_LINE) {
-    printf(2, "sh: the line is longer than %d bytes\n", MAX_LINE);
+    fprintf(2, "sh: the line is longer than %d bytes\n", MAX_LINE);
     length = 0;
   }
   line[length] = 0;

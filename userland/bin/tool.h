@@ -5,7 +5,22 @@
 #include "stat.h"
 #include "user.h"
 
-#define DIE(...) (printf(2, __VA_ARGS__), exit())
+// The tools are written as for the newest xv6. These give the older ones its names.
+#if !XV6_FPRINTF
+#define fprintf printf
+#endif
+#if !XV6_EXIT_STATUS
+#define exit(status) ((void)(status), exit())
+#define wait(status) ((void)(status), wait())
+#endif
+#ifndef T_DEVICE
+#define T_DEVICE T_DEV
+#endif
+
+__attribute__((unused)) static int has_failed;
+
+#define COMPLAIN(...) (fprintf(2, __VA_ARGS__), has_failed = 1)
+#define DIE(...) (fprintf(2, __VA_ARGS__), exit(1))
 
 static inline int is_number(const char *text) {
   const char *end = text;
@@ -19,7 +34,7 @@ static inline void each_input(const char *tool, char **paths, void (*use)(int fd
   for (; *paths; paths++) {
     int fd = open(*paths, O_RDONLY);
     if (fd < 0) {
-      printf(2, "%s: cannot open %s\n", tool, *paths);
+      COMPLAIN("%s: cannot open %s\n", tool, *paths);
       continue;
     }
     use(fd, *paths);

@@ -11,11 +11,11 @@ static void count(int fd, const char *path) {
       after_space = is_space;
     }
   }
-  if (got < 0) printf(2, "wc: cannot read %s\n", path);
-  else printf(1, "%d %d %d %s\n", lines, words, bytes, path);
+  if (got < 0) COMPLAIN("wc: cannot read %s\n", path);
+  else fprintf(1, "%d %d %d %s\n", lines, words, bytes, path);
 }
 
 int main(int argc, char **argv) {
   each_input("wc", argv + 1, count);
-  return 0;
+  return has_failed;
 }

@@ -1,7 +1,11 @@
 #pragma once
+#include "target.h"
 
-// Modes of open. There is none that truncates or appends.
+// Modes of open. There is none that appends.
 #define O_RDONLY 0
 #define O_WRONLY 1
 #define O_RDWR 2
 #define O_CREATE 0x200
+#if XV6_TRUNCATE
+#define O_TRUNC 0x400
+#endif

@@ -13,6 +13,10 @@
 #define BPB (8 * BSIZE)
 
 struct superblock {
+#ifdef XV6_DISK_MAGIC
+#define FSMAGIC XV6_DISK_MAGIC
+  uint magic;
+#endif
   uint size, nblocks, ninodes;
 #if XV6_HAS_LOG
   uint nlog, logstart, inodestart, bmapstart;

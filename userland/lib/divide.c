@@ -1,6 +1,7 @@
 // A 32-bit CPU cannot divide 64-bit numbers, so compilers call these.
 #include "libc.h"
 
+#ifndef __LP64__
 typedef unsigned long long u64;
 
 REPLACEABLE u64 __udivmoddi4(u64 dividend, u64 divisor, u64 *remainder) {
@@ -42,3 +43,4 @@ REPLACEABLE long long __moddi3(long long dividend, long long divisor) {
   __divmoddi4(dividend, divisor, &dividend);
   return dividend;
 }
+#endif

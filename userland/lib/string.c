@@ -1,6 +1,8 @@
 #include "libc.h"
 
-typedef uint __attribute__((may_alias, aligned(1))) word;
+typedef unsigned long __attribute__((may_alias)) word;
+
+static int is_aligned(const void *address) { return (unsigned long)address % sizeof(word) == 0; }
 
 REPLACEABLE uint strlen(const char *text) {
   const char *end = text;
@@ -37,7 +39,8 @@ REPLACEABLE int atoi(const char *digits) {
 
 REPLACEABLE void *memset(void *to, int byte, uint bytes) {
   char *at = to;
-  uint pattern = (uchar)byte * 0x01010101u;
+  word pattern = (uchar)byte * (~0ul / 0xff);
+  for (; bytes && !is_aligned(at); bytes--) *at++ = byte;
   for (; bytes >= sizeof(word); bytes -= sizeof(word), at += sizeof(word)) *(word *)at = pattern;
   while (bytes--) *at++ = byte;
   return to;
@@ -51,7 +54,8 @@ REPLACEABLE void *memmove(void *to, const void *from, int bytes) {
     return to;
   }
   int i = 0;
-  for (; i + (int)sizeof(word) <= bytes; i += sizeof(word)) *(word *)(out + i) = *(const word *)(in + i);
+  if (is_aligned(out) && is_aligned(in))
+    for (; i + (int)sizeof(word) <= bytes; i += sizeof(word)) *(word *)(out + i) = *(const word *)(in + i);
   for (; i < bytes; i++) out[i] = in[i];
   return to;
 }

@@ -3,8 +3,8 @@ import { PAGE_BYTES, pagesToHold } from '../../targets/index.js';
 import { shown } from '../../text.js';
 import { type Call, required, type Syscall } from './call.js';
 import { reapChild, replaceProgram, spawn } from './lifecycle.js';
-import { Cost } from './system.js';
-import { FAILED, untilDone } from './waiting.js';
+import { Cost, type System } from './system.js';
+import { FAILED, type Result, untilDone } from './waiting.js';
 
 /** Stops at one more than exec takes, which is enough for exec to refuse. */
 function argumentVector(call: Call, index: number): ByteString[] {
@@ -17,6 +17,9 @@ function argumentVector(call: Call, index: number): ByteString[] {
   }
   return argv;
 }
+
+const sleepFor = ({ scheduler }: System, ticks: number): Result =>
+  ticks === 0 ? 0 : { channel: scheduler.alarmAt(scheduler.ticks + ticks), retry: () => 0 };
 
 export const PROCESS_CALLS = {
   fork({ system, process }) {
@@ -78,11 +81,8 @@ export const PROCESS_CALLS = {
     return oldSize;
   },
 
-  sleep(call) {
-    const { scheduler } = call.system;
-    const ticks = call.int(0) >>> 0;
-    return ticks === 0 ? 0 : { channel: scheduler.alarmAt(scheduler.ticks + ticks), retry: () => 0 };
-  },
+  sleep: (call) => sleepFor(call.system, call.int(0) >>> 0),
+  pause: (call) => sleepFor(call.system, Math.max(0, call.int(0))),
 
   uptime: ({ system }) => system.scheduler.ticks,
 } satisfies Record<string, Syscall>;

@@ -1,3 +1,4 @@
+import { InputError } from '../../errors.js';
 import type { FileSystem } from '../../fs/file-system.js';
 import { PAGE_BYTES, type Target } from '../../targets/index.js';
 import { INSTRUCTIONS_PER_SECOND, type MachineEvent } from '../machine.js';
@@ -32,6 +33,8 @@ export class System implements InodeServices {
     readonly target: Target,
     readonly fs: FileSystem,
   ) {
+    if (target.architecture.name !== 'i386')
+      throw new InputError(`the built-in kernel has no CPU for ${target.name}`, 'Boot the image on a real kernel.');
     this.cpu = new CPUS[target.architecture.name](target, target.memory.pages * PAGE_BYTES);
     this.frames = new Frames(this.cpu.engine);
     this.scheduler = new Scheduler(INSTRUCTIONS_PER_SECOND / target.kernel.ticksPerSecond);

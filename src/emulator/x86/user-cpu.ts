@@ -30,8 +30,9 @@ export class X86UserCpu implements UserCpu {
     set(PC, entry);
     set(GENERAL[ESP], sp);
     set(RESULT, 1); // every status flag clear
-    set(CODE_SELECTOR, this.target.kernel.userSelectors.code);
-    set(DATA_SELECTOR, this.target.kernel.userSelectors.data);
+    const { code = 0, data = 0 } = this.target.kernel.userSelectors ?? {};
+    set(CODE_SELECTOR, code);
+    set(DATA_SELECTOR, data);
     return context;
   }
 
@@ -45,7 +46,7 @@ export class X86UserCpu implements UserCpu {
 
   takeSyscall(exit: Exit): number | undefined {
     const { engine } = this;
-    if (exit.kind !== 'trap' || (exit.code & 0xffff) !== TrapCause.interrupt + this.target.architecture.syscallVector)
+    if (exit.kind !== 'trap' || (exit.code & 0xffff) - TrapCause.interrupt !== this.target.architecture.syscallVector)
       return undefined;
     engine.set(PC, engine.get(PC) + (exit.code >> 16));
     return engine.get(GENERAL[EAX]) | 0;

@@ -1,0 +1,119 @@
+export type TargetName = 'x86' | 'x86-2009' | 'riscv';
+
+export type SyscallName =
+  | 'fork'
+  | 'exit'
+  | 'wait'
+  | 'pipe'
+  | 'read'
+  | 'kill'
+  | 'exec'
+  | 'fstat'
+  | 'chdir'
+  | 'dup'
+  | 'getpid'
+  | 'sbrk'
+  | 'sleep'
+  | 'pause'
+  | 'uptime'
+  | 'open'
+  | 'write'
+  | 'mknod'
+  | 'unlink'
+  | 'link'
+  | 'mkdir'
+  | 'close';
+
+export interface Architecture {
+  readonly name: 'i386' | 'riscv64';
+  readonly elfMachine: number;
+  readonly elfBits: 32 | 64;
+  readonly clangTriple: string;
+  /** Flags that clang and GCC both take. */
+  readonly compilerFlags: readonly string[];
+  readonly linkerEmulation: string;
+  /** A GNU toolchain for it, as Debian has it. */
+  readonly gnu: { readonly debianPackage: string; readonly prefix: string };
+  /** The interrupt that makes a system call, unless there is an instruction for that. */
+  readonly syscallVector?: number;
+  /** Where main finds argc and argv. */
+  readonly argumentsIn: 'stack' | 'registers';
+  /** exec keeps the stack pointer a multiple of this. */
+  readonly stackAlignment: number;
+}
+
+export interface DiskFormat {
+  readonly blockBytes: number;
+  /** The superblock's first word, if it has one that marks it. */
+  readonly magic?: number;
+  /** Whether the disk has a log, and with it a superblock that says where each area starts. */
+  readonly hasLog: boolean;
+  readonly defaults: { readonly blocks: number; readonly inodes: number; readonly logBlocks: number };
+}
+
+/** One version of xv6. Every difference between versions is a field here; no other code asks which one it has. */
+export interface Target {
+  readonly name: TargetName;
+  readonly architecture: Architecture;
+  readonly memory: {
+    /** `segment`: one run of memory, copied when it grows. `paged`: page tables, and a guard under the stack. */
+    readonly model: 'segment' | 'paged';
+    /** The shape of a page table. A segment has no levels. */
+    readonly tables: { readonly levels: number; readonly entries: number };
+    /** Whether a page may be written or run only if the flags of its ELF segment say so. */
+    readonly hasPermissions: boolean;
+    /** Pages that the kernel has left to hand out once it has booted. */
+    readonly pages: number;
+    /** The ranges of addresses where every page table maps the kernel. */
+    readonly kernelMappings: readonly (readonly [start: number, end: number])[];
+    /** The first address that is not the user's. */
+    readonly userLimit: number;
+  };
+  readonly limits: {
+    readonly processes: number;
+    readonly filesPerProcess: number;
+    readonly filesInAll: number;
+    /** Arguments to exec, argv[0] included. */
+    readonly arguments: number;
+    readonly pipeBytes: number;
+    /** Of a path given to a system call, without its NUL, if there is a limit. */
+    readonly pathBytes?: number;
+  };
+  readonly kernel: {
+    /** The calls in the order of their numbers, from 1. */
+    readonly syscalls: readonly SyscallName[];
+    readonly ticksPerSecond: number;
+    /** Whether exit takes a status, and wait hands it over. */
+    readonly hasExitStatus: boolean;
+    /** Whether open has O_TRUNC. */
+    readonly hasTruncate: boolean;
+    /** Whether sbrk has a second argument, which can leave pages to be allocated when they are first touched. */
+    readonly hasLazySbrk: boolean;
+    /** Whether `struct stat` has a 64-bit size, and the order of fields that came with it. */
+    readonly hasWideStat: boolean;
+    /** Whether open with O_CREATE takes a device that exists, and open checks a device's major number. */
+    readonly opensDevicesByKind: boolean;
+    /** Whether it frees, as it boots, the inodes that have no name. */
+    readonly reclaimsOrphans: boolean;
+    /** When a writer learns that no one reads its pipe. */
+    readonly brokenPipe: 'when-full' | 'at-once';
+    /** `first`: a buffer must lie below the process's size. `while-copying`: a copy stops at a page that the user may not use. */
+    readonly checksBuffers: 'first' | 'while-copying';
+    /** Bytes at the end of a process's memory that no system call accepts as part of a buffer. */
+    readonly bufferMargin: number;
+    /** A write past the largest file fails, after the whole transactions of this size that fit. 0: it is cut short. */
+    readonly transactionBytes: number;
+    /** What the kernel prints as it kills a process. */
+    readonly killMessage: string;
+    readonly userSelectors?: { readonly code: number; readonly data: number };
+  };
+  readonly library: {
+    /** Whether its user.h marks what a function only reads as const. */
+    readonly hasConstPrototypes: boolean;
+    /** Whether printf writes to descriptor 1, and leaves the choice of a descriptor to fprintf. */
+    readonly hasFprintf: boolean;
+    /** Whether programs include "kernel/types.h" and "user/user.h", and not "types.h" and "user.h". */
+    readonly hasHeaderFolders: boolean;
+  };
+  readonly disk: DiskFormat;
+}
