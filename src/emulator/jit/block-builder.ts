@@ -4,30 +4,24 @@ import {
   eq,
   type Global,
   type I32,
-  i32,
   leS,
   type Local,
+  ne,
   type Origin,
   sub,
   type Value,
   type ValueType,
 } from '../wasm/values.js';
-import type { Instruction } from './isa.js';
+import { nextPc } from './isa.js';
 import { pageOf, Stop, STOP, TRAP } from './layout.js';
 import { MemoryAccesses } from './memory-accesses.js';
+import type { Site } from './plan.js';
 import type { RegionBuilder } from './region-builder.js';
 import { type Block, edge } from './structure.js';
 
-export interface BlockSurroundings {
-  readonly region: RegionBuilder;
-  readonly isHot: boolean;
-  /** The block that starts at an address, if jumps to it stay in the region. */
-  blockAt(pc: number): Block | undefined;
-  likelyReturns(pc: number): readonly number[];
-}
-
 /**
- * Emits one block: straight-line code, with side exits. An instruction must make every access that can fault before it
+ * Emits one block: straight-line code, with side exits. It runs on through a jump to code that nothing else leads to.
+ * An instruction must make every access that can fault before it
  * changes a register, so that a fault leaves the state as it was before the instruction.
  *
  * A time slice can end only at a checkpoint: a jump that goes backward, to another page or to a computed address.
@@ -35,23 +29,25 @@ export interface BlockSurroundings {
  */
 export class BlockBuilder {
   readonly memory: MemoryAccesses;
-  readonly region: RegionBuilder;
+  private readonly block: Block;
   private statements: Code[] = [];
-  private pc = 0;
   /** Instructions of this block before the current one. */
   private completed = -1;
   private scratchUsed = { i32: 0, i64: 0 };
   private readonly origins = new Map<Global<ValueType>, Origin>();
+  /** Stores of registers that nothing can have seen yet. Setting the register again cancels one. */
+  private readonly unseenStores = new Map<Global<ValueType>, Code[]>();
 
   constructor(
-    private readonly block: Block,
-    private readonly surroundings: BlockSurroundings,
+    readonly region: RegionBuilder,
+    private readonly blocks: ReadonlyMap<Site, Block>,
+    private site: Site,
   ) {
-    this.region = surroundings.region;
-    this.memory = new MemoryAccesses(this, surroundings.isHot);
-    if (!surroundings.isHot) return;
-    const [stackPointer] = this.region.stackRegisters;
-    const anchor = this.region.scratch('anchor', 'i32', 0);
+    this.block = blocks.get(site) as Block;
+    this.memory = new MemoryAccesses(this);
+    if (!region.isHot) return;
+    const [stackPointer] = region.isa.stackRegisters;
+    const anchor = region.scratch('anchor', region.word, 0);
     this.emit(anchor.set(this.get(stackPointer)));
     this.origins.set(stackPointer, { base: {}, offset: 0, anchor });
   }
@@ -65,8 +61,8 @@ export class BlockBuilder {
     this.block.code = this.memory.assemble(this.statements);
   }
 
-  begin(instruction: Instruction): void {
-    this.pc = instruction.pc;
+  begin(site: Site): void {
+    this.site = site;
     this.completed++;
     this.scratchUsed = { i32: 0, i64: 0 };
   }
@@ -92,18 +88,23 @@ export class BlockBuilder {
   get<T extends ValueType>(register: Global<T>): Value<T> {
     const origin = this.origins.get(register) ?? { base: {}, offset: 0 };
     this.origins.set(register, origin);
-    return { type: register.type, code: this.region.localFor(register, false).code, origin };
+    return { type: register.type, code: this.region.localFor(register, 'read').code, origin };
   }
 
   set<T extends ValueType>(register: Global<T>, value: Value<T> | number): void {
-    this.emit(this.region.localFor(register, true).set(value));
+    const { writesThrough } = this.region.isa;
+    const local = this.region.localFor(register, writesThrough ? 'writeThrough' : 'write');
+    const store = writesThrough ? [register.set(local)] : [];
+    this.unseenStores.get(register)?.pop();
+    this.unseenStores.set(register, store);
+    this.emit(local.set(value), store);
     if (typeof value !== 'number' && value.origin) this.origins.set(register, value.origin);
     else this.origins.delete(register);
   }
 
   /** Whether values of this base are at a known distance from a register that points into the stack. */
   isOnStack(base: object): boolean {
-    return this.region.stackRegisters.some((register) => this.origins.get(register)?.base === base);
+    return this.region.isa.stackRegisters.some((register) => this.origins.get(register)?.base === base);
   }
 
   /** Emits a conditional. What was known of registers inside it is forgotten after it. */
@@ -112,14 +113,22 @@ export class BlockBuilder {
   }
 
   jump(target: number): void {
-    this.emit(this.count(1), this.goTo(target, target <= this.pc || pageOf(target) !== pageOf(this.pc)));
+    const { pc } = this.site.instruction;
+    const isCheckpoint = target <= pc || pageOf(target) !== pageOf(pc);
+    if (!this.runsOnTo(target)) this.emit(this.count(1), this.goTo(target, isCheckpoint));
+    else if (isCheckpoint) this.passCheckpoint(target);
   }
 
-  jumpTo(computed: I32): void {
+  jumpTo(computed: Value): void {
     const { nextPc, checkpoint } = this.region;
-    this.emit(nextPc.set(computed), this.count(1));
-    for (const site of this.surroundings.likelyReturns(this.pc))
-      this.emit(ifThen(eq(nextPc, site), this.goTo(site, true)));
+    const guesses = [...this.site.onward.keys()];
+    this.emit(nextPc.set(computed));
+    if (guesses.length === 1 && this.runsOnTo(guesses[0])) {
+      this.emit(ifThen(unlikely(ne(nextPc, guesses[0])), [this.count(1), branch(checkpoint)]));
+      return this.passCheckpoint(guesses[0]);
+    }
+    this.emit(this.count(1));
+    for (const guess of guesses) this.emit(ifThen(eq(nextPc, guess), this.goTo(guess, true)));
     this.emit(branch(checkpoint));
   }
 
@@ -128,20 +137,41 @@ export class BlockBuilder {
     this.emit(TRAP.set(code), STOP.set(Stop.trap), this.abandon());
   }
 
-  /** Code that leaves as if this instruction had not begun. Something else must say why, in `STOP`. */
-  abandon(): Code {
-    return [this.count(0), this.region.nextPc.set(this.pc), branch(this.region.exit)];
+  /** Leaves with this instruction complete, and the pc at the next. */
+  trapAfter(code: number): void {
+    const { region, site } = this;
+    this.emit(TRAP.set(code), STOP.set(Stop.trap), this.count(1));
+    this.emit(region.nextPc.set(nextPc(site.instruction)), branch(region.exit));
   }
 
+  /** Code that leaves as if this instruction had not begun. Something else must say why, in `STOP`. */
+  abandon(): Code {
+    return [this.count(0), this.region.nextPc.set(this.site.instruction.pc), branch(this.region.exit)];
+  }
+
+  /** Every way out of the block goes through this. */
   private count(more: number): Code {
+    this.unseenStores.clear();
     return this.region.budget.set(sub(this.region.budget, this.completed + more));
+  }
+
+  private runsOnTo(target: number): boolean {
+    const site = this.site.onward.get(target);
+    return site !== undefined && !this.blocks.has(site) && !this.memory.isInConditional;
+  }
+
+  private passCheckpoint(target: number): void {
+    const { budget, nextPc, checkpoint } = this.region;
+    const isSpent = leS(budget, this.completed + 1);
+    this.emit(ifThen(unlikely(isSpent), [this.count(1), nextPc.set(target), branch(checkpoint)]));
   }
 
   private goTo(target: number, isCheckpoint: boolean): Code {
     const { budget, nextPc, selector, checkpoint, exit } = this.region;
-    const leave = [nextPc.set(i32(target)), branch(isCheckpoint ? checkpoint : exit)];
-    const block = this.surroundings.blockAt(target);
-    if (!block || (isCheckpoint && !this.surroundings.isHot)) return leave;
+    const leave = [nextPc.set(target), branch(isCheckpoint ? checkpoint : exit)];
+    const site = this.site.onward.get(target);
+    const block = site && this.blocks.get(site);
+    if (!block) return leave;
     return [isCheckpoint ? ifThen(unlikely(leS(budget, 0)), leave) : [], edge(this.block, block, selector)];
   }
 
@@ -149,7 +179,9 @@ export class BlockBuilder {
     const outer = this.statements;
     const before = new Map(this.origins);
     const inner = (this.statements = []);
+    this.unseenStores.clear();
     this.memory.inConditional(emitBody);
+    this.unseenStores.clear();
     this.statements = outer;
     for (const [register, origin] of this.origins) if (before.get(register) !== origin) this.origins.delete(register);
     return inner;

@@ -1,13 +1,21 @@
 import { PAGE_BYTES } from '../../targets/index.js';
-import { ENTRY_TABLE_BYTES, ENTRY_TABLES, MAX_CODE_PAGES, OFFSET_MASK, pageOf } from './layout.js';
+import { ENTRY_TABLE_BYTES, ENTRY_TABLES, MAX_CODE_PAGES, OFFSET_MASK, PAGE_SHIFT } from './layout.js';
 import type { Region } from './region-cache.js';
+import type { Tlbs } from './tlb.js';
 
-/** A physical page that code runs from, at one virtual address: which regions serve it, and from which bytes. */
+/** A physical page that code runs from, at one virtual address and in one mode: which regions serve it. */
 export class CodePage {
   /** 1 for each byte that an installed region was translated from. */
   readonly translated = new Uint8Array(PAGE_BYTES);
   /** Addresses that are known to have run. */
   readonly roots = new Set<number>();
+  /** Other pages that its regions hold code of, and those whose regions hold code of this one. */
+  readonly links = new Set<CodePage>();
+  readonly dependents = new Set<CodePage>();
+  /** The TLB entries that may lead here. */
+  readonly fetchers = new Set<number>();
+  /** The entries that have a fused region. */
+  readonly fused = new Set<number>();
   /** How often the pc was found here, and how often it must be before the page is translated as one hot region. */
   private samples = 0;
   private samplesToHeat = 2;
@@ -19,6 +27,7 @@ export class CodePage {
   constructor(
     readonly virtual: number,
     readonly physical: number,
+    readonly mode: number,
     readonly entryTable: number,
     words: Int32Array,
   ) {
@@ -29,17 +38,22 @@ export class CodePage {
     return this.entries[pc & OFFSET_MASK] !== 0;
   }
 
-  /** A hot region of more roots than the last replaces the entries that it shares; any other only fills gaps. */
-  install(region: Region): void {
-    const { slot, isHot, roots, entries, source } = region;
-    const takesOver = isHot && roots.length >= (this.hot?.roots.length ?? 0);
+  /**
+   * A fused region replaces any entry, and a hot region of more roots than the last replaces those that are not
+   * fused. Any other only fills gaps.
+   */
+  addEntries(region: Region): void {
+    const { slot, tier, roots, entries } = region;
+    const takesOver = tier === 'hot' && roots.length >= (this.hot?.roots.length ?? 0);
     for (const [pc, entry] of entries) {
-      if (takesOver || !this.hasEntry(pc)) this.entries[pc & OFFSET_MASK] = (slot << 16) | entry;
+      if (tier === 'fused') this.fused.add(pc);
+      if (tier === 'fused' || (takesOver && !this.fused.has(pc)) || !this.hasEntry(pc))
+        this.entries[pc & OFFSET_MASK] = (slot << 16) | entry;
     }
-    for (const { offset, bytes } of source) this.translated.fill(1, offset, offset + bytes.length);
     for (const root of roots) this.roots.add(root);
     if (takesOver) this.hot = region;
-    this.hasColdCode = (!takesOver && this.hasColdCode) || [...this.roots].some((root) => !this.isHot(root));
+    const unchecked = takesOver ? [...this.roots] : roots;
+    this.hasColdCode = (!takesOver && this.hasColdCode) || unchecked.some((root) => !this.isHot(root));
   }
 
   /** Counts a sample of the pc. True if the page should now get a new hot region; each one takes twice as many. */
@@ -51,42 +65,105 @@ export class CodePage {
   }
 
   private isHot(pc: number): boolean {
-    const at = pc & OFFSET_MASK;
-    return this.hot?.source.some(({ offset, bytes }) => at >= offset && at < offset + bytes.length) ?? false;
+    return this.hot?.source.some(({ address, bytes }) => pc >= address && pc < address + bytes.length) ?? false;
   }
 }
 
+/** The code pages of each frame, kept in step with the TLBs. */
 export class CodePages {
-  private readonly byPhysical = new Map<number, CodePage>();
+  private readonly byFrame: (CodePage[] | undefined)[];
+  private readonly all = new Set<CodePage>();
   private readonly freeTables = Array.from(
     { length: MAX_CODE_PAGES },
     (_, i) => ENTRY_TABLES + i * ENTRY_TABLE_BYTES,
   ).reverse();
 
-  constructor(private readonly words: Int32Array) {}
-
-  get isFull(): boolean {
-    return this.freeTables.length === 0;
+  constructor(
+    private readonly words: Int32Array,
+    private readonly tlbs: Tlbs,
+    frames: number,
+  ) {
+    this.byFrame = new Array(frames);
   }
 
-  at(physical: number): CodePage | undefined {
-    return this.byPhysical.get(pageOf(physical));
+  get room(): number {
+    return this.freeTables.length;
   }
 
-  /** The page must not be attached already, and there must be room. */
-  attach(virtual: number, physical: number): CodePage {
+  /** Attaches the page if it is new. There must be room. */
+  at(virtual: number, physical: number, mode: number): CodePage {
+    const pages = (this.byFrame[physical >>> PAGE_SHIFT] ??= []);
+    for (const page of pages) if (page.virtual === virtual && page.mode === mode) return page;
     const [table] = this.freeTables.splice(-1);
-    const page = new CodePage(pageOf(virtual), pageOf(physical), table, this.words);
-    this.byPhysical.set(page.physical, page);
+    const page = new CodePage(virtual, physical, mode, table, this.words);
+    pages.push(page);
+    this.all.add(page);
     return page;
   }
 
+  /** Lets the dispatcher find the page, through the TLB in use. */
+  expose(page: CodePage): void {
+    page.fetchers.add(this.tlbs.fillFetch(page.virtual, page.physical, page.entryTable));
+  }
+
+  /** `pageAt` gives the page that holds an address of the region's source. */
+  install(page: CodePage, region: Region, pageAt: (address: number) => CodePage): void {
+    page.addEntries(region);
+    for (const { address, bytes } of region.source) {
+      const holder = pageAt(address);
+      holder.translated.fill(1, address & OFFSET_MASK, (address & OFFSET_MASK) + bytes.length);
+      this.tlbs.dropWriters(holder.physical >>> PAGE_SHIFT);
+      if (holder === page || page.links.has(holder)) continue;
+      page.links.add(holder);
+      holder.dependents.add(page);
+      // Another MMU may map the new link elsewhere.
+      this.hide(page);
+    }
+    this.expose(page);
+  }
+
+  /** Detaches what was translated from any of these bytes, and says whether there was any. */
+  willWrite(physical: number, length: number): boolean {
+    const offset = physical & OFFSET_MASK;
+    const stale = this.byFrame[physical >>> PAGE_SHIFT]?.filter(
+      ({ translated }) => length === PAGE_BYTES || translated.subarray(offset, offset + length).includes(1),
+    );
+    if (!stale) return false;
+    for (const page of stale) this.detach(page);
+    return stale.length > 0;
+  }
+
+  /** The offset in its page where the run of untranslated bytes around an address starts. */
+  startOfData(physical: number): number {
+    const pages = this.byFrame[physical >>> PAGE_SHIFT];
+    if (!pages) return 0;
+    return Math.max(...pages.map(({ translated }) => translated.lastIndexOf(1, physical & OFFSET_MASK) + 1));
+  }
+
+  endOfData(physical: number): number {
+    const pages = this.byFrame[physical >>> PAGE_SHIFT];
+    if (!pages) return PAGE_BYTES;
+    const ends = pages.map(({ translated }) => translated.indexOf(1, physical & OFFSET_MASK));
+    return Math.min(PAGE_BYTES, ...ends.filter((end) => end >= 0));
+  }
+
   detach(page: CodePage): void {
-    this.byPhysical.delete(page.physical);
+    if (!this.all.delete(page)) return;
+    const frame = page.physical >>> PAGE_SHIFT;
+    const others = this.byFrame[frame]?.filter((each) => each !== page);
+    this.byFrame[frame] = others?.length ? others : undefined;
     this.freeTables.push(page.entryTable);
+    this.hide(page);
+    for (const link of page.links) link.dependents.delete(page);
+    for (const dependent of page.dependents) this.detach(dependent);
   }
 
   detachAll(): void {
-    for (const page of this.byPhysical.values()) this.detach(page);
+    for (const page of this.all) this.detach(page);
+  }
+
+  private hide(page: CodePage): void {
+    for (const entry of page.fetchers) this.tlbs.dropFetch(entry);
+    page.fetchers.clear();
   }
 }

@@ -1,12 +1,30 @@
 // What the translator needs to know of an instruction set, and of the memory that it runs in.
-import type { Global } from '../wasm/values.js';
+import type { Global, ValueType } from '../wasm/values.js';
 import type { BlockBuilder } from './block-builder.js';
 
 export type Access = 'read' | 'write' | 'fetch';
 
+export const REFUSED = -1;
+export const DEVICE = -2;
+
+/**
+ * One way to see memory. Its answers are cached, so they may change only with a page table that it has named to
+ * `Engine.dependOn`, or before a call of `Engine.useMmu`.
+ */
 export interface Mmu {
-  /** The physical address of a virtual one, or -1 if the access is not allowed. It is the same for a whole page. */
-  translate(address: number, access: Access): number;
+  /** Code is translated apart for each mode, whose meaning is the instruction set's. Default: 0. */
+  readonly mode?: number;
+  /** An offset in RAM, `REFUSED` or `DEVICE`, for bytes of one page. */
+  translate(address: number, access: Access, size: number): number;
+  /** Whether the last answer holds for its whole page. Default: true. */
+  readonly answeredForPage?: boolean;
+  /**
+   * As a fetch of a whole page, but `REFUSED` if that would have any effect, such as setting an accessed bit. Regions
+   * span pages only if the MMU has this.
+   */
+  peek?(page: number): number;
+  /** Makes the access for which `translate` has just answered `DEVICE`. `data` is its low word and its high word. */
+  accessDevice?(access: Access, size: number, data: Int32Array): void;
 }
 
 export interface Instruction {
@@ -20,14 +38,30 @@ export interface Instruction {
   readonly target?: number;
 }
 
-export interface Isa<I extends Instruction = Instruction> {
-  readonly maxInstructionBytes: number;
-  /** The stack pointer, then the frame pointer. They guide speed alone. */
-  readonly stackRegisters: readonly Global[];
-  /** Undefined if `bytes` ends inside the instruction. What is not a valid instruction decodes as one that traps. */
-  decode(bytes: Uint8Array, offset: number, pc: number): I | undefined;
-  /** Starts a block. The result emits each of the block's instructions in turn. */
-  emitterFor(block: BlockBuilder): { emit(instruction: I): void };
+export interface Emitter<I> {
+  emit(instruction: I): void;
+  /**
+   * Called before a hot block whose first instructions, `body`, jump back to its start. It may emit code that does
+   * many turns of that loop at once, and leaves the state that they would have left.
+   */
+  skipTurns?(body: readonly I[]): void;
 }
 
-export const nextPc = ({ pc, length }: Instruction): number => (pc + length) >>> 0;
+export interface Isa<I extends Instruction = Instruction> {
+  /** The type of an address. */
+  readonly word: ValueType;
+  readonly maxInstructionBytes: number;
+  /** The stack pointer, then the frame pointer. They guide speed alone. */
+  readonly stackRegisters: readonly Global<ValueType>[];
+  /**
+   * Whether a register is stored each time it is set, and not when a region is left. That is faster if there are more
+   * registers than the host has.
+   */
+  readonly writesThrough: boolean;
+  /** Undefined if `bytes` ends inside the instruction. What is not a valid instruction decodes as one that traps. */
+  decode(bytes: Uint8Array, offset: number, pc: number, mode: number): I | undefined;
+  /** Starts a block. The result emits each of the block's instructions in turn. */
+  emitterFor(block: BlockBuilder, mode: number): Emitter<I>;
+}
+
+export const nextPc = ({ pc, length }: Instruction): number => pc + length;

@@ -4,18 +4,20 @@ import {
   add,
   type I32,
   i32,
-  lateConstant,
-  load,
+  loadAs,
+  narrow,
   type Local,
   type Origin,
   type Size,
   store,
   sub,
+  type Value,
+  type ValueType,
 } from '../wasm/values.js';
 import type { BlockBuilder } from './block-builder.js';
 import { READ_TLB, STOP, WRITE_TLB } from './layout.js';
-import { carefulLoad, carefulStore } from './runtime.js';
-import { entryFor, misses, type Range, rangeAt } from './tlb.js';
+import { entryFor, type Range, rangeAt, unlessCovered } from './look-up.js';
+import { MissKind } from './runtime.js';
 
 /** The wider a window, the more often it crosses a page's end and misses. */
 const MAX_WINDOW_BYTES = 128;
@@ -48,23 +50,30 @@ export class MemoryAccesses {
   private conditionals = 0;
   private isEncodingDirect = false;
 
-  constructor(
-    private readonly block: BlockBuilder,
-    private readonly isHot: boolean,
-  ) {}
+  constructor(private readonly block: BlockBuilder) {}
 
-  /** With `forUpdate` it faults as a store would, so that the store which follows cannot. */
-  load(size: Size, given: I32, forUpdate = false): I32 {
-    const address = this.block.hold(given);
-    const value = this.block.temporary('i32');
-    const careful = [value.set(carefulLoad(address, i32(size), i32(Number(forUpdate)))), this.leaveIf(STOP)];
-    this.access(size, address, forUpdate, careful, (host, offset) => value.set(load(size, host, offset)));
+  get isInConditional(): boolean {
+    return this.conditionals > 0;
+  }
+
+  /** Zero-extends. With `forUpdate` it faults as a store would, so that the store which follows cannot. */
+  load<T extends ValueType>(size: Size | 8, given: Value<T>, forUpdate = false): Value<T> {
+    const { block } = this;
+    const address = block.hold(given);
+    const value = block.temporary(given.type);
+    const loaded = block.region.runtime.carefulLoad(
+      address,
+      i32(size),
+      i32(forUpdate ? MissKind.update : MissKind.load),
+    );
+    const careful = [value.set(loaded as Value<T>), this.leaveIf(STOP)];
+    this.access(size, address, forUpdate, careful, (host, offset) => value.set(loadAs(given.type, size, host, offset)));
     return value;
   }
 
-  store(size: Size, givenAddress: I32, givenValue: I32): void {
+  store<T extends ValueType>(size: Size | 8, givenAddress: Value<T>, givenValue: Value<T>): void {
     const [address, value] = [this.block.hold(givenAddress), this.block.hold(givenValue)];
-    const careful = this.leaveIf(carefulStore(address, i32(size), value));
+    const careful = this.leaveIf(this.block.region.runtime.carefulStore(address, i32(size), value));
     this.access(size, address, true, careful, (host, offset) => store(size, host, offset, value));
   }
 
@@ -93,13 +102,13 @@ export class MemoryAccesses {
   }
 
   private access(
-    size: Size,
-    address: I32,
+    size: number,
+    address: Value,
     writes: boolean,
     careful: Code,
     direct: (host: I32, offset: () => number) => Code,
   ): void {
-    if (!this.isHot || this.conditionals > 0) return this.block.emit(careful);
+    if (!this.block.region.isHot || this.isInConditional) return this.block.emit(careful);
     const origin = address.origin ?? { base: {}, offset: 0 };
     const window = this.join(origin, size, writes) ?? this.open(address, origin, size, writes);
     this.block.emit((encoder) =>
@@ -107,7 +116,7 @@ export class MemoryAccesses {
     );
   }
 
-  private join({ base, offset }: Origin, size: Size, writes: boolean): Window | undefined {
+  private join({ base, offset }: Origin, size: number, writes: boolean): Window | undefined {
     const window = this.windows.findLast(
       (each) =>
         each.base === base &&
@@ -121,25 +130,28 @@ export class MemoryAccesses {
     return window;
   }
 
-  private open(address: I32, { base, offset }: Origin, size: Size, writes: boolean): Window {
+  private open(address: Value, { base, offset }: Origin, size: number, writes: boolean): Window {
     const { region } = this.block;
     const host = region.scratch('window', 'i32', this.lookUps.length % MAX_OPEN_WINDOWS);
     const window = { base, low: offset, high: offset + size, writes, mayBecomeWritable: true, host };
     this.windows = [...this.windows.filter((each) => each.host !== host), window];
 
-    const [start, entry, distance] = [0, 1, 2].map((i) => region.scratch('look-up', 'i32', i));
+    const [start, distance] = [0, 1].map((i) => region.scratch('look-up', region.word, i));
+    const entry = region.scratch('entry', 'i32', 0);
     const table = (): number => (window.writes ? WRITE_TLB : READ_TLB);
-    const onMiss = {};
-    const bytes = lateConstant(() => window.high - window.low);
-    const lookIn = (range: Range, otherwise: Code): Code => [
+    const [onMiss, offStack, found] = [{}, {}, {}];
+    const lookIn = (range: Range, otherwise: Label): Code => [
       distance.set(sub(start, range.start)),
-      ifThen(unlikely(misses(range, distance, bytes)), otherwise, host.set(add(distance, range.host))),
+      (encoder) => encoder.write(unlessCovered(range, distance, i32(window.high - window.low), otherwise)),
+      host.set(add(narrow(distance), range.host)),
     ];
-    const inTlb = [entry.set(entryFor(start)), lookIn(rangeAt(table, entry), branch(onMiss))];
+    const inTlb = [entry.set(entryFor(start)), lookIn(rangeAt(region.word, table, entry), onMiss)];
     this.lookUps.push({ position: this.block.length, onMiss });
     this.block.emit(
       (encoder) => encoder.write(start.set(add(address, window.low - offset))),
-      this.block.isOnStack(base) ? lookIn(region.stackRange, inTlb) : inTlb,
+      this.block.isOnStack(base)
+        ? [openBlock(found), openBlock(offStack), lookIn(region.stackRange, offStack), branch(found), END, inTlb, END]
+        : inTlb,
     );
     return window;
   }

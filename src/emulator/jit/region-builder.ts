@@ -4,40 +4,56 @@ import { FunctionBuilder, type HostFunction, ModuleBuilder } from '../wasm/modul
 import { type Global, leS, type Local, type ValueType } from '../wasm/values.js';
 import type { Isa } from './isa.js';
 import { BUDGET, Stop, STOP, WRITE_TLB } from './layout.js';
+import { entryFor, type Range, rangeAt } from './look-up.js';
+import type { Tier } from './plan.js';
 import type { Runtime } from './runtime.js';
 import { type Block, structure } from './structure.js';
-import { entryFor, type Range, rangeAt } from './tlb.js';
 
 /** The function that a region becomes. It takes the number of an entry, and returns the next pc. */
 export class RegionBuilder {
   readonly selector: Local;
   readonly budget: Local;
-  readonly nextPc: Local;
+  readonly nextPc: Local<ValueType>;
+  readonly word: ValueType;
+  /** A hot region is slow to translate and fast to run. */
+  readonly isHot: boolean;
   /** Branch here, with `nextPc` set, to leave. */
   readonly exit: Label = {};
   /** The same, but execution stops if the budget is spent. */
   readonly checkpoint: Label = {};
 
   private readonly module: ModuleBuilder;
-  private readonly function = new FunctionBuilder(1);
-  private readonly cached = new Map<Global<ValueType>, { local: Local<ValueType>; written: boolean }>();
+  private readonly function: FunctionBuilder;
+  private readonly cached = new Map<
+    Global<ValueType>,
+    { local: Local<ValueType>; isRead: boolean; isUnsaved: boolean }
+  >();
   private stack?: { range: Range; setUp: Code };
   private readonly pools = new Map<string, Local<ValueType>[]>();
 
   constructor(
-    runtime: Runtime,
-    readonly stackRegisters: Isa['stackRegisters'],
+    readonly runtime: Runtime,
+    readonly isa: Isa,
+    tier: Tier,
   ) {
+    this.word = isa.word;
+    this.isHot = tier === 'hot' || tier === 'fused';
     this.module = new ModuleBuilder(runtime.memory, runtime.helpers);
-    [this.selector] = this.function.parameters;
-    this.nextPc = this.function.local('i32');
-    this.budget = this.localFor(BUDGET, true);
+    this.function = new FunctionBuilder(runtime.regionSignature);
+    this.selector = this.function.parameter(0, 'i32');
+    this.nextPc = this.function.local(this.word);
+    this.budget = this.localFor(BUDGET, 'write');
   }
 
-  /** The local that stands for a register while the region runs. */
-  localFor<T extends ValueType>(register: Global<T>, written: boolean): Local<T> {
-    const use = this.cached.get(register) ?? { local: this.function.local(register.type), written };
-    use.written ||= written;
+  /** The local that stands for a register while the region runs. After a `write`, leaving the region stores it. */
+  localFor<T extends ValueType>(register: Global<T>, purpose: 'read' | 'write' | 'writeThrough'): Local<T> {
+    const use = this.cached.get(register) ?? {
+      local: this.function.local(register.type),
+      isRead: false,
+      isUnsaved: false,
+    };
+    use.isRead ||= purpose !== 'writeThrough';
+    use.isUnsaved ||= purpose === 'write';
     this.cached.set(register, use);
     return use.local as Local<T>;
   }
@@ -46,11 +62,11 @@ export class RegionBuilder {
   get stackRange(): Range {
     if (!this.stack) {
       const range = {
-        start: this.function.local('i32'),
+        start: this.function.local(this.word),
         host: this.function.local('i32'),
         length: this.function.local('i64'),
       };
-      const found = rangeAt(() => WRITE_TLB, entryFor(this.localFor(this.stackRegisters[0], false)));
+      const found = rangeAt(this.word, () => WRITE_TLB, entryFor(this.localFor(this.isa.stackRegisters[0], 'read')));
       this.stack = {
         range,
         setUp: [range.start.set(found.start), range.host.set(found.host), range.length.set(found.length)],
@@ -70,11 +86,11 @@ export class RegionBuilder {
     const registers = [...this.cached];
     const stopIfSpent: Code = ifThen(leS(this.budget, 0), STOP.set(Stop.budget));
     this.function.body = [
-      registers.map(([register, { local }]) => local.set(register)),
+      registers.map(([register, { local, isRead }]) => (isRead ? local.set(register) : [])),
       this.stack?.setUp ?? [],
       [openBlock(this.exit), openBlock(this.checkpoint), structure(blocks, this.selector), branch(this.exit), END],
       [stopIfSpent, END],
-      registers.map(([register, { local, written }]) => (written ? register.set(local) : [])),
+      registers.map(([register, { local, isUnsaved }]) => (isUnsaved ? register.set(local) : [])),
       this.nextPc.code,
     ];
     return this.module.instantiate([this.function])[0];

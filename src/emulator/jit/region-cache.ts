@@ -1,32 +1,56 @@
 import { PAGE_BYTES } from '../../targets/index.js';
-import type { HostFunction } from '../wasm/module.js';
-import { planCold, planHot, planStep, type RegionPlan } from './discover.js';
 import type { Instruction, Isa } from './isa.js';
-import { MAX_REGIONS, OFFSET_MASK } from './layout.js';
+import { MAX_REGIONS, OFFSET_MASK, pageOf } from './layout.js';
+import type { Decoder, RegionPlan, Tier } from './plan.js';
 import type { Runtime } from './runtime.js';
-import { translate, type Translation } from './translate.js';
+import { translate } from './translate.js';
 
 /** Programs tend to start at the same addresses; a look-up compares the bytes of this many. */
 const MAX_CANDIDATES = 32;
 /** Compiling even an empty module takes as long as translating this many instructions. */
 const WORK_PER_MODULE = 10;
+const RANK: Record<Tier, number> = { step: 0, cold: 1, hot: 2, fused: 3 };
 
-/** A translation of some of a page's code. It serves any physical page with the same bytes at the same address. */
+/** A translation. It serves any physical pages with the same bytes at the same addresses. */
 export interface Region {
   readonly slot: number;
-  readonly isHot: boolean;
+  readonly tier: Tier;
   readonly roots: readonly number[];
   readonly entries: ReadonlyMap<number, number>;
-  /** What it was translated from, as runs of bytes at offsets in the page. */
-  readonly source: readonly { offset: number; bytes: Uint8Array }[];
+  /** What it was translated from, as runs of bytes that each lie in one page. */
+  readonly source: readonly { address: number; bytes: Uint8Array }[];
+}
+
+/** A way into a region, as in an entry table, that runs one instruction. */
+export interface Step {
+  readonly entry: number;
+  readonly bytes: Uint8Array;
+}
+
+/** The bytes from an address on, as far as they can be had. */
+export type CodeReader = (address: number) => Uint8Array;
+
+/** By mode, then by address. */
+class Index<T> {
+  private readonly modes: (Map<number, T[]> | undefined)[] = [];
+
+  at(mode: number, pc: number): readonly T[] {
+    return this.modes[mode]?.get(pc) ?? [];
+  }
+
+  add(mode: number, pc: number, item: T): T[] {
+    const items = [item, ...this.at(mode, pc).slice(0, MAX_CANDIDATES - 1)];
+    (this.modes[mode] ??= new Map()).set(pc, items);
+    return items;
+  }
 }
 
 /** Translations, keyed by the bytes translated, so that fork and exec find them again. */
 export class RegionCache {
   /** The effort of all translations so far, in instructions. */
   work = 0;
-  private readonly byEntry = new Map<number, Region[]>();
-  private readonly steps = new Map<string, HostFunction>();
+  private regions = new Index<Region>();
+  private steps = new Index<Step>();
   /** Slot 0 stays empty, since an entry of 0 means none. */
   private nextSlot = 1;
 
@@ -36,85 +60,66 @@ export class RegionCache {
   ) {}
 
   get isFull(): boolean {
-    return this.nextSlot + this.steps.size >= MAX_REGIONS;
+    return this.nextSlot === MAX_REGIONS;
   }
 
   clear(): void {
     while (this.nextSlot > 1) this.runtime.regions.set(--this.nextSlot, null);
-    this.byEntry.clear();
-    this.steps.clear();
+    this.regions = new Index();
+    this.steps = new Index();
   }
 
-  /** A region that can be entered at `pc` and matches `code`: the newest hot one, or else a cold one. */
-  find(pc: number, code: Uint8Array): Region | undefined {
-    return this.byEntry
-      .get(pc)
-      ?.find(({ source }) => source.every(({ offset, bytes }) => matches(code, offset, bytes)));
+  /** The newest region of the highest tier that can be entered at `pc`, and was translated from the same bytes. */
+  find(mode: number, pc: number, codeAt: CodeReader): Region | undefined {
+    return this.regions
+      .at(mode, pc)
+      .find(({ source }) => source.every(({ address, bytes }) => matches(codeAt(address), bytes)));
   }
 
-  /** `code` is the root's page and what could be fetched of the next. Undefined if the root has no whole instruction. */
-  createCold(root: number, code: Uint8Array): Region | undefined {
-    return this.create(planCold(root, this.decoderOf(code)), [root], code);
+  findStep(mode: number, pc: number, code: Uint8Array): Step | undefined {
+    return this.steps.at(mode, pc).find(({ bytes }) => matches(code, bytes));
   }
 
-  createHot(roots: readonly number[], code: Uint8Array): Region | undefined {
-    return this.create(planHot(roots, this.decoderOf(code)), roots, code);
-  }
+  /** There must be room. Undefined if the plan is empty. */
+  create(
+    mode: number,
+    roots: readonly number[],
+    codeAt: CodeReader,
+    planner: (decodeAt: Decoder<Instruction>) => RegionPlan | undefined,
+  ): Region | undefined {
+    const plan = planner((pc) => this.isa.decode(codeAt(pc), 0, pc, mode));
+    if (!plan?.sites.length) return undefined;
+    const { tier, sites } = plan;
+    const bytesOf = ({ pc, length }: Instruction): Uint8Array => codeAt(pc).slice(0, length);
+    this.work += WORK_PER_MODULE + sites.length;
+    const { run, entries } = translate(this.isa, this.runtime, mode, plan, bytesOf);
+    const instructions = sites.map((site) => site.instruction);
+    const slot = this.nextSlot++;
+    const region = { slot, tier, roots, entries, source: sourceOf(instructions, codeAt) };
+    this.runtime.regions.set(slot, run);
 
-  /** A function that runs the one instruction at the start of `bytes`. Undefined if they end inside it. */
-  step(pc: number, bytes: Uint8Array): HostFunction | undefined {
-    const instruction = this.isa.decode(bytes, 0, pc);
-    if (!instruction) return undefined;
-    const key = `${pc}:${bytes.subarray(0, instruction.length).join()}`;
-    const run = this.steps.get(key) ?? this.translate(planStep(instruction)).run;
-    this.steps.set(key, run);
-    return run;
-  }
-
-  private translate(plan: RegionPlan, code?: Uint8Array): Translation {
-    this.work += WORK_PER_MODULE + plan.instructions.size;
-    return translate(this.isa, this.runtime, plan, code);
-  }
-
-  private decoderOf(code: Uint8Array): (pc: number) => Instruction | undefined {
-    return (pc) => this.isa.decode(code, pc & OFFSET_MASK, pc);
-  }
-
-  private create(plan: RegionPlan, roots: readonly number[], code: Uint8Array): Region | undefined {
-    if (plan.entries.size === 0) return undefined;
-    const { run, entries } = this.translate(plan, code);
-    const region = {
-      slot: this.nextSlot++,
-      isHot: plan.isHot,
-      roots,
-      entries,
-      source: sourceOf([...plan.instructions.values()], code),
-    };
-    this.runtime.regions.set(region.slot, run);
-    for (const pc of entries.keys()) {
-      const candidates = [region, ...(this.byEntry.get(pc) ?? []).slice(0, MAX_CANDIDATES - 1)];
-      this.byEntry.set(
-        pc,
-        candidates.sort((a, b) => Number(b.isHot) - Number(a.isHot)),
-      );
+    if (tier === 'step') {
+      for (const each of instructions)
+        this.steps.add(mode, each.pc, { entry: (slot << 16) | (entries.get(each.pc) ?? 0), bytes: bytesOf(each) });
+    } else {
+      for (const pc of entries.keys()) this.regions.add(mode, pc, region).sort((a, b) => RANK[b.tier] - RANK[a.tier]);
     }
     return region;
   }
 }
 
-function matches(code: Uint8Array, offset: number, bytes: Uint8Array): boolean {
-  for (let i = 0; i < bytes.length; i++) if (code[offset + i] !== bytes[i]) return false;
+function matches(code: Uint8Array, bytes: Uint8Array): boolean {
+  for (let i = 0; i < bytes.length; i++) if (code[i] !== bytes[i]) return false;
   return true;
 }
 
-function sourceOf(instructions: Instruction[], code: Uint8Array): Region['source'] {
+function sourceOf(instructions: readonly Instruction[], codeAt: CodeReader): Region['source'] {
   const runs: { start: number; end: number }[] = [];
-  for (const { pc, length } of instructions.sort((a, b) => a.pc - b.pc)) {
-    const start = pc & OFFSET_MASK;
-    const end = Math.min(start + length, PAGE_BYTES);
+  for (const { pc, length } of instructions.toSorted((a, b) => a.pc - b.pc)) {
+    const end = Math.min(pc + length, pageOf(pc) + PAGE_BYTES);
     const last = runs.at(-1);
-    if (last && start <= last.end) last.end = Math.max(last.end, end);
-    else runs.push({ start, end });
+    if (last && pc <= last.end && (pc & OFFSET_MASK) !== 0) last.end = Math.max(last.end, end);
+    else runs.push({ start: pc, end });
   }
-  return runs.map(({ start, end }) => ({ offset: start, bytes: code.slice(start, end) }));
+  return runs.map(({ start, end }) => ({ address: start, bytes: codeAt(start).slice(0, end - start) }));
 }

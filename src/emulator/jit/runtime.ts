@@ -1,19 +1,57 @@
-import { branch, END, ifThen, likely, openLoop, RETURN, unlikely } from '../wasm/control.js';
+import { branch, END, ifThen, openBlock, openLoop, RETURN, unlikely } from '../wasm/control.js';
 import type { Code } from '../wasm/encoder.js';
-import { type Callable, FunctionBuilder, type HostFunction, inSlot, ModuleBuilder } from '../wasm/module.js';
-import { add, and, eq, type I32, i32, isZero, load, shl, shr, type Size, store, sub } from '../wasm/values.js';
-import { MAX_REGIONS, OFFSET_MASK, PC, READ_TLB, STOP, WRITE_TLB } from './layout.js';
-import { canFetch, entryFor, fetchEntryTable, misses, rangeAt } from './tlb.js';
+import {
+  type Callable,
+  FunctionBuilder,
+  type HostFunction,
+  inSlot,
+  ModuleBuilder,
+  type Signature,
+  signature,
+} from '../wasm/module.js';
+import {
+  add,
+  and,
+  BYTES_OF,
+  eq,
+  Global,
+  type I32,
+  i32,
+  isZero,
+  load,
+  loadAs,
+  type Local,
+  narrow,
+  select,
+  shl,
+  shr,
+  type Size,
+  store,
+  sub,
+  type Value,
+  type ValueType,
+} from '../wasm/values.js';
+import {
+  CONTEXT,
+  DISPATCHES,
+  MAX_REGIONS,
+  MISS_ADDRESS,
+  MISS_DATA,
+  OFFSET_MASK,
+  READ_TLB,
+  STOP,
+  WRITE_TLB,
+} from './layout.js';
+import { canFetch, entryFor, fetchEntryTable, rangeAt, unlessCovered } from './look-up.js';
 
-/** Accesses that the TLB does not cover. Each may set `STOP`; `store` returns it. */
-export interface MissHandlers {
-  load(address: number, size: number, forUpdate: number): number;
-  store(address: number, size: number, value: number): number;
-}
+/** `update` is a load that faults as a store would. */
+export const MissKind = { load: 0, update: 1, store: 2 } as const;
 
-/** The helpers: as in `MissHandlers`, but they look in the TLB first. */
-export const carefulLoad = inSlot(i32(0));
-export const carefulStore = inSlot(i32(1));
+/**
+ * Serves an access at `MISS_ADDRESS` that the TLB does not cover, and returns where its bytes are. That is `MISS_DATA`
+ * if it has made the access itself, or has set `STOP`.
+ */
+export type MissHandler = (size: number, kind: number) => number;
 
 /**
  * The WebAssembly that all regions share. Only the dispatcher imports the table of regions: making an instance costs
@@ -21,77 +59,112 @@ export const carefulStore = inSlot(i32(1));
  */
 export class Runtime {
   readonly regions = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
-  /** Runs regions from `PC` until one stops, or the next has no entry. */
-  readonly dispatch: HostFunction;
   /** Regions call these through a table, since the host compiles a wrapper for each function that a module imports. */
   readonly helpers = new WebAssembly.Table({ element: 'anyfunc', initial: 2 });
+  /** A region takes the number of an entry, and returns the next pc. */
+  readonly regionSignature: Signature;
+  /** Runs regions from the pc until one stops, the next has no entry, or `DISPATCHES` runs out. */
+  readonly dispatch: HostFunction;
+  /** Runs one region, given as in an entry table. */
+  readonly enter: HostFunction;
+  /** Takes (address, size, `MissKind`), and may set `STOP`. */
+  readonly carefulLoad: Callable<ValueType>;
+  /** Takes (address, size, value), and returns `STOP`. */
+  readonly carefulStore: Callable;
+  private readonly pc: Global<ValueType>;
 
   constructor(
     readonly memory: WebAssembly.Memory,
-    handlers: MissHandlers,
+    readonly word: ValueType,
+    onMiss: MissHandler,
   ) {
+    this.pc = new Global(word, CONTEXT);
+    this.regionSignature = signature(['i32'], word);
+    const loads = signature([word, 'i32', 'i32'], word);
+    const stores = signature([word, 'i32', word], 'i32');
+    this.carefulLoad = inSlot(loads, i32(0));
+    this.carefulStore = inSlot(stores, i32(1));
+
     const module = new ModuleBuilder(memory, this.regions);
-    const loadMiss = module.importFunction(handlers.load, 3);
-    const storeMiss = module.importFunction(handlers.store, 3);
-    const [dispatch, ...helpers] = module.instantiate([dispatcher(), loader(loadMiss), storer(storeMiss)]);
+    const miss = module.importFunction(onMiss, signature(['i32', 'i32'], 'i32'));
+    const functions = [this.dispatcher(), this.enterer(), this.loader(loads, miss), this.storer(stores, miss)];
+    const [dispatch, enter, ...helpers] = module.instantiate(functions);
     this.dispatch = dispatch;
+    this.enter = enter;
     helpers.forEach((helper, slot) => this.helpers.set(slot, helper));
   }
-}
 
-const returning = (value: I32): Code => [value.code, RETURN];
+  private callRegion(entry: I32): Value {
+    return inSlot(this.regionSignature, shr(entry, 16))(and(entry, 0xffff));
+  }
 
-function dispatcher(): FunctionBuilder {
-  const fn = new FunctionBuilder(0);
-  const [pc, tlbEntry, entry] = [fn.local('i32'), fn.local('i32'), fn.local('i32')];
-  const leaveIf = (condition: I32): Code => ifThen(unlikely(condition), [PC.set(pc), returning(i32(0))]);
-  const again = {};
-  fn.body = [
-    pc.set(PC),
-    openLoop(again),
-    tlbEntry.set(entryFor(pc)),
-    leaveIf(isZero(canFetch(tlbEntry, pc))),
-    entry.set(load(4, add(fetchEntryTable(tlbEntry), shl(and(pc, OFFSET_MASK), 2)))),
-    leaveIf(isZero(entry)),
-    pc.set(inSlot(shr(entry, 16))(and(entry, 0xffff))),
-    leaveIf(STOP),
-    branch(again),
-    END,
-    i32(0).code,
-  ];
-  return fn;
-}
+  private dispatcher(): FunctionBuilder {
+    const fn = new FunctionBuilder(signature([], 'i32'));
+    const [pc, tlbEntry, entry] = [fn.local(this.word), fn.local('i32'), fn.local('i32')];
+    const [again, done] = [{}, {}];
+    const leaveIf = (condition: I32): Code => ifThen(unlikely(condition), branch(done));
+    fn.body = [
+      [pc.set(this.pc), openBlock(done), openLoop(again)],
+      tlbEntry.set(entryFor(pc)),
+      leaveIf(isZero(canFetch(tlbEntry, pc))),
+      entry.set(load(4, add(fetchEntryTable(tlbEntry), shl(and(narrow(pc), OFFSET_MASK), 2)))),
+      leaveIf(isZero(entry)),
+      DISPATCHES.set(sub(DISPATCHES, 1)),
+      leaveIf(isZero(DISPATCHES)),
+      pc.set(this.callRegion(entry)),
+      leaveIf(STOP),
+      [branch(again), END, END, this.pc.set(pc), i32(0).code],
+    ];
+    return fn;
+  }
 
-/** For a function of (address, size, ...): code that runs `access` if the TLB covers them. */
-function ifCovered(fn: FunctionBuilder, table: number, access: (size: Size, host: I32) => Code): Code {
-  const [address, size] = fn.parameters;
-  const [entry, distance] = [fn.local('i32'), fn.local('i32')];
-  const range = rangeAt(() => table, entry);
-  const bySize = ([4, 1, 2] as const).map((each) => ifThen(eq(size, each), access(each, add(distance, range.host))));
-  return [
-    entry.set(entryFor(address)),
-    distance.set(sub(address, range.start)),
-    ifThen(likely(isZero(misses(range, distance, size))), bySize),
-  ];
-}
+  private enterer(): FunctionBuilder {
+    const fn = new FunctionBuilder(signature(['i32'], 'i32'));
+    fn.body = [this.pc.set(this.callRegion(fn.parameter(0, 'i32'))), i32(0).code];
+    return fn;
+  }
 
-function loader(miss: Callable): FunctionBuilder {
-  const fn = new FunctionBuilder(3);
-  const [, , forUpdate] = fn.parameters;
-  const read = (size: Size, host: I32): Code => returning(load(size, host));
-  fn.body = [
-    ifThen(forUpdate, ifCovered(fn, WRITE_TLB, read), ifCovered(fn, READ_TLB, read)),
-    miss(...fn.parameters).code,
-  ];
-  return fn;
-}
+  private loader(type: Signature, miss: Callable): FunctionBuilder {
+    const fn = new FunctionBuilder(type);
+    const kind = fn.parameter(2, 'i32');
+    fn.body = this.access(
+      fn,
+      select(kind, i32(WRITE_TLB), READ_TLB),
+      miss(fn.parameter(1, 'i32'), kind).code,
+      (size, host) => loadAs(this.word, size, host).code,
+    );
+    return fn;
+  }
 
-function storer(miss: Callable): FunctionBuilder {
-  const fn = new FunctionBuilder(3);
-  const [, , value] = fn.parameters;
-  fn.body = [
-    ifCovered(fn, WRITE_TLB, (size, host) => [store(size, host, 0, value), returning(i32(0))]),
-    miss(...fn.parameters).code,
-  ];
-  return fn;
+  private storer(type: Signature, miss: Callable): FunctionBuilder {
+    const fn = new FunctionBuilder(type);
+    const value = fn.parameter(2, this.word);
+    fn.body = this.access(
+      fn,
+      i32(WRITE_TLB),
+      [new Global(this.word, MISS_DATA.address).set(value), miss(fn.parameter(1, 'i32'), i32(MissKind.store)).code],
+      (size, host) => [store(size, host, 0, value), STOP.code],
+    );
+    return fn;
+  }
+
+  /** The body of a function of (address, size, ...). `onMiss` leaves a host address on the stack, and `use` the result. */
+  private access(fn: FunctionBuilder, table: I32, onMiss: Code, use: (size: Size | 8, host: Local) => Code): Code {
+    const { word } = this;
+    const [address, size] = [fn.parameter(0, word), fn.parameter(1, 'i32')];
+    const [entry, distance, host] = [fn.local('i32'), fn.local(word), fn.local('i32')];
+    const range = rangeAt(word, () => 0, entry);
+    const [missed, found] = [{}, {}];
+    const narrower = ([4, 1, 2] as const).filter((each) => each < BYTES_OF[word]);
+    return [
+      [openBlock(found), openBlock(missed)],
+      entry.set(add(entryFor(address), table)),
+      distance.set(sub(address, range.start)),
+      unlessCovered(range, distance, size, missed),
+      [host.set(add(narrow(distance), range.host)), branch(found), END],
+      [new Global(word, MISS_ADDRESS.address).set(address), host.set({ type: 'i32', code: onMiss }), END],
+      narrower.map((each) => ifThen(eq(size, each), [use(each, host), RETURN])),
+      use(BYTES_OF[word], host),
+    ];
+  }
 }

@@ -1,76 +1,182 @@
-// A data entry covers a range of addresses inside one page, so one comparison rules out a miss, an access that
-// crosses the page's end, and a store into translated code. An entry of zeros covers nothing.
-import { add, and, eq, gtU, type I32, type I64, load, load64, or, shr, widenU } from '../wasm/values.js';
+import { PAGE_BYTES } from '../../targets/index.js';
+import type { ValueType } from '../wasm/values.js';
+import { type Mmu, REFUSED } from './isa.js';
 import {
   FETCH_TLB,
-  OFFSET_MASK,
+  highWord,
+  MAX_TLBS,
   PAGE_SHIFT,
   pageOf,
   RAM,
-  READ_TLB,
+  type READ_TLB,
+  TLB,
   TLB_BYTES,
   TLB_ENTRIES,
   TLB_ENTRY_BYTES,
+  TLB_TABLE_BYTES,
+  TLBS,
   WRITE_TLB,
 } from './layout.js';
+import { DATA, FETCH } from './look-up.js';
 
-/** Byte offsets in an entry. `length` has 64 bits, so that adding an access's size to its offset cannot wrap. */
-const DATA = { start: 0, host: 4, length: 8 };
-const FETCH = { tag: 0, host: 4, entryTable: 8 };
+/** Both kinds of entry are in use if this word is not 0. */
+const IN_USE = DATA.length / 4;
+/** Past this many fills, a flush clears the whole TLB. */
+const MAX_LISTED = 2 * TLB_ENTRIES;
 
-const entryOffset = (address: number): number => ((address >>> PAGE_SHIFT) % TLB_ENTRIES) * TLB_ENTRY_BYTES;
+class Tlb {
+  mmu: Mmu = { translate: () => REFUSED };
+  /** Entries, by the index of their first word. */
+  filled: number[] = [];
+  /** The frames of the page tables that its entries came from. */
+  tables: number[] = [];
 
-export class Tlb {
-  private filled: number[] = [];
+  constructor(readonly address: number) {}
+}
 
-  constructor(private readonly words: Int32Array) {}
+/**
+ * A TLB for each MMU that was used of late. Each always agrees with its page tables, since a store to one of those
+ * misses and flushes it. So a guest's own flushes cost nothing, and no run depends on what is cached.
+ */
+export class Tlbs {
+  private readonly all = Array.from({ length: MAX_TLBS }, (_, i) => new Tlb(TLBS + i * TLB_BYTES));
+  private readonly byMmu = new Map<Mmu, Tlb>();
+  private current = this.all[0];
+  private reused = 0;
+  /** For each frame: the TLBs that read it as a page table, and the write entries that may lead to it. */
+  private readonly readers: (Tlb[] | undefined)[];
+  private readonly writers: (number[] | undefined)[];
+  private readonly hostWord: number;
+
+  constructor(
+    private readonly words: Int32Array,
+    word: ValueType,
+    frames: number,
+  ) {
+    this.readers = new Array(frames);
+    this.writers = new Array(frames);
+    this.hostWord = DATA.host[word] / 4;
+    words[TLB.address / 4] = this.current.address;
+  }
+
+  get mmu(): Mmu {
+    return this.current.mmu;
+  }
+
+  /** Goes on with what is cached for an MMU. */
+  switchTo(mmu: Mmu): void {
+    const known = this.byMmu.get(mmu);
+    this.current = known ?? this.all[this.reused++ % MAX_TLBS];
+    this.words[TLB.address / 4] = this.current.address;
+    if (!known) this.replace(mmu);
+  }
+
+  /** Empties the TLB in use, and gives it to an MMU. */
+  replace(mmu: Mmu): void {
+    const { current } = this;
+    this.flush(current);
+    if (this.byMmu.get(current.mmu) === current) this.byMmu.delete(current.mmu);
+    this.byMmu.set((current.mmu = mmu), current);
+  }
 
   fillData(table: typeof READ_TLB | typeof WRITE_TLB, start: number, length: number, physical: number): void {
-    this.fill(table + entryOffset(start), start, RAM + physical, length);
+    const entry = this.claim(table, start);
+    this.words[entry + this.hostWord] = RAM + physical;
+    this.words[entry + DATA.length / 4] = length;
+    if (table !== WRITE_TLB) return;
+    const frame = physical >>> PAGE_SHIFT;
+    const writers = this.writers[frame];
+    if (!writers) this.writers[frame] = [entry];
+    else if (writers.includes(entry)) return;
+    else if (writers.length % 4 !== 0) writers.push(entry);
+    else this.writers[frame] = [...writers.filter((each) => this.leadsTo(each, frame)), entry];
   }
 
-  fillFetch(address: number, physicalPage: number, entryTable: number): void {
-    this.fill(FETCH_TLB + entryOffset(address), pageOf(address) | 1, RAM + physicalPage, entryTable);
+  /** Returns the entry, for `dropFetch`. */
+  fillFetch(address: number, physicalPage: number, entryTable: number): number {
+    const entry = this.claim(FETCH_TLB, pageOf(address) + 1);
+    this.words[entry + FETCH.host / 4] = RAM + physicalPage;
+    this.words[entry + FETCH.entryTable / 4] = entryTable;
+    return entry;
   }
 
-  flush(): void {
-    if (this.filled.length > TLB_ENTRIES) this.words.fill(0, READ_TLB / 4, (FETCH_TLB + TLB_BYTES) / 4);
-    else for (const entry of this.filled) this.words[entry] = this.words[entry + 2] = 0;
-    this.filled = [];
+  /** The physical page that the TLB in use would fetch an address from, or `REFUSED` if it has no entry. */
+  cachedFetch(address: number): number {
+    const { words } = this;
+    const entry = this.entryAt(FETCH_TLB, address);
+    const isHit = words[entry] === ((pageOf(address) + 1) | 0) && words[entry + 1] === highWord(address);
+    return isHit ? words[entry + FETCH.host / 4] - RAM : REFUSED;
   }
 
-  private fill(at: number, first: number, second: number, third: number): void {
-    const entry = at / 4;
-    this.words[entry] = first;
-    this.words[entry + 1] = second;
-    this.words[entry + 2] = third;
-    if (this.filled.length <= TLB_ENTRIES) this.filled.push(entry);
+  dropFetch(entry: number): void {
+    this.words[entry] = 0;
+  }
+
+  /** Makes the next store to a frame miss. */
+  dropWriters(frame: number): void {
+    const writers = this.writers[frame];
+    if (!writers) return;
+    for (const entry of writers) if (this.leadsTo(entry, frame)) this.words[entry + IN_USE] = 0;
+    this.writers[frame] = undefined;
+  }
+
+  /** Makes the next store to any page miss, in the TLB in use. */
+  dropAllWriters(): void {
+    const { current, words } = this;
+    if (current.filled.length > MAX_LISTED) return this.flush(current);
+    const first = (current.address + WRITE_TLB) / 4;
+    current.filled = current.filled.filter((entry) => {
+      const isWriter = entry >= first && entry < first + TLB_TABLE_BYTES / 4;
+      if (isWriter) words[entry + IN_USE] = 0;
+      return !isWriter;
+    });
+  }
+
+  dependOn(frame: number): void {
+    const readers = (this.readers[frame] ??= []);
+    if (readers.includes(this.current)) return;
+    readers.push(this.current);
+    this.current.tables.push(frame);
+    this.dropWriters(frame);
+  }
+
+  /** Flushes the TLBs that read a frame as a page table. True if the one in use is among them. */
+  willWrite(frame: number): boolean {
+    const readers = this.readers[frame];
+    if (!readers) return false;
+    this.readers[frame] = undefined;
+    for (const tlb of readers) this.flush(tlb);
+    return readers.includes(this.current);
+  }
+
+  private flush(tlb: Tlb): void {
+    const { words } = this;
+    if (tlb.filled.length > MAX_LISTED) words.fill(0, tlb.address / 4, (tlb.address + TLB_BYTES) / 4);
+    else for (const entry of tlb.filled) words[entry] = words[entry + IN_USE] = 0;
+    for (const frame of tlb.tables) {
+      const others = this.readers[frame]?.filter((each) => each !== tlb);
+      this.readers[frame] = others?.length ? others : undefined;
+    }
+    tlb.filled = [];
+    tlb.tables = [];
+  }
+
+  private entryAt(table: number, address: number): number {
+    return (this.current.address + table + ((address >>> PAGE_SHIFT) % TLB_ENTRIES) * TLB_ENTRY_BYTES) >> 2;
+  }
+
+  private claim(table: number, start: number): number {
+    const { words, current } = this;
+    const entry = this.entryAt(table, start);
+    if (words[entry + IN_USE] === 0 && current.filled.length <= MAX_LISTED) current.filled.push(entry);
+    words[entry] = start;
+    words[entry + 1] = highWord(start);
+    return entry;
+  }
+
+  private leadsTo(entry: number, frame: number): boolean {
+    return (this.words[entry + this.hostWord] - RAM) >>> PAGE_SHIFT === frame && this.words[entry + IN_USE] !== 0;
   }
 }
 
-// The same look-ups as generated code. `entry` is the result of `entryFor`, held in a local or constant.
-
-export const entryFor = (address: I32): I32 => and(shr(address, PAGE_SHIFT - 4), TLB_BYTES - TLB_ENTRY_BYTES);
-
-/** A data entry's fields. */
-export interface Range {
-  readonly start: I32;
-  readonly host: I32;
-  readonly length: I64;
-}
-
-/** `table` is asked when the code is encoded. */
-export const rangeAt = (table: () => number, entry: I32): Range => ({
-  start: load(4, entry, () => table() + DATA.start),
-  host: load(4, entry, () => table() + DATA.host),
-  length: load64(entry, () => table() + DATA.length),
-});
-
-/** Whether `bytes` bytes, at a distance from the range's start, do not all lie in it. */
-export const misses = (range: Range, distance: I32, bytes: I32): I32 =>
-  gtU(add(widenU(distance), widenU(bytes)), range.length);
-
-export const canFetch = (entry: I32, address: I32): I32 =>
-  eq(load(4, entry, FETCH_TLB + FETCH.tag), or(and(address, ~OFFSET_MASK), 1));
-export const fetchHostPage = (entry: I32): I32 => load(4, entry, FETCH_TLB + FETCH.host);
-export const fetchEntryTable = (entry: I32): I32 => load(4, entry, FETCH_TLB + FETCH.entryTable);
+export const framesIn = (bytes: number): number => Math.ceil(bytes / PAGE_BYTES);

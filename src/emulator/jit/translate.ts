@@ -1,15 +1,15 @@
 import { PAGE_BYTES } from '../../targets/index.js';
 import { ifThen, unlikely } from '../wasm/control.js';
 import type { HostFunction } from '../wasm/module.js';
-import { i32, isZero, load, ne, or } from '../wasm/values.js';
-import { BlockBuilder, type BlockSurroundings } from './block-builder.js';
-import type { RegionPlan } from './discover.js';
+import { coerce, isZero, load, ne, or } from '../wasm/values.js';
+import { BlockBuilder } from './block-builder.js';
 import { type Instruction, type Isa, nextPc } from './isa.js';
-import { OFFSET_MASK, pageOf, Stop, STOP } from './layout.js';
+import { pageOf, Stop, STOP } from './layout.js';
+import { canFetch, entryFor, fetchHostPage } from './look-up.js';
+import { leadersOf, type RegionPlan, type Site } from './plan.js';
 import { RegionBuilder } from './region-builder.js';
 import type { Runtime } from './runtime.js';
 import { Block } from './structure.js';
-import { canFetch, entryFor, fetchHostPage } from './tlb.js';
 
 export interface Translation {
   readonly run: HostFunction;
@@ -17,53 +17,58 @@ export interface Translation {
   readonly entries: ReadonlyMap<number, number>;
 }
 
-/**
- * `code` holds the plan's page and the start of the next. Without it the plan is a single step: its bytes were
- * fetched just now, and it runs once.
- */
+/** `bytesOf` gives what an instruction was decoded from. */
 export function translate<I extends Instruction>(
   isa: Isa<I>,
   runtime: Runtime,
+  mode: number,
   plan: RegionPlan<I>,
-  code?: Uint8Array,
+  bytesOf: (instruction: I) => Uint8Array,
 ): Translation {
-  const blocks = new Map([...plan.leaders].map((pc) => [pc, new Block(pc, plan.entries.has(pc))]));
-  const surroundings: BlockSurroundings = {
-    region: new RegionBuilder(runtime, isa.stackRegisters),
-    isHot: plan.isHot,
-    blockAt: (pc) => blocks.get(pc),
-    likelyReturns: (pc) => plan.returns.get(pc) ?? [],
-  };
+  const region = new RegionBuilder(runtime, isa, plan.tier);
+  const blocks = new Map<Site, Block>();
+  const leaders = leadersOf(plan);
+  for (const site of leaders) blocks.set(site, new Block(site.instruction.pc, site.isEntry));
 
-  for (const block of blocks.values()) {
-    const builder = new BlockBuilder(block, surroundings);
-    const emitter = isa.emitterFor(builder);
-    for (let instruction = plan.instructions.get(block.pc); instruction;) {
-      builder.begin(instruction);
-      if (code) guardTail(builder, instruction, code);
-      emitter.emit(instruction);
-      if (instruction.flow !== 'next') break;
+  for (const leader of leaders) {
+    const sites = straightFrom(leader, leaders);
+    const builder = new BlockBuilder(region, blocks, leader);
+    const emitter = isa.emitterFor(builder, mode);
+    const loopLength = sites.findIndex(({ onward }) => onward.get(leader.instruction.pc) === leader) + 1;
+    if (region.isHot && loopLength > 0) emitter.skipTurns?.(sites.slice(0, loopLength).map((site) => site.instruction));
+    for (const site of sites) {
+      const { instruction } = site;
       const next = nextPc(instruction);
-      instruction = blocks.has(next) ? undefined : plan.instructions.get(next);
-      if (!instruction) builder.jump(next);
+      builder.begin(site);
+      // A step's bytes are compared before each run.
+      if (plan.tier !== 'step' && pageOf(next - 1) !== pageOf(instruction.pc))
+        guardTail(builder, instruction, bytesOf(instruction));
+      emitter.emit(instruction);
+      if (instruction.flow === 'next') builder.jump(next);
     }
     builder.finish();
   }
 
-  const run = surroundings.region.compile([...blocks.values()]);
+  const run = region.compile([...blocks.values()]);
   const entries = [...blocks.values()].filter((block) => block.isEntry);
   return { run, entries: new Map(entries.map((block) => [block.pc, block.selectorValue])) };
 }
 
-/** A region belongs to one page. An instruction that runs over into the next checks those bytes each time. */
-function guardTail(builder: BlockBuilder, { pc, length }: Instruction, code: Uint8Array): void {
-  const tail = [...code.subarray(PAGE_BYTES, (pc & OFFSET_MASK) + length)];
-  if (tail.length === 0) return;
-  const nextPage = i32(pageOf(pc) + PAGE_BYTES);
-  const entry = entryFor(nextPage);
-  const differs = tail.reduce(
+/** The sites of one block. */
+function straightFrom<I extends Instruction>(leader: Site<I>, leaders: ReadonlySet<Site<I>>): Site<I>[] {
+  const sites = [leader];
+  for (const { onward } of sites) for (const site of onward.values()) if (!leaders.has(site)) sites.push(site);
+  return sites;
+}
+
+/** An instruction that runs over into the next page checks those bytes each time. */
+function guardTail(builder: BlockBuilder, { pc }: Instruction, bytes: Uint8Array): void {
+  const nextPage = pageOf(pc) + PAGE_BYTES;
+  const address = coerce(builder.region.word, nextPage);
+  const entry = entryFor(address);
+  const differs = [...bytes.subarray(nextPage - pc)].reduce(
     (any, byte, i) => or(any, ne(load(1, fetchHostPage(entry), i), byte)),
-    isZero(canFetch(entry, nextPage)),
+    isZero(canFetch(entry, address)),
   );
   builder.emit(ifThen(unlikely(differs), [STOP.set(Stop.step), builder.abandon()]));
 }

@@ -1,32 +1,49 @@
-// Writes a module. Every function takes i32 parameters and returns one i32, so a type is just a count of parameters.
 import { utf8 } from '../../bytes.js';
 import { type Code, Encoder, unsignedLeb } from './encoder.js';
-import { type I32, Local, type ValueType } from './values.js';
+import { type I32, Local, type Value, type ValueType } from './values.js';
 
 const TYPE_CODES: Record<ValueType, number> = { i32: 0x7f, i64: 0x7e };
-const MAX_PARAMETERS = 3;
+const WASM_PAGE_BYTES = 0x10000;
 const Section = { custom: 0, type: 1, import: 2, function: 3, export: 7, code: 10 };
 const Kind = { function: 0, table: 1, memory: 2 };
 
-export type Callable = (...args: I32[]) => I32;
+/** Every module declares all of them, so an index means the same in each. */
+const signatures: Signature[] = [];
+
+export interface Signature<T extends ValueType = ValueType> {
+  readonly index: number;
+  readonly parameters: readonly ValueType[];
+  readonly result: T;
+}
+
+export function signature<T extends ValueType>(parameters: readonly ValueType[], result: T): Signature<T> {
+  const known = signatures.find((each) => each.result === result && each.parameters.join() === parameters.join());
+  if (known) return known as Signature<T>;
+  const made = { index: signatures.length, parameters, result };
+  signatures.push(made);
+  return made;
+}
+
+export type Callable<T extends ValueType = 'i32'> = (...args: Value[]) => Value<T>;
 
 /** The function in a slot of the imported table. */
 export const inSlot =
-  (slot: I32): Callable =>
-  (...args) => ({ type: 'i32', code: [args.map((arg) => arg.code), slot.code, 0x11, args.length, 0] });
+  <T extends ValueType>({ index, result }: Signature<T>, slot: I32): Callable<T> =>
+  (...args) => ({ type: result, code: [args.map((arg) => arg.code), slot.code, 0x11, index, 0] });
 
 export class FunctionBuilder {
-  readonly parameters: Local[];
   /** It ends by leaving the result on the stack. */
   body: Code = [];
   private readonly localTypes: ValueType[] = [];
 
-  constructor(parameterCount: number) {
-    this.parameters = Array.from({ length: parameterCount }, (_, i) => new Local('i32', i));
+  constructor(readonly signature: Signature) {}
+
+  parameter<T extends ValueType>(index: number, type: T): Local<T> {
+    return new Local(type, index);
   }
 
   local<T extends ValueType>(type: T): Local<T> {
-    return new Local(type, this.parameters.length + this.localTypes.push(type) - 1);
+    return new Local(type, this.signature.parameters.length + this.localTypes.push(type) - 1);
   }
 
   encode(): Encoder {
@@ -49,14 +66,7 @@ function flatten(code: Code): number[] {
 }
 
 const MAGIC_AND_VERSION = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
-const TYPES = listSection(
-  Section.type,
-  Array.from({ length: MAX_PARAMETERS + 1 }, (_, count) => [
-    0x60,
-    vector(Array(count).fill(TYPE_CODES.i32)),
-    vector([TYPE_CODES.i32]),
-  ]),
-);
+const typeCodes = (types: readonly ValueType[]): Code => vector(types.map((type) => TYPE_CODES[type]));
 const HINTS_NAME = vector([...utf8('metadata.code.branch_hint')]);
 
 /** Imports and exports are named by their position. */
@@ -65,19 +75,26 @@ const nameOf = (index: number): Code => [1, 0x61 + index];
 
 export type HostFunction = (...args: number[]) => number;
 
+/** A memory that never grows. */
+export function fixedMemory(bytes: number): WebAssembly.Memory {
+  const pages = Math.ceil(bytes / WASM_PAGE_BYTES);
+  return new WebAssembly.Memory({ initial: pages, maximum: pages });
+}
+
 export class ModuleBuilder {
   private readonly imports: Code[] = [];
   private readonly provided: WebAssembly.ModuleImports = {};
   private functionImports = 0;
 
   constructor(memory: WebAssembly.Memory, table: WebAssembly.Table) {
-    this.import(memory, [Kind.memory, 0, 0]);
+    // With a least size, the host knows that a load of a `Global` cannot trap, and drops it if nothing needs it.
+    this.import(memory, [Kind.memory, 0, 1]);
     this.import(table, [Kind.table, 0x70, 0, 0]);
   }
 
-  importFunction(implementation: HostFunction, parameterCount: number): Callable {
+  importFunction(implementation: HostFunction, type: Signature<'i32'>): Callable {
     const index = this.functionImports++;
-    this.import(implementation, [Kind.function, parameterCount]);
+    this.import(implementation, [Kind.function, type.index]);
     return (...args) => ({ type: 'i32', code: [args.map((arg) => arg.code), 0x10, index] });
   }
 
@@ -91,11 +108,14 @@ export class ModuleBuilder {
         : [[indexOf(i), vector(hints.map(({ offset, likely }) => [unsignedLeb(offset), 1, Number(likely)]))]],
     );
     const bytes = MAGIC_AND_VERSION.concat(
-      TYPES,
+      listSection(
+        Section.type,
+        signatures.map(({ parameters, result }) => [0x60, typeCodes(parameters), typeCodes([result])]),
+      ),
       listSection(Section.import, this.imports),
       listSection(
         Section.function,
-        functions.map((each) => each.parameters.length),
+        functions.map((each) => each.signature.index),
       ),
       listSection(
         Section.export,

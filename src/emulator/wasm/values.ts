@@ -14,6 +14,7 @@ export interface Origin {
 export interface Value<T extends ValueType = ValueType> {
   readonly type: T;
   readonly code: Code;
+  /** Its value, if that is known and has 32 bits with the sign. */
   readonly constant?: number;
   readonly origin?: Origin;
 }
@@ -24,7 +25,13 @@ export type I64 = Value<'i64'>;
 export const i32 = (value: number): I32 => ({ type: 'i32', code: [0x41, signedLeb(value | 0)], constant: value | 0 });
 export const i64 = (value: number | bigint): I64 => ({
   type: 'i64',
-  code: [0x42, signedLeb64(BigInt.asIntN(64, BigInt(value)))],
+  code: [
+    0x42,
+    typeof value === 'number' && value === (value | 0)
+      ? signedLeb(value)
+      : signedLeb64(BigInt.asIntN(64, BigInt(value))),
+  ],
+  constant: typeof value === 'number' && value === (value | 0) ? value : undefined,
 });
 
 export function coerce<T extends ValueType>(type: T, value: Value<T> | number): Value<T> {
@@ -43,7 +50,8 @@ function binary(opcode: number, fold?: (left: number, right: number) => number, 
     const right = coerce(left.type, given);
     if (right.constant !== undefined) {
       if (right.constant === identity) return left;
-      if (fold && left.constant !== undefined) return coerce(left.type, fold(left.constant, right.constant));
+      if (fold && left.type === 'i32' && left.constant !== undefined)
+        return coerce(left.type, fold(left.constant, right.constant));
     }
     return { type: left.type, code: [left.code, right.code, left.type === 'i32' ? opcode : opcode + ARITHMETIC_64] };
   };
@@ -55,7 +63,7 @@ const keepingOrigin =
   (operation: Binary, sign: number): Binary =>
   (left, right) => {
     const result = operation(left, right);
-    const constant = typeof right === 'number' ? right | 0 : right.constant;
+    const { constant } = coerce(left.type, right);
     if (!left.origin || constant === undefined) return result;
     const origin = { ...left.origin, offset: left.origin.offset + sign * constant };
     return { type: left.type, code: (origin.anchor ? plus(origin.anchor, origin.offset) : result).code, origin };
@@ -69,6 +77,8 @@ export const sub = keepingOrigin(
 export const mul = binary(0x6c, Math.imul, 1);
 export const divS = binary(0x6d);
 export const divU = binary(0x6e);
+export const remS = binary(0x6f);
+export const remU = binary(0x70);
 export const and = binary(0x71, (a, b) => a & b, -1);
 export const or = binary(0x72, (a, b) => a | b, 0);
 export const xor = binary(0x73, (a, b) => a ^ b, 0);
@@ -92,6 +102,8 @@ export const ltU = comparison(0x49);
 export const gtU = comparison(0x4b);
 export const leS = comparison(0x4c);
 export const leU = comparison(0x4d);
+export const geS = comparison(0x4e);
+export const geU = comparison(0x4f);
 
 const unary =
   <From extends ValueType, To extends ValueType>(_: From, type: To, opcode: number) =>
@@ -112,6 +124,11 @@ export type Size = 1 | 2 | 4;
 
 export const signExtend = (value: I32, size: Size): I32 =>
   size === 4 ? value : size === 2 ? extend16(value) : extend8(value);
+/** The low 32 bits of a value of either type. */
+export const narrow = (value: Value): I32 => (value.type === 'i64' ? low32(value as I64) : (value as I32));
+/** Zero-extends. */
+export const widenTo = <T extends ValueType>(type: T, value: I32): Value<T> =>
+  (type === 'i64' ? widenU(value) : value) as Value<T>;
 export const truncate = (value: I32, size: Size): I32 => and(value, 2 ** (8 * size) - 1);
 export const bit = (value: I32, index: I32 | number): I32 => and(shr(value, index), 1);
 export const high32 = (value: I64): I32 => low32(shr(value, 32));
@@ -121,14 +138,9 @@ export function select<T extends ValueType>(condition: I32, ifTrue: Value<T>, if
   return { type: ifTrue.type, code: [ifTrue.code, coerce(ifTrue.type, ifFalse).code, condition.code, 0x1b] };
 }
 
-/** A constant that is not known until the function is encoded. */
-export const lateConstant = (value: () => number): I32 => ({
-  type: 'i32',
-  code: (encoder) => encoder.write(i32(value()).code),
-});
-
-const LOADS = { 1: 0x2d, 2: 0x2f, 4: 0x28, 8: 0x29 };
-const STORES = { 1: 0x3a, 2: 0x3b, 4: 0x36, 8: 0x37 };
+const LOADS = { i32: { 1: 0x2d, 2: 0x2f, 4: 0x28, 8: NaN }, i64: { 1: 0x31, 2: 0x33, 4: 0x35, 8: 0x29 } };
+const STORES = { i32: { 1: 0x3a, 2: 0x3b, 4: 0x36, 8: NaN }, i64: { 1: 0x3c, 2: 0x3d, 4: 0x3e, 8: 0x37 } };
+export const BYTES_OF = { i32: 4, i64: 8 } as const;
 
 /** Added to an address without wrapping. A function gives it when the code is encoded. */
 type Offset = number | (() => number);
@@ -140,20 +152,21 @@ const access = (opcode: number, offset: Offset): Code => [
 ];
 
 /** Zero-extends. */
-export const load = (size: Size, address: I32, offset: Offset = 0): I32 => ({
-  type: 'i32',
-  code: [address.code, access(LOADS[size], offset)],
+export const loadAs = <T extends ValueType>(type: T, size: Size | 8, address: I32, offset: Offset = 0): Value<T> => ({
+  type,
+  code: [address.code, access(LOADS[type][size], offset)],
 });
-export const load64 = (address: I32, offset: Offset = 0): I64 => ({
-  type: 'i64',
-  code: [address.code, access(LOADS[8], offset)],
-});
+export const load = (size: Size, address: I32, offset: Offset = 0): I32 => loadAs('i32', size, address, offset);
 
 export const store = (size: Size | 8, address: I32, offset: Offset, value: Value): Code => [
   address.code,
   value.code,
-  access(STORES[size], offset),
+  access(STORES[value.type][size], offset),
 ];
+
+export const fillBytes = (to: I32, byte: I32, count: I32): Code => [to.code, byte.code, count.code, 0xfc, 11, 0];
+/** As memmove does. */
+export const copyBytes = (to: I32, from: I32, count: I32): Code => [to.code, from.code, count.code, 0xfc, 10, 0, 0];
 
 /** A variable at a fixed address of the memory. */
 export class Global<T extends ValueType = 'i32'> implements Value<T> {
@@ -163,11 +176,11 @@ export class Global<T extends ValueType = 'i32'> implements Value<T> {
     readonly type: T,
     readonly address: number,
   ) {
-    this.code = (type === 'i32' ? load(4, i32(0), address) : load64(i32(0), address)).code;
+    this.code = loadAs(type, BYTES_OF[type], i32(0), address).code;
   }
 
   set(value: Value<T> | number): Code {
-    return store(this.type === 'i32' ? 4 : 8, i32(0), this.address, coerce(this.type, value));
+    return store(BYTES_OF[this.type], i32(0), this.address, coerce(this.type, value));
   }
 }
 

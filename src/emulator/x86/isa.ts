@@ -28,6 +28,8 @@ const MEANINGS: Record<Mnemonic, Meaning> = {
 
 /** The i686's integer instructions, as a user program sees them. */
 export const X86: Isa<X86Instruction> = {
+  word: 'i32',
+  writesThrough: false,
   maxInstructionBytes: MAX_INSTRUCTION_BYTES,
   stackRegisters: [GENERAL[ESP], GENERAL[EBP]],
   decode,

@@ -1,0 +1,78 @@
+// Plans for fused regions. A kernel spends much of its time in tiny helpers that lie in other pages than their callers.
+import { type Instruction, nextPc } from './isa.js';
+import { type Decoder, link, reach, type RegionPlan, type Site, successors } from './plan.js';
+
+/** In instructions, with all the copies of functions that they hold. */
+const MAX_CALLEE = 220;
+const MAX_REGION = 900;
+const MAX_DEPTH = 5;
+
+/** A function, or the rest of one, and the calls in it that get a copy of their callee. */
+interface Body<I> {
+  readonly start: number;
+  readonly instructions: ReadonlyMap<number, I>;
+  readonly callees: ReadonlyMap<I, Body<I>>;
+  readonly size: number;
+}
+
+/**
+ * `hasRun` tells whether a call has ever returned to an address; other calls leave the region. Undefined for a
+ * recursive function, which its page's hot region serves better.
+ */
+export function planFused<I extends Instruction>(
+  root: number,
+  decodeAt: Decoder<I>,
+  hasRun: (pc: number) => boolean,
+): RegionPlan<I> | undefined {
+  const small = new Map<number, Body<I> | undefined>();
+  const called = new Set<number>();
+
+  function smallFunction(start: number, depth: number): Body<I> | undefined {
+    if (!small.has(start) && depth < MAX_DEPTH) {
+      small.set(start, undefined);
+      const body = bodyFrom(start, Infinity, MAX_CALLEE + 1, depth + 1);
+      if (body.size > 0 && body.size <= MAX_CALLEE && !isRecursive(body)) small.set(start, body);
+    }
+    return small.get(start);
+  }
+
+  function bodyFrom(start: number, roomForCallees: number, limit: number, depth: number): Body<I> {
+    const callees = new Map<I, Body<I>>();
+    let copied = 0;
+    const onward = (each: I): number[] => {
+      if (each.flow !== 'call' || each.target === undefined || !hasRun(nextPc(each))) return successors(each);
+      if (depth === 0) called.add(each.target);
+      const callee = smallFunction(each.target, depth);
+      if (!callee || copied + callee.size > roomForCallees) return [];
+      callees.set(each, callee);
+      copied += callee.size;
+      return [nextPc(each)];
+    };
+    const instructions = reach([start], decodeAt, onward, limit);
+    return { start, instructions, callees, size: instructions.size + copied };
+  }
+
+  const body = bodyFrom(root, MAX_REGION - MAX_CALLEE, MAX_CALLEE, 0);
+  const overCalls = (each: I): number[] => (each.flow === 'call' ? [nextPc(each)] : successors(each));
+  const callsItself = [...called].some((callee) => reach([callee], decodeAt, overCalls, MAX_CALLEE).has(root));
+  if (body.size === 0 || callsItself) return undefined;
+  const sites: Site<I>[] = [];
+  copy(body, sites).isEntry = true;
+  return { tier: 'fused', sites };
+}
+
+const isRecursive = ({ start, instructions }: Body<Instruction>): boolean =>
+  [...instructions.values()].some(({ flow, target }) => flow === 'call' && target === start);
+
+/** Adds sites for a body to `all`, and returns the first. */
+function copy<I extends Instruction>(body: Body<I>, all: Site<I>[], returnTo?: Site<I>): Site<I> {
+  const sites = link(body.instructions, successors);
+  const first = all.length;
+  all.push(...sites.values());
+  for (const { instruction, onward } of sites.values()) {
+    const callee = body.callees.get(instruction);
+    if (callee) onward.set(callee.start, copy(callee, all, sites.get(nextPc(instruction))));
+    else if (instruction.flow === 'return' && returnTo) onward.set(returnTo.instruction.pc, returnTo);
+  }
+  return all[first];
+}

@@ -1,0 +1,159 @@
+import { concat } from '../../bytes.js';
+import { PAGE_BYTES } from '../../targets/index.js';
+import { fixedMemory } from '../wasm/module.js';
+import type { Global, ValueType } from '../wasm/values.js';
+import { CodePages } from './code-pages.js';
+import { type Access, DEVICE } from './isa.js';
+import {
+  CONTEXT,
+  highWord,
+  MISS_ADDRESS,
+  MISS_DATA,
+  OFFSET_MASK,
+  PAGE_SHIFT,
+  RAM,
+  READ_TLB,
+  Stop,
+  STOP,
+  WRITE_TLB,
+} from './layout.js';
+import { MissKind } from './runtime.js';
+import { framesIn, Tlbs } from './tlb.js';
+
+/** The guest's RAM, and every access to it that translated code cannot make by itself. */
+export class GuestMemory {
+  readonly wasm: WebAssembly.Memory;
+  /** The whole WebAssembly memory, as laid out in layout.ts. */
+  readonly words: Int32Array;
+  readonly ram: Uint8Array;
+  readonly tlbs: Tlbs;
+  readonly codePages: CodePages;
+  /** What the running code may do. Only an instruction that runs alone may change code or mappings. */
+  licence: 'region' | 'alone' | 'device' = 'region';
+  refusedAccess: Access = 'read';
+  /** If set, it gets a copy of each page, by physical address, before the first store to it that misses. */
+  journal?: Map<number, Uint8Array>;
+  private readonly dataBytes: Uint8Array;
+  private readonly dataWords: Int32Array;
+
+  constructor(
+    private readonly word: ValueType,
+    ramBytes: number,
+  ) {
+    this.wasm = fixedMemory(RAM + ramBytes);
+    const { buffer } = this.wasm;
+    this.words = new Int32Array(buffer);
+    this.ram = new Uint8Array(buffer, RAM, ramBytes);
+    this.dataBytes = new Uint8Array(buffer, MISS_DATA.address, 8);
+    this.dataWords = new Int32Array(buffer, MISS_DATA.address, 2);
+    this.tlbs = new Tlbs(this.words, word, framesIn(ramBytes));
+    this.codePages = new CodePages(this.words, this.tlbs, framesIn(ramBytes));
+  }
+
+  addressIn(variable: Global<ValueType>): number {
+    const low = this.words[variable.address >> 2] >>> 0;
+    return this.word === 'i32' ? low : this.words[(variable.address >> 2) + 1] * 2 ** 32 + low;
+  }
+
+  setAddressIn(variable: Global<ValueType>, address: number): void {
+    this.words[variable.address >> 2] = address;
+    this.words[(variable.address >> 2) + 1] = this.word === 'i32' ? 0 : highWord(address);
+  }
+
+  copyPcToMissAddress(): void {
+    this.words.copyWithin(MISS_ADDRESS.address >> 2, CONTEXT >> 2, (CONTEXT >> 2) + 2);
+  }
+
+  /** A sum of addresses, as the guest would compute it. */
+  wrap(address: number): number {
+    return this.word === 'i32' ? address >>> 0 : address;
+  }
+
+  /** For bytes of one page. Returns whether that discarded translated code, or the TLB in use. */
+  willWrite(physical: number, length: number): boolean {
+    const page = physical & ~OFFSET_MASK;
+    if (this.journal?.has(page) === false) this.journal.set(page, this.ram.slice(page, page + PAGE_BYTES));
+    const changesMappings = this.tlbs.willWrite(physical >>> PAGE_SHIFT);
+    return this.codePages.willWrite(physical, length) || changesMappings;
+  }
+
+  /** Up to `length` bytes from an address, as far as they can be fetched. */
+  fetch(address: number, length: number): Uint8Array {
+    const offset = address & OFFSET_MASK;
+    const cached = this.tlbs.cachedFetch(address);
+    const physical = cached < 0 ? this.tlbs.mmu.translate(address, 'fetch', 1) : cached + offset;
+    if (physical < 0) return new Uint8Array();
+    const inPage = Math.min(length, PAGE_BYTES - offset);
+    const first = this.ram.subarray(physical, physical + inPage);
+    return inPage === length ? first : concat([first, this.fetch(this.wrap(address + inPage), length - inPage)]);
+  }
+
+  /** The address is in `MISS_ADDRESS`. */
+  refuse(access: Access): number {
+    this.refusedAccess = access;
+    return this.stop(Stop.fault);
+  }
+
+  /** A `MissHandler`. */
+  readonly serveMiss = (size: number, kind: number): number => {
+    const { tlbs } = this;
+    const address = this.addressIn(MISS_ADDRESS);
+    const access = kind === MissKind.load ? 'read' : 'write';
+    const offset = address & OFFSET_MASK;
+    if (offset + size > PAGE_BYTES) return this.serveAcrossPages(address, size, kind);
+
+    const physical = tlbs.mmu.translate(address, access, size);
+    if (physical === DEVICE) return this.serveDevice(size, kind);
+    if (physical < 0) return this.refuse(access);
+    if (access === 'write' && this.willWrite(physical, size))
+      return this.licence === 'region' ? this.stop(Stop.step) : RAM + physical;
+    if (tlbs.mmu.answeredForPage === false) return RAM + physical;
+
+    if (access === 'read') {
+      tlbs.fillData(READ_TLB, address - offset, PAGE_BYTES, physical - offset);
+    } else {
+      const start = this.codePages.startOfData(physical);
+      tlbs.fillData(
+        WRITE_TLB,
+        address - offset + start,
+        this.codePages.endOfData(physical) - start,
+        physical - offset + start,
+      );
+    }
+    return RAM + physical;
+  };
+
+  private serveDevice(size: number, kind: number): number {
+    if (this.licence !== 'device') return this.stop(Stop.device);
+    if (kind !== MissKind.store) this.dataWords.fill(0);
+    this.tlbs.mmu.accessDevice?.(kind === MissKind.store ? 'write' : 'read', size, this.dataWords);
+    return MISS_DATA.address;
+  }
+
+  private serveAcrossPages(address: number, size: number, kind: number): number {
+    const { ram, dataBytes } = this;
+    const { mmu } = this.tlbs;
+    const access = kind === MissKind.load ? 'read' : 'write';
+    const head = PAGE_BYTES - (address & OFFSET_MASK);
+    const first = mmu.translate(address, access, head);
+    if (first < 0) return this.refuse(access);
+    const second = mmu.translate(this.wrap(address + head), access, size - head);
+    if (second < 0) {
+      this.setAddressIn(MISS_ADDRESS, address + head);
+      return this.refuse(access);
+    }
+    const mustBeAlone = access === 'write' && [this.willWrite(first, head), this.willWrite(second, size - head)];
+    if (mustBeAlone && mustBeAlone.includes(true) && this.licence === 'region') return this.stop(Stop.step);
+    for (let i = 0; i < size; i++) {
+      const at = i < head ? first + i : second + i - head;
+      if (kind === MissKind.store) ram[at] = dataBytes[i];
+      else dataBytes[i] = ram[at];
+    }
+    return MISS_DATA.address;
+  }
+
+  private stop(reason: number): number {
+    this.words[STOP.address >> 2] = reason;
+    return MISS_DATA.address;
+  }
+}

@@ -1,0 +1,78 @@
+import { type Instruction, nextPc } from './isa.js';
+
+/**
+ * `step`: it runs one instruction, and leaves. `cold`: a straight run, cheap to translate. `hot`: all of a page's code
+ * that has run. `fused`: what follows one busy entry, with copies of the small functions that it calls, from any page.
+ */
+export type Tier = 'step' | 'cold' | 'hot' | 'fused';
+
+/** One copy of an instruction in a region. */
+export class Site<I extends Instruction = Instruction> {
+  /** By address, where control goes on without leaving the region. After a computed jump, these are guesses. */
+  readonly onward = new Map<number, Site<I>>();
+  isEntry = false;
+
+  constructor(readonly instruction: I) {}
+}
+
+/** The instructions that become one WebAssembly function. */
+export interface RegionPlan<I extends Instruction = Instruction> {
+  readonly tier: Tier;
+  readonly sites: readonly Site<I>[];
+}
+
+export type Decoder<I> = (pc: number) => I | undefined;
+
+/** Where control can go inside a function; calls and traps are dead ends. */
+export function successors(instruction: Instruction): number[] {
+  const { flow, target } = instruction;
+  const targets = target !== undefined && flow !== 'call' ? [target] : [];
+  return flow === 'next' ? [...targets, nextPc(instruction)] : targets;
+}
+
+/** Nearest first, and no more than `limit`. */
+export function reach<I extends Instruction>(
+  roots: readonly number[],
+  at: Decoder<I>,
+  onward: (instruction: I) => number[],
+  limit = Infinity,
+): Map<number, I> {
+  const found = new Map<number, I>();
+  const pending = [...roots];
+  for (let i = 0; i < pending.length && found.size < limit; i++) {
+    const instruction = found.has(pending[i]) ? undefined : at(pending[i]);
+    if (!instruction) continue;
+    found.set(pending[i], instruction);
+    pending.push(...onward(instruction));
+  }
+  return found;
+}
+
+/** A site for each instruction, joined to those of its `onward` addresses that are among them. */
+export function link<I extends Instruction>(
+  instructions: ReadonlyMap<number, I>,
+  onward: (instruction: I) => number[],
+): Map<number, Site<I>> {
+  const sites = new Map<number, Site<I>>();
+  for (const [pc, instruction] of instructions) sites.set(pc, new Site(instruction));
+  for (const site of sites.values()) {
+    for (const pc of onward(site.instruction)) {
+      const next = sites.get(pc);
+      if (next) site.onward.set(pc, next);
+    }
+  }
+  return sites;
+}
+
+/** The sites that start a block. Any other is reached from one site alone, as its only way on or by falling through. */
+export function leadersOf<I extends Instruction>({ sites }: RegionPlan<I>): Set<Site<I>> {
+  const leaders = new Set(sites.filter((site) => site.isEntry));
+  const continued = new Set<Site<I>>();
+  for (const { instruction, onward } of sites) {
+    for (const [pc, site] of onward) {
+      const isStraight = instruction.flow === 'next' ? pc !== instruction.target : onward.size === 1;
+      (isStraight && !continued.has(site) ? continued : leaders).add(site);
+    }
+  }
+  return leaders;
+}

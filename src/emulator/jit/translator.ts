@@ -1,0 +1,167 @@
+import { concat } from '../../bytes.js';
+import { PAGE_BYTES } from '../../targets/index.js';
+import type { CodePage } from './code-pages.js';
+import { planCold, planHot, planSteps } from './discover.js';
+import { planFused } from './fuse.js';
+import type { GuestMemory } from './guest-memory.js';
+import { type Isa, REFUSED } from './isa.js';
+import { MISS_ADDRESS, OFFSET_MASK, pageOf } from './layout.js';
+import { type CodeReader, type Region, RegionCache, type Step } from './region-cache.js';
+import type { Runtime } from './runtime.js';
+
+const STEPS_PER_REGION = 12;
+/** Samples of the dispatcher that must find an entry before it gets a fused region. */
+const SAMPLES_TO_FUSE = 24;
+const MAX_COUNTED_ENTRIES = 0x4000;
+/** No fused region spans more pages. */
+const MAX_PAGES_PER_REGION = 32;
+const NO_BYTES = new Uint8Array();
+
+/** Decides what to translate, and in which tier. All of it is for the MMU in use. */
+export class Translator {
+  private readonly regions: RegionCache;
+  private readonly dispatchSamples = new Map<number, number>();
+
+  constructor(
+    private readonly isa: Isa,
+    runtime: Runtime,
+    private readonly memory: GuestMemory,
+  ) {
+    this.regions = new RegionCache(isa, runtime);
+  }
+
+  get work(): number {
+    return this.regions.work;
+  }
+
+  hasEntry(pc: number): boolean {
+    return this.codePage(pc)?.hasEntry(pc) ?? false;
+  }
+
+  /** Makes sure that the dispatcher finds an entry for `pc`. False if there can be none. */
+  prepare(pc: number): boolean {
+    const page = this.codePage(pc);
+    if (!page) return false;
+    if (page.hasEntry(pc)) return true;
+    const codeAt = this.readerFrom(page);
+    const region =
+      this.regions.find(page.mode, pc, codeAt) ??
+      this.regions.create(page.mode, [pc], codeAt, (decodeAt) => planCold(pc, decodeAt));
+    return this.install(page, region);
+  }
+
+  /** Code is first translated in small pieces. A page where time is spent is translated again, as one hot region. */
+  sampleTime(pc: number): void {
+    const page = this.codePage(pc);
+    if (!page?.warm()) return;
+    const roots = [...page.roots];
+    this.install(
+      page,
+      this.regions.create(page.mode, roots, this.readerFrom(page), (decodeAt) => planHot(roots, decodeAt)),
+    );
+  }
+
+  /** An entry that the dispatcher keeps coming to gets a fused region. */
+  sampleDispatch(pc: number): void {
+    const page = this.codePage(pc);
+    if (!page || page.fused.has(pc)) return;
+    if (this.dispatchSamples.size === MAX_COUNTED_ENTRIES) this.dispatchSamples.clear();
+    const samples = (this.dispatchSamples.get(pc) ?? 0) + 1;
+    this.dispatchSamples.set(pc, samples % SAMPLES_TO_FUSE);
+
+    const codeAt = this.readerFrom(page);
+    const known = this.regions.find(page.mode, pc, codeAt);
+    if (known?.tier === 'fused') return void this.install(page, known);
+    if (samples < SAMPLES_TO_FUSE) return;
+    const hasRun = (address: number): boolean => this.pageNear(page, address)?.roots.has(address) ?? false;
+    const region = this.regions.create(page.mode, [pc], codeAt, (decodeAt) => planFused(pc, decodeAt, hasRun));
+    if (!this.install(page, region)) page.fused.add(pc);
+  }
+
+  /** The step for the instruction at `pc`. If it cannot be fetched, it is undefined, and the fault has been set. */
+  stepAt(pc: number): Step | undefined {
+    const { memory, regions, isa } = this;
+    const { mode = 0 } = memory.tlbs.mmu;
+    const inPage = PAGE_BYTES - (pc & OFFSET_MASK);
+    let code = memory.fetch(pc, inPage);
+    if (code.length > 0 && inPage < isa.maxInstructionBytes && !isa.decode(code, 0, pc, mode)) {
+      // This also lets the instruction's region check its last bytes next time.
+      this.codePage(memory.wrap(pc + inPage));
+      code = memory.fetch(pc, isa.maxInstructionBytes);
+    }
+    const known = regions.findStep(mode, pc, code);
+    if (known) return known;
+
+    this.makeRoom();
+    const codeAt: CodeReader = (address) => code.subarray(address - pc);
+    if (regions.create(mode, [], codeAt, (decodeAt) => planSteps(pc, decodeAt, STEPS_PER_REGION)))
+      return regions.findStep(mode, pc, code);
+    if (code.length > 0) memory.setAddressIn(MISS_ADDRESS, pc + code.length);
+    else memory.copyPcToMissAddress();
+    memory.refuse('fetch');
+    return undefined;
+  }
+
+  private install(page: CodePage, region: Region | undefined): boolean {
+    if (region) this.memory.codePages.install(page, region, (address) => this.pageNear(page, address) ?? page);
+    return region !== undefined;
+  }
+
+  /** The page that code runs from at an address, which the dispatcher can now find. There is room for one more region. */
+  private codePage(address: number): CodePage | undefined {
+    const { codePages, tlbs } = this.memory;
+    const { mmu } = tlbs;
+    const { mode = 0 } = mmu;
+    this.makeRoom();
+    const cached = tlbs.cachedFetch(address);
+    if (cached >= 0) return codePages.at(pageOf(address), cached, mode);
+
+    const physical = mmu.translate(address, 'fetch', 1);
+    if (physical < 0 || mmu.answeredForPage === false) return undefined;
+    let page = codePages.at(pageOf(address), pageOf(physical), mode);
+    for (const link of page.links) {
+      if (mmu.peek?.(link.virtual) === link.physical) continue;
+      codePages.detach(page);
+      page = codePages.at(page.virtual, page.physical, mode);
+      break;
+    }
+    codePages.expose(page);
+    return page;
+  }
+
+  private makeRoom(): void {
+    const { codePages } = this.memory;
+    if (this.regions.isFull || codePages.room <= MAX_PAGES_PER_REGION) codePages.detachAll();
+    if (this.regions.isFull) this.regions.clear();
+  }
+
+  /** Where a region that is entered in `page` may take the code of an address from. */
+  private frameNear(page: CodePage, address: number): number {
+    if (pageOf(address) === page.virtual) return page.physical;
+    return this.memory.tlbs.mmu.peek?.(pageOf(address)) ?? REFUSED;
+  }
+
+  private pageNear(page: CodePage, address: number): CodePage | undefined {
+    const { codePages } = this.memory;
+    const physical = this.frameNear(page, address);
+    return physical < 0 || codePages.room === 0 ? undefined : codePages.at(pageOf(address), physical, page.mode);
+  }
+
+  /** It reads no more than `MAX_PAGES_PER_REGION` pages, each with the start of the next. */
+  private readerFrom(page: CodePage): CodeReader {
+    const { ram, tlbs } = this.memory;
+    const { maxInstructionBytes } = this.isa;
+    const frames = new Map([[page.virtual, page.physical]]);
+    return (address) => {
+      const offset = address & OFFSET_MASK;
+      if (!frames.has(address - offset) && frames.size < MAX_PAGES_PER_REGION)
+        frames.set(address - offset, this.frameNear(page, address));
+      const frame = frames.get(address - offset) ?? REFUSED;
+      if (frame < 0) return NO_BYTES;
+      const inPage = ram.subarray(frame + offset, frame + PAGE_BYTES);
+      if (inPage.length >= maxInstructionBytes) return inPage;
+      const next = tlbs.cachedFetch(this.memory.wrap(address + inPage.length));
+      return next < 0 ? inPage : concat([inPage, ram.subarray(next, next + maxInstructionBytes)]);
+    };
+  }
+}
