@@ -20,6 +20,9 @@ import {
 import { MissKind } from './runtime.js';
 import { framesIn, Tlbs } from './tlb.js';
 
+/** Pages, by their offset in RAM, as they were before some stores. */
+export type Journal = Map<number, Int32Array>;
+
 /** The guest's RAM, and every access to it that translated code cannot make by itself. */
 export class GuestMemory {
   readonly wasm: WebAssembly.Memory;
@@ -31,8 +34,8 @@ export class GuestMemory {
   /** What the running code may do. Only an instruction that runs alone may change code or mappings. */
   licence: 'region' | 'alone' | 'device' = 'region';
   refusedAccess: Access = 'read';
-  /** If set, it gets a copy of each page, by physical address, before the first store to it that misses. */
-  journal?: Map<number, Uint8Array>;
+  /** If set, it gets each page before the first store to it that misses. */
+  journal?: Journal;
   private readonly dataBytes: Uint8Array;
   private readonly dataWords: Int32Array;
 
@@ -72,7 +75,8 @@ export class GuestMemory {
   /** For bytes of one page. Returns whether that discarded translated code, or the TLB in use. */
   willWrite(physical: number, length: number): boolean {
     const page = physical & ~OFFSET_MASK;
-    if (this.journal?.has(page) === false) this.journal.set(page, this.ram.slice(page, page + PAGE_BYTES));
+    if (this.journal?.has(page) === false)
+      this.journal.set(page, this.words.slice((RAM + page) / 4, (RAM + page + PAGE_BYTES) / 4));
     const changesMappings = this.tlbs.willWrite(physical >>> PAGE_SHIFT);
     return this.codePages.willWrite(physical, length) || changesMappings;
   }

@@ -1,0 +1,40 @@
+/** Every run starts on the same day. */
+export const DATE_AT_BOOT_MS = Date.UTC(2025, 0, 1);
+
+export interface Alarm {
+  /** Replaces its earlier time. It rings at once if that has come, and never at infinity. */
+  set(time: number): void;
+}
+
+/** Guest time, in nanoseconds, and what is due to happen in it. */
+export class Clock {
+  now = 0;
+  nextAlarm = Infinity;
+  private readonly alarms: { time: number; ring: () => void }[] = [];
+
+  alarm(ring: () => void): Alarm {
+    const alarm = { time: Infinity, ring };
+    this.alarms.push(alarm);
+    return {
+      set: (time) => {
+        alarm.time = time <= this.now ? Infinity : time;
+        this.findNext();
+        if (time <= this.now) ring();
+      },
+    };
+  }
+
+  /** Rings the alarms that are due. */
+  ring(): void {
+    for (const alarm of this.alarms) {
+      if (alarm.time > this.now) continue;
+      alarm.time = Infinity;
+      alarm.ring();
+    }
+    this.findNext();
+  }
+
+  private findNext(): void {
+    this.nextAlarm = this.alarms.reduce((soonest, { time }) => Math.min(soonest, time), Infinity);
+  }
+}

@@ -1,0 +1,70 @@
+// Virtio's split queue.
+import { viewOf } from '../../bytes.js';
+import { hex } from '../../text.js';
+import type { Dma } from './dma.js';
+
+export const DESCRIPTOR_BYTES = 16;
+const Flag = { next: 1, write: 2 };
+const NO_INTERRUPT = 1;
+
+/** The guest has set up a queue or a request that no device could follow. */
+export class QueueError extends Error {}
+
+/** A request's buffers, in RAM. */
+export interface Chain {
+  readonly readable: readonly Uint8Array[];
+  readonly writable: readonly Uint8Array[];
+}
+
+export class Virtqueue {
+  size = 0;
+  /** Physical addresses. */
+  descriptors = 0;
+  available = 0;
+  used = 0;
+  private served = 0;
+
+  constructor(private readonly dma: Dma) {}
+
+  /** Gives each new request to `serve`, which returns how many bytes it wrote. True if the driver wants an interrupt. */
+  serveAll(serve: (chain: Chain) => number): boolean {
+    const { size } = this;
+    const available = viewOf(this.buffer(this.available, 4 + 2 * size, false));
+    const count = (available.getUint16(2, true) - this.served) & 0xffff;
+    if (count > size) throw new QueueError(`it offers ${count} requests in a queue of ${size}`);
+    for (let i = 0; i < count; i++) {
+      const slot = this.served % size;
+      const head = available.getUint16(4 + 2 * slot, true);
+      const written = serve(this.chainAt(head));
+      const used = viewOf(this.buffer(this.used, 4 + 8 * size, true));
+      used.setUint32(4 + 8 * slot, head, true);
+      used.setUint32(8 + 8 * slot, written, true);
+      used.setUint16(2, (this.served = (this.served + 1) & 0xffff), true);
+    }
+    return count > 0 && !(available.getUint16(0, true) & NO_INTERRUPT);
+  }
+
+  private chainAt(head: number): Chain {
+    const table = viewOf(this.buffer(this.descriptors, DESCRIPTOR_BYTES * this.size, false));
+    const chain = { readable: [] as Uint8Array[], writable: [] as Uint8Array[] };
+    for (let index = head, length = 0; length < this.size; length++) {
+      if (index >= this.size) throw new QueueError(`it names descriptor ${index} in a queue of ${this.size}`);
+      const at = DESCRIPTOR_BYTES * index;
+      const flags = table.getUint16(at + 12, true);
+      const address = table.getUint32(at + 4, true) * 2 ** 32 + table.getUint32(at, true);
+      const isWritable = (flags & Flag.write) !== 0;
+      (isWritable ? chain.writable : chain.readable).push(
+        this.buffer(address, table.getUint32(at + 8, true), isWritable),
+      );
+      if (!(flags & Flag.next)) return chain;
+      index = table.getUint16(at + 14, true);
+    }
+    throw new QueueError('its descriptors form a loop');
+  }
+
+  private buffer(address: number, length: number, isWritable: boolean): Uint8Array {
+    const bytes = isWritable ? this.dma.toWrite(address, length) : this.dma.toRead(address, length);
+    if (!bytes) throw new QueueError(`${hex(address)} is not an address in RAM; a device needs physical addresses`);
+    return bytes;
+  }
+}

@@ -1,0 +1,215 @@
+import { Clock } from '../devices/clock.js';
+import { Uart } from '../devices/uart.js';
+import type { Line } from '../devices/bus.js';
+import { Engine, type Exit, WORK_PER_RUN } from '../jit/engine.js';
+import type { Isa } from '../jit/isa.js';
+import type { Halt } from '../machine.js';
+import type { Board, BoardOptions, CpuActivity, SerialLine } from './board.js';
+import type { Processor, Surroundings, Turnout } from './processor.js';
+import { MAX_CYCLE, type Seat } from './seat.js';
+import { Turns } from './turns.js';
+
+type BoardEvent = ReturnType<Board['run']>;
+
+/** Guest time for what is slow on the host, so that a timeout bounds a loop of these too. */
+const Cost = { trap: 100, device: 500 };
+/** Instructions between two looks at the host's clock. */
+const PACED_SLICE = 500_000;
+const TIME: BoardEvent = { kind: 'time' };
+
+/** What all boards share: RAM, guest time, and CPUs that take turns on one engine. An instruction takes a nanosecond. */
+export abstract class Computer implements Board, Surroundings {
+  abstract readonly serial: SerialLine;
+  readonly engine: Engine;
+  readonly clock = new Clock();
+  private turns!: Turns;
+  private readonly events: BoardEvent[] = [];
+  private readonly saidOnce = new Set<string>();
+  private ending?: BoardEvent;
+  /** The CPUs whose last turn ended in steps. */
+  private readonly stepped = new Set<Seat>();
+  private hasPolled = false;
+  /** `engine.instructions`, when they were last given their time. */
+  private counted = 0;
+
+  constructor(
+    isa: Isa,
+    private readonly ramStart: number,
+    private readonly options: BoardOptions,
+  ) {
+    this.engine = new Engine(isa, options.memoryBytes);
+    for (const { address, bytes } of options.kernel.segments) this.engine.ram.set(bytes, address - ramStart);
+  }
+
+  get now(): number {
+    return this.clock.now;
+  }
+
+  get instructions(): number {
+    return this.engine.instructions;
+  }
+
+  get translationWork(): number {
+    return this.engine.translationWork;
+  }
+
+  run(until: number): BoardEvent {
+    const { clock, engine, turns, events } = this;
+    const tiredAt = engine.translationWork + WORK_PER_RUN;
+    this.followHostClock();
+    while (events.length === 0 && !this.ending && clock.now < until && engine.translationWork <= tiredAt) {
+      if (clock.now >= clock.nextAlarm) this.ringAlarms();
+      if (engine.instructions < turns.endsAt) this.advance(until);
+      else if (!turns.begin()) return { kind: 'idle', until: clock.nextAlarm };
+      else if (turns.current.isIdle) this.checkIdleness(turns.current);
+    }
+    return events.shift() ?? this.ending ?? TIME;
+  }
+
+  skipTo(time: number): void {
+    this.clock.now = Math.max(this.clock.now, time);
+  }
+
+  peek(address: number, length: number): Uint8Array {
+    const offset = address - this.ramStart;
+    return offset < 0 ? new Uint8Array() : this.engine.ram.subarray(offset, offset + length);
+  }
+
+  cpuActivity(): CpuActivity[] {
+    const { seats, current } = this.turns;
+    return seats.map(({ cpu }) => ({
+      pc: cpu === current.cpu ? this.engine.pc : cpu.context[1] * 2 ** 32 + (cpu.context[0] >>> 0),
+      isInUserMode: cpu.isInUserMode,
+      isWaiting: cpu.isWaiting,
+    }));
+  }
+
+  step(): Turnout {
+    return this.settle(this.engine.step());
+  }
+
+  retire(): void {
+    this.engine.instructions++;
+    this.countInstructions();
+  }
+
+  wake(processor: Processor): void {
+    this.turns.wake(processor);
+  }
+
+  noticeOnce(text: string): void {
+    if (!this.saidOnce.has(text)) this.events.push({ kind: 'notice', describe: () => text });
+    this.saidOnce.add(text);
+  }
+
+  halt(halt: Halt): void {
+    this.ending ??= { kind: 'halt', ...halt };
+  }
+
+  /** A board's constructor ends with this. */
+  protected start(cpus: readonly Processor[]): void {
+    this.turns = new Turns(this.engine, cpus, this.options.seed);
+  }
+
+  protected newUart(interrupt: Line): Uart {
+    return new Uart({
+      interrupt,
+      polledInVain: () => (this.hasPolled = true),
+      received: () => this.turns.changes++,
+    });
+  }
+
+  /** The pc is at an instruction that is about to access a device. */
+  protected beforeDeviceAccess?(): void;
+
+  /** Runs the current CPU to its next exit. */
+  private advance(until: number): void {
+    const { engine, clock, turns } = this;
+    const seat = turns.current;
+    const { cpu } = seat;
+    turns.changes++;
+    if (cpu.prepare() && cpu.isWatched) seat.foundBusy();
+    const time = this.options.clock ? PACED_SLICE : Math.min(until, clock.nextAlarm) - clock.now;
+    const budget = Math.ceil(Math.min(turns.endsAt - engine.instructions, time));
+    const exit = this.stepped.size > 0 && this.stepped.delete(seat) ? engine.resume(budget) : engine.run(budget);
+    const turnout = this.settle(exit);
+    if (exit.kind === 'budget') {
+      this.followHostClock();
+      // Only the end of a turn is a fact of the run: any other pause may be the host's.
+      if (engine.instructions < turns.endsAt) return;
+    }
+
+    if (turnout === 'spun' || cpu.isWaiting) turns.end();
+    if (cpu.isWatched) {
+      if (seat.repeats(turnout)) this.checkIdleness(seat);
+    } else if (turnout === 'ran') {
+      this.stepOn(seat, turns.extraSteps());
+    }
+  }
+
+  private stepOn(seat: Seat, steps: number): void {
+    if (steps > 0) this.stepped.add(seat);
+    for (let i = 0; i < steps && this.step() === 'ran'; i++);
+  }
+
+  /** Runs one turn of the loop that a CPU seems to be in. If that changes nothing, neither would any more. */
+  private checkIdleness(seat: Seat): void {
+    const { engine, turns } = this;
+    const { cpu } = seat;
+    const end = engine.instructions + MAX_CYCLE.instructions;
+    let isBack = false;
+    const before = engine.journal(() => {
+      for (let exits = 0; !isBack && exits < MAX_CYCLE.exits && engine.instructions < end && !cpu.prepare(); exits++) {
+        const turnout = this.settle(engine.runWithoutPause(seat.mark === 'ran' ? 1 : end - engine.instructions));
+        isBack = seat.isAtMark(turnout);
+        if (turnout === 'busy' || (turnout === 'spun' && seat.mark !== 'spun')) return;
+      }
+    });
+    if (isBack && engine.isAsBefore(before)) {
+      seat.foundIdle(turns.changes);
+    } else {
+      seat.foundBusy();
+      turns.changes++;
+    }
+    turns.end();
+  }
+
+  /** Accounts for what the engine has just run, and handles its exit. */
+  private settle(exit: Exit | undefined): Turnout {
+    this.countInstructions();
+    if (!exit || exit.kind === 'budget') return 'ran';
+    if (exit.kind === 'device') return this.accessDevice();
+    const turnout = this.turns.current.cpu.handle(exit);
+    if (turnout !== 'unmasked') this.charge(Cost.trap);
+    return turnout;
+  }
+
+  private accessDevice(): Turnout {
+    this.beforeDeviceAccess?.();
+    this.followHostClock();
+    this.hasPolled = false;
+    const isComplete = this.step() === 'ran';
+    this.charge(Cost.device);
+    return isComplete && this.hasPolled ? 'polled' : 'busy';
+  }
+
+  private countInstructions(): void {
+    const count = this.engine.instructions - this.counted;
+    this.counted = this.engine.instructions;
+    this.turns.current.cpu.retired += count;
+    this.charge(count);
+  }
+
+  private charge(time: number): void {
+    if (!this.options.clock) this.clock.now += time;
+  }
+
+  private followHostClock(): void {
+    if (this.options.clock) this.skipTo(Math.floor(this.options.clock()));
+  }
+
+  private ringAlarms(): void {
+    this.clock.ring();
+    this.turns.changes++;
+  }
+}
