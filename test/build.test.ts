@@ -1,8 +1,10 @@
+import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { build, run, TARGET_NAMES } from '../dist/index.js';
-import { cli, folder, has, program, savedForms, shipped } from './support/host.js';
+import { build, run } from '../dist/index.js';
+import { cli, folder, has, program, riscvProgram, savedForms, shipped } from './support/host.js';
 
+const X86_TARGETS = ['x86', 'x86-2009'];
 const HELLO = program('printf(1, "héllo %s %d\\n", __FILE__, seven());', '#include "seven.h"');
 const SEVEN = 'static inline int seven(void) { return getpid() + 5; }\n';
 
@@ -29,7 +31,7 @@ it.each(savedForms(HELLO))('reads a source with %s like a clean one', async (_, 
   expect((await run({ file })).output).toBe('héllo hello.c 7\n');
 });
 
-describe.each(TARGET_NAMES)('a program in the style of stock xv6, on %s', (target) => {
+describe.each(X86_TARGETS)('a program in the style of stock xv6, on %s', (target) => {
   it('has its headers and numbers, and may define any other name', async () => {
     const headers = ['param', 'fs', 'syscall', 'traps', 'memlayout', 'date']
       .map((name) => `#include "${name}.h"\n`)
@@ -48,10 +50,59 @@ describe.runIf(process.arch === 'x64' && process.platform === 'linux' && has('gc
     expect(await bytesOf(HELLO, 'a', { toolchain: '' })).toEqual(await bytesOf(HELLO, 'b/c', { toolchain: '' }));
   });
 
-  it.each(TARGET_NAMES)('builds a userland that passes selftest on %s', async (target) => {
+  it.each(X86_TARGETS)('builds a userland that passes selftest on %s', async (target) => {
     const at = folder();
     expect((await build({ out: at(), toolchain: '', target })).warnings).toEqual([]);
     expect((await run({ file: at('_selftest'), add: [at('_sh')] })).output).toContain('ALL TESTS PASSED');
+  });
+});
+
+describe('for riscv', () => {
+  it('a program in the style of any year has its headers and numbers', async () => {
+    const headers = ['param', 'fs', 'syscall', 'memlayout', 'riscv', 'vm', 'spinlock', 'sleeplock', 'file']
+      .map((name) => `#include "kernel/${name}.h"\n`)
+      .join('');
+    const body = `
+      uint64 top = PGROUNDUP(r_sp());
+      printf("%d %d %ld %ld %lx %lx ", SYS_pause, MAXPATH, sizeof(struct stat), MAXFILE * BSIZE, MAXVA, TRAPFRAME);
+      fprintf(1, "%d %d %d", top == (uint64)sys_sbrk(0, SBRK_EAGER), sleep(1) + pause(-1), T_DEVICE + CONSOLE);`;
+    const { output, notices } = await run({ file: folder({ 'a.c': riscvProgram(body, headers) })('a.c') });
+    expect([output, notices]).toEqual(['13 128 24 274432 4000000000 3FFFFFE000 1 0 4', []]);
+  });
+
+  it.each(savedForms(riscvProgram('')))('the target is read from a source with %s', async (_, saved) => {
+    const at = folder({ 'a.c': saved });
+    expect((await build({ sources: [at('a.c')], out: at() })).target).toBe('riscv');
+  });
+
+  it.each([
+    ['volatile double x = argc; x /= 3;', 'riscv', /has no floating point/],
+    ['', 'x86', /--target riscv/],
+  ])('%j on %s is explained', async (body, target, remedy) => {
+    const at = folder({ 'a.c': riscvProgram(body) });
+    await expect(build({ sources: [at('a.c')], out: at(), target })).rejects.toMatchObject({
+      remedy: expect.stringMatching(remedy),
+    });
+  });
+
+  // That compiler is too large a download for CI to require it.
+  it.skipIf(spawnSync('riscv64-unknown-elf-gcc', ['--version']).error)(
+    'a GNU toolchain builds a userland that passes selftest',
+    async () => {
+      const at = folder();
+      expect((await build({ out: at(), toolchain: 'riscv64-unknown-elf-', target: 'riscv' })).warnings).toEqual([]);
+      expect((await run({ file: at('_selftest') })).output).toContain('ALL TESTS PASSED');
+    },
+  );
+
+  it('UPROGS is in the Makefile above user/', async () => {
+    const at = folder({
+      'user/hello.c': riscvProgram(''),
+      'user/cat.c': riscvProgram(''),
+      Makefile: 'UPROGS=\\\n\t$U/_cat\\\n\n',
+    });
+    const { warnings } = await build({ sources: [at('user/hello.c'), at('user/cat.c')], out: at() });
+    expect(warnings).toEqual([expect.stringMatching(/hello\.c is not in UPROGS/)]);
   });
 });
 

@@ -7,9 +7,7 @@ import { getTarget } from '../dist/targets/index.js';
 import { folder, inProject, program, shipped, utf16 } from './support/host.js';
 
 const caseFile = (name: string) => inProject(`test/cases/exec/${name}`);
-const recorded = JSON.parse(readFileSync(caseFile('expected.json'), 'utf8')).filter(({ target }) =>
-  TARGET_NAMES.includes(target),
-);
+const recorded = JSON.parse(readFileSync(caseFile('expected.json'), 'utf8'));
 
 describe.each(recorded)(
   'as recorded from the original kernel: $file $argv',
@@ -32,15 +30,15 @@ describe.each(recorded)(
 );
 
 it.each([
-  ['empty', 'header-size', 'header-size'],
-  ['short-header', 'header-size', 'header-size'],
-  ['bad-magic', 'magic', 'magic'],
-  ['headers-past-end', 'program-headers', 'program-headers'],
-  ['filesz-over-memsz', 'memsz', 'memsz'],
-  ['data-past-end', 'file-bounds', 'file-bounds'],
-  ['address-wraps', 'address-wrap', 'address-wrap'],
-  ['stray-note-segment', 'alignment', 'image-bounds'],
-  ['out-of-memory', 'memory', 'memory'],
+  ['empty', 'header-size', 'header-size', 'header-size'],
+  ['short-header', 'header-size', 'header-size', 'header-size'],
+  ['bad-magic', 'magic', 'magic', 'magic'],
+  ['headers-past-end', 'program-headers', 'program-headers', 'program-headers'],
+  ['filesz-over-memsz', 'memsz', 'memsz', 'memsz'],
+  ['data-past-end', 'file-bounds', 'file-bounds', 'file-bounds'],
+  ['address-wraps', 'address-wrap', 'address-wrap', 'address-wrap'],
+  ['stray-note-segment', 'alignment', 'image-bounds', 'alignment'],
+  ['out-of-memory', 'memory', 'memory', 'memory'],
 ])('names the check that refuses %s', async (name, ...checks) => {
   const reports = await Promise.all(
     TARGET_NAMES.map((target) => inspect({ file: caseFile(`${target}/${name}.elf`), target })),
@@ -58,23 +56,59 @@ describe.each(TARGET_NAMES)('on %s', (name) => {
       const { image } = load(argv);
       const memory = Buffer.alloc(image.size);
       writeImage(image, (address, bytes) => memory.set(bytes, address));
-      const word = (address: number) => memory.readUInt32LE(address);
-      const pointers = Array.from({ length: word(image.sp + 4) + 1 }, (_, i) => word(word(image.sp + 8) + 4 * i));
-      expect([word(image.sp), pointers.pop()]).toEqual([0xffffffff, 0]);
+      const width = name === 'riscv' ? 8 : 4;
+      const word = (at: number) => (width === 8 ? Number(memory.readBigUInt64LE(at)) : memory.readUInt32LE(at));
+      const { a0: argc, a1: vector } = image.registers ?? { a0: word(image.sp + 4), a1: word(image.sp + 8) };
+      const pointers = Array.from({ length: argc + 1 }, (_, i) => word(vector + width * i));
+      if (name === 'riscv') expect(image.sp % 16).toBe(0);
+      else expect(word(image.sp)).toBe(0xffffffff);
+      expect(pointers.pop()).toBe(0);
       expect(pointers.map((at) => memory.toString('latin1', at, memory.indexOf(0, at)))).toEqual(argv);
     };
     fc.assert(fc.property(fc.array(fc.string({ maxLength: 60 }), { maxLength: target.limits.arguments }), check));
   });
 
   it('takes as many arguments as the kernel, and no more', () => {
-    const most = { x86: 31, 'x86-2009': 19 }[name];
+    const most = { x86: 31, 'x86-2009': 19, riscv: 31 }[name];
     expect(load(Array(most).fill('a')).loads).toBe(true);
     expect(load(Array(most + 1).fill('a'))).toMatchObject({ check: 'argument-count' });
   });
 
   it('treats long arguments as its layout does', () => {
-    expect(load(['a'.repeat(4075)]).loads).toBe(true);
-    expect(load(['a'.repeat(4076)]).check).toBe(name === 'x86' ? 'argument-size' : undefined);
+    const longest = name === 'riscv' ? 4079 : 4075;
+    expect(load(['a'.repeat(longest)]).loads).toBe(true);
+    expect(load(['a'.repeat(longest + 1)]).check).toBe(name === 'x86-2009' ? undefined : 'argument-size');
+  });
+});
+
+describe('on riscv, a segment', () => {
+  const FIELDS = { offset: 8, vaddr: 16, memsz: 40 };
+  const changed = (fields: Record<string, bigint>) => {
+    const file = readFileSync(caseFile('riscv/plain.elf'));
+    for (const [name, value] of Object.entries(fields)) file.writeBigUInt64LE(value, 64 + FIELDS[name]);
+    return exec({ target: getTarget('riscv'), path: 'p', argv: ['p'], readFile: () => file });
+  };
+
+  it.each([
+    [{ memsz: 2n ** 32n + 4096n }, 'memory'],
+    [{ memsz: 2n ** 64n - 1n }, 'address-limit'],
+    [{ vaddr: 4096n, memsz: 2n ** 64n - 4096n }, 'address-wrap'],
+    [{ vaddr: 2n ** 40n + 1n }, 'alignment'],
+    [{ offset: 2n ** 32n }, undefined],
+  ])('with %o meets the check %s', (fields, check) => {
+    expect(changed(fields).check).toBe(check);
+  });
+
+  it('gives its flags to its pages, and to the gap before them', async () => {
+    const { pages } = changed({ vaddr: 0x2000n }).image;
+    expect(pages.map(({ start, end, canExecute }) => [start, end, canExecute])).toEqual([
+      [0, 0x3000, true],
+      [0x3000, 0x5000, false],
+    ]);
+    const { exec } = await inspect({ file: shipped('sh', 'riscv') });
+    expect(exec.areas.map(({ kind, permissions }) => `${kind} ${permissions}`)).toEqual(
+      expect.arrayContaining(['text r-x', 'data r-x', 'bss rw-', 'guard undefined', 'stack rw-']),
+    );
   });
 });
 

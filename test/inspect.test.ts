@@ -1,6 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { execaSync } from 'execa';
 import { describe, expect, it } from 'vitest';
+import { ElfFile } from '../dist/elf/elf-file.js';
+import { decode } from '../dist/emulator/riscv/decode.js';
+import { identifyMissing } from '../dist/emulator/riscv/missing.js';
 import { drawInspection, formatInspection, inspect } from '../dist/index.js';
 import { getTarget } from '../dist/targets/index.js';
 import { findToolchain } from '../dist/toolchain/toolchain.js';
@@ -22,6 +25,7 @@ const AT_ZERO = ['--image-base=0', '-Ttext=0'];
 describe.runIf(has('readelf'))('agrees with readelf', () => {
   it.each([
     ['our sh', () => shipped('sh')],
+    ['our sh for riscv', () => shipped('sh', 'riscv')],
     ['an object file', () => linked(I386, ['-g'])],
     [
       'a 64-bit PIE',
@@ -107,11 +111,70 @@ describe('explains what users report', () => {
     [['object-file'], () => linked(I386, [])],
     [['entry'], () => linked(I386, [], [...AT_ZERO, '-N', '-e', '0x9999'])],
     [['target'], () => shipped('cat', 'x86-2009')],
+    [['machine'], () => shipped('cat', 'riscv')],
     [[], () => shipped('cat')],
   ])('why it would not run: %j', async (codes, make) => {
     const report = await inspect({ file: make(), target: 'x86' });
     expect(report.obstacles.map(({ code }) => code)).toEqual(codes);
     for (const { fix } of report.obstacles) expect(formatInspection(report)).toContain(fix);
+  });
+});
+
+describe('on riscv', () => {
+  const RISCV = 'riscv64-unknown-none-elf';
+
+  it('reads the target from the header, and shows the registers', async () => {
+    const report = await inspect({ file: inProject('test/cases/exec/riscv/plain.elf'), argv: ['p', 'a'] });
+    expect(report).toMatchObject({ target: 'riscv', obstacles: [], exec: { registers: { a0: 2, a1: 0x2fc0 } } });
+    expect(formatInspection(report)).toMatch(/0x2fc0 │ argv\[0\] .* ← sp, a1 → "p\\0"/);
+    expect(drawInspection(report)).toContain('sp, a1 →');
+  });
+
+  it('names the instructions that the CPU lacks, and their functions', async () => {
+    const source = 'double half(double x) { return x * x; } long main(long *p, long i) { return p[i]; }';
+    const { warnings } = await inspect({
+      file: linked(RISCV, ['-O', '-march=rv64gc_zba', '-ffreestanding'], AT_ZERO, source),
+    });
+    expect(warnings).toEqual([
+      expect.stringMatching(/^half \(at 0x0\) has the floating point instruction fmul\.d/),
+      expect.stringMatching(/^main .* sh3add \(extension Zba, of RVA23\).*-march=rv64imac/),
+    ]);
+  });
+
+  it('gives such instructions the names that the assembler does', () => {
+    const forms = {
+      't0, t1, t2':
+        'add.uw sh1add sh2add sh3add sh1add.uw sh2add.uw sh3add.uw andn orn xnor min minu max maxu rol ror rolw rorw bclr bext binv bset czero.eqz czero.nez vsetvl',
+      't0, t1': 'zext.w clz ctz cpop clzw ctzw cpopw sext.b sext.h zext.h orc.b rev8',
+      't0, t1, 33': 'slli.uw rori bclri bexti binvi bseti',
+      't0, t1, 3': 'roriw',
+      '(t0)': 'cbo.inval cbo.clean cbo.flush cbo.zero',
+      '': 'wrs.nto wrs.sto',
+      'a0, 2(a1)': 'c.lbu c.sb c.lhu c.lh c.sh',
+      'a0, a1': 'c.mul',
+      a0: 'c.zext.b c.sext.b c.zext.h c.sext.h c.zext.w c.not',
+      't0, t1, e8, m1, ta, ma': 'vsetvli',
+      't0, 4, e8, m1, ta, ma': 'vsetivli',
+      'f8, 8(a0)': 'flw fld fsw fsd',
+      'f1, 8(sp)': 'fld fsd',
+      'f1, 1(t0)': 'fld fsd',
+      'f1, f2, f3': 'fadd.s fsub.d fmul.s fdiv.d fsgnj.s fsgnjn.d fsgnjx.d fmin.s fmax.d',
+      'f1, f2, f3, f4': 'fmadd.s fmsub.d fnmsub.s fnmadd.d',
+      't0, f1, f2': 'fle.s flt.d feq.d',
+      'f1, f2': 'fsqrt.d',
+      't0, f1': 'fclass.s',
+    };
+    const lines = Object.entries(forms).flatMap(([operands, names]) =>
+      names.split(' ').map((name) => [name, operands]),
+    );
+    const source = `asm("${lines.map((line) => line.join(' ')).join('\\n')}");`;
+    const march = '-march=rv64gcv_zba_zbb_zbs_zicond_zicbom_zicboz_zawrs_zcb';
+    const elf = ElfFile.parse(readFileSync(linked(RISCV, [march], undefined, source)));
+    const code = elf.contents(elf.sectionNamed('.text'));
+    const found = [];
+    for (let at = 0, next; (next = decode(code, at, 0)); at += next.length)
+      found.push(next.mnemonic === 'illegal' && identifyMissing(next.bits)?.name);
+    expect(found).toEqual(lines.map(([name]) => name));
   });
 });
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { boot, run, TARGET_NAMES } from '../dist/index.js';
-import { folder, inProject, program } from './support/host.js';
+import { folder, inProject, program, programFor } from './support/host.js';
 
 const source = (body: string, before = '') => folder({ 'a.c': program(body, before) })('a.c');
 const ran = (body: string, options = {}, before = '') => run({ file: source(body, before), ...options });
@@ -58,6 +58,9 @@ describe('a faulting program is killed, and the cause is said in words', () => {
 });
 
 describe.each(TARGET_NAMES)('limits on %s', (target) => {
+  const ran = (body: string, options: object) =>
+    run({ file: folder({ 'a.c': programFor(target, body) })('a.c'), ...options });
+
   it('a fork bomb ends as a timeout', async () => {
     expect(await ran('for (;;) fork();', { target, timeout: 1 })).toMatchObject({
       outcome: 'timeout',
@@ -71,7 +74,7 @@ describe.each(TARGET_NAMES)('limits on %s', (target) => {
     const [first, second] = (await ran(body, { target })).output.split(' ').map(Number);
     expect(second).toBe(first);
     // The 2009 kernel needs room for the old segment and the new one together.
-    expect(Math.round(first / (target === 'x86' ? 16 : 1))).toBe(target === 'x86' ? 222 : 8);
+    expect(Math.round(first / (target === 'x86-2009' ? 1 : 16))).toBe({ x86: 222, 'x86-2009': 8, riscv: 127 }[target]);
   });
 
   it('there are 64 processes, and 100 open files', async () => {

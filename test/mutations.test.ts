@@ -22,12 +22,13 @@ async function endings(rounds: number, round: () => Promise<string>) {
 
 const grep = readFileSync(shipped('grep'));
 
-it('ELF files, in inspect', async () => {
+it.each(['x86', 'riscv'])('ELF files for %s, in inspect', async (builtFor) => {
+  const grep = readFileSync(shipped('grep', builtFor));
   const [random, file] = [new Random(1), folder()('p')];
   const round = async () => {
     const bytes = random.mutate(grep, [
       [0, 96],
-      [0, 96],
+      [0, 176],
       [grep.length - 2500, grep.length],
     ]);
     writeFileSync(file, bytes);
@@ -37,7 +38,7 @@ it('ELF files, in inspect', async () => {
     expect(stripElf(bytes).length).toBeLessThanOrEqual(bytes.length);
     return drawInspection(report).slice(0, 4);
   };
-  expect(await endings(1000, round)).toEqual(['<svg', 'error']);
+  expect(await endings(600, round)).toEqual(['<svg', 'error']);
 });
 
 it('debug information', async () => {
@@ -51,7 +52,8 @@ it('debug information', async () => {
   expect(await endings(1000, round)).toEqual(['string', 'undefined']);
 });
 
-it('ELF files, run', async () => {
+it.each(['x86', 'riscv'])('ELF files for %s, run', async (target) => {
+  const grep = readFileSync(shipped('grep', target));
   const random = new Random(3);
   const at = folder();
   const names = Array.from({ length: 30 }, (_, i) => `p${i}`);
@@ -66,7 +68,7 @@ it('ELF files, run', async () => {
         ]),
       );
     const commands = names.map((name) => `echo abc | ${name} a.*c &`);
-    return (await boot({ add: names.map(at), commands, timeout: 0.3 })).outcome;
+    return (await boot({ target, add: names.map(at), commands, timeout: 0.3 })).outcome;
   };
   expect(await endings(8, round)).toSatisfy((seen) =>
     seen.every((outcome) => ['finished', 'timeout', 'panic'].includes(outcome)),
@@ -77,14 +79,15 @@ it.each(TARGET_NAMES)('images of %s', async (target) => {
   const [random, image] = [new Random(4), folder()('fs.img')];
   await mkfs({ image, target });
   const original = readFileSync(image);
-  const { inodeStart, bitmapStart, dataStart } = open(image).disk.layout;
+  const { blockBytes, layout } = open(image).disk;
+  const { inodeStart, bitmapStart, dataStart } = layout;
   const ranges = [
-    [512, 540],
-    [1024, 1040],
-    [inodeStart * 512, inodeStart * 512 + 1024],
-    [inodeStart * 512, inodeStart * 512 + 1024],
-    [bitmapStart * 512, bitmapStart * 512 + 40],
-    [dataStart * 512, dataStart * 512 + 256],
+    [blockBytes, blockBytes + 28],
+    [2 * blockBytes, 2 * blockBytes + 16],
+    [inodeStart * blockBytes, inodeStart * blockBytes + 1024],
+    [inodeStart * blockBytes, inodeStart * blockBytes + 1024],
+    [bitmapStart * blockBytes, bitmapStart * blockBytes + 40],
+    [dataStart * blockBytes, dataStart * blockBytes + 256],
   ];
   const round = async () => {
     writeFileSync(image, random.mutate(original, ranges));

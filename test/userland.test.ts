@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { boot, run, TARGET_NAMES } from '../dist/index.js';
-import { folder, program, savedForms, shipped } from './support/host.js';
+import { folder, programFor, savedForms, shipped } from './support/host.js';
 
 const outputOf = async (...commands: string[]) => (await boot({ commands })).output;
 
@@ -108,7 +108,7 @@ it("grep agrees with JavaScript's regular expressions", async () => {
 
 describe('libc', () => {
   const printed = async (body: string, options = {}) =>
-    (await run({ file: folder({ 'a.c': program(body) })('a.c'), ...options })).output;
+    (await run({ file: folder({ 'a.c': programFor(options.target, body) })('a.c'), ...options })).output;
 
   it('printf', async () => {
     const body =
@@ -118,7 +118,7 @@ describe('libc', () => {
     );
   });
 
-  it('strings', async () => {
+  it.each(['x86', 'riscv'])('strings on %s', async (target) => {
     const body = `
       char a[32], b[] = "abcdefghij";
       memmove(b + 2, b, 7); printf(1, "%s ", b);
@@ -127,7 +127,9 @@ describe('libc', () => {
       printf(1, "%s %s %d ", strcpy(a, b), strchr(b, 'j'), !strchr(b, 0));
       printf(1, "%d %d %s|", strcmp("a", "\\xff") < 0, atoi("42x"), gets(a, 4));
       printf(1, "%s", gets(a, 32));`;
-    expect(await printed(body, { input: 'typed\nmore' })).toBe('ababcdefgj bcdefgefgj bxxxxxxfgj j 1 1 42 typ|ed\n');
+    expect(await printed(body, { input: 'typed\nmore', target })).toBe(
+      'ababcdefgj bcdefgefgj bxxxxxxfgj j 1 1 42 typ|ed\n',
+    );
   });
 
   it('64-bit division', async () => {
@@ -150,7 +152,7 @@ describe('libc', () => {
         for (uint at = 0; at < sizes[i]; at++) damaged += blocks[i][at] != i;
         free(blocks[i]);
         sizes[i] = seed >> 8 & 1023;
-        damaged += (uint)memset(blocks[i] = malloc(sizes[i]), i, sizes[i]) % 8;
+        damaged += (unsigned long)memset(blocks[i] = malloc(sizes[i]), i, sizes[i]) % 8;
       }
       printf(1, "%d %d %d", damaged, sbrk(0) - start < 100000, !malloc(-1) && !malloc(1 << 30));`;
     expect(await printed(body, { target })).toBe('0 1 1');

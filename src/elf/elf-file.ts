@@ -23,6 +23,9 @@ const NAME_BYTES = 1024;
 /** In `shstrndx`: the number did not fit, and is in section 0. */
 const EXTENDED_INDEX = 0xffff;
 
+/** Local labels, and the marks where code or data starts, which RISC-V's assemblers leave in the table. */
+const ASSEMBLER_LABEL = /^(\.L|\$[xd])/;
+
 export const stringAt = (table: Uint8Array, offset: number): string =>
   fromUtf8(untilNul(table.subarray(offset, offset + NAME_BYTES)));
 
@@ -89,7 +92,8 @@ export class ElfFile {
     for (const symbol of this.symbols) {
       const type = symbol.info & 0xf;
       const section = this.sections.at(symbol.section);
-      if (!symbol.name || symbol.value > at || (type !== SymbolType.function && type !== SymbolType.none)) continue;
+      if (!symbol.name || ASSEMBLER_LABEL.test(symbol.name)) continue;
+      if (symbol.value > at || (type !== SymbolType.function && type !== SymbolType.none)) continue;
       if (!section || !(section.flags & SectionFlag.execute) || at >= section.address + section.size) continue;
       if (at < symbol.value + symbol.size) return symbol;
       if (symbol.size === 0n && (!label || symbol.value > label.value)) label = symbol;

@@ -8,7 +8,7 @@ export const IDENT_BYTES = 16;
 
 export const FileType = { relocatable: 1, shared: 3 } as const;
 export const SegmentType = { load: 1, dynamic: 2, interpreter: 3 } as const;
-export const SegmentFlag = { execute: 1 } as const;
+export const SegmentFlag = { execute: 1, write: 2 } as const;
 export const SectionType = { symbols: 2, noBits: 8, dynamicSymbols: 11 } as const;
 export const SectionFlag = { alloc: 2n, execute: 4n, threadLocal: 0x400n } as const;
 export const SymbolType = { none: 0, function: 2, section: 3 } as const;

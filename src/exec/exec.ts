@@ -63,6 +63,9 @@ function followScripts(request: ExecRequest, depth: number): Loaded {
 export function writeImage(image: MemoryImage, write: (address: number, bytes: Uint8Array) => void): void {
   for (const { address, contents } of image.segments) write(address, contents);
   for (const slot of image.stack) {
-    write(slot.address, slot.role === 'string' ? fromByteString(`${slot.text}\0`) : words(slot.value));
+    write(
+      slot.address,
+      slot.role === 'string' ? fromByteString(`${slot.text}\0`) : words(slot.value, 0).subarray(0, image.wordBytes),
+    );
   }
 }

@@ -18,16 +18,30 @@ export type StackSlot = { readonly address: number } & (
   | { readonly role: 'string'; readonly index: number; readonly text: ByteString }
 );
 
+/** Whole pages, and what a program may do with them besides reading. */
+export interface PageRange {
+  readonly start: number;
+  readonly end: number;
+  readonly canWrite: boolean;
+  readonly canExecute: boolean;
+}
+
 /** The memory of a process just after exec. Every byte that no segment or slot covers is zero. */
 export interface MemoryImage {
   /** The process's size, and so the start of its heap. */
   readonly size: number;
   readonly entry: number;
   readonly sp: number;
+  /** argc and argv, on a target that passes them in registers. */
+  readonly registers?: { readonly a0: number; readonly a1: number };
+  /** Of a slot on the stack that is not a string. */
+  readonly wordBytes: number;
   /** The address of the page that user code may not touch, on targets that have one. */
   readonly guard?: number;
   /** The lowest address that the stack can use without harm. */
   readonly stackLimit: number;
+  /** In order, from 0 to `size`. */
+  readonly pages: readonly PageRange[];
   readonly segments: readonly LoadedSegment[];
   /** In the order of their addresses. */
   readonly stack: readonly StackSlot[];

@@ -1,8 +1,9 @@
 import type { ByteString } from '../bytes.js';
 import { elfStructs, type ElfStructs, hasElfMagic, type Header, IDENT_BYTES, SegmentType } from '../elf/format.js';
-import type { Target } from '../targets/index.js';
+import type { Architecture, Target } from '../targets/index.js';
 import { counted, hex, hexBytes } from '../text.js';
 import type { LoadedSegment, MemoryImage } from './image.js';
+import { pageRanges } from './permissions.js';
 import { Bad, DAMAGE_FIX } from './refusal.js';
 import { type ExecContext, MEMORY_FIX, memoryShortfall, SegmentChecks } from './segment-checks.js';
 import { pagedStack, segmentStack, type StackPlan } from './stack.js';
@@ -10,8 +11,8 @@ import { pagedStack, segmentStack, type StackPlan } from './stack.js';
 /** How the two passes go under one memory model. Checks come in the order that its kernel makes them. */
 interface Passes {
   /** First pass: the program's size with this segment counted in. */
-  measure(segment: SegmentChecks, sizeSoFar: number): number;
-  planStack(programBytes: number, argv: readonly ByteString[]): StackPlan;
+  measure(segment: SegmentChecks, sizeSoFar: number, target: Target): number;
+  planStack(programBytes: number, argv: readonly ByteString[], architecture: Architecture): StackPlan;
   /** Second pass: the checks that need the size of the whole image. */
   place(segment: SegmentChecks, imageBytes: number): void;
 }
@@ -30,9 +31,10 @@ const PASSES: Record<Target['memory']['model'], Passes> = {
     },
   },
   paged: {
-    measure(segment, sizeSoFar) {
+    measure(segment, sizeSoFar, { kernel: { checksAlignmentFirst } }) {
       segment.holdsItsContents();
       segment.doesNotWrap();
+      if (checksAlignmentFirst) segment.isPageAligned();
       segment.canBeAllocated(sizeSoFar);
       segment.isPageAligned();
       if (segment.header.filesz > 0) segment.liesInFile();
@@ -62,16 +64,20 @@ function readHeader(file: Uint8Array, structs: ElfStructs): Header {
   return header;
 }
 
+/** The kernel reads files at 32-bit offsets, and drops the upper half of a wider field. */
+const asFileOffset = (field: bigint): bigint => BigInt.asUintN(32, field);
+
 /** Lazy, so that a bad segment is refused before a later header is found missing. */
 function* loadSegments(context: ExecContext, header: Header, { segment }: ElfStructs): Generator<SegmentChecks> {
   for (let index = 0; index < header.phnum; index++) {
-    const offset = Number(header.phoff) + index * segment.size;
+    const offset = Number(asFileOffset(header.phoff)) + index * segment.size;
     const entry = segment.read(context.file, offset);
     if (!entry) {
       const reason = `program header ${index}, at offset ${hex(offset)}, lies past the end of the file (${counted(context.file.length, 'byte')})`;
       throw new Bad('program-headers', reason, DAMAGE_FIX, index);
     }
-    if (entry.type === SegmentType.load) yield new SegmentChecks(context, index, entry);
+    if (entry.type === SegmentType.load)
+      yield new SegmentChecks(context, index, { ...entry, offset: asFileOffset(entry.offset) });
   }
 }
 
@@ -83,8 +89,9 @@ export function loadElf(context: ExecContext, argv: readonly ByteString[]): Memo
   const header = readHeader(file, structs);
 
   let programBytes = 0;
-  for (const segment of loadSegments(context, header, structs)) programBytes = passes.measure(segment, programBytes);
-  const plan = passes.planStack(programBytes, argv);
+  for (const segment of loadSegments(context, header, structs))
+    programBytes = passes.measure(segment, programBytes, target);
+  const plan = passes.planStack(programBytes, argv, target.architecture);
   const shortfall = memoryShortfall(context, plan.size);
   if (shortfall) throw new Bad('memory', `the program, with its stack and arguments, ${shortfall}`, MEMORY_FIX);
 
@@ -95,5 +102,6 @@ export function loadElf(context: ExecContext, argv: readonly ByteString[]): Memo
     const contents = file.subarray(Number(offset), Number(offset + filesz));
     segments.push({ index: segment.index, address: Number(vaddr), memoryBytes: Number(memsz), contents, flags });
   }
-  return { ...plan, entry: Number(header.entry), segments };
+  const pages = pageRanges(target, segments, plan.size);
+  return { ...plan, entry: Number(header.entry), wordBytes: target.architecture.elfBits / 8, pages, segments };
 }

@@ -4,7 +4,7 @@ import { machineName } from '../elf/names.js';
 import { targetOfElf } from '../elf/target-mark.js';
 import type { Target } from '../targets/index.js';
 import { hex } from '../text.js';
-import { LINK_FIX } from './refusal.js';
+import { linkFix } from './refusal.js';
 
 /** A reason why a program would not run, which exec does not look for. */
 export interface Obstacle {
@@ -17,20 +17,23 @@ export function obstaclesToRunning(file: Uint8Array, target: Target): Obstacle[]
   const elf = ElfFile.parse(file);
   if (!elf) return [];
   const { header, encoding, segments } = elf;
-  const { elfMachine, elfBits } = target.architecture;
+  const { elfMachine, elfBits, gnu } = target.architecture;
   const obstacles: Obstacle[] = [];
   const add = (code: Obstacle['code'], reason: string, fix: string): void => void obstacles.push({ code, reason, fix });
 
+  const builtFor = targetOfElf(file);
+  const isForAnotherTarget = builtFor !== undefined && builtFor !== target.name;
   if (header.machine !== elfMachine || encoding.bits !== elfBits || !encoding.littleEndian) {
     add(
       'machine',
       `wrong machine: it is ELF${encoding.bits} for ${machineName(header.machine)}, and ${target.name} runs ELF${elfBits} for ${machineName(elfMachine)}` +
         (encoding.bits === elfBits ? '' : ', so exec misreads its headers'),
-      'Compile it with xv6 build, or with gcc -m32 and ld -m elf_i386.',
+      isForAnotherTarget
+        ? `Use it with --target ${builtFor}, or compile it with xv6 build --target ${target.name}.`
+        : `Compile it with xv6 build --target ${target.name}, or with ${gnu.prefix}gcc.`,
     );
   }
-  const builtFor = targetOfElf(file);
-  if (builtFor && builtFor !== target.name) {
+  if (isForAnotherTarget && obstacles.length === 0) {
     add(
       'target',
       `it was built for ${builtFor}, whose system calls have other numbers`,
@@ -38,7 +41,7 @@ export function obstaclesToRunning(file: Uint8Array, target: Target): Obstacle[]
     );
   }
   if (header.type === FileType.relocatable) {
-    add('object-file', 'it is an object file that has not been linked', LINK_FIX);
+    add('object-file', 'it is an object file that has not been linked', linkFix(target));
     return obstacles;
   }
   if (header.type === FileType.shared) {

@@ -1,3 +1,5 @@
+import type { Target } from '../targets/index.js';
+
 export type ExecCheck =
   | 'not-found'
   | 'argument-count'
@@ -35,6 +37,8 @@ export class Bad {
   }
 }
 
-export const LINK_FIX =
-  'Link it as xv6 does, in one segment at address 0: ld -m elf_i386 -N -e main -Ttext 0. Or use xv6 build.';
+export const linkFix = ({ architecture, memory }: Target): string =>
+  memory.hasPermissions
+    ? 'Link it as xv6 does, from address 0 and with each segment on a page boundary: ld -T user/user.ld. Or use xv6 build.'
+    : `Link it as xv6 does, in one segment at address 0: ld -m ${architecture.linkerEmulation} -N -e main -Ttext 0. Or use xv6 build.`;
 export const DAMAGE_FIX = 'The file is cut short or damaged: build or copy it again.';

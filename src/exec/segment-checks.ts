@@ -2,7 +2,7 @@ import { ElfFile } from '../elf/elf-file.js';
 import type { Segment } from '../elf/format.js';
 import { PAGE_BYTES, pagesToHold, type Target } from '../targets/index.js';
 import { counted, grouped, hex, printable } from '../text.js';
-import { Bad, DAMAGE_FIX, type ExecCheck, LINK_FIX } from './refusal.js';
+import { Bad, DAMAGE_FIX, type ExecCheck, linkFix } from './refusal.js';
 
 /** The page where GNU ld puts what an i386 link gives no address. */
 const LINUX_BASE_PAGE = 0x08048n;
@@ -26,7 +26,9 @@ export const MEMORY_FIX = 'Make large global arrays smaller, or end other proces
 
 /** The checks on one LOAD segment. Each throws `Bad` if it fails; the memory model decides their order. */
 export class SegmentChecks {
+  /** Rounded if it is above 2^53, which no segment that loads is. */
   readonly end: number;
+  private readonly linkFix: string;
 
   constructor(
     private readonly context: ExecContext,
@@ -34,6 +36,7 @@ export class SegmentChecks {
     readonly header: Segment,
   ) {
     this.end = Number(header.vaddr + header.memsz);
+    this.linkFix = linkFix(context.target);
   }
 
   holdsItsContents(): void {
@@ -44,11 +47,11 @@ export class SegmentChecks {
   }
 
   doesNotWrap(): void {
-    if (this.end < 2 ** this.context.target.architecture.elfBits) return;
+    if (this.header.vaddr + this.header.memsz < 1n << BigInt(this.context.target.architecture.elfBits)) return;
     throw this.refuse(
       'address-wrap',
       `has memsz ${hex(this.header.memsz)}, so its end wraps past the last address`,
-      LINK_FIX,
+      this.linkFix,
     );
   }
 
@@ -58,31 +61,31 @@ export class SegmentChecks {
     if (this.end >= userLimit) {
       throw this.refuse(
         'address-limit',
-        `ends at ${hex(this.end)}, and the kernel's addresses start at ${hex(userLimit)}`,
-        LINK_FIX,
+        `ends at ${hex(this.header.vaddr + this.header.memsz)}, and the kernel's addresses start at ${hex(userLimit)}`,
+        this.linkFix,
       );
     }
     const shortfall = memoryShortfall(this.context, this.end);
     if (shortfall)
-      throw this.refuse('memory', shortfall, this.header.vaddr > this.header.memsz ? LINK_FIX : MEMORY_FIX);
+      throw this.refuse('memory', shortfall, this.header.vaddr > this.header.memsz ? this.linkFix : MEMORY_FIX);
     if (Math.max(sizeSoFar, this.end) === 0) {
       throw this.refuse(
         'empty-segment',
         'is empty, and the kernel takes a size of 0 for a failed allocation',
-        LINK_FIX,
+        this.linkFix,
       );
     }
   }
 
   isPageAligned(): void {
     if (this.header.vaddr % BigInt(PAGE_BYTES) === 0n) return;
-    throw this.refuse('alignment', 'does not start on a page boundary (a multiple of 0x1000)', LINK_FIX);
+    throw this.refuse('alignment', 'does not start on a page boundary (a multiple of 0x1000)', this.linkFix);
   }
 
   liesInImage(imageBytes: number): void {
     if (this.end <= imageBytes) return;
     const problem = `ends at ${hex(this.end)}, outside the image of ${hex(imageBytes)} bytes that exec sized from the sum of every memsz`;
-    throw this.refuse('image-bounds', problem, LINK_FIX);
+    throw this.refuse('image-bounds', problem, this.linkFix);
   }
 
   liesInFile(): void {
@@ -95,10 +98,12 @@ export class SegmentChecks {
 
   private refuse(check: ExecCheck, problem: string, usualFix: string): Bad {
     const { vaddr, memsz } = this.header;
+    const { architecture } = this.context.target;
     const sections = ElfFile.parse(this.context.file)?.sectionsIn(this.header) ?? [];
     const names = sections.slice(0, 4).map((section) => printable(section.name));
     const isStrayNote =
-      usualFix === LINK_FIX &&
+      usualFix === this.linkFix &&
+      architecture.name === 'i386' &&
       this.index > 0 &&
       (names.length > 0 ? names.join() === PROPERTY_NOTE : vaddr >> 12n === LINUX_BASE_PAGE && memsz < PAGE_BYTES);
     const holding =

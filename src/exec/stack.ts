@@ -1,58 +1,63 @@
 import { type ByteString, roundUp } from '../bytes.js';
-import { PAGE_BYTES } from '../targets/index.js';
+import { type Architecture, PAGE_BYTES } from '../targets/index.js';
 import { counted } from '../text.js';
 import type { MemoryImage, StackSlot } from './image.js';
 import { Bad } from './refusal.js';
 
-export const WORD_BYTES = 4;
 export const FAKE_RETURN_ADDRESS = 0xffffffff;
 
-export type StackPlan = Pick<MemoryImage, 'size' | 'sp' | 'guard' | 'stackLimit' | 'stack'>;
+export type StackPlan = Pick<MemoryImage, 'size' | 'sp' | 'registers' | 'guard' | 'stackLimit' | 'stack'>;
 
-/** The frame of a call to main(argc, argv), and argv itself, which ends at `top`. */
+/** argv itself, which ends at `top` or just below it, and then the call to main(argc, argv). */
 function frameBelow(
   top: number,
   argv: readonly ByteString[],
   addresses: readonly number[],
-): Pick<StackPlan, 'sp' | 'stack'> {
-  const vector = top - WORD_BYTES * (argv.length + 1);
-  const sp = vector - 3 * WORD_BYTES;
-  const stack: StackSlot[] = [
-    { role: 'return', address: sp, value: FAKE_RETURN_ADDRESS },
-    { role: 'argc', address: sp + WORD_BYTES, value: argv.length },
-    { role: 'argv', address: sp + 2 * WORD_BYTES, value: vector },
+  { elfBits, stackAlignment, argumentsIn }: Architecture,
+): Pick<StackPlan, 'sp' | 'registers' | 'stack'> {
+  const wordBytes = elfBits / 8;
+  const vector = top - roundUp(wordBytes * (argv.length + 1), stackAlignment);
+  const slots = [
     ...[...addresses, 0].map((value, index): StackSlot => ({
       role: 'pointer',
-      address: vector + WORD_BYTES * index,
+      address: vector + wordBytes * index,
       index,
       value,
     })),
     ...argv.map((text, index): StackSlot => ({ role: 'string', address: addresses[index], index, text })),
+  ].sort((a, b) => a.address - b.address);
+  if (argumentsIn === 'registers') return { sp: vector, registers: { a0: argv.length, a1: vector }, stack: slots };
+
+  const sp = vector - 3 * wordBytes;
+  const call: StackSlot[] = [
+    { role: 'return', address: sp, value: FAKE_RETURN_ADDRESS },
+    { role: 'argc', address: sp + wordBytes, value: argv.length },
+    { role: 'argv', address: sp + 2 * wordBytes, value: vector },
   ];
-  return { sp, stack: stack.sort((a, b) => a.address - b.address) };
+  return { sp, stack: [...call, ...slots] };
 }
 
 /** The chapter's layout: a page of stack after the program, then the arguments, packed, with argv[0] lowest. */
-export function segmentStack(programBytes: number, argv: readonly ByteString[]): StackPlan {
+export function segmentStack(programBytes: number, argv: readonly ByteString[], architecture: Architecture): StackPlan {
   const stringBytes = argv.reduce((sum, text) => sum + text.length + 1, 0);
-  const paddedBytes = roundUp(stringBytes, WORD_BYTES);
-  const vectorArgcArgvBytes = WORD_BYTES * (argv.length + 1 + 2);
+  const paddedBytes = roundUp(stringBytes, architecture.stackAlignment);
+  const vectorArgcArgvBytes = (architecture.elfBits / 8) * (argv.length + 1 + 2);
   const size = roundUp(programBytes + paddedBytes + vectorArgcArgvBytes + PAGE_BYTES, PAGE_BYTES);
 
   let next = size - stringBytes;
   const addresses = argv.map((text) => (next += text.length + 1) - text.length - 1);
-  return { size, stackLimit: programBytes, ...frameBelow(size - paddedBytes, argv, addresses) };
+  return { size, stackLimit: programBytes, ...frameBelow(size - paddedBytes, argv, addresses, architecture) };
 }
 
 /** A guard page, then one page for the stack and the arguments together. Strings are aligned, with argv[0] highest. */
-export function pagedStack(programBytes: number, argv: readonly ByteString[]): StackPlan {
+export function pagedStack(programBytes: number, argv: readonly ByteString[], architecture: Architecture): StackPlan {
   const guard = roundUp(programBytes, PAGE_BYTES);
   const stackLimit = guard + PAGE_BYTES;
   const size = stackLimit + PAGE_BYTES;
 
   let top = size;
-  const addresses = argv.map((text) => (top -= roundUp(text.length + 1, WORD_BYTES)));
-  const frame = frameBelow(top, argv, addresses);
+  const addresses = argv.map((text) => (top -= roundUp(text.length + 1, architecture.stackAlignment)));
+  const frame = frameBelow(top, argv, addresses, architecture);
   if (frame.sp < stackLimit) {
     throw new Bad(
       'argument-size',

@@ -90,6 +90,18 @@ export class FileSystem {
     this.collect(inode);
   }
 
+  /** Frees the inodes that lost their last name while they were open, if a crash came before the close. */
+  reclaimOrphans(): number[] {
+    const orphans = this.inodesInUse().filter(({ links, number }) => links === 0 && !this.holders.has(number));
+    for (const inode of orphans) this.collect(inode);
+    return orphans.map(({ number }) => number);
+  }
+
+  /** The superblock does not say how many direct blocks an inode has. A lab on large files takes one away. */
+  get hasFewerDirectBlocks(): boolean {
+    return this.inodesInUse().some((inode) => inode.type === InodeType.file && inode.lacksIndirectBlock);
+  }
+
   countFreeInodes(): number {
     let free = 0;
     for (let number = this.searchFrom; number < this.disk.layout.inodes; number++) {
@@ -101,6 +113,14 @@ export class FileSystem {
   /** A removed directory can still be someone's cwd, but its ".." may by now name a freed inode. */
   private child(directory: Inode, name: ByteString): Inode | undefined {
     return directory.links === 0 && name === '..' ? undefined : lookUp(directory, name);
+  }
+
+  private inodesInUse(): Inode[] {
+    const all = Array.from(
+      { length: this.disk.layout.inodes - ROOT_INODE },
+      (_, i) => new Inode(this.disk, ROOT_INODE + i),
+    );
+    return all.filter(({ type }) => type !== InodeType.free);
   }
 
   private collect(inode: Inode): void {

@@ -47,6 +47,14 @@ export class Inode {
     this.disk.view.setUint32(this.at + INODE.size, bytes, true);
   }
 
+  /** Whether it is larger than its direct blocks, and has the last of them but no indirect one. xv6 leaves no such hole. */
+  get lacksIndirectBlock(): boolean {
+    const { view, blockBytes } = this.disk;
+    const size = view.getUint32(this.at + INODE.size, true);
+    const [lastDirect, indirect] = [DIRECT_BLOCKS - 1, DIRECT_BLOCKS].map((i) => view.getUint32(this.slot(i), true));
+    return size > DIRECT_BLOCKS * blockBytes && lastDirect !== 0 && indirect === 0;
+  }
+
   /** Makes it an empty inode with no links. */
   reset(type: number, major = 0, minor = 0): void {
     const { bytes, view } = this.disk;

@@ -8,6 +8,8 @@ export interface Area {
   source?: string;
   start: number;
   end: number;
+  /** As in "r-x", on a target whose pages have permissions. */
+  permissions?: string;
 }
 
 /** With more segments than this, they are not split into their sections. */
@@ -33,6 +35,12 @@ function partsOf({ index, address, memoryBytes, contents, flags }: LoadedSegment
     { kind: flags & SegmentFlag.execute ? 'text' : 'data', source, start: address, end: fileEnd },
     { kind: 'bss', source, start: fileEnd, end: address + memoryBytes },
   ];
+}
+
+export function withPermissions(area: Area, { pages }: MemoryImage): Area {
+  const range = pages.find(({ end }) => area.start < end);
+  if (!range || area.kind === 'guard') return area;
+  return { ...area, permissions: `r${range.canWrite ? 'w' : '-'}${range.canExecute ? 'x' : '-'}` };
 }
 
 /** Everything below the stack pointer, in order. Gaps are areas too, except the few bytes that align a section. */

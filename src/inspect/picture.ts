@@ -42,7 +42,7 @@ function slotRow(slot: StackSlot): Row {
     case 'argc':
       return { address, kind, label: 'argc', contents: String(slot.value) };
     case 'return':
-      return { address, kind, label: 'fake return address', contents: hex(slot.value), marker: 'sp' };
+      return { address, kind, label: 'fake return address', contents: hex(slot.value) };
   }
 }
 
@@ -52,19 +52,19 @@ const AREA_NOTES: Partial<Record<Area['kind'], string>> = {
   stack: ', grows down',
 };
 
-function areaRow({ kind, source, start, end }: Area, entry: number): Row {
+function areaRow({ kind, source, start, end, permissions }: Area, entry: number): Row {
   return {
     address: start,
     kind,
     label: source === undefined || source === `.${kind}` ? kind : `${kind} (${shortened(source)})`,
-    contents: counted(end - start, 'byte') + (AREA_NOTES[kind] ?? ''),
+    contents: counted(end - start, 'byte') + (AREA_NOTES[kind] ?? '') + (permissions ? `, ${permissions}` : ''),
     marker: entry >= start && entry < end ? `entry ${hex(entry)}` : undefined,
   };
 }
 
-export const rowsOf = ({ areas, stack, size, entry }: LoadedReport): Row[] =>
+export const rowsOf = ({ areas, stack, size, entry, sp, registers }: LoadedReport): Row[] =>
   [
     ...areas.map((area) => areaRow(area, entry)),
-    ...stack.map(slotRow),
+    ...stack.map((slot) => ({ ...slotRow(slot), ...(slot.address === sp && { marker: registers ? 'sp, a1' : 'sp' }) })),
     { address: size, kind: 'heap', label: 'heap', contents: 'empty, grows up with sbrk' } as const,
   ].reverse();

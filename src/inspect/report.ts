@@ -6,14 +6,17 @@ import type { StackSlot } from '../exec/image.js';
 import { type Obstacle, obstaclesToRunning } from '../exec/obstacles.js';
 import type { Refusal } from '../exec/refusal.js';
 import { maxFileBytes } from '../fs/format.js';
-import { getTarget, type TargetName } from '../targets/index.js';
+import { getTarget, type Target, type TargetName } from '../targets/index.js';
 import { counted, grouped } from '../text.js';
-import { type Area, areasOf } from './areas.js';
+import { type Area, areasOf, withPermissions } from './areas.js';
+import { missingInstructions } from './instructions.js';
 import { type ElfTables, tablesOf } from './tables.js';
 
 export interface LoadedReport {
   loads: true;
   sp: number;
+  /** argc and argv, on a target that passes them in registers. */
+  registers?: { a0: number; a1: number };
   size: number;
   entry: number;
   /** As the program sees them: for a script, the interpreter comes first. */
@@ -52,21 +55,25 @@ export function examine({ file, bytes, name, argv, readInterpreter, ...options }
     argv: argv?.length ? argv.map(guestText) : [name],
     readFile: (path) => (path === name || path === `/${name}` ? bytes : readInterpreter(path)),
   });
+  const elf = ElfFile.parse(bytes);
   const limit = maxFileBytes(target.disk);
   const tooLarge = `no image can hold it as it is: it has ${counted(bytes.length, 'byte')}, and the largest file has ${grouped(limit)}`;
   return {
     file,
     bytes: bytes.length,
     target: target.name,
-    ...tablesOf(ElfFile.parse(bytes)),
-    exec: result.loads ? describeLoaded(result) : result,
+    ...tablesOf(elf),
+    exec: result.loads ? describeLoaded(result, target) : result,
     obstacles: obstaclesToRunning(result.loads ? result.file : bytes, target),
-    warnings: bytes.length > limit ? [tooLarge] : [],
+    warnings: [...(bytes.length > limit ? [tooLarge] : []), ...missingInstructions(elf, target)],
   };
 }
 
-function describeLoaded({ image, file, argv }: Loaded): LoadedReport {
-  const { sp, size, entry } = image;
+function describeLoaded({ image, file, argv }: Loaded, target: Target): LoadedReport {
+  const { sp, registers, size, entry } = image;
   const stack = image.stack.map((slot) => (slot.role === 'string' ? { ...slot, text: hostText(slot.text) } : slot));
-  return { loads: true, sp, size, entry, argv: argv.map(hostText), areas: areasOf(image, ElfFile.parse(file)), stack };
+  const areas = areasOf(image, ElfFile.parse(file)).map((area) =>
+    target.memory.hasPermissions ? withPermissions(area, image) : area,
+  );
+  return { loads: true, sp, ...(registers && { registers }), size, entry, argv: argv.map(hostText), areas, stack };
 }

@@ -80,11 +80,8 @@ function memoryLines(loaded: LoadedReport): string[] {
     'Memory after exec',
     ...rows.flatMap((row, i) => {
       const side = row.kind === 'heap' ? '┊' : '│';
-      const note = row.marker
-        ? ` ← ${row.marker}`
-        : row.pointsTo === undefined
-          ? ''
-          : ` → ${strings.get(row.pointsTo)}`;
+      const pointer = row.pointsTo === undefined ? '' : ` → ${strings.get(row.pointsTo)}`;
+      const note = (row.marker ? ` ← ${row.marker}` : '') + pointer;
       const line = `  ${hex(row.address, digits)} ${side} ${padded(row.label, labels)}  ${padded(row.contents, contents)} ${side}${note}`;
       const continues = rows[i + 1]?.kind === row.kind || row.kind === 'argv' || row.kind === 'argc';
       return i === rows.length - 1 ? [line, rule('└', '┘')] : continues ? [line] : [line, rule('├', '┤')];
@@ -99,7 +96,7 @@ export function formatInspection(report: InspectReport): string {
   const verdict = exec.loads
     ? [
         ...memoryLines(exec),
-        `exec loads it on ${target}: size ${hex(exec.size)}, sp ${hex(exec.sp)}, entry ${hex(exec.entry)}, argv ${printable(JSON.stringify(exec.argv))}`,
+        `exec loads it on ${target}: size ${hex(exec.size)}, sp ${hex(exec.sp)}, ${exec.registers ? `a0 ${exec.registers.a0}, a1 ${hex(exec.registers.a1)}, ` : ''}entry ${hex(exec.entry)}, argv ${printable(JSON.stringify(exec.argv))}`,
       ]
     : [`exec refuses it on ${target}: ${exec.reason}.`, `  Fix: ${exec.fix}`];
   return [

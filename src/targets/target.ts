@@ -95,6 +95,8 @@ export interface Target {
     readonly opensDevicesByKind: boolean;
     /** Whether it frees, as it boots, the inodes that have no name. */
     readonly reclaimsOrphans: boolean;
+    /** Whether exec checks a segment's alignment before it allocates its memory, and not after. */
+    readonly checksAlignmentFirst: boolean;
     /** When a writer learns that no one reads its pipe. */
     readonly brokenPipe: 'when-full' | 'at-once';
     /** `first`: a buffer must lie below the process's size. `while-copying`: a copy stops at a page that the user may not use. */

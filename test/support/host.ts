@@ -39,6 +39,16 @@ export function has(program: string) {
 export const program = (body: string, before = '') =>
   `#include "types.h"\n#include "stat.h"\n#include "fcntl.h"\n#include "user.h"\n${before}\nint main(int argc, char **argv) {\n${body}\nexit();\n}\n`;
 
+/** The same for riscv, whose includes show its target. */
+export const riscvProgram = (body: string, before = '') =>
+  `#include "kernel/types.h"\n#include "kernel/stat.h"\n#include "kernel/fcntl.h"\n#include "user/user.h"\n${before}\nint main(int argc, char **argv) {\n${body}\nexit(0);\n}\n`;
+
+/** A body written for x86, as a program for any target. */
+export const programFor = (target: string, body: string) =>
+  target === 'riscv'
+    ? riscvProgram(body.replace(/\bprintf\(/g, 'fprintf(').replace(/\b(exit|wait)\(\)/g, '$1(0)'))
+    : program(body);
+
 export const utf16 = (text: string) => Buffer.from(`\ufeff${text}`, 'utf16le');
 
 /** The same text, as editors on other systems save it. */

@@ -226,8 +226,9 @@ static void test_exit_status(void) {
 static void write_to_code(void) { *(volatile char *)put = 0; }
 
 static void run_data(void) {
-  static volatile uint return_instruction = 0x00008067;
-  ((void (*)(void))&return_instruction)();
+  static uint return_instruction = 0x00008067;
+  void (*volatile function)(void) = (void *)&return_instruction;
+  function();
 }
 
 static void test_permissions(void) { CHECK(status_after(write_to_code) == -1 && status_after(run_data) == -1); }

@@ -23,20 +23,39 @@ export class Call {
   ) {}
 
   int(index: number): number {
-    return required(this.system.cpu.syscallArgument(index, this.process.memory.readWord));
+    return required(this.system.cpu.intArgument(index, this.process.memory.readWord));
   }
 
-  /** The address of a buffer that lies inside the process. */
+  address(index: number): number {
+    return required(this.system.cpu.addressArgument(index, this.process.memory.readWord));
+  }
+
+  /** The address of a buffer. A kernel that checks buffers first refuses one that does not lie inside the process. */
   buffer(index: number, length: number): number {
-    const address = this.int(index) >>> 0;
+    const address = this.address(index);
     const { size } = this.process.memory;
-    if (length < 0 || address >= size || address + length + this.system.target.kernel.bufferMargin > size)
+    const { checksBuffers, bufferMargin } = this.system.target.kernel;
+    if (checksBuffers === 'first' && (length < 0 || address >= size || address + length + bufferMargin > size))
       throw BAD_ARGUMENT;
     return address;
   }
 
-  string(index: number): ByteString {
-    return required(this.process.memory.readString(this.int(index) >>> 0));
+  /** Copies as much as it can to the process, and returns how much that was. */
+  copyOut(address: number, bytes: Uint8Array): number {
+    const { memory } = this.process;
+    const count = memory.reach(address, bytes.length, 'write');
+    memory.write(address, count === bytes.length ? bytes : bytes.subarray(0, count));
+    return count;
+  }
+
+  /** As much as it can read. */
+  copyIn(address: number, length: number): Uint8Array {
+    const { memory } = this.process;
+    return memory.read(address, memory.reach(address, length, 'read'));
+  }
+
+  path(index: number): ByteString {
+    return required(this.process.memory.readString(this.address(index), this.system.target.limits.pathBytes));
   }
 
   file(index: number): OpenFile {
@@ -45,6 +64,6 @@ export class Call {
 
   /** A path, as the directory that holds its last name. */
   place(index: number): Place {
-    return required(this.system.fs.placeOf(this.string(index), this.process.cwd));
+    return required(this.system.fs.placeOf(this.path(index), this.process.cwd));
   }
 }

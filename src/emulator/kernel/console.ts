@@ -36,8 +36,9 @@ export class Console {
         if (length === 0) return 0;
         const piece = this.ready.shift();
         if (!piece) return void this.hooks.readerWaits();
-        if (piece.length > length) this.ready.unshift(piece.subarray(length));
-        return deliver(piece.subarray(0, length));
+        const count = deliver(piece.subarray(0, length));
+        if (count < piece.length) this.ready.unshift(piece.subarray(count));
+        return count;
       }),
     write: (bytes: Uint8Array): number => {
       this.output.push(bytes);

@@ -9,9 +9,10 @@ import { createPipe } from './pipe.js';
 import { Cost } from './system.js';
 import { FAILED } from './waiting.js';
 
-const Mode = { readOnly: 0, writeOnly: 1, readWrite: 2, create: 0x200 };
+const Mode = { readOnly: 0, writeOnly: 1, readWrite: 2, create: 0x200, truncate: 0x400 };
 const ROOT_DEVICE = 1;
-const STAT_BYTES = 20;
+const PIPE_ENDS_BYTES = 8;
+const MAJOR_NUMBERS = 10;
 
 const succeeded = (done: unknown): number => (done ? 0 : FAILED);
 
@@ -26,44 +27,52 @@ function create({ system }: Call, place: Place, type: number, major?: number, mi
 
 function findOrCreateFile(call: Call, place: Place): Inode {
   const inode = required(create(call, place, InodeType.file) ?? lookUp(place.directory, place.name));
-  if (inode.type !== InodeType.file) throw BAD_ARGUMENT;
+  const isDeviceTaken = inode.type === InodeType.device && call.system.target.kernel.opensDevicesByKind;
+  if (inode.type !== InodeType.file && !isDeviceTaken) throw BAD_ARGUMENT;
   return inode;
 }
 
 const existing = (call: Call, index: number): Inode =>
-  required(call.system.fs.find(call.string(index), call.process.cwd));
+  required(call.system.fs.find(call.path(index), call.process.cwd));
+
+/** `struct stat`. In the wide one, type and nlink share a word, and the size has two. */
+const statOf = ({ type, number, links, size }: Inode, isWide: boolean): Uint8Array =>
+  isWide ? words(ROOT_DEVICE, number, type | (links << 16), 0, size, 0) : words(type, ROOT_DEVICE, number, links, size);
 
 export const FILE_CALLS = {
   open(call) {
+    const { hasTruncate, opensDevicesByKind } = call.system.target.kernel;
     const mode = call.int(1);
     const inode = mode & Mode.create ? findOrCreateFile(call, call.place(0)) : existing(call, 0);
     if (inode.isDirectory && mode !== Mode.readOnly) return FAILED;
+    if (opensDevicesByKind && inode.type === InodeType.device && inode.major >>> 0 >= MAJOR_NUMBERS) return FAILED;
     const stream = openInode(
       call.system,
       inode,
       !(mode & Mode.writeOnly),
       (mode & (Mode.writeOnly | Mode.readWrite)) !== 0,
     );
-    return call.system.install(call.process, stream);
+    const fd = call.system.install(call.process, stream);
+    if (fd !== FAILED && hasTruncate && mode & Mode.truncate && inode.type === InodeType.file) inode.truncate();
+    return fd;
   },
 
   read(call) {
     const { stream } = call.file(0);
     const length = call.int(2);
     const address = call.buffer(1, length);
-    return required(stream.read)(length, (bytes) => {
-      call.process.memory.write(address, bytes);
+    return required(stream.read)(Math.max(0, length), (bytes) => {
       call.system.charge(bytes.length * Cost.byteCopied);
-      return bytes.length;
+      return call.copyOut(address, bytes);
     });
   },
 
   write(call) {
     const write = required(call.file(0).stream.write);
     const length = call.int(2);
-    const bytes = call.process.memory.read(call.buffer(1, length), length);
-    call.system.charge(length * Cost.byteCopied);
-    return write(bytes);
+    const bytes = call.copyIn(call.buffer(1, length), length);
+    call.system.charge(bytes.length * Cost.byteCopied);
+    return write(bytes, length);
   },
 
   close(call) {
@@ -75,24 +84,18 @@ export const FILE_CALLS = {
   dup: (call) => call.system.share(call.process, call.file(0)),
 
   fstat(call) {
-    const { type, number, links, size } = required(call.file(0).stream.inode);
-    call.process.memory.write(call.buffer(1, STAT_BYTES), words(type, ROOT_DEVICE, number, links, size));
-    return 0;
+    const stat = statOf(required(call.file(0).stream.inode), call.system.target.kernel.hasWideStat);
+    return succeeded(call.copyOut(call.buffer(1, stat.length), stat) === stat.length);
   },
 
   pipe(call) {
     const { system, process } = call;
-    const address = call.buffer(0, 8);
+    const address = call.buffer(0, PIPE_ENDS_BYTES);
     if (!system.frames.reserve(1)) return FAILED;
-    const fds = createPipe(system.target.limits.pipeBytes, () => system.frames.reserve(-1)).map((end) =>
-      system.install(process, end),
-    );
-    if (fds.includes(FAILED)) {
-      for (const fd of fds) if (fd !== FAILED) system.close(process, fd);
-      return FAILED;
-    }
-    process.memory.write(address, words(...fds));
-    return 0;
+    const fds = createPipe(system.target, () => system.frames.reserve(-1)).map((end) => system.install(process, end));
+    if (!fds.includes(FAILED) && call.copyOut(address, words(...fds)) === PIPE_ENDS_BYTES) return 0;
+    for (const fd of fds) if (fd !== FAILED) system.close(process, fd);
+    return FAILED;
   },
 
   link: (call) => succeeded(call.system.fs.link(call.place(1), existing(call, 0))),

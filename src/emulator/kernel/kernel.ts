@@ -1,10 +1,10 @@
 import type { ByteString } from '../../bytes.js';
 import { DamagedImageError } from '../../fs/disk.js';
 import type { FileSystem } from '../../fs/file-system.js';
+import { DIRECT_BLOCKS } from '../../fs/format.js';
 import type { SyscallName, Target } from '../../targets/index.js';
 import { shown } from '../../text.js';
 import { WORK_PER_RUN } from '../jit/engine.js';
-import { CONTEXT, PC } from '../jit/layout.js';
 import type { Halt, Machine, MachineEvent } from '../machine.js';
 import { BAD_ARGUMENT, Call, required, type Syscall } from './call.js';
 import { describePc, reportFault } from './faults.js';
@@ -39,7 +39,7 @@ export class Kernel implements Machine {
 
   constructor(target: Target, fs: FileSystem, launch?: Launch) {
     this.system = new System(target, fs);
-    this.guarded(() => (launch ? this.launch(launch) : this.runInitcode()));
+    this.guarded(() => this.boot(launch));
   }
 
   get now(): number {
@@ -89,7 +89,7 @@ export class Kernel implements Machine {
     const notWaitingForChildren = alive.filter((process) => process.blocked?.channel !== process.childExited);
     const described = notWaitingForChildren.slice(-MAX_DESCRIBED).map(({ label, state, blocked, program, context }) => {
       if (state === 'sleeping') return `${label} ${blocked?.channel.activity}`;
-      return `${label} runs ${describePc(program, context[(PC.address - CONTEXT) / 4] >>> 0)}`;
+      return `${label} runs ${describePc(program, this.system.cpu.pcIn(context))}`;
     });
     const others = notWaitingForChildren.length - described.length;
     return [...described, ...(others > 0 ? [`and ${others} more`] : [])].join('; ');
@@ -102,6 +102,19 @@ export class Kernel implements Machine {
         if (process.state !== 'zombie') this.system.closeAll(process);
     });
     return !this.isDamaged;
+  }
+
+  private boot(launch?: Launch): void {
+    const { fs, target, console } = this.system;
+    if (fs.hasFewerDirectBlocks) {
+      this.isDamaged = true;
+      const reason = `the image's inodes do not have ${DIRECT_BLOCKS} direct blocks, as after a change to NDIRECT. Boot it on the kernel of its own tree.`;
+      return this.halt({ outcome: 'panic', reason });
+    }
+    if (target.kernel.reclaimsOrphans)
+      for (const inode of fs.reclaimOrphans()) console.print(`ireclaim: orphaned inode ${inode}\n`);
+    if (launch) this.launch(launch);
+    else this.runInitcode();
   }
 
   /** The first process does one thing: exec("/init"). */
@@ -149,7 +162,9 @@ export class Kernel implements Machine {
     const exit = cpu.engine.run(until - scheduler.now);
     system.charge(cpu.engine.instructions - before);
     scheduler.ringAlarms();
-    if (exit.kind === 'budget') return;
+    if (cpu.isHarmless(exit)) return;
+    if (exit.kind === 'fault' && exit.access !== 'fetch' && process.memory.faultIn(exit.address))
+      return system.charge(Cost.syscall + Cost.page);
     const number = cpu.takeSyscall(exit);
     if (number === undefined) {
       reportFault(system, process, exit);
@@ -178,12 +193,12 @@ export class Kernel implements Machine {
   private complete(process: Process, result: Result): void {
     if (typeof result !== 'number') return this.system.scheduler.suspend(process, result);
     process.blocked = undefined;
-    this.system.cpu.setSyscallResult(result);
+    this.system.cpu.syscallResult = result;
   }
 
   private end(process: Process): void {
     terminate(this.system, process);
-    const { pid, label, ending } = process;
+    const { pid, label, ending, status } = process;
     if (pid === INIT_PID)
       this.halt({
         outcome: 'panic',
@@ -191,7 +206,8 @@ export class Kernel implements Machine {
       });
     else if (process !== this.leader) return;
     else if (ending === 'killed') this.halt({ outcome: 'failed', reason: `${label} was killed by a call to kill.` });
-    else this.halt({ outcome: ending === 'exited' ? 'finished' : 'failed' });
+    else if (ending === 'faulted') this.halt({ outcome: 'failed' });
+    else this.halt({ outcome: 'finished', ...(this.system.target.kernel.hasExitStatus && { status }) });
   }
 
   private switchTo(process: Process | undefined): void {

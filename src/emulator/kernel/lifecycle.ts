@@ -2,21 +2,21 @@
 import type { ByteString } from '../../bytes.js';
 import { exec, writeImage } from '../../exec/exec.js';
 import type { Refusal } from '../../exec/refusal.js';
-import { PAGE_BYTES } from '../../targets/index.js';
 import { AddressSpace } from './address-space.js';
 import { Process } from './process.js';
 import { Cost, type System } from './system.js';
 
 export const INIT_PID = 1;
-const KERNEL_STACK_PAGES = 1;
+/** Its kernel stack on x86, and its trapframe on RISC-V. */
+const PRIVATE_PAGES = 1;
 const NAME_BYTES = 15;
 
 /** A copy of `parent`, or an empty process. It is not yet runnable. Undefined if a limit is reached. */
 export function spawn(system: System, parent?: Process): Process | undefined {
   const { processes, frames, fs, target } = system;
-  if (processes.size === target.limits.processes || !frames.reserve(KERNEL_STACK_PAGES)) return undefined;
+  if (processes.size === target.limits.processes || !frames.reserve(PRIVATE_PAGES)) return undefined;
   const memory = parent ? parent.memory.clone() : new AddressSpace(frames, target);
-  if (!memory) return void frames.reserve(-KERNEL_STACK_PAGES);
+  if (!memory) return void frames.reserve(-PRIVATE_PAGES);
   chargeForImage(system, memory);
 
   const process = new Process(system.nextPid++, memory, fs.hold(parent?.cwd ?? fs.root));
@@ -30,8 +30,8 @@ export function spawn(system: System, parent?: Process): Process | undefined {
   return process;
 }
 
-const chargeForImage = (system: System, { size }: AddressSpace): void =>
-  system.charge(Cost.newImage + Math.ceil(size / PAGE_BYTES) * Cost.page);
+const chargeForImage = (system: System, { pageCount }: AddressSpace): void =>
+  system.charge(Cost.newImage + pageCount * Cost.page);
 
 /** Gives the process a new image and `context`. If exec refuses, the process is untouched. */
 export function replaceProgram(
@@ -52,16 +52,16 @@ export function replaceProgram(
 
   const { image } = result;
   const memory = new AddressSpace(frames, target);
-  memory.resize(image.size);
-  memory.guard = image.guard;
+  for (const range of image.pages) memory.resize(range.end, range);
+  if (image.guard !== undefined) memory.makeGuard(image.guard);
   writeImage(image, (address, bytes) => memory.write(address, bytes));
   chargeForImage(system, memory);
 
-  process.memory.resize(0);
+  process.memory.release();
   process.memory = memory;
   process.program = result.file;
   process.name = path.slice(path.lastIndexOf('/') + 1).slice(0, NAME_BYTES);
-  process.context = cpu.freshContext(image.entry, image.sp);
+  process.context = cpu.freshContext(image);
   return undefined;
 }
 
@@ -78,13 +78,21 @@ export function terminate(system: System, process: Process): void {
   process.parent?.childExited.wakeAll();
 }
 
-/** The pid of a child that had exited and is now gone; -1 if there are no children; undefined if all still live. */
-export function reapChild(system: System, parent: Process): number | undefined {
+/**
+ * The pid of a child that had exited and is now gone; undefined if all still live; -1 if there are no children, or if
+ * `takeStatus` fails, which leaves the child for another try.
+ */
+export function reapChild(
+  system: System,
+  parent: Process,
+  takeStatus?: (status: number) => boolean,
+): number | undefined {
   const children = [...system.processes.values()].filter((process) => process.parent === parent);
   const zombie = children.find((child) => child.state === 'zombie');
   if (!zombie) return children.length === 0 ? -1 : undefined;
-  zombie.memory.resize(0);
-  system.frames.reserve(-KERNEL_STACK_PAGES);
+  if (takeStatus && !takeStatus(zombie.status)) return -1;
+  zombie.memory.release();
+  system.frames.reserve(-PRIVATE_PAGES);
   system.processes.delete(zombie.pid);
   return zombie.pid;
 }

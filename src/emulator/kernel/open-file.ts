@@ -4,14 +4,15 @@ import type { Inode } from '../../fs/inode.js';
 import type { Console } from './console.js';
 import { FAILED, type Result } from './waiting.js';
 
-/** Copies what was read into the reader's buffer, and returns its length. */
+/** Copies what was read into the reader's buffer, and returns how much of it the buffer could take. */
 export type Deliver = (bytes: Uint8Array) => number;
 
 /** What descriptors refer to. A missing method is a call that fails. */
 export interface Stream {
   readonly inode?: Inode;
   read?(length: number, deliver: Deliver): Result;
-  write?(bytes: Uint8Array): Result;
+  /** There are fewer `bytes` than `asked` if the rest of the writer's buffer cannot be read. */
+  write?(bytes: Uint8Array, asked: number): Result;
   close(): void;
 }
 
@@ -50,16 +51,19 @@ function contentsOf({ transactionBytes, reportFullDisk }: InodeServices, inode: 
   return {
     read(length, deliver) {
       const bytes = inode.read(offset, length);
+      if (deliver(bytes) < bytes.length) return FAILED;
       offset += bytes.length;
-      return deliver(bytes);
+      return bytes.length;
     },
-    write(bytes) {
+    write(bytes, asked) {
+      // The file was truncated under this descriptor.
+      if (offset > inode.size && asked !== 0) return FAILED;
       const room = maxFileBytes(inode.disk.layout.format) - offset;
       const fitting = bytes.length <= room ? bytes.length : room - (room % (transactionBytes || 1));
       const written = inode.write(offset, bytes.subarray(0, fitting));
       offset += written;
       if (written < fitting) reportFullDisk();
-      return written < fitting || (written < bytes.length && transactionBytes > 0) ? FAILED : written;
+      return written < fitting || (written !== asked && transactionBytes > 0) ? FAILED : written;
     },
   };
 }

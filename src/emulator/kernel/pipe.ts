@@ -1,7 +1,9 @@
+import type { Target } from '../../targets/index.js';
 import type { Stream } from './open-file.js';
 import { Channel, FAILED, untilDone } from './waiting.js';
 
-export function createPipe(capacity: number, onBothClosed: () => void): [reader: Stream, writer: Stream] {
+export function createPipe({ limits, kernel }: Target, onBothClosed: () => void): [reader: Stream, writer: Stream] {
+  const capacity = limits.pipeBytes;
   const buffer = new Uint8Array(capacity);
   const hasData = new Channel('reads an empty pipe whose write end is still open');
   const hasRoom = new Channel('writes to a full pipe');
@@ -28,15 +30,15 @@ export function createPipe(capacity: number, onBothClosed: () => void): [reader:
   };
 
   const writer: Stream = {
-    write(bytes) {
+    write(bytes, asked) {
       let done = 0;
       return untilDone(hasRoom, () => {
+        if (!open.reader && kernel.brokenPipe === 'at-once' && asked > 0) return FAILED;
         const count = Math.min(bytes.length - done, capacity - held);
         buffer.set(bytes.subarray(done, done + count), held);
         held += count;
         done += count;
         hasData.wakeAll();
-        // As in xv6, a writer learns that no one is reading only when the pipe is full.
         return done === bytes.length ? done : open.reader ? undefined : FAILED;
       });
     },

@@ -1,5 +1,5 @@
-import type { ByteString } from '../../bytes.js';
-import { PAGE_BYTES, pagesToHold } from '../../targets/index.js';
+import { type ByteString, words } from '../../bytes.js';
+import { PAGE_BYTES, pagesToHold, Sbrk } from '../../targets/index.js';
 import { shown } from '../../text.js';
 import { type Call, required, type Syscall } from './call.js';
 import { reapChild, replaceProgram, spawn } from './lifecycle.js';
@@ -10,10 +10,11 @@ import { FAILED, type Result, untilDone } from './waiting.js';
 function argumentVector(call: Call, index: number): ByteString[] {
   const { memory } = call.process;
   const argv: ByteString[] = [];
-  for (let slot = call.int(index) >>> 0; argv.length <= call.system.target.limits.arguments; slot += 4) {
+  const { limits, architecture } = call.system.target;
+  for (let slot = call.address(index); argv.length <= limits.arguments; slot += architecture.elfBits / 8) {
     const pointer = required(memory.readWord(slot));
     if (pointer === 0) break;
-    argv.push(required(memory.readString(pointer >>> 0)));
+    argv.push(required(memory.readString(pointer)));
   }
   return argv;
 }
@@ -24,7 +25,7 @@ const sleepFor = ({ scheduler }: System, ticks: number): Result =>
 export const PROCESS_CALLS = {
   fork({ system, process }) {
     const child = required(spawn(system, process));
-    system.cpu.setSyscallResult(0);
+    system.cpu.syscallResult = 0;
     child.context = system.cpu.saveContext();
     system.scheduler.admit(child);
     return child.pid;
@@ -32,7 +33,7 @@ export const PROCESS_CALLS = {
 
   exec(call) {
     const { system, process } = call;
-    const path = call.string(0);
+    const path = call.path(0);
     const refusal = replaceProgram(system, process, path, argumentVector(call, 1));
     if (refusal) {
       // Shells look for programs by trying paths, so a missing one is theirs to report.
@@ -42,15 +43,22 @@ export const PROCESS_CALLS = {
     }
     system.cpu.loadContext(process.context);
     system.cpu.engine.useMmu(process.memory);
+    // The result goes where a program that takes its arguments in registers looks for argc.
+    return system.cpu.syscallResult;
+  },
+
+  exit(call) {
+    call.process.ending = 'exited';
+    if (call.system.target.kernel.hasExitStatus) call.process.status = call.int(0);
     return 0;
   },
 
-  exit({ process }) {
-    process.ending ??= 'exited';
-    return 0;
+  wait(call) {
+    const { system, process } = call;
+    const address = system.target.kernel.hasExitStatus ? call.address(0) : 0;
+    const takeStatus = (status: number): boolean => address === 0 || call.copyOut(address, words(status)) === 4;
+    return untilDone(process.childExited, () => reapChild(system, process, takeStatus));
   },
-
-  wait: ({ system, process }) => untilDone(process.childExited, () => reapChild(system, process)),
 
   kill(call) {
     const victim = required(call.system.processes.get(call.int(0)));
@@ -75,9 +83,15 @@ export const PROCESS_CALLS = {
       // A segment grows by being copied, so the old one and the new one must fit together.
       if (pagesToHold(system.target, newSize) > system.frames.freePages) return FAILED;
     }
-    if (newSize <= 0 || !memory.resize(newSize)) return FAILED;
+    if (system.target.kernel.hasLazySbrk) {
+      // Programs from before 2025 pass no second argument, so anything but the one value means eager.
+      if (change > 0 && call.int(1) === Sbrk.lazy) return memory.growLazily(newSize) ? oldSize : FAILED;
+      if (newSize < 0) return oldSize;
+    } else if (newSize <= 0) return FAILED;
+    const oldPages = memory.pageCount;
+    if (!memory.resize(newSize)) return FAILED;
     if (change < 0) system.cpu.engine.useMmu(memory);
-    system.charge(Math.ceil(Math.abs(change) / PAGE_BYTES) * Cost.page);
+    system.charge(Math.abs(memory.pageCount - oldPages) * Cost.page);
     return oldSize;
   },
 

@@ -13,6 +13,8 @@ export class Process {
   parent?: Process;
   /** Once set, it runs no more user code. */
   ending?: 'exited' | 'killed' | 'faulted';
+  /** What it gave to exit. That of a process that was killed is -1. */
+  status = -1;
   /** Its registers, while another process has the CPU. */
   context: Int32Array = new Int32Array();
   /** The system call that it is in the middle of. */

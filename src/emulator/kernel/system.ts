@@ -1,7 +1,7 @@
-import { InputError } from '../../errors.js';
 import type { FileSystem } from '../../fs/file-system.js';
 import { PAGE_BYTES, type Target } from '../../targets/index.js';
 import { INSTRUCTIONS_PER_SECOND, type MachineEvent } from '../machine.js';
+import { RiscvUserCpu } from '../riscv/user-cpu.js';
 import type { UserCpu } from '../user-cpu.js';
 import { X86UserCpu } from '../x86/user-cpu.js';
 import { Console } from './console.js';
@@ -10,7 +10,7 @@ import type { InodeServices, OpenFile, Stream } from './open-file.js';
 import type { Process } from './process.js';
 import { Scheduler } from './scheduler.js';
 
-const CPUS = { i386: X86UserCpu };
+const CPUS = { i386: X86UserCpu, riscv64: RiscvUserCpu };
 
 /** Guest time that the kernel's work takes. It keeps a loop of system calls from outlasting its timeout by much. */
 export const Cost = { syscall: 2000, byteCopied: 1, consoleByte: 200, newImage: 100_000, page: 2000 };
@@ -33,8 +33,6 @@ export class System implements InodeServices {
     readonly target: Target,
     readonly fs: FileSystem,
   ) {
-    if (target.architecture.name !== 'i386')
-      throw new InputError(`the built-in kernel has no CPU for ${target.name}`, 'Boot the image on a real kernel.');
     this.cpu = new CPUS[target.architecture.name](target, target.memory.pages * PAGE_BYTES);
     this.frames = new Frames(this.cpu.engine);
     this.scheduler = new Scheduler(INSTRUCTIONS_PER_SECOND / target.kernel.ticksPerSecond);
@@ -62,7 +60,7 @@ export class System implements InodeServices {
 
   readonly reportFullDisk = (): void =>
     this.noticeOnce(
-      'the disk has no free block or inode, so the call fails; a real kernel would panic. Make the image with a larger --size or --inodes.',
+      'the disk has no free block or inode, so the call fails; a real kernel might panic. Make the image with a larger --size or --inodes.',
     );
 
   /** Gives a stream the process's lowest free descriptor. If a table is full, it closes the stream and returns -1. */

@@ -1,7 +1,9 @@
+import type { MemoryImage } from '../../exec/image.js';
+import { FAKE_RETURN_ADDRESS } from '../../exec/stack.js';
 import type { Target } from '../../targets/index.js';
 import { Engine, type Exit } from '../jit/engine.js';
 import { CONTEXT, PC } from '../jit/layout.js';
-import type { Fault, UserCpu } from '../user-cpu.js';
+import type { Fault, ReadWord, UserCpu } from '../user-cpu.js';
 import type { Global } from '../wasm/values.js';
 import { decode } from './decode.js';
 import { X86 } from './isa.js';
@@ -13,8 +15,14 @@ const PageFaultBit = { present: 1, write: 2, user: 4 };
 /** In the error code of a protection fault: the selector is an index into the IDT. */
 const IDT_BIT = 2;
 
+const fault = (vector: number, error: number, description?: string, address = 0): Fault => ({
+  report: { vector, error, address: address.toString(16) },
+  description,
+});
+
 export class X86UserCpu implements UserCpu {
   readonly engine: Engine;
+  readonly fakeReturnAddress = BigInt(FAKE_RETURN_ADDRESS);
 
   constructor(
     private readonly target: Target,
@@ -23,7 +31,7 @@ export class X86UserCpu implements UserCpu {
     this.engine = new Engine(X86, ramBytes);
   }
 
-  freshContext(entry: number, sp: number): Int32Array {
+  freshContext({ entry, sp }: MemoryImage): Int32Array {
     const context = new Int32Array((STATE_END - CONTEXT) / 4);
     const set = ({ address }: Pick<Global, 'address'>, value: number): void =>
       void (context[(address - CONTEXT) / 4] = value);
@@ -44,6 +52,14 @@ export class X86UserCpu implements UserCpu {
     this.engine.words.set(context, CONTEXT / 4);
   }
 
+  pcIn(context: Int32Array): bigint {
+    return BigInt(context[(PC.address - CONTEXT) / 4] >>> 0);
+  }
+
+  isHarmless(exit: Exit): boolean {
+    return exit.kind === 'budget';
+  }
+
   takeSyscall(exit: Exit): number | undefined {
     const { engine } = this;
     if (exit.kind !== 'trap' || (exit.code & 0xffff) - TrapCause.interrupt !== this.target.architecture.syscallVector)
@@ -52,27 +68,37 @@ export class X86UserCpu implements UserCpu {
     return engine.get(GENERAL[EAX]) | 0;
   }
 
-  syscallArgument(index: number, readWord: (address: number) => number | undefined): number | undefined {
+  intArgument(index: number, readWord: ReadWord): number | undefined {
+    const word = this.addressArgument(index, readWord);
+    return word && word | 0;
+  }
+
+  addressArgument(index: number, readWord: ReadWord): number | undefined {
     return readWord((this.engine.get(GENERAL[ESP]) + 4 + 4 * index) >>> 0);
   }
 
-  setSyscallResult(value: number): void {
+  get syscallResult(): number {
+    return this.engine.get(GENERAL[EAX]) | 0;
+  }
+
+  set syscallResult(value: number) {
     this.engine.set(GENERAL[EAX], value);
   }
 
-  returnAddress(readWord: (address: number) => number | undefined): number | undefined {
+  returnAddress(readWord: ReadWord): number | undefined {
     return readWord(this.engine.get(GENERAL[ESP]));
+  }
+
+  faultAddress({ address }: Extract<Exit, { kind: 'fault' }>): bigint {
+    return BigInt(address);
   }
 
   describeFault(exit: Exit, isMapped: (address: number) => boolean): Fault {
     if (exit.kind === 'trap') return this.describeTrap(exit.code & 0xffff);
-    if (exit.kind !== 'fault' || this.target.memory.model === 'segment')
-      return { vector: Vector.generalProtection, error: 0 };
+    if (exit.kind !== 'fault' || this.target.memory.model === 'segment') return fault(Vector.generalProtection, 0);
     const { present, write, user } = PageFaultBit;
-    return {
-      vector: Vector.pageFault,
-      error: user | (isMapped(exit.address) ? present : 0) | (exit.access === 'write' ? write : 0),
-    };
+    const error = user | (isMapped(exit.address) ? present : 0) | (exit.access === 'write' ? write : 0);
+    return fault(Vector.pageFault, error, undefined, exit.address);
   }
 
   private describeTrap(cause: number): Fault {
@@ -81,21 +107,17 @@ export class X86UserCpu implements UserCpu {
     const instruction = decode(bytes, 0, pc);
     switch (cause) {
       case TrapCause.divide:
-        return { vector: Vector.divide, error: 0, description: 'it divided by zero, or the quotient was too large' };
+        return fault(Vector.divide, 0, 'it divided by zero, or the quotient was too large');
       case TrapCause.invalid:
-        return { vector: Vector.invalidOpcode, error: 0, description: `it ran ${describeMissing(instruction, bytes)}` };
+        return fault(Vector.invalidOpcode, 0, `it ran ${describeMissing(instruction, bytes)}`);
       case TrapCause.privileged: {
         const name = instruction?.mnemonic === 'movcr' ? 'mov with a control register' : instruction?.mnemonic;
-        return {
-          vector: Vector.generalProtection,
-          error: 0,
-          description: `it ran the instruction ${name}, which only the kernel may use`,
-        };
+        return fault(Vector.generalProtection, 0, `it ran the instruction ${name}, which only the kernel may use`);
       }
       default: {
         const vector = cause - TrapCause.interrupt;
         const description = `it ran int $${vector}, and programs may use only int $${this.target.architecture.syscallVector}`;
-        return { vector: Vector.generalProtection, error: (vector << 3) | IDT_BIT, description };
+        return fault(Vector.generalProtection, (vector << 3) | IDT_BIT, description);
       }
     }
   }
