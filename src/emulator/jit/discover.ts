@@ -1,7 +1,7 @@
 // Plans for the regions that lie in one page.
 import { type Instruction, nextPc } from './isa.js';
 import { pageOf } from './layout.js';
-import { type Decoder, link, reach, type RegionPlan, type Site, successors, type Tier } from './plan.js';
+import { type Decoder, link, overCalls, reach, type RegionPlan, type Site, successors, type Tier } from './plan.js';
 
 /** More places than this are not worth comparing a return address with. */
 const MAX_PREDICTED_RETURNS = 8;
@@ -64,7 +64,6 @@ function likelyReturns(
   roots: readonly number[],
 ): Map<number, number[]> {
   const calls = [...instructions.values()].filter((each) => each.flow === 'call' && roots.includes(nextPc(each)));
-  const overCalls = (each: Instruction): number[] => (each.flow === 'call' ? [nextPc(each)] : successors(each));
   const returns = new Map<number, number[]>();
   for (const callee of new Set(calls.flatMap(({ target }) => target ?? []))) {
     const sites = calls.filter(({ target }) => target === callee).map(nextPc);

@@ -113,8 +113,7 @@ export class Engine {
   /** Does `work`, which must keep to the MMU in use. Returns the earlier contents of the pages that it wrote to. */
   journal(work: () => void): Journal {
     const pages = (this.memory.journal = new Map());
-    this.memory.tlbs.dropAllWriters();
-    work();
+    this.memory.tlbs.withWritesMissing(work);
     this.memory.journal = undefined;
     return pages;
   }

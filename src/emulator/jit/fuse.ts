@@ -1,10 +1,10 @@
 // Plans for fused regions. A kernel spends much of its time in tiny helpers that lie in other pages than their callers.
 import { type Instruction, nextPc } from './isa.js';
-import { type Decoder, link, reach, type RegionPlan, type Site, successors } from './plan.js';
+import { type Decoder, link, overCalls, reach, type RegionPlan, type Site, successors } from './plan.js';
 
 /** In instructions, with all the copies of functions that they hold. */
-const MAX_CALLEE = 220;
-const MAX_REGION = 900;
+const MAX_CALLEE = 320;
+const MAX_REGION = 1200;
 const MAX_DEPTH = 5;
 
 /** A function, or the rest of one, and the calls in it that get a copy of their callee. */
@@ -25,7 +25,15 @@ export function planFused<I extends Instruction>(
   hasRun: (pc: number) => boolean,
 ): RegionPlan<I> | undefined {
   const small = new Map<number, Body<I> | undefined>();
-  const called = new Set<number>();
+  const extents = new Map<number, ReadonlyMap<number, I>>();
+
+  /** What follows a call that never returns, such as a panic, is often the start of a function that has run. */
+  function comesBack(call: I): call is I & { target: number } {
+    if (call.flow !== 'call' || call.target === undefined || !hasRun(nextPc(call))) return false;
+    const extent = extents.get(call.target) ?? reach([call.target], decodeAt, overCalls, MAX_CALLEE);
+    extents.set(call.target, extent);
+    return [...extent.values()].some(({ flow }) => flow === 'return');
+  }
 
   function smallFunction(start: number, depth: number): Body<I> | undefined {
     if (!small.has(start) && depth < MAX_DEPTH) {
@@ -40,8 +48,7 @@ export function planFused<I extends Instruction>(
     const callees = new Map<I, Body<I>>();
     let copied = 0;
     const onward = (each: I): number[] => {
-      if (each.flow !== 'call' || each.target === undefined || !hasRun(nextPc(each))) return successors(each);
-      if (depth === 0) called.add(each.target);
+      if (!comesBack(each)) return successors(each);
       const callee = smallFunction(each.target, depth);
       if (!callee || copied + callee.size > roomForCallees) return [];
       callees.set(each, callee);
@@ -53,8 +60,10 @@ export function planFused<I extends Instruction>(
   }
 
   const body = bodyFrom(root, MAX_REGION - MAX_CALLEE, MAX_CALLEE, 0);
-  const overCalls = (each: I): number[] => (each.flow === 'call' ? [nextPc(each)] : successors(each));
-  const callsItself = [...called].some((callee) => reach([callee], decodeAt, overCalls, MAX_CALLEE).has(root));
+  const returningCalls = (each: I): number[] => (comesBack(each) ? [nextPc(each)] : successors(each));
+  const callsItself = [...body.instructions.values()].some(
+    (each) => comesBack(each) && reach([each.target], decodeAt, returningCalls, MAX_CALLEE).has(root),
+  );
   if (body.size === 0 || callsItself) return undefined;
   const sites: Site<I>[] = [];
   copy(body, sites).isEntry = true;

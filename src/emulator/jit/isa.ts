@@ -60,6 +60,8 @@ export interface Isa<I extends Instruction = Instruction> {
   readonly writesThrough: boolean;
   /** Undefined if `bytes` ends inside the instruction. What is not a valid instruction decodes as one that traps. */
   decode(bytes: Uint8Array, offset: number, pc: number, mode: number): I | undefined;
+  /** Where a computed jump is likely to go, from the code around it. It guides speed alone. */
+  guessTarget?(jump: I, decodeAt: (pc: number) => I | undefined): number | undefined;
   /** Starts a block. The result emits each of the block's instructions in turn. */
   emitterFor(block: BlockBuilder, mode: number): Emitter<I>;
 }

@@ -44,8 +44,8 @@ export const Stop = {
   device: 5,
 } as const;
 
-/** A TLB is three tables. */
-export const TLB_ENTRIES = 4096;
+/** A TLB is three tables. Each covers 128 MiB, since a kernel's allocator goes through all of its pages in turn. */
+export const TLB_ENTRIES = 32768;
 export const TLB_ENTRY_BYTES = 16;
 export const TLB_TABLE_BYTES = TLB_ENTRIES * TLB_ENTRY_BYTES;
 export const READ_TLB = 0;
@@ -53,7 +53,7 @@ export const WRITE_TLB = READ_TLB + TLB_TABLE_BYTES;
 export const FETCH_TLB = WRITE_TLB + TLB_TABLE_BYTES;
 export const TLB_BYTES = FETCH_TLB + TLB_TABLE_BYTES;
 export const TLBS = 0x10000;
-export const MAX_TLBS = 72;
+export const MAX_TLBS = 48;
 
 /** A page's entry table has a word for each of its bytes: 0, or a region's slot << 16 | its entry for that byte. */
 export const ENTRY_TABLES = TLBS + MAX_TLBS * TLB_BYTES;

@@ -30,6 +30,10 @@ export function successors(instruction: Instruction): number[] {
   return flow === 'next' ? [...targets, nextPc(instruction)] : targets;
 }
 
+/** The same, if every call returns. */
+export const overCalls = (instruction: Instruction): number[] =>
+  instruction.flow === 'call' ? [nextPc(instruction)] : successors(instruction);
+
 /** Nearest first, and no more than `limit`. */
 export function reach<I extends Instruction>(
   roots: readonly number[],

@@ -87,12 +87,19 @@ export class RegionCache {
     codeAt: CodeReader,
     planner: (decodeAt: Decoder<Instruction>) => RegionPlan | undefined,
   ): Region | undefined {
-    const plan = planner((pc) => this.isa.decode(codeAt(pc), 0, pc, mode));
+    const { isa } = this;
+    const decodeAt: Decoder<Instruction> = (pc) => isa.decode(codeAt(pc), 0, pc, mode);
+    const plan = planner((pc) => {
+      const instruction = decodeAt(pc);
+      const isComputed =
+        (instruction?.flow === 'call' || instruction?.flow === 'jump') && instruction.target === undefined;
+      return isComputed ? { ...instruction, target: isa.guessTarget?.(instruction, decodeAt) } : instruction;
+    });
     if (!plan?.sites.length) return undefined;
     const { tier, sites } = plan;
     const bytesOf = ({ pc, length }: Instruction): Uint8Array => codeAt(pc).slice(0, length);
     this.work += WORK_PER_MODULE + sites.length;
-    const { run, entries } = translate(this.isa, this.runtime, mode, plan, bytesOf);
+    const { run, entries } = translate(isa, this.runtime, mode, plan, bytesOf);
     const instructions = sites.map((site) => site.instruction);
     const slot = this.nextSlot++;
     const region = { slot, tier, roots, entries, source: sourceOf(instructions, codeAt) };

@@ -41,6 +41,8 @@ class Tlb {
 export class Tlbs {
   private readonly all = Array.from({ length: MAX_TLBS }, (_, i) => new Tlb(TLBS + i * TLB_BYTES));
   private readonly byMmu = new Map<Mmu, Tlb>();
+  /** For `withWritesMissing`. */
+  private readonly spare = this.all.pop() as Tlb;
   private current = this.all[0];
   private reused = 0;
   /** For each frame: the TLBs that read it as a page table, and the write entries that may lead to it. */
@@ -56,7 +58,7 @@ export class Tlbs {
     this.readers = new Array(frames);
     this.writers = new Array(frames);
     this.hostWord = DATA.host[word] / 4;
-    words[TLB.address / 4] = this.current.address;
+    this.use(this.current);
   }
 
   get mmu(): Mmu {
@@ -66,8 +68,7 @@ export class Tlbs {
   /** Goes on with what is cached for an MMU. */
   switchTo(mmu: Mmu): void {
     const known = this.byMmu.get(mmu);
-    this.current = known ?? this.all[this.reused++ % MAX_TLBS];
-    this.words[TLB.address / 4] = this.current.address;
+    this.use(known ?? this.all[this.reused++ % this.all.length]);
     if (!known) this.replace(mmu);
   }
 
@@ -75,6 +76,7 @@ export class Tlbs {
   replace(mmu: Mmu): void {
     const { current } = this;
     this.flush(current);
+    this.flush(this.spare);
     if (this.byMmu.get(current.mmu) === current) this.byMmu.delete(current.mmu);
     this.byMmu.set((current.mmu = mmu), current);
   }
@@ -120,16 +122,20 @@ export class Tlbs {
     this.writers[frame] = undefined;
   }
 
-  /** Makes the next store to any page miss, in the TLB in use. */
-  dropAllWriters(): void {
-    const { current, words } = this;
-    if (current.filled.length > MAX_LISTED) return this.flush(current);
-    const first = (current.address + WRITE_TLB) / 4;
-    current.filled = current.filled.filter((entry) => {
+  /** Does `work` in such a way that its first store to each page misses, as long as it keeps to the MMU in use. */
+  withWritesMissing(work: () => void): void {
+    const { current, spare, words } = this;
+    if (spare.mmu !== current.mmu || spare.filled.length > MAX_LISTED) this.flush(spare);
+    spare.mmu = current.mmu;
+    const first = (spare.address + WRITE_TLB) / 4;
+    spare.filled = spare.filled.filter((entry) => {
       const isWriter = entry >= first && entry < first + TLB_TABLE_BYTES / 4;
       if (isWriter) words[entry + IN_USE] = 0;
       return !isWriter;
     });
+    this.use(spare);
+    work();
+    if (this.current === spare) this.use(current);
   }
 
   dependOn(frame: number): void {
@@ -147,6 +153,11 @@ export class Tlbs {
     this.readers[frame] = undefined;
     for (const tlb of readers) this.flush(tlb);
     return readers.includes(this.current);
+  }
+
+  private use(tlb: Tlb): void {
+    this.current = tlb;
+    this.words[TLB.address / 4] = tlb.address;
   }
 
   private flush(tlb: Tlb): void {

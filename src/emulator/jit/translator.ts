@@ -93,7 +93,7 @@ export class Translator {
     if (known) return known;
 
     this.makeRoom();
-    const codeAt: CodeReader = (address) => code.subarray(address - pc);
+    const codeAt: CodeReader = (address) => (address < pc ? NO_BYTES : code.subarray(address - pc));
     if (regions.create(mode, [], codeAt, (decodeAt) => planSteps(pc, decodeAt, STEPS_PER_REGION)))
       return regions.findStep(mode, pc, code);
     if (code.length > 0) memory.setAddressIn(MISS_ADDRESS, pc + code.length);

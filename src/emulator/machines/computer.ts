@@ -11,8 +11,8 @@ import { Turns } from './turns.js';
 
 type BoardEvent = ReturnType<Board['run']>;
 
-/** Guest time for what is slow on the host, so that a timeout bounds a loop of these too. */
-const Cost = { trap: 100, device: 500 };
+/** Guest time for an exit. Traps and devices are slow on real hardware too, and so a timeout bounds a loop of them. */
+const Cost: Record<Turnout, number> = { busy: 1000, polled: 1000, spun: 100, unmasked: 0, ran: 0 };
 /** Instructions between two looks at the host's clock. */
 const PACED_SLICE = 500_000;
 const TIME: BoardEvent = { kind: 'time' };
@@ -178,9 +178,8 @@ export abstract class Computer implements Board, Surroundings {
   private settle(exit: Exit | undefined): Turnout {
     this.countInstructions();
     if (!exit || exit.kind === 'budget') return 'ran';
-    if (exit.kind === 'device') return this.accessDevice();
-    const turnout = this.turns.current.cpu.handle(exit);
-    if (turnout !== 'unmasked') this.charge(Cost.trap);
+    const turnout = exit.kind === 'device' ? this.accessDevice() : this.turns.current.cpu.handle(exit);
+    this.charge(Cost[turnout]);
     return turnout;
   }
 
@@ -188,9 +187,7 @@ export abstract class Computer implements Board, Surroundings {
     this.beforeDeviceAccess?.();
     this.followHostClock();
     this.hasPolled = false;
-    const isComplete = this.step() === 'ran';
-    this.charge(Cost.device);
-    return isComplete && this.hasPolled ? 'polled' : 'busy';
+    return this.step() === 'ran' && this.hasPolled ? 'polled' : 'busy';
   }
 
   private countInstructions(): void {

@@ -18,6 +18,10 @@ export const RISCV: Isa<RiscvInstruction> = {
   maxInstructionBytes: 4,
   stackRegisters: [X[SP], X[FP]],
   decode,
+  guessTarget(jump, decodeAt) {
+    const before = decodeAt(jump.pc - 4);
+    return before?.mnemonic === 'auipc' && before.rd === jump.rs1 ? before.pc + before.imm + jump.imm : undefined;
+  },
   emitterFor: (block, privilege) => ({
     emit: (instruction) => MEANINGS[instruction.mnemonic](new Cpu(block, privilege, instruction)),
     skipTurns: (body) => skipFillOrCopy(block, body),
