@@ -1,9 +1,11 @@
 // The library: one function for each command. docs/library.md is its manual.
 export { boot, type BootOptions } from './boot/boot.js';
+export type { Engine, HardwareOptions } from './boot/hardware.js';
 export type { Input } from './boot/line-source.js';
 export type { GuestOptions, GuestResult } from './boot/operation.js';
 export { run, type RunOptions } from './boot/run.js';
 export type { Outcome } from './boot/session.js';
+export { doctor, type DoctorReport, type Finding } from './doctor/doctor.js';
 export { FailureError, HostError, InputError, Xv6Error } from './errors.js';
 export * from './inspect/index.js';
 export { mkfs, type MkfsInput, type MkfsOptions, type MkfsReport } from './mkfs/mkfs.js';

@@ -5,7 +5,9 @@ import { inProject } from './support/host.js';
 
 /** A part may import only those before it. */
 const PARTS =
-  'bytes errors text targets elf exec fs emulator host toolchain mkfs inspect boot cli commands index'.split(' ');
+  'bytes errors text targets elf exec fs emulator host qemu toolchain mkfs inspect boot doctor cli commands index'.split(
+    ' ',
+  );
 
 it('imports point down the pipeline', () => {
   const rank = (path: string) => PARTS.indexOf(path.split(/[\\/.]/)[0]);

@@ -55,6 +55,12 @@ export class Additions {
     });
   }
 
+  /** A real kernel knows nothing of what we hold. An extra link, given before it runs and taken after, does as well. */
+  pin(links: 1 | -1): void {
+    const held = this.added.flatMap(({ place, inode }) => [place.directory, inode]);
+    for (const inode of new Map(held.map((each) => [each.number, each])).values()) inode.links += links;
+  }
+
   /** A name that the guest has given to a file of its own stays the guest's. */
   withdraw(): void {
     const { fs } = this;

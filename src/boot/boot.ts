@@ -1,18 +1,23 @@
+import { endsTypedLine } from '../emulator/keys.js';
 import { InputError } from '../errors.js';
 import { MAX_IMAGE_BYTES } from '../fs/format.js';
 import { mount } from '../fs/mount.js';
-import { readInput, writeAtomically } from '../host/files.js';
+import { isFolder, readInput, writeAtomically } from '../host/files.js';
 import { targetOfPrograms } from '../mkfs/host-entries.js';
 import { getTarget } from '../targets/index.js';
 import { printable } from '../text.js';
+import { BuiltInOperation } from './built-in.js';
 import { defaultImage } from './default-image.js';
-import { asTyped, chunksOf, endsTypedLine, LineSource } from './line-source.js';
+import type { HardwareOptions } from './hardware.js';
+import { asTyped, chunksOf, LineSource } from './line-source.js';
 import { driveLive } from './live.js';
-import { type GuestOptions, type GuestResult, Operation } from './operation.js';
+import type { Driver, GuestOptions, GuestResult } from './operation.js';
 import { driveShell } from './scripted.js';
 
-export interface BootOptions extends GuestOptions {
-  /** The path of a file system image. Default: one with our userland. */
+export interface BootOptions extends GuestOptions, HardwareOptions {
+  /** The path of a real kernel's ELF file. Default: the kernel of the tree, or the built-in kernel. */
+  kernel?: string;
+  /** The path of a file system image, or of a built tree. Default: our userland, or for a real kernel no disk. */
   image?: string;
   /** Typed one at each prompt. The lines of `input` go to programs that read the console, and then to the shell. */
   commands?: readonly string[];
@@ -20,28 +25,48 @@ export interface BootOptions extends GuestOptions {
   save?: boolean;
 }
 
-/** Boots an image on the built-in kernel. Unless it is interactive, the output has no prompts, echo or boot messages. */
-export async function boot(options: BootOptions = {}): Promise<GuestResult> {
-  const { image, commands = [], input = '', interactive, save } = options;
+const HARDWARE_OPTIONS = ['cpus', 'memory', 'seed', 'engine'] as const;
+
+/** Boots an image or a tree. Unless it is interactive, the output has no prompts, echo or boot messages. */
+export async function boot(given: BootOptions = {}): Promise<GuestResult> {
+  const options = await withTree(given);
+  const { kernel, image, commands = [], input = '', interactive, save } = options;
   if (save && image === undefined)
     throw new InputError('--save needs an image to write to', 'Make one with xv6 mkfs, and name it.');
   if (interactive && commands.length > 0)
     throw new InputError('an interactive boot takes no commands', 'Choose one or the other.');
 
+  const driver: Driver = (session, { notice }) =>
+    interactive
+      ? driveLive(session, chunksOf(input), 'keys')
+      : driveShell(session, commands, new LineSource(asTyped(chunksOf(input)), endsTypedLine), () =>
+          notice(
+            'standard input is open but stayed silent, so it is taken as empty. Add </dev/null to skip this wait.',
+          ),
+        );
+  if (kernel === undefined) return bootBuiltIn(options, driver);
+  const { bootKernel } = await import('./real-kernel.js');
+  return bootKernel(kernel, options, driver);
+}
+
+async function withTree(options: BootOptions): Promise<BootOptions> {
+  if (options.image === undefined || !(await isFolder(options.image))) return options;
+  const { findBuiltTree } = await import('./tree.js');
+  const { kernel, image, cpus } = await findBuiltTree(options.image, options.kernel);
+  return { ...options, kernel, image, cpus: options.cpus ?? cpus };
+}
+
+async function bootBuiltIn(options: BootOptions, driver: Driver): Promise<GuestResult> {
+  const { image, save } = options;
+  const stray = HARDWARE_OPTIONS.find((name) => options[name] !== undefined && options[name] !== 'builtin');
+  if (stray) throw new InputError(`--${stray} is for a real kernel`, 'Add --kernel KERNEL, or name a built tree.');
+
   const { fs, target } =
     image === undefined
       ? await mountDefault(options)
       : mount(await readInput(image, MAX_IMAGE_BYTES), printable(image), options.target);
-  const operation = new Operation(fs, target, options);
-  const onSilentInput = (): void =>
-    operation.notice(
-      'standard input is open but stayed silent, so it is taken as empty. Add </dev/null to skip this wait.',
-    );
-  const result = await operation.run((session) =>
-    interactive
-      ? driveLive(session, chunksOf(input), 'keys')
-      : driveShell(session, commands, new LineSource(asTyped(chunksOf(input)), endsTypedLine), onSilentInput),
-  );
+  const operation = new BuiltInOperation(fs, target, options);
+  const result = await operation.run(driver);
 
   if (save && image !== undefined && operation.diskIsSound) {
     operation.additions.withdraw();

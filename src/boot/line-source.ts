@@ -1,12 +1,10 @@
 import { concat, utf8 } from '../bytes.js';
+import { NEWLINE, RETURN } from '../emulator/keys.js';
 import { markedEncoding } from '../text.js';
 
 /** Text, bytes, or a stream of bytes. */
 export type Input = string | Uint8Array | AsyncIterable<Uint8Array>;
 
-const NEWLINE = 0x0a;
-const RETURN = 0x0d;
-const CTRL_D = 0x04;
 const MAX_PIECE_BYTES = 0x10000;
 
 export async function* chunksOf(input: Input): AsyncGenerator<Uint8Array> {
@@ -79,6 +77,3 @@ export class LineSource {
     this.hasEnded = this.hasSpoken = true;
   }
 }
-
-/** Enter and Ctrl-D both hand a typed line to its reader. */
-export const endsTypedLine = (key: number | undefined): boolean => key === NEWLINE || key === CTRL_D;

@@ -52,7 +52,7 @@ export async function driveLive(
       if (event.kind !== 'idle' || arrived.length > 0 || hasEnded !== wasEnded) continue;
 
       const until = Math.min(event.until, session.deadline);
-      const started = performance.now();
+      const [from, started] = [machine.now, performance.now()];
       await session.waitFor(
         new Promise<void>((resolve) => {
           wake = resolve;
@@ -60,7 +60,7 @@ export async function driveLive(
         }),
       );
       clearTimeout(timer);
-      machine.skipTo(Math.min(until, machine.now + Math.round((performance.now() - started) * PER_MILLISECOND)));
+      machine.skipTo(Math.min(until, from + Math.round((performance.now() - started) * PER_MILLISECOND)));
     }
   } finally {
     clearTimeout(timer);

@@ -1,20 +1,17 @@
 import { basename } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { concat, fromUtf8 } from '../bytes.js';
-import { Kernel, type Launch } from '../emulator/kernel/kernel.js';
-import { INSTRUCTIONS_PER_SECOND } from '../emulator/machine.js';
+import { INSTRUCTIONS_PER_SECOND, type Machine } from '../emulator/machine.js';
 import { InputError } from '../errors.js';
-import type { FileSystem } from '../fs/file-system.js';
 import { readInput } from '../host/files.js';
 import { type Entry, MAX_INPUT_BYTES } from '../mkfs/entry.js';
 import { fileEntry, hostEntries } from '../mkfs/host-entries.js';
 import type { Target, TargetName } from '../targets/index.js';
 import { isCSource } from '../toolchain/sources.js';
-import { Additions } from './additions.js';
+import type { Additions } from './additions.js';
 import type { Input } from './line-source.js';
 import { type Ending, Session } from './session.js';
 
-const DEFAULT_TIMEOUT_SECONDS = 30;
 /** A scripted guest can fault in a loop. */
 const MAX_NOTICES = 100;
 const MAX_COLLECTED_BYTES = 64 * 2 ** 20;
@@ -29,7 +26,7 @@ export interface GuestOptions {
   input?: Input;
   /** The input comes from a person: it is delivered as it arrives, and sleeps take real time. */
   interactive?: boolean;
-  /** In seconds of guest time. Default: 30, or no limit if interactive. */
+  /** In seconds of guest time. Default: 30, or 300 for a real kernel, or no limit if interactive. */
   timeout?: number;
   /** Gets the output as it comes, and then the result has none. The guest waits for a promise that it returns. */
   onOutput?: (bytes: Uint8Array) => void | Promise<void>;
@@ -45,25 +42,24 @@ export interface GuestResult extends Ending {
   /** Compiler warnings, and why programs were killed or refused. */
   notices: string[];
   guestSeconds: number;
-  instructions: number;
+  /** QEMU does not count them. */
+  instructions?: number;
 }
 
-/** One run of the built-in kernel on a mounted image. */
+export type Driver = (session: Session, operation: Operation) => Promise<Ending>;
+
+/** One run of any machine: its files, its limits and its result. */
 export class Operation {
-  readonly additions: Additions;
-  /** False if the kernel found the disk damaged. */
-  diskIsSound = true;
   private readonly timeout: number;
   private readonly output: Uint8Array[] = [];
   private readonly notices: string[] = [];
 
   constructor(
-    private readonly fs: FileSystem,
-    private readonly target: Target,
+    readonly target: Target,
     private readonly options: GuestOptions,
+    defaultTimeout: number,
   ) {
-    this.additions = new Additions(fs, target);
-    this.timeout = options.timeout ?? (options.interactive ? Infinity : DEFAULT_TIMEOUT_SECONDS);
+    this.timeout = options.timeout ?? (options.interactive ? Infinity : defaultTimeout);
     if (!(this.timeout > 0))
       throw new InputError(`the timeout cannot be ${this.timeout}`, 'Give a number of seconds above 0.');
   }
@@ -82,20 +78,20 @@ export class Operation {
     return fileEntry(path, name, bytes);
   }
 
-  async run(driver: (session: Session) => Promise<Ending>, launch?: Launch): Promise<GuestResult> {
-    const { options, target } = this;
-    for (const path of options.add ?? []) {
-      for await (const entry of isCSource(path) ? [await this.loadFile(path)] : hostEntries(path))
-        this.additions.add(entry);
+  async addFiles(additions: Additions): Promise<void> {
+    for (const path of this.options.add ?? []) {
+      for await (const entry of isCSource(path) ? [await this.loadFile(path)] : hostEntries(path)) additions.add(entry);
     }
-    enableBranchHints();
-    const kernel = new Kernel(target, this.fs, launch);
+  }
+
+  async drive(machine: Machine, driver: Driver): Promise<GuestResult> {
+    const { options, target } = this;
     let [collected, noticed] = [0, 0];
     const collect = (bytes: Uint8Array): void => {
       if (collected < MAX_COLLECTED_BYTES) this.output.push(bytes.subarray(0, MAX_COLLECTED_BYTES - collected));
       collected += bytes.length;
     };
-    const session = new Session(kernel, {
+    const session = new Session(machine, {
       timeout: this.timeout,
       signal: options.signal,
       onOutput: options.onOutput ?? collect,
@@ -105,9 +101,8 @@ export class Operation {
       },
     });
 
-    const ending = await session.drive(() => driver(session));
-    this.diskIsSound = kernel.shutDown();
-    const { now, instructions } = kernel;
+    const ending = await session.drive(() => driver(session, this));
+    const { now, instructions } = machine;
     const output = fromUtf8(concat(this.output));
     return {
       ...ending,
@@ -121,6 +116,6 @@ export class Operation {
 }
 
 /** Translated code marks its rare paths. V8 before 13 reads those marks only under a flag, which later ones may drop. */
-function enableBranchHints(): void {
+export function enableBranchHints(): void {
   if (parseInt(process.versions.v8) < 13) setFlagsFromString('--experimental-wasm-branch-hinting');
 }

@@ -3,10 +3,11 @@ import { CONSOLE_MAJOR } from '../emulator/kernel/open-file.js';
 import { NAME_BYTES } from '../fs/format.js';
 import { targetOfPrograms } from '../mkfs/host-entries.js';
 import { getTarget } from '../targets/index.js';
+import { BuiltInOperation } from './built-in.js';
 import { defaultImage } from './default-image.js';
 import { chunksOf, LineSource } from './line-source.js';
 import { driveLive } from './live.js';
-import { type GuestOptions, type GuestResult, Operation } from './operation.js';
+import type { GuestOptions, GuestResult } from './operation.js';
 import { driveProgram } from './scripted.js';
 
 export interface RunOptions extends GuestOptions {
@@ -20,7 +21,7 @@ export interface RunOptions extends GuestOptions {
 export async function run(options: RunOptions): Promise<GuestResult> {
   const { file, args = [], input = '', interactive } = options;
   const target = getTarget(options.target ?? (await targetOfPrograms([file])));
-  const operation = new Operation(await defaultImage(target), target, options);
+  const operation = new BuiltInOperation(await defaultImage(target), target, options);
 
   const program = await operation.loadFile(file);
   // No one types this name, so one that is too long can be cut. The kernel cuts paths in the same way.

@@ -1,8 +1,9 @@
 // Scripted runs. Guest time stands still while the host is awaited, so the run is the same however input arrives.
 import { setTimeout as delay } from 'node:timers/promises';
 import { utf8 } from '../bytes.js';
+import { endsTypedLine } from '../emulator/keys.js';
 import { INSTRUCTIONS_PER_SECOND, type MachineEvent } from '../emulator/machine.js';
-import { endsTypedLine, type LineSource } from './line-source.js';
+import type { LineSource } from './line-source.js';
 import { PromptFilter } from './prompt-filter.js';
 import { type Ending, endingOf, type Session } from './session.js';
 
@@ -22,7 +23,7 @@ async function nextRequest(session: Session): Promise<Extract<MachineEvent, { ki
     if (event.until === Infinity) {
       session.end({
         outcome: 'deadlock',
-        reason: `deadlock, no process can go on: ${session.machine.describeActivity()}.`,
+        reason: `deadlock, no process can go on: ${await session.machine.describeActivity()}.`,
       });
     }
     session.machine.skipTo(Math.min(event.until, session.deadline));
@@ -33,8 +34,9 @@ async function nextRequest(session: Session): Promise<Extract<MachineEvent, { ki
 async function letOthersRun(session: Session, time: number, answerRead?: () => Promise<void>): Promise<void> {
   const { machine } = session;
   const until = Math.min(machine.now + time, session.deadline);
-  while (machine.now < until) {
+  while (machine.now < until && machine.hasBackgroundJobs !== false) {
     const event = await session.next(until);
+    if (event.kind === 'halt' && !answerRead) session.end(endingOf(event));
     if (event.kind === 'input') await answerRead?.();
     if (event.kind !== 'idle') continue;
     if (event.until > until) return;
@@ -74,8 +76,8 @@ export async function driveShell(
   const prompts = new PromptFilter();
   session.filter = (bytes) => prompts.push(bytes);
 
-  async function readInput(isAtPrompt: boolean): Promise<Uint8Array> {
-    if (isAtPrompt && commands.length > 0 && !source.hasSpoken && !(await speaksSoon(session, source))) {
+  async function readInput(mayBeUnwanted: boolean): Promise<Uint8Array> {
+    if (mayBeUnwanted && !source.hasSpoken && !(await speaksSoon(session, source))) {
       source.abandon();
       onSilentInput();
     }
@@ -85,17 +87,25 @@ export async function driveShell(
   const lines = commands.flatMap((command) => command.replace(/(\r\n?|\n)$/, '').split(/\r\n?|\n/)).values();
   // A line that is very long, or has no end, takes several reads.
   let isInsideCommand = false;
+  // An end of file that no program takes would end the shell. So a guess gets one for each command, and no more.
+  let mayGuessEnd = false;
   try {
     for (;;) {
       const request = await nextRequest(session);
       if (request.kind === 'halt') return endingOf(request);
-      const isAtPrompt = prompts.takePrompt();
+      const isGuess = request.reader === 'maybe';
+      if (isGuess && commands.length > 0 && !prompts.hasPrompted) continue;
+      const isAtPrompt: boolean = !isGuess && prompts.takePrompt(request.reader === 'shell' && !isInsideCommand);
       session.show(prompts.release());
       const command = isAtPrompt ? lines.next().value : undefined;
-      const keys = command === undefined ? await readInput(isAtPrompt) : utf8(`${command}\n`);
+      const keys =
+        command === undefined ? await readInput(isGuess || (isAtPrompt && commands.length > 0)) : utf8(`${command}\n`);
       if (keys.length === 0 && isAtPrompt) break;
+      if (keys.length === 0 && isGuess && !mayGuessEnd) continue;
+      mayGuessEnd = isAtPrompt || (mayGuessEnd && keys.length > 0);
       const typed: Uint8Array = keys.length > 0 ? keys : isInsideCommand ? ENTER : END_OF_FILE;
-      machine.type(typed, false);
+      // What a guest without a shell prints is all its own, though it may repeat its input.
+      machine.type(typed, !prompts.hasPrompted);
       isInsideCommand = (isAtPrompt || isInsideCommand) && !endsTypedLine(typed.at(-1));
     }
     await letOthersRun(session, BACKGROUND_GRACE);

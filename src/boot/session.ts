@@ -1,9 +1,9 @@
 import { type Halt, INSTRUCTIONS_PER_SECOND, type Machine, type MachineEvent } from '../emulator/machine.js';
 
 export type Outcome =
-  /** The commands or the program ran to their end. */
+  /** The commands or the program ran to their end, or a real kernel powered off. */
   | 'finished'
-  /** The program given to `run` was refused by exec, or killed. */
+  /** The program given to `run` was refused by exec, or killed; or a real kernel powered off with a failure. */
   | 'failed'
   | 'panic'
   | 'timeout'
@@ -16,6 +16,8 @@ export interface Ending {
   readonly outcome: Outcome;
   /** Why, in words, unless it ended well or a notice has said it. */
   readonly reason?: string;
+  /** What the program given to `run` passed to exit, where exit takes a status; or the code of a failed power-off. */
+  readonly status?: number;
 }
 
 export interface SessionOptions {
@@ -75,7 +77,7 @@ export class Session {
     const { machine, options } = this;
     if (performance.now() - this.lastTurn > TURN_MS) await this.yieldToHost();
     if (options.signal?.aborted) this.end({ outcome: 'quit' });
-    const event = machine.run(Math.min(until, this.deadline, machine.now + SLICE));
+    const event = await machine.run(Math.min(until, this.deadline, machine.now + SLICE));
     this.show(this.filter(machine.takeOutput()));
     if (event.kind === 'notice') {
       await this.flush();
@@ -83,10 +85,10 @@ export class Session {
     } else if (event.kind === 'halt' && event.outcome === 'panic') {
       this.end(endingOf(event));
     } else if (event.kind === 'time' && machine.now >= this.deadline && until > this.deadline) {
-      const reason = `timed out after ${options.timeout} s of guest time: ${machine.describeActivity()}. Raise --timeout if it needs longer.`;
+      const reason = `timed out after ${options.timeout} s of guest time: ${await machine.describeActivity()}. Raise --timeout if it needs longer.`;
       this.end({ outcome: 'timeout', reason });
     } else if (machine.translationWork > TRANSLATION.always + options.timeout * TRANSLATION.perSecond) {
-      const reason = `timed out on code that is always new, as when a program runs through its data or keeps rewriting itself: ${machine.describeActivity()}. Raise --timeout if that is meant.`;
+      const reason = `timed out on code that is always new, as when a program runs through its data or keeps rewriting itself: ${await machine.describeActivity()}. Raise --timeout if that is meant.`;
       this.end({ outcome: 'timeout', reason });
     }
     return event;
@@ -118,5 +120,8 @@ export class Session {
   }
 }
 
-export const endingOf = ({ outcome, reason }: Halt): Ending =>
-  reason === undefined ? { outcome } : { outcome, reason };
+export const endingOf = ({ outcome, reason, status }: Halt): Ending => ({
+  outcome,
+  ...(reason !== undefined && { reason }),
+  ...(status !== undefined && { status }),
+});

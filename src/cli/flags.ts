@@ -1,3 +1,4 @@
+import { ENGINES } from '../boot/hardware.js';
 import { TARGET_NAMES } from '../targets/index.js';
 import { Errors, Flags } from '@oclif/core';
 
@@ -13,6 +14,22 @@ export const toolchainFlag = Flags.string({
   description: 'Compile with PREFIXgcc and PREFIXld, not with the bundled clang and lld.',
 });
 
+const wholeNumberFlag = Flags.custom<number>({
+  helpValue: 'N',
+  async parse(text) {
+    if (/^\d+$/.test(text)) return Number(text);
+    throw new Errors.CLIError(`expected a whole number, not "${text}"`);
+  },
+});
+
+/** The computer that a real kernel gets. */
+export const hardwareFlags = {
+  cpus: wholeNumberFlag({ description: "The number of CPUs. Default: what the tree's Makefile says, or 1." }),
+  memory: Flags.string({ helpValue: 'SIZE', description: 'The size of RAM, as in 256M or 1G. Default: 128M.' }),
+  seed: wholeNumberFlag({ description: 'Decides how the CPUs of the built-in machine take turns. Default: 0.' }),
+  engine: Flags.option({ options: ENGINES, description: 'What runs a real kernel. Default: builtin.' })(),
+};
+
 /** What `boot` and `run` both take. */
 export const guestFlags = {
   target: targetFlag,
@@ -24,7 +41,8 @@ export const guestFlags = {
   }),
   timeout: Flags.custom<number>({
     helpValue: 'SECONDS',
-    description: 'Stop after this much guest time, with exit 1. Default: 30, or no limit on a terminal.',
+    description:
+      'Stop after this much guest time, with exit 1. Default: 30, 300 for a real kernel, or no limit on a terminal.',
     async parse(text) {
       if (Number(text) > 0) return Number(text);
       throw new Errors.CLIError(`expected a number of seconds above 0, not "${text}"`);

@@ -44,7 +44,11 @@ export async function hostGuest(json: boolean, start: (options: GuestOptions) =>
   if (result.outcome !== 'finished') endLine();
   if (json) printJson(result);
   else if (result.reason) say(result.outcome === 'panic' ? `panic: ${result.reason}` : result.reason);
-  process.exitCode = signalled
-    ? 128 + constants.signals[signalled]
-    : Number(result.outcome !== 'finished' && result.outcome !== 'quit');
+  process.exitCode = signalled ? 128 + constants.signals[signalled] : exitCodeOf(result);
+}
+
+function exitCodeOf({ outcome, status = 0 }: GuestResult): number {
+  if (outcome !== 'finished') return Number(outcome !== 'quit');
+  // The host keeps 8 bits of a status, and a failure must not turn into a success.
+  return status & 0xff || Number(status !== 0);
 }

@@ -1,17 +1,26 @@
-import { guestFlags } from '../cli/flags.js';
+import { guestFlags, hardwareFlags } from '../cli/flags.js';
 import { Args, Command, Flags } from '@oclif/core';
 import { hostGuest } from '../cli/guest.js';
 import { say } from '../cli/output.js';
 import { inRawMode, keysUntilQuit, standardInput } from '../cli/stdio.js';
 
 export default class Boot extends Command {
-  static override summary = 'Boot an image on the built-in kernel';
+  static override summary = 'Boot an image on the built-in kernel, or boot a real kernel';
   static override description =
     'On a terminal you get the shell; Ctrl-A x quits. With --run or piped input, commands are typed for you, and only their output is printed.';
-  static override examples = ['xv6 boot', "xv6 boot --run 'ls | wc'", 'xv6 boot fs.img --add hello.c --run hello'];
+  static override examples = [
+    'xv6 boot',
+    "xv6 boot --run 'ls | wc'",
+    'xv6 boot fs.img --add hello.c --run hello',
+    'xv6 boot xv6-riscv --run forktest',
+    'xv6 boot --kernel kernel/kernel fs.img --cpus 3 --seed 7',
+  ];
 
   static override args = {
-    image: Args.string({ description: 'A file system image. Default: one with our userland.', ignoreStdin: true }),
+    image: Args.string({
+      description: 'A file system image, or the folder of a built tree. Default: an image with our userland.',
+      ignoreStdin: true,
+    }),
   };
 
   static override flags = {
@@ -22,6 +31,8 @@ export default class Boot extends Command {
       description: 'Type a command at the prompt.',
     }),
     save: Flags.boolean({ description: 'Write the disk back to IMAGE at the end.' }),
+    kernel: Flags.string({ helpValue: 'KERNEL', description: 'Boot this ELF file, not the built-in kernel.' }),
+    ...hardwareFlags,
     ...guestFlags,
   };
 

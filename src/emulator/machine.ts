@@ -3,18 +3,21 @@ export const INSTRUCTIONS_PER_SECOND = 1_000_000_000;
 
 /** How a machine stopped by itself. */
 export interface Halt {
-  /** `finished`: its one program exited. `failed`: that program was refused or killed. */
+  /** `finished`: its one program exited, or it powered off. `failed`: that program was refused or killed, or it powered off with a failure. */
   readonly outcome: 'finished' | 'failed' | 'panic';
   readonly reason?: string;
-  /** What the program gave to exit, on a target where exit takes a status. */
+  /** What the program gave to exit, on a target where exit takes a status; or the code of that failure. */
   readonly status?: number;
 }
 
 export type MachineEvent =
   /** The time asked for has come, or the host should have a turn. */
   | { readonly kind: 'time' }
-  /** A process has just begun to wait for the console. */
-  | { readonly kind: 'input' }
+  /**
+   * A process has just begun to wait for the console. `shell`: it is the first that ever did, whatever has been printed
+   * since its prompt. `maybe`: nothing but silence suggests that one waits.
+   */
+  | { readonly kind: 'input'; readonly reader?: 'shell' | 'maybe' }
   /** Nothing can run before `until`, which is infinite if only input can change that. */
   | { readonly kind: 'idle'; readonly until: number }
   /** Something that the user should know, and the guest would not say. Finding the words may take time. */
@@ -25,12 +28,15 @@ export type MachineEvent =
 export interface Machine {
   /** Guest time. */
   readonly now: number;
-  readonly instructions: number;
+  /** QEMU does not count them. */
+  readonly instructions: number | undefined;
   /** About how many instructions have been translated. That takes the host's time, and none of the guest's. */
   readonly translationWork: number;
+  /** False if it is known that only init and the shell are left. */
+  readonly hasBackgroundJobs?: boolean;
 
   /** Runs until the next event, or a little past the guest time `until`. Where it pauses does not change the run. */
-  run(until: number): MachineEvent;
+  run(until: number): MachineEvent | Promise<MachineEvent>;
   /** Lets time pass while it is idle. */
   skipTo(time: number): void;
 
@@ -40,6 +46,6 @@ export interface Machine {
   feed(bytes: Uint8Array): void;
   takeOutput(): Uint8Array;
 
-  /** What each process is doing, in words. */
-  describeActivity(): string;
+  /** What each process or CPU is doing, in words. */
+  describeActivity(): string | Promise<string>;
 }

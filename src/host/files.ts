@@ -1,4 +1,4 @@
-import { chmod, mkdir, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { chmod, type FileHandle, mkdir, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { concat } from '../bytes.js';
 import { HostError, InputError, type Xv6Error } from '../errors.js';
@@ -57,27 +57,39 @@ export interface WriteOptions {
 export async function writeAtomically(
   path: string,
   contents: Uint8Array | string,
-  options: WriteOptions = {},
+  { length, mode }: WriteOptions = {},
+): Promise<void> {
+  // A rename would replace a device such as /dev/stdout, not write to it.
+  if ((await stat(path).catch(() => undefined))?.isFile() === false) {
+    const padding = new Uint8Array(Math.max(0, (length ?? 0) - contents.length));
+    return writeFile(path, [contents, padding]).catch((error: unknown) =>
+      Promise.reject(fileError('write', path, error)),
+    );
+  }
+  const fill = async (file: FileHandle): Promise<void> => {
+    await file.writeFile(contents);
+    if (length !== undefined) await file.truncate(length);
+  };
+  return replaceFile(path, fill, mode);
+}
+
+/** Has `fill` write a new file, which then takes the place of a plain one. */
+export async function replaceFile(
+  path: string,
+  fill: (file: FileHandle) => Promise<void>,
+  mode?: number,
 ): Promise<void> {
   const destination = await realpath(path).catch(() => path);
   const old = await stat(destination).catch(() => undefined);
+  if (old && !old.isFile())
+    throw new InputError(`cannot write ${printable(path)}: it is not a plain file`, 'Name a file.');
   const temporary = join(
     dirname(destination),
     `.${basename(destination).slice(0, 64)}.${process.pid}.${temporaries++}.tmp`,
   );
   try {
-    // A rename would replace a device such as /dev/stdout, not write to it.
-    if (old && !old.isFile()) {
-      const padding = new Uint8Array(Math.max(0, (options.length ?? 0) - contents.length));
-      return await writeFile(path, [contents, padding]);
-    }
-    const file = await open(temporary, 'w', options.mode);
-    try {
-      await file.writeFile(contents);
-      if (options.length !== undefined) await file.truncate(options.length);
-    } finally {
-      await file.close();
-    }
+    const file = await open(temporary, 'w', mode);
+    await fill(file).finally(() => file.close());
     if (old) await chmod(temporary, old.mode);
     await rename(temporary, destination);
   } catch (error) {
@@ -90,6 +102,9 @@ let temporaries = 0;
 export async function makeFolder(path: string): Promise<void> {
   await mkdir(path, { recursive: true }).catch((error: unknown) => Promise.reject(fileError('create', path, error)));
 }
+
+export const isFolder = async (path: string): Promise<boolean> =>
+  (await stat(path).catch(() => undefined))?.isDirectory() ?? false;
 
 /** 0 for anything but a plain file. */
 export async function sizeOfFile(path: string): Promise<number> {

@@ -1,16 +1,7 @@
 import { concat, fromByteString } from '../../bytes.js';
+import { Key, NEWLINE, RETURN } from '../keys.js';
 import { Channel, type Result, untilDone } from './waiting.js';
 
-const control = (letter: string): number => letter.charCodeAt(0) - 0x40;
-const Key = {
-  endOfFile: control('D'),
-  backspace: control('H'),
-  listProcesses: control('P'),
-  killLine: control('U'),
-  delete: 0x7f,
-};
-const NEWLINE = 0x0a;
-const RETURN = 0x0d;
 /** A longer line is handed over in pieces, and what was handed over can no longer be edited. */
 const MAX_EDITED_BYTES = 0x10000;
 

@@ -1,0 +1,65 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { INSTRUCTIONS_PER_SECOND, type Machine } from '../emulator/machine.js';
+import { BoardMachine } from '../emulator/machines/board-machine.js';
+import { HostError } from '../errors.js';
+import { fileError } from '../host/files.js';
+import type { PrivateDisk } from '../host/private-disk.js';
+import type { Engine, Hardware } from './hardware.js';
+import type { KernelFile } from './kernel-file.js';
+import { enableBranchHints } from './operation.js';
+
+export interface EngineRequest extends Hardware {
+  readonly kernel: KernelFile;
+  readonly disk?: PrivateDisk;
+  /** Whether `disk` must hold the guest's writes afterwards. */
+  readonly keepsWrites: boolean;
+  /** Whether guest time must keep pace with the clock. */
+  readonly isLive: boolean;
+  readonly notice: (text: string) => void;
+}
+
+/** Has a machine for as long as `work` takes. */
+type WithMachine = <T>(request: EngineRequest, work: (machine: Machine) => Promise<T>) => Promise<T>;
+
+const withBoard: WithMachine = async ({ kernel, disk, cpus, memoryBytes, seed, isLive }, work) => {
+  enableBranchHints();
+  const started = performance.now();
+  const clock = isLive ? () => Math.round(((performance.now() - started) * INSTRUCTIONS_PER_SECOND) / 1000) : undefined;
+  const board = await kernel.platform.makeBoard({ kernel: kernel.image, drive: disk, cpus, memoryBytes, seed, clock });
+  return work(new BoardMachine(board, kernel));
+};
+
+const withQemu: WithMachine = async (request, work) => {
+  const { kernel, disk, keepsWrites } = request;
+  const [model, { findQemu, howToInstall }, { QemuMachine }] = await Promise.all([
+    kernel.platform.loadQemuModel(),
+    import('../qemu/find.js'),
+    import('../qemu/machine.js'),
+  ]);
+  const qemu = await findQemu(model.program);
+  if (!qemu)
+    throw new HostError(
+      `${model.program} is not installed`,
+      `${howToInstall(model.packages)} Or leave out --engine qemu.`,
+    );
+
+  const folder = await mkdtemp(join(resolve(tmpdir()), 'xv6-')).catch((error: unknown) => {
+    throw fileError('make a folder in', tmpdir(), error);
+  });
+  try {
+    // QEMU keeps an overlay of its own on a file that it only reads, and throws that away.
+    const isShared = disk?.isUntouched === true && !keepsWrites;
+    const file = disk && { path: isShared ? resolve(disk.path) : join(folder, 'disk'), isShared };
+    if (file && !isShared) await disk.saveAs(file.path);
+    const machine = await QemuMachine.start(qemu, model, { ...request, disk: file }, folder, request.notice);
+    const result = await work(machine).finally(() => machine.stop());
+    if (file && keepsWrites) await disk.copyFrom(file.path);
+    return result;
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+};
+
+export const WITH_MACHINE: Record<Engine, WithMachine> = { builtin: withBoard, qemu: withQemu };

@@ -1,0 +1,26 @@
+import type { Board, BoardOptions } from '../emulator/machines/board.js';
+import { InputError } from '../errors.js';
+import type { QemuModel } from '../qemu/model.js';
+import type { Architecture } from '../targets/index.js';
+
+/** A kind of computer, as each engine plays it. Neither engine is loaded until it is used. */
+export interface Platform {
+  readonly ramStart: number;
+  readonly maxCpus: number;
+  /** What xv6 takes for granted. */
+  readonly defaultMemoryBytes: number;
+  readonly maxMemoryBytes: number;
+  makeBoard(options: BoardOptions): Promise<Board>;
+  loadQemuModel(): Promise<QemuModel>;
+}
+
+export const PLATFORMS: Partial<Record<Architecture['name'], Platform>> = {
+  riscv64: {
+    ramStart: 0x8000_0000,
+    maxCpus: 8,
+    defaultMemoryBytes: 128 * 2 ** 20,
+    maxMemoryBytes: 2 ** 30,
+    makeBoard: () => Promise.reject(new InputError('there is no built-in RISC-V machine', 'Add --engine qemu.')),
+    loadQemuModel: async () => (await import('../qemu/virt.js')).VIRT,
+  },
+};

@@ -1,0 +1,67 @@
+import type { MachineEvent } from '../machine.js';
+import type { Board, CpuActivity } from './board.js';
+import { type KernelFacts, MILLISECOND, RealMachine } from './real-machine.js';
+
+/** A real kernel on one of our boards. It is looked at only at times that the guest decides, so runs repeat exactly. */
+export class BoardMachine extends RealMachine {
+  private nextLook = 0;
+
+  constructor(
+    private readonly board: Board,
+    kernel: KernelFacts,
+  ) {
+    super(kernel);
+  }
+
+  get now(): number {
+    return this.board.now;
+  }
+
+  get instructions(): number {
+    return this.board.instructions;
+  }
+
+  get translationWork(): number {
+    return this.board.translationWork;
+  }
+
+  run(until: number): MachineEvent {
+    const { board } = this;
+    for (;;) {
+      const due = board.now >= this.nextLook ? this.lookAtBoard() : undefined;
+      if (due) return due;
+      const event = board.run(Math.min(until, this.nextLook));
+      if (event.kind === 'halt' || event.kind === 'notice') this.hear(board.serial.takeOutput());
+      if (event.kind === 'idle') {
+        return this.lookAtBoard() ?? { kind: 'idle', until: Math.min(event.until, this.nextIdleLook) };
+      }
+      if (event.kind !== 'time' || board.now >= until || board.now < this.nextLook) return event;
+    }
+  }
+
+  skipTo(time: number): void {
+    this.board.skipTo(time);
+  }
+
+  override type(keys: Uint8Array, echo: boolean): void {
+    super.type(keys, echo);
+    this.nextLook = this.now;
+  }
+
+  protected send(keys: Uint8Array): void {
+    this.board.serial.send(keys);
+  }
+
+  protected cpuActivity(): CpuActivity[] {
+    return this.board.cpuActivity();
+  }
+
+  private lookAtBoard(): MachineEvent | undefined {
+    const { board, now } = this;
+    const { serial } = board;
+    this.nextLook = now + MILLISECOND;
+    this.hear(serial.takeOutput());
+    const memory = this.watched.map(({ address, length }) => board.peek(address, length));
+    return this.look({ now, memory, hasUnread: serial.unread > 0, isListening: serial.isListening });
+  }
+}

@@ -1,0 +1,42 @@
+import { existsSync } from 'node:fs';
+import { execa } from 'execa';
+
+export interface Qemu {
+  readonly program: string;
+  /** As in "7.2.19". */
+  readonly version: string;
+}
+
+/** The packages that hold one of QEMU's programs. */
+export interface QemuPackages {
+  readonly apt: string;
+  readonly dnf: string;
+  readonly pacman: string;
+}
+
+const VERSION_SECONDS = 10;
+
+/** Undefined unless the program is on the PATH, and says that it is QEMU. */
+export async function findQemu(program: string): Promise<Qemu | undefined> {
+  const options = { reject: false, stdin: 'ignore', timeout: VERSION_SECONDS * 1000, killSignal: 'SIGKILL' } as const;
+  const { stdout } = await execa(program, ['--version'], options);
+  const version = /QEMU emulator version (\d+\.\d+(\.\d+)?)/.exec(String(stdout))?.[1];
+  return version === undefined ? undefined : { program, version };
+}
+
+export function isAtLeast({ version }: Qemu, major: number, minor: number): boolean {
+  const [hasMajor, hasMinor] = version.split('.').map(Number);
+  return hasMajor > major || (hasMajor === major && hasMinor >= minor);
+}
+
+export function howToInstall(packages: QemuPackages): string {
+  const where = process.platform === 'win32' ? ' inside WSL' : '';
+  return `Install it${where} with "${installCommand(packages)}".`;
+}
+
+function installCommand(packages: QemuPackages): string {
+  if (process.platform === 'darwin') return 'brew install qemu';
+  if (existsSync('/usr/bin/dnf')) return `sudo dnf install ${packages.dnf}`;
+  if (existsSync('/usr/bin/pacman')) return `sudo pacman -S ${packages.pacman}`;
+  return `sudo apt install ${packages.apt}`;
+}

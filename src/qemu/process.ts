@@ -1,0 +1,90 @@
+import { once } from 'node:events';
+import type { Duplex, Readable, Writable } from 'node:stream';
+import { createInterface } from 'node:readline';
+import { execa } from 'execa';
+
+/**
+ * A process of its own that outlives us: when its input ends, we are gone, however that came about. It then kills the
+ * process that its input named, and removes the folder that its argument names.
+ */
+const WATCHDOG = `
+const fs = require('node:fs');
+const pid = Number(fs.readFileSync(0, 'utf8'));
+try { if (pid > 0) process.kill(pid, 'SIGKILL'); } catch {}
+fs.rmSync(process.argv[1], { recursive: true, force: true, maxRetries: 3 });`;
+
+// prettier-ignore
+const CONNECTIONS = [
+  '-S', '-nodefaults', '-no-reboot', '-display', 'none',
+  '-chardev', 'stdio,id=console,signal=off', '-serial', 'chardev:console',
+  '-chardev', 'socket,id=qmp,fd=3', '-mon', 'chardev=qmp,mode=control',
+];
+const MAX_COMPLAINT_CHARS = 2000;
+
+export interface Exit {
+  readonly code?: number;
+  readonly signal?: string;
+  /** The end of what it wrote to stderr. */
+  readonly complaint: string;
+}
+
+/** A QEMU that starts paused, with its serial port and its monitor (QMP) on pipes that only we hold. */
+export class QemuProcess {
+  readonly keyboard: Writable;
+  readonly screen: Readable;
+  readonly exited: Promise<Exit>;
+  readonly stop: () => Promise<void>;
+  private readonly monitor: Duplex;
+  private readonly awaited: ((reply: unknown) => void)[] = [];
+
+  /** `folder` holds its files, and is removed if we die. */
+  constructor(program: string, flags: readonly string[], folder: string) {
+    // Both are out of the terminal's reach: Ctrl-C must end the run through us, so that --save still saves.
+    const options = { detached: true, reject: false, buffer: false } as const;
+    const watchdog = execa(process.execPath, ['-e', WATCHDOG, folder], {
+      ...options,
+      stdio: ['pipe', 'ignore', 'ignore'],
+      env: { NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined },
+    });
+    const qemu = execa(program, [...CONNECTIONS, ...flags], { ...options, stdio: ['pipe', 'pipe', 'pipe', 'pipe'] });
+    watchdog.stdin.write(String(qemu.pid ?? 0));
+
+    this.keyboard = qemu.stdin;
+    this.screen = qemu.stdout;
+    this.monitor = qemu.stdio[3] as Duplex;
+    let complaint = '';
+    qemu.stderr.on('data', (chunk: Buffer) => (complaint = (complaint + String(chunk)).slice(-MAX_COMPLAINT_CHARS)));
+    const replies = createInterface(this.monitor).on('line', (line) => this.receive(line));
+    // Writing to a QEMU that has just ended fails, and `exited` tells of that.
+    for (const stream of [this.keyboard, this.monitor, replies]) stream.on('error', () => undefined);
+
+    // When one stream fails, execa drops what the others still hold, unless they are read to their end first.
+    const drained = once(this.screen, 'close').catch(() => undefined);
+    this.exited = qemu.then(async ({ exitCode, signal }) => {
+      // Its process id may soon be another's.
+      watchdog.kill('SIGKILL');
+      await Promise.all([watchdog, drained]);
+      for (const answer of this.awaited.splice(0)) answer(undefined);
+      this.monitor.destroy();
+      return { code: qemu.exitCode ?? exitCode, signal, complaint: complaint.trim() };
+    });
+    this.stop = async () => {
+      qemu.kill('SIGKILL');
+      this.screen.resume();
+      await this.exited;
+    };
+  }
+
+  /** What the command returns: undefined if it fails, or if QEMU has ended. */
+  ask(command: string, parameters: object = {}): Promise<unknown> {
+    if (!this.monitor.writable) return Promise.resolve(undefined);
+    this.monitor.write(`${JSON.stringify({ execute: command, arguments: parameters })}\n`);
+    return new Promise((resolve) => this.awaited.push(resolve));
+  }
+
+  private receive(line: string): void {
+    // The greeting and events answer nothing.
+    if (/^\{"(return|error)"/.test(line) && line.endsWith('}'))
+      this.awaited.shift()?.((JSON.parse(line) as { return?: unknown }).return);
+  }
+}

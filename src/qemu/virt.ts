@@ -1,0 +1,52 @@
+import { HostError } from '../errors.js';
+import { hex } from '../text.js';
+import { isAtLeast } from './find.js';
+import { driveOptions, type QemuModel } from './model.js';
+import { riscvNeeds } from './riscv-needs.js';
+
+const UART = 0x1000_0000;
+const RAM = 0x8000_0000;
+const REMEDY = 'Install QEMU 7.2 or later, or leave out --engine qemu: the built-in machine boots it.';
+
+/** RISC-V, as the course Makefiles start it. */
+export const VIRT: QemuModel = {
+  program: 'qemu-system-riscv64',
+  packages: { apt: 'qemu-system-misc', dnf: 'qemu-system-riscv', pacman: 'qemu-system-riscv' },
+
+  flags({ kernel, disk, cpus, memoryBytes }, qemu, notice) {
+    const needs = riscvNeeds(kernel.elf);
+    const flags = ['-machine', 'virt', '-bios', 'none', '-kernel', kernel.path];
+    flags.push('-m', `${memoryBytes / 1024}K`, '-smp', String(cpus));
+
+    if (needs.usesSstc && !isAtLeast(qemu, 7, 2)) {
+      throw new HostError(
+        `${kernel.label} takes its timer from the Sstc extension, which QEMU ${qemu.version} lacks: it would print nothing`,
+        REMEDY,
+      );
+    }
+    if (needs.lacksPmp && isAtLeast(qemu, 6, 0)) {
+      const mismatch = `${kernel.label} sets up no physical memory protection (PMP), so it hangs on QEMU 6 and later`;
+      if (isAtLeast(qemu, 7, 2)) flags.push('-cpu', 'rv64,pmp=false');
+      else if (kernel.isXv6) throw new HostError(`${mismatch}, and this is ${qemu.version}`, REMEDY);
+      if (kernel.isXv6) notice(`${mismatch}. It gets a CPU without PMP: -cpu rv64,pmp=false.`);
+    }
+    if (disk) {
+      flags.push(
+        '-drive',
+        `${driveOptions(disk)},if=none,id=x0`,
+        '-device',
+        'virtio-blk-device,drive=x0,bus=virtio-mmio-bus.0',
+      );
+      if (needs.hasModernVirtio) flags.push('-global', 'virtio-mmio.force-legacy=false');
+    }
+    return flags;
+  },
+
+  readUart: (register) => `xp /1bx ${hex(UART + register)}`,
+
+  cpuActivity(registers) {
+    const pc = parseInt(/^ *pc +([\da-f]+)/m.exec(registers)?.[1] ?? '0', 16);
+    // QEMU shows neither the mode nor a wait. xv6's programs lie below the address of RAM.
+    return { pc, isInUserMode: pc < RAM && pc > 0, isWaiting: false };
+  },
+};
