@@ -1,5 +1,4 @@
 import type { Board, BoardOptions } from '../emulator/machines/board.js';
-import { InputError } from '../errors.js';
 import type { QemuModel } from '../qemu/model.js';
 import type { Architecture } from '../targets/index.js';
 
@@ -20,7 +19,7 @@ export const PLATFORMS: Partial<Record<Architecture['name'], Platform>> = {
     maxCpus: 8,
     defaultMemoryBytes: 128 * 2 ** 20,
     maxMemoryBytes: 2 ** 30,
-    makeBoard: () => Promise.reject(new InputError('there is no built-in RISC-V machine', 'Add --engine qemu.')),
+    makeBoard: async (options) => new (await import('../emulator/machines/virt.js')).VirtBoard(options),
     loadQemuModel: async () => (await import('../qemu/virt.js')).VIRT,
   },
 };

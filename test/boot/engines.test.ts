@@ -15,7 +15,7 @@ const [kernel, legacy, stripped, bare] = await Promise.all([
 ]);
 const firstLine = (image: string) => readFileSync(image).toString('latin1', 0, 512).split('\0')[0];
 
-describe.each([...(has('qemu-system-riscv64') ? ['qemu'] : [])])('a real kernel on %s', (engine) => {
+describe.each(['builtin', ...(has('qemu-system-riscv64') ? ['qemu'] : [])])('a real kernel on %s', (engine) => {
   const run = (commands: string[], options = {}) => boot({ kernel, engine, commands, timeout: 30, ...options });
 
   it('shows no boot messages, prompts or echo, and types no end of file at a program that sleeps', async () => {
