@@ -23,6 +23,8 @@ import { Interrupt, MIDELEG, MIE, MIP_WRITTEN, MSTATUS, Privilege, Status, TrapC
 
 interface Csr {
   readonly read: I64;
+  /** What setting or clearing bits starts from, if `read` also shows signals from outside the register. */
+  readonly stored?: I64;
   /** Emits the checks that its number does not imply, and whatever must come before `read`. */
   guard?(cpu: Cpu): void;
   /** The instruction's last effect. Missing if it is read-only. */
@@ -55,6 +57,7 @@ const long = (register: Global<'i64'>, legalise = (value: I64): I64 => value): C
 
 const masked = (register: Global, writable: I32, read: I32 = register): Csr => ({
   read: widenU(read),
+  stored: widenU(register),
   write: (cpu, value) => cpu.block.emit(register.set(merged(register, value, writable))),
 });
 

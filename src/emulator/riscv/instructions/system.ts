@@ -18,7 +18,7 @@ const accessCsr =
     if (!csr || cpu.privilege < leastPrivilege || (writes && !csr.write)) return cpu.illegal();
     csr.guard?.(cpu);
     const old = block.hold(csr.read);
-    const value = writes ? block.hold(combine(old, operandOf(cpu))) : undefined;
+    const value = writes ? block.hold(combine(csr.stored ?? old, operandOf(cpu))) : undefined;
     cpu.rd = old;
     if (value) csr.write?.(cpu, value);
   };
