@@ -1,10 +1,13 @@
 // Each program defines work(), and prints its checksum: through xv6's printf, or through the host's.
 #ifdef NATIVE
 #include <stdio.h>
-#define PRINT(value) printf("%u\n", value)
 #else
 #include "types.h"
 #include "user.h"
+#endif
+#if defined NATIVE || defined __riscv
+#define PRINT(value) printf("%u\n", value)
+#else
 #define PRINT(value) printf(1, "%u\n", value)
 #endif
 

@@ -16,7 +16,7 @@ export interface Ending {
   readonly outcome: Outcome;
   /** Why, in words, unless it ended well or a notice has said it. */
   readonly reason?: string;
-  /** What the program given to `run` passed to exit, where exit takes a status; or the code of a failed power-off. */
+  /** What the program given to `run` passed to exit, where exit takes a status. */
   readonly status?: number;
 }
 

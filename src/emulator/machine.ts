@@ -6,7 +6,7 @@ export interface Halt {
   /** `finished`: its one program exited, or it powered off. `failed`: that program was refused or killed, or it powered off with a failure. */
   readonly outcome: 'finished' | 'failed' | 'panic';
   readonly reason?: string;
-  /** What the program gave to exit, on a target where exit takes a status; or the code of that failure. */
+  /** What the program gave to exit, on a target where exit takes a status. */
   readonly status?: number;
 }
 

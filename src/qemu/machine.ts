@@ -162,7 +162,7 @@ function haltOf(exit: Exit): Halt {
     throw qemuFailure('QEMU stopped', exit);
   return code === 0
     ? { outcome: 'finished' }
-    : { outcome: 'failed', reason: `the guest powered off with failure code ${code}`, status: code };
+    : { outcome: 'failed', reason: `the kernel powered off with the failure code ${code}.` };
 }
 
 function qemuFailure(what: string, { code, signal, complaint }: Exit): HostError {

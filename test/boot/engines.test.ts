@@ -1,9 +1,10 @@
 // What a real kernel's user sees, which must be the same on every engine.
 import { readFileSync, statSync, truncateSync } from 'node:fs';
 import { PassThrough } from 'node:stream';
+import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, it, vi } from 'vitest';
 import { boot, mkfs } from '../../dist/index.js';
-import { folder, has } from '../support/host.js';
+import { cli, folder, has } from '../support/host.js';
 import { open, treeOf } from '../support/image.js';
 import { tinyKernel } from './tiny-kernel.js';
 
@@ -53,8 +54,8 @@ describe.each(['builtin', ...(has('qemu-system-riscv64') ? ['qemu'] : [])])('a r
   });
 
   it('goes by behaviour when the kernel has no symbols', async () => {
-    const result = await run(['echo one', 'sleep', 'echo panic: two', 'panic three'], { kernel: stripped });
-    expect(result).toMatchObject({ outcome: 'panic', reason: 'three', output: 'one\npanic: two\npanic: three\n' });
+    const result = await run(['echo one', 'sleep', 'echo panic: two', 'panic !three'], { kernel: stripped });
+    expect(result).toMatchObject({ outcome: 'panic', reason: '!three', output: 'one\npanic: two\npanic: !three\n$' });
   });
 
   it('shows all the output of a guest that never prompts, and types it only its input', async () => {
@@ -95,4 +96,39 @@ describe.each(['builtin', ...(has('qemu-system-riscv64') ? ['qemu'] : [])])('a r
     const usage = (fs) => [fs.disk.countFree(), fs.countFreeInodes(), fs.root.links];
     expect(usage(after)).toEqual(usage(before));
   });
+});
+
+describe('the built-in machine', () => {
+  it('repeats a run exactly, however slowly its input arrives', async () => {
+    const lines = ['one\n', `${'two'.repeat(100)}\n`, '\x04job 3\n'];
+    async function* slowly() {
+      for (const line of lines) yield await delay(30, Buffer.from(line));
+    }
+    const run = (input) => boot({ kernel, commands: ['cat'], cpus: 3, seed: 5, input });
+    const result = await run(lines.join(''));
+    expect(result).toMatchObject({ output: `${lines[0]}${lines[1]}job done\n`, instructions: expect.any(Number) });
+    expect(await run(slowly())).toEqual(result);
+  });
+
+  it('stops at once when nothing can wake a CPU', async () => {
+    const { outcome, reason } = await boot({ kernel, commands: ['halt'] });
+    expect([outcome, reason]).toEqual(['deadlock', expect.stringContaining('CPU 0 waits for an interrupt in ')]);
+  });
+
+  it('boots a tree from the command line, with exit 1 after a panic', async () => {
+    const at = folder({ 'kernel/kernel': readFileSync(kernel), 'fs.img': 'on disk\n', Makefile: 'CPUS := 2\n' });
+    const { exitCode, stdout, stderr } = await cli(['boot', at(), '--run', 'load'], { input: 'panic now\n' });
+    expect([exitCode, stdout, stderr]).toEqual([1, 'on disk\npanic: now\n', 'xv6: panic: now\n']);
+  });
+});
+
+it.each([
+  [0, 0],
+  [42, 42],
+  [-1, 255],
+  [256, 1],
+])('xv6 run turns the status %d into exit %d', async (status, exitCode) => {
+  const source = folder({ 'p.c': `#include "types.h"\n#include "user.h"\nint main(void) { exit(${status}); }` })('p.c');
+  const result = await cli(['run', source, '--target', 'riscv', '--json']);
+  expect([result.exitCode, JSON.parse(result.stdout).status]).toEqual([exitCode, status]);
 });

@@ -131,7 +131,7 @@ static char *after(char *line, const char *name) {
 }
 
 __attribute__((noinline)) void spin_for_ever(void) {
-  for (;;) {}
+  for (volatile long turns = 0;; turns++) {}
 }
 
 static void execute(char *line) {
@@ -152,6 +152,8 @@ static void execute(char *line) {
     JOB->parent = INIT;
   }
   if (after(line, "noecho")) echoes = 0;
+  if (after(line, "halt"))
+    for (;;) asm("wfi");
   if (after(line, "spin")) spin_for_ever();
   if ((rest = after(line, "off"))) {
     POWER = *rest == '0' ? 0x5555 : (*rest - '0') << 16 | 0x3333;
@@ -160,6 +162,7 @@ static void execute(char *line) {
   if ((rest = after(line, "panic"))) {
     print("panic: ");
     print(rest);
+    if (*rest == '!') put('$'); // as when another CPU has begun a prompt
     panicked = 1;
     spin_for_ever();
   }

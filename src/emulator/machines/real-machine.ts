@@ -21,9 +21,10 @@ const Quiet = {
   long: 1000 * MILLISECOND,
 } as const;
 
-const PROMPT = /[$#>%] ?$/;
-/** On x86, a line of return addresses follows. */
-const LAST_WORDS = /panic: .*\s*\n[ \da-f]*$/;
+const ANY_PROMPT = /[$#>%] ?$/;
+const USUAL_PROMPT = '$ ';
+/** Another CPU may get a few bytes out afterwards, and on x86 some return addresses follow. */
+const LAST_WORDS = /panic: .*\r?\n.*$/;
 const TAIL_BYTES = 4096;
 
 export interface KernelFacts {
@@ -47,7 +48,8 @@ interface KeysInFlight {
   readonly count: number;
   readonly editedBefore: number;
   readonly endsLine: boolean;
-  readonly sentAt: number;
+  /** When the last was sent, or the console last stored one. */
+  movedAt: number;
 }
 
 /**
@@ -72,7 +74,8 @@ export abstract class RealMachine implements Machine {
   private showsEcho = true;
   private inFlight?: KeysInFlight;
   private console?: ConsoleState;
-  private hasPrompted = false;
+  /** How the first prompt ended, where it had to be guessed. */
+  private prompt?: string;
   /** A read is reported at its second sight, when all that was printed before it has come out. */
   private read: 'none' | 'seen' | 'reported' = 'none';
 
@@ -125,35 +128,37 @@ export abstract class RealMachine implements Machine {
     const quiet = this.now - this.lastActivity;
     const waits = [MILLISECOND, ...(this.console ? [] : [Quiet.bareGuest, Quiet.prompt])];
     if (this.inFlight || !this.console) waits.push(Quiet.keys);
-    if (!this.console || LAST_WORDS.test(this.tail)) waits.push(Quiet.long);
+    if (!this.console || this.endsInPanic) waits.push(Quiet.long);
     return this.lastActivity + (waits.find((wait) => wait > quiet) ?? Infinity);
   }
 
   /** All that was printed before the sight must have been heard. */
   protected look(sight: Sight): MachineEvent | undefined {
     const { hasPanicked, console, isAboutToKnow } = this.watcher?.inspect(sight.memory) ?? {};
-    if (isAboutToKnow || console?.edited !== this.console?.edited) this.lastActivity = sight.now;
+    const hasStoredKeys = console?.edited !== this.console?.edited;
+    if (isAboutToKnow || hasStoredKeys) this.lastActivity = sight.now;
+    if (hasStoredKeys && this.inFlight) this.inFlight.movedAt = sight.now;
     this.console = console;
     this.hasBackgroundJobs = console?.hasBackgroundJobs ?? this.hasBackgroundJobs;
     const quiet = sight.now - this.lastActivity;
 
-    if (hasPanicked ?? (quiet >= Quiet.long && LAST_WORDS.test(this.tail))) {
+    if (hasPanicked ?? (quiet >= Quiet.long && this.endsInPanic)) {
       const words = [...this.tail.matchAll(/panic: (.*)/g)].at(-1)?.[1];
       return { kind: 'halt', outcome: 'panic', reason: printable(hostText(words ?? 'the kernel gave no reason')) };
     }
-    if (this.inFlight && this.haveArrived(this.inFlight, sight, quiet)) this.inFlight = undefined;
+    if (this.inFlight && this.haveArrived(this.inFlight, sight)) this.inFlight = undefined;
     if (this.keys.length > 0) return void this.handOver(sight, quiet);
     if (this.inFlight || sight.hasUnread) return undefined;
     return console ? this.knownRead(console, sight.now) : this.guessedRead(sight, quiet);
   }
 
-  private haveArrived(inFlight: KeysInFlight, { now, hasUnread }: Sight, quiet: number): boolean {
+  /** Keys that edit the line are not counted by the console, so for those only time can tell. */
+  private haveArrived({ count, editedBefore, endsLine, movedAt }: KeysInFlight, { now, hasUnread }: Sight): boolean {
     const { console } = this;
-    if (!console) return !hasUnread && now - inFlight.sentAt >= (this.hasPrompted ? Quiet.prompt : Quiet.bareGuest);
-    const areCounted = ((console.edited - inFlight.editedBefore) | 0) >= inFlight.count;
-    return (
-      (areCounted && (!inFlight.endsLine || console.written === console.edited)) || (!hasUnread && quiet >= Quiet.keys)
-    );
+    const patience = console ? Quiet.keys : this.hasPrompted ? Quiet.prompt : Quiet.bareGuest;
+    if (!hasUnread && now - movedAt >= patience) return true;
+    if (!console || (endsLine && console.written !== console.edited)) return false;
+    return ((console.edited - editedBefore) | 0) >= count;
   }
 
   private handOver(sight: Sight, quiet: number): void {
@@ -165,7 +170,7 @@ export abstract class RealMachine implements Machine {
       count: (inFlight?.count ?? 0) + piece.length,
       editedBefore: inFlight?.editedBefore ?? console?.edited ?? 0,
       endsLine: endsTypedLine(piece.at(-1)),
-      sentAt: sight.now,
+      movedAt: sight.now,
     };
     this.echo.forget();
     if (!this.showsEcho) this.echo.expect(piece);
@@ -197,17 +202,30 @@ export abstract class RealMachine implements Machine {
   private guessedRead({ isListening }: Sight, quiet: number): MachineEvent | undefined {
     if (!isListening || this.read === 'reported') return undefined;
     if (this.isAtPrompt(quiet)) {
-      this.hasPrompted = true;
+      this.prompt ??= ANY_PROMPT.exec(this.tail)?.[0];
       return this.report({ kind: 'input' });
     }
     const patience = this.hasPrompted ? Quiet.long : this.kernel.isXv6 ? Infinity : Quiet.bareGuest;
-    return quiet >= patience && !PROMPT.test(this.tail) ? this.report({ kind: 'input', reader: 'maybe' }) : undefined;
+    return quiet >= patience && !this.endsInPrompt ? this.report({ kind: 'input', reader: 'maybe' }) : undefined;
   }
 
   /** A first prompt decides that there is a shell, so it must last longer; longest if the watcher should see the wait. */
   private isAtPrompt(quiet: number): boolean {
     const patience = this.hasPrompted ? Quiet.prompt : this.watcher ? Quiet.long : Quiet.keys;
-    return quiet >= patience && PROMPT.test(this.tail);
+    return quiet >= patience && this.endsInPrompt;
+  }
+
+  private get hasPrompted(): boolean {
+    return this.prompt !== undefined;
+  }
+
+  private get endsInPrompt(): boolean {
+    const { prompt, tail } = this;
+    return prompt === undefined ? ANY_PROMPT.test(tail) : tail.endsWith(prompt) || tail.endsWith(USUAL_PROMPT);
+  }
+
+  private get endsInPanic(): boolean {
+    return LAST_WORDS.test(this.tail) && !this.endsInPrompt;
   }
 
   private report(event: MachineEvent): MachineEvent {

@@ -1,0 +1,100 @@
+// Real kernels on the built-in machine, against the same command with --engine qemu.
+import { existsSync, readFileSync } from 'node:fs';
+import { basename, join, resolve } from 'node:path';
+import { readKernel } from '../dist/boot/kernel-file.js';
+import { findBuiltTree } from '../dist/boot/tree.js';
+import { build, doctor } from '../dist/index.js';
+import { here, HOST, PROGRAMS, report, scratch, timed, timedWithMemory, xv6 } from './measure.js';
+
+const MAX_MEGABYTES = 400;
+/** The CPUs of the row `smp`, and the ratios to QEMU that we aim for, by architecture. */
+const AIMS = {
+  riscv64: { cpus: 3, usertests: 0.25, smp: 0.25, spinningSmp: 0.15 },
+};
+
+function usertests(tree, cpus) {
+  const command = tree.has('_usertests', '-q\0') ? 'usertests -q' : 'usertests';
+  return {
+    title: `\`${command}\`, ${cpus} CPU${cpus === 1 ? '' : 's'}`,
+    flags: ['--cpus', String(cpus), '--run', command],
+    shows: 'ALL TESTS PASSED',
+  };
+}
+
+async function added(tree, source) {
+  const { programs } = await build({ sources: [source], target: tree.target.name, out: scratch });
+  return ['--add', programs[0].path];
+}
+
+/** Each gives the pieces of work of a row. Without `shows`, the engines must print the same. */
+export const ROWS = {
+  usertests: (tree) => [{ ...usertests(tree, 1), limit: tree.aims.usertests }],
+  smp: (tree) => [{ ...usertests(tree, tree.aims.cpus), limit: tree.spins ? tree.aims.spinningSmp : tree.aims.smp }],
+  programs: (tree) =>
+    Promise.all(
+      PROGRAMS.map(async (name) => ({
+        title: `${name}, 1 CPU`,
+        flags: ['--cpus', '1', ...(await added(tree, here(`programs/${name}.c`))), '--run', name],
+        limit: 1,
+      })),
+    ),
+  boot: () => [{ title: 'boot to the prompt', flags: [], limit: 1.5 }],
+  sleep: async (tree) => [
+    {
+      title: 'a sleep of 100 ticks',
+      flags: [...(await added(tree, here('../userland/bin/sleep.c'))), '--run', 'sleep 100'],
+      limit: tree.spins ? 0.1 : undefined,
+    },
+  ],
+  memory: (tree) => [{ ...usertests(tree, 1), isMemory: true }],
+};
+
+async function openTree(folder) {
+  const { target } = await readKernel((await findBuiltTree(folder)).kernel);
+  const has = (name, text) =>
+    ['', 'user', 'kernel']
+      .map((part) => join(folder, part, name))
+      .some((path) => existsSync(path) && readFileSync(path).includes(text));
+  return { folder, target, has, aims: AIMS[target.architecture.name], spins: !has('proc.c', 'wfi') };
+}
+
+function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** `measured` has our runs by their flags, so that the row `memory` need not repeat those of `usertests`. */
+function benchWork({ folder }, { title, flags, shows, limit, isMemory }, runs, measured) {
+  const command = (engine) => xv6('boot', folder, '--engine', engine, '--timeout', '3600', ...flags);
+  const known = isMemory && measured.get(String(flags));
+  const [ours, qemu] = [known || [], []];
+  while (ours.length < runs) {
+    ours.push(timedWithMemory(command('builtin')));
+    if (!isMemory) qemu.push(timed(command('qemu')));
+  }
+  measured.set(String(flags), ours);
+  const wrong = [...ours, ...qemu].find(({ stdout }) => (shows ? !stdout.includes(shows) : stdout !== ours[0].stdout));
+  if (wrong) throw new Error(`${title} went wrong in ${folder}:\n${wrong.stdout.slice(-500)}`);
+
+  const name = basename(folder);
+  if (isMemory) {
+    const megabytes = median(ours.map((run) => run.megabytes));
+    return report([name, `peak memory of ${title}`, '', ''], megabytes, 0, MAX_MEGABYTES, ' MB');
+  }
+  const seconds = [ours, qemu].map((each) => median(each.map((run) => run.milliseconds)) / 1000);
+  report([name, title, ...seconds.map((time) => `${time.toFixed(2)} s`)], seconds[0] / seconds[1], 2, limit, '×');
+}
+
+export async function benchTrees({ trees, rows, runs }) {
+  // npm runs scripts in the package's folder.
+  const opened = await Promise.all(trees.map((folder) => openTree(resolve(process.env.INIT_CWD ?? '', folder))));
+  const qemus = (await doctor()).engines
+    .filter(({ version }) => version)
+    .map(({ name, version }) => `${name} ${version}`);
+  console.log(`${[HOST, ...qemus].join(', ')}; medians of ${runs}\n`);
+  console.log('| Tree | Work | Ours | QEMU | Result | Target |\n|---|---|---|---|---|---|');
+  for (const tree of opened) {
+    const measured = new Map();
+    for (const row of rows) for (const work of await ROWS[row](tree)) benchWork(tree, work, runs, measured);
+  }
+}
