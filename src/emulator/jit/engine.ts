@@ -1,8 +1,8 @@
 import { PAGE_BYTES } from '../../targets/index.js';
 import type { Global, ValueType } from '../wasm/values.js';
-import { GuestMemory, type Journal } from './guest-memory.js';
+import { GuestMemory } from './guest-memory.js';
 import type { Access, Isa, Mmu } from './isa.js';
-import { BUDGET, CONTEXT, DISPATCHES, MISS_ADDRESS, PAGE_SHIFT, PC_64, RAM, Stop, STOP, TRAP } from './layout.js';
+import { BUDGET, CONTEXT, DISPATCHES, MISS_ADDRESS, PAGE_SHIFT, PC_64, Stop, STOP, TRAP } from './layout.js';
 import { Runtime } from './runtime.js';
 import { Translator } from './translator.js';
 
@@ -110,35 +110,24 @@ export class Engine {
     }
   }
 
-  /** Does `work`, which must keep to the MMU in use. Returns the earlier contents of the pages that it wrote to. */
-  journal(work: () => void): Journal {
-    const pages = (this.memory.journal = new Map());
-    this.memory.tlbs.withWritesMissing(work);
-    this.memory.journal = undefined;
-    return pages;
+  /** Whether `work`, which must keep to the MMU in use, leaves RAM other than it was. False if `work` returns false. */
+  changesRam(work: () => boolean): boolean {
+    const { journal, tlbs } = this.memory;
+    return journal.during(() => tlbs.withWritesMissing(work) && journal.hasChanges());
   }
 
-  /** Whether the pages of a journal hold what they held before. */
-  isAsBefore(journal: Journal): boolean {
-    for (const [page, before] of journal) {
-      const start = (RAM + page) / 4;
-      for (let i = 0; i < before.length; i++) if (before[i] !== this.words[start + i]) return false;
-    }
-    return true;
-  }
-
-  /** Does `work` as `journal` does, then puts back RAM, the count of instructions, and the registers up to `contextEnd`. */
+  /** Does `work` in the same way, then puts back RAM, the count of instructions, and the registers up to `contextEnd`. */
   rehearse<T>(contextEnd: number, work: () => T): T {
     const { instructions, words } = this;
+    const { journal, tlbs } = this.memory;
     const registers = words.slice(CONTEXT / 4, contextEnd / 4);
-    let result!: T;
-    for (const [page, before] of this.journal(() => (result = work()))) {
-      this.willWrite(page, PAGE_BYTES);
-      words.set(before, (RAM + page) / 4);
-    }
-    words.set(registers, CONTEXT / 4);
-    this.instructions = instructions;
-    return result;
+    return journal.during(() => {
+      const result = tlbs.withWritesMissing(work);
+      journal.undo((page) => this.willWrite(page, PAGE_BYTES));
+      words.set(registers, CONTEXT / 4);
+      this.instructions = instructions;
+      return result;
+    });
   }
 
   /** The bytes from `address` that an instruction could take, up to the first that cannot be fetched. */

@@ -17,11 +17,9 @@ import {
   STOP,
   WRITE_TLB,
 } from './layout.js';
+import { Journal } from './journal.js';
 import { MissKind } from './runtime.js';
 import { framesIn, Tlbs } from './tlb.js';
-
-/** Pages, by their offset in RAM, as they were before some stores. */
-export type Journal = Map<number, Int32Array>;
 
 /** The guest's RAM, and every access to it that translated code cannot make by itself. */
 export class GuestMemory {
@@ -34,8 +32,7 @@ export class GuestMemory {
   /** What the running code may do. Only an instruction that runs alone may change code or mappings. */
   licence: 'region' | 'alone' | 'device' = 'region';
   refusedAccess: Access = 'read';
-  /** If set, it gets each page before the first store to it that misses. */
-  journal?: Journal;
+  readonly journal: Journal;
   private readonly dataBytes: Uint8Array;
   private readonly dataWords: Int32Array;
 
@@ -49,6 +46,7 @@ export class GuestMemory {
     this.ram = new Uint8Array(buffer, RAM, ramBytes);
     this.dataBytes = new Uint8Array(buffer, MISS_DATA.address, 8);
     this.dataWords = new Int32Array(buffer, MISS_DATA.address, 2);
+    this.journal = new Journal(this.words);
     this.tlbs = new Tlbs(this.words, word, framesIn(ramBytes));
     this.codePages = new CodePages(this.words, this.tlbs, framesIn(ramBytes));
   }
@@ -74,9 +72,7 @@ export class GuestMemory {
 
   /** For bytes of one page. Returns whether that discarded translated code, or the TLB in use. */
   willWrite(physical: number, length: number): boolean {
-    const page = physical & ~OFFSET_MASK;
-    if (this.journal?.has(page) === false)
-      this.journal.set(page, this.words.slice((RAM + page) / 4, (RAM + page + PAGE_BYTES) / 4));
+    this.journal.willWrite(physical);
     const changesMappings = this.tlbs.willWrite(physical >>> PAGE_SHIFT);
     return this.codePages.willWrite(physical, length) || changesMappings;
   }

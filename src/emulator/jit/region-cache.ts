@@ -23,6 +23,7 @@ export interface Region {
 
 /** A way into a region, as in an entry table, that runs one instruction. */
 export interface Step {
+  readonly pc: number;
   readonly entry: number;
   readonly bytes: Uint8Array;
 }
@@ -30,17 +31,17 @@ export interface Step {
 /** The bytes from an address on, as far as they can be had. */
 export type CodeReader = (address: number) => Uint8Array;
 
-/** By mode, then by address. */
+/** By mode, then by the low 32 bits of an address, which are a faster key than the whole. */
 class Index<T> {
   private readonly modes: (Map<number, T[]> | undefined)[] = [];
 
   at(mode: number, pc: number): readonly T[] {
-    return this.modes[mode]?.get(pc) ?? [];
+    return this.modes[mode]?.get(pc | 0) ?? [];
   }
 
   add(mode: number, pc: number, item: T): T[] {
     const items = [item, ...this.at(mode, pc).slice(0, MAX_CANDIDATES - 1)];
-    (this.modes[mode] ??= new Map()).set(pc, items);
+    (this.modes[mode] ??= new Map()).set(pc | 0, items);
     return items;
   }
 }
@@ -73,11 +74,14 @@ export class RegionCache {
   find(mode: number, pc: number, codeAt: CodeReader): Region | undefined {
     return this.regions
       .at(mode, pc)
-      .find(({ source }) => source.every(({ address, bytes }) => matches(codeAt(address), bytes)));
+      .find(
+        ({ entries, source }) =>
+          entries.has(pc) && source.every(({ address, bytes }) => matches(codeAt(address), bytes)),
+      );
   }
 
   findStep(mode: number, pc: number, code: Uint8Array): Step | undefined {
-    return this.steps.at(mode, pc).find(({ bytes }) => matches(code, bytes));
+    return this.steps.at(mode, pc).find((step) => step.pc === pc && matches(code, step.bytes));
   }
 
   /** There must be room. Undefined if the plan is empty. */
@@ -107,7 +111,11 @@ export class RegionCache {
 
     if (tier === 'step') {
       for (const each of instructions)
-        this.steps.add(mode, each.pc, { entry: (slot << 16) | (entries.get(each.pc) ?? 0), bytes: bytesOf(each) });
+        this.steps.add(mode, each.pc, {
+          pc: each.pc,
+          entry: (slot << 16) | (entries.get(each.pc) ?? 0),
+          bytes: bytesOf(each),
+        });
     } else {
       for (const pc of entries.keys()) this.regions.add(mode, pc, region).sort((a, b) => RANK[b.tier] - RANK[a.tier]);
     }

@@ -123,7 +123,7 @@ export class Tlbs {
   }
 
   /** Does `work` in such a way that its first store to each page misses, as long as it keeps to the MMU in use. */
-  withWritesMissing(work: () => void): void {
+  withWritesMissing<T>(work: () => T): T {
     const { current, spare, words } = this;
     if (spare.mmu !== current.mmu || spare.filled.length > MAX_LISTED) this.flush(spare);
     spare.mmu = current.mmu;
@@ -134,8 +134,9 @@ export class Tlbs {
       return !isWriter;
     });
     this.use(spare);
-    work();
+    const result = work();
     if (this.current === spare) this.use(current);
+    return result;
   }
 
   dependOn(frame: number): void {

@@ -10,6 +10,8 @@ import { MAX_CYCLE, type Seat } from './seat.js';
 import { Turns } from './turns.js';
 
 type BoardEvent = ReturnType<Board['run']>;
+/** Where a CPU got to from the start of its idle loop. */
+type Finding = 'back' | 'heldUp' | 'busy';
 
 /** Guest time for an exit. Traps and devices are slow on real hardware too, and so a timeout bounds a loop of them. */
 const Cost: Record<Turnout, number> = { busy: 1000, polled: 1000, spun: 100, unmasked: 0, ran: 0 };
@@ -139,7 +141,8 @@ export abstract class Computer implements Board, Surroundings {
       if (engine.instructions < turns.endsAt) return;
     }
 
-    if (turnout === 'spun' || cpu.isWaiting) turns.end();
+    if (turnout === 'spun') turns.spin();
+    else if (cpu.isWaiting) turns.forfeit();
     if (cpu.isWatched) {
       if (seat.repeats(turnout)) this.checkIdleness(seat);
     } else if (turnout === 'ran') {
@@ -155,23 +158,38 @@ export abstract class Computer implements Board, Surroundings {
   /** Runs one turn of the loop that a CPU seems to be in. If that changes nothing, neither would any more. */
   private checkIdleness(seat: Seat): void {
     const { engine, turns } = this;
-    const { cpu } = seat;
+    // While others work, resting only makes a CPU slow. So the registers are enough for a loop that was idle before,
+    // or that looks for work, even if it keeps statistics. Time is skipped only when memory has been compared too.
+    const isGlance = (seat.isIdle || seat.mark === 'unmasked') && turns.othersWork;
+    let finding = 'busy' as Finding;
+    if (isGlance) finding = this.runLoop(seat);
+    else if (engine.changesRam(() => (finding = this.runLoop(seat)) === 'back')) finding = 'busy';
+
+    if (finding === 'back') seat.foundIdle(isGlance ? -1 : turns.changes);
+    else if (finding === 'heldUp') seat.foundHeldUp();
+    else seat.foundBusy();
+    if (finding !== 'back') turns.changes++;
+    turns.forfeit();
+  }
+
+  private runLoop(seat: Seat): Finding {
+    const { engine } = this;
     const end = engine.instructions + MAX_CYCLE.instructions;
-    let isBack = false;
-    const before = engine.journal(() => {
-      for (let exits = 0; !isBack && exits < MAX_CYCLE.exits && engine.instructions < end && !cpu.prepare(); exits++) {
-        const turnout = this.settle(engine.runWithoutPause(seat.mark === 'ran' ? 1 : end - engine.instructions));
-        isBack = seat.isAtMark(turnout);
-        if (turnout === 'busy' || (turnout === 'spun' && seat.mark !== 'spun')) return;
-      }
-    });
-    if (isBack && engine.isAsBefore(before)) {
-      seat.foundIdle(turns.changes);
-    } else {
-      seat.foundBusy();
-      turns.changes++;
+    const isTight = seat.mark === 'ran';
+    for (
+      let exits = isTight ? MAX_CYCLE.checkpoints : MAX_CYCLE.exits;
+      exits > 0 && engine.instructions < end;
+      exits--
+    ) {
+      if (seat.cpu.prepare()) break;
+      const turnout = this.settle(
+        engine.runWithoutPause(seat.mark === 'unmasked' ? end - engine.instructions : isTight ? 1 : MAX_CYCLE.short),
+      );
+      if (seat.isAtMark(turnout)) return 'back';
+      if (turnout === 'busy' || (turnout === 'ran' && !isTight)) break;
+      if (turnout === 'spun' && seat.mark !== 'spun') return 'heldUp';
     }
-    turns.end();
+    return 'busy';
   }
 
   /** Accounts for what the engine has just run, and handles its exit. */

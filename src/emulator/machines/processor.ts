@@ -23,11 +23,13 @@ export interface Processor {
   readonly isWaiting: boolean;
   /** It would take an interrupt if it ran. Good after `leave` or `prepare`. */
   readonly hasInterrupt: boolean;
+  /** It has turned off the interrupts of devices, as while it holds a lock. Good after `leave` or `prepare`. */
+  readonly isMasked: boolean;
   readonly isInUserMode: boolean;
 
   /** Its turn begins, and its registers are in the engine. */
   enter(): void;
-  /** Its turn ends, and its registers are about to be saved. */
+  /** Its turn ends. The next may be its own again, with no `enter`. */
   leave(): void;
   /** Called before each run. Takes an interrupt if one is due, and says whether it did. */
   prepare(): boolean;

@@ -4,10 +4,15 @@ import { Dice } from './dice.js';
 import type { Processor } from './processor.js';
 import { Seat } from './seat.js';
 
-/** A turn among several CPUs has up to `least << doublings` instructions, and short ones are as likely as long ones. */
-const TURN = { least: 64, doublings: 9 };
+/**
+ * In instructions, when CPUs share the machine. Tests of locks count on each CPU to make progress while another counts
+ * to 10,000, so no turn is longer than that takes; and one in so many is very short.
+ */
+const TURN = { most: 12_000, shortOneIn: 4, short: 512 };
 /** One turn in so many goes on past its checkpoint by a few steps, so that a turn can end at any instruction. */
-const STEPS = { oneIn: 4, most: 16 };
+const STEPS = { oneIn: 8, most: 16 };
+/** How long the end of a nap may be put off, for the running CPU to turn interrupts on and so to hold no lock. */
+const NAP_GRACE = 400_000;
 
 /** Whose turn it is, and for how long. That follows from the seed and from what the guest does, and nothing else. */
 export class Turns {
@@ -18,6 +23,7 @@ export class Turns {
   /** Counts whatever could end a CPU's idleness. */
   changes = 0;
   private isShared = false;
+  private beganAt = 0;
   private readonly dice: Dice;
   private readonly registers: Int32Array;
 
@@ -34,23 +40,35 @@ export class Turns {
     this.current.cpu.enter();
   }
 
-  /** Starts a turn. False if every CPU waits, or is idle and nothing has changed since. */
+  /** Gives a turn to the CPU that is furthest behind. False if each waits, or is idle and nothing has changed since. */
   begin(): boolean {
-    const { seats, current, engine, dice } = this;
-    const now = engine.instructions;
-    if (current.isIdle) current.cpu.leave();
-    let ready = seats.filter((seat) => this.isReady(seat, now));
-    if (ready.length === 0) ready = seats.filter((seat) => this.isReady(seat, Infinity));
-    if (ready.length === 0) return false;
+    const { seats, current } = this;
+    const now = this.engine.instructions;
+    // A CPU that has been resting has no more than one turn to catch up.
+    const floor = current.progress + Math.max(0, now - this.beganAt - TURN.most);
+    current.progress += now - this.beganAt;
+    this.beganAt = now;
+    current.cpu.leave();
 
-    this.isShared = ready.length > 1;
-    const others = this.isShared ? ready.filter((seat) => seat !== current) : ready;
-    const seat = others[others.length > 1 ? dice.below(others.length) : 0];
-    this.switchTo(seat);
-    seat.watchIfDue();
-    const nextNapEnd = seats.reduce((end, each) => (each.isIdle ? Math.min(end, each.napEnds) : end), Infinity);
-    const alone = this.isShared || seat.cpu.isWatched ? 0 : Math.min(seat.untilWatch, nextNapEnd - now);
-    this.endsAt = now + (alone > 0 ? alone : this.shortTurn());
+    let next: Seat | undefined;
+    let ready = 0;
+    let nextNapEnd = Infinity;
+    for (const seat of seats) {
+      seat.progress = Math.max(seat.progress, floor);
+      if (seat.isIdle ? this.isDue(seat, now) : !seat.cpu.isWaiting) {
+        ready++;
+        if (!next || seat.progress < next.progress) next = seat;
+      } else if (seat.isIdle) {
+        nextNapEnd = Math.min(nextNapEnd, seat.napEnds);
+      }
+    }
+    if (!next) return false;
+
+    this.isShared = ready > 1;
+    this.switchTo(next);
+    next.watchIfDue();
+    const alone = this.isShared || next.cpu.isWatched ? 0 : Math.min(next.untilWatch, nextNapEnd - now);
+    this.endsAt = now + (alone > 0 ? alone : this.sharedTurn());
     return true;
   }
 
@@ -59,32 +77,54 @@ export class Turns {
     return this.isShared && this.dice.below(STEPS.oneIn) === 0 ? 1 + this.dice.below(STEPS.most) : 0;
   }
 
-  end(): void {
+  /** Whether another CPU than the current one has something to do. */
+  get othersWork(): boolean {
+    return this.seats.some((seat) => seat !== this.current && isWorking(seat));
+  }
+
+  /** The CPU has nothing to do until the others have had a turn. */
+  forfeit(): void {
+    for (const { progress } of this.seats) this.current.progress = Math.max(this.current.progress, progress);
+    this.current.progress++;
     this.endsAt = 0;
+  }
+
+  /** The CPU waits for a lock, whose holder may be resting in a wait of its own. */
+  spin(): void {
+    this.current.watchSooner(TURN.most);
+    for (const seat of this.seats) if (seat.mark !== 'unmasked') seat.napEnds = 0;
+    this.forfeit();
   }
 
   /** A CPU that had the machine to itself must now share it. */
   wake(cpu: Processor): void {
     if (this.isShared || cpu === this.current.cpu) return;
-    this.endsAt = Math.min(this.endsAt, this.engine.instructions + this.shortTurn());
+    this.endsAt = Math.min(this.endsAt, this.engine.instructions + this.sharedTurn());
   }
 
-  /** Puts a CPU's registers in the engine. */
-  switchTo(seat: Seat): void {
+  private switchTo(seat: Seat): void {
     const { current, registers } = this;
     if (seat === current) return;
-    current.cpu.leave();
     current.cpu.context.set(registers);
     registers.set(seat.cpu.context);
     seat.cpu.enter();
     this.current = seat;
   }
 
-  private isReady({ cpu, isIdle, checkedAt, napEnds }: Seat, now: number): boolean {
-    return isIdle ? cpu.hasInterrupt || (checkedAt !== this.changes && now >= napEnds) : !cpu.isWaiting;
+  /** Whether an idle CPU should run. */
+  private isDue({ cpu, checkedAt, napEnds, mark }: Seat, now: number): boolean {
+    if (cpu.hasInterrupt) return true;
+    if (checkedAt === this.changes) return false;
+    for (const seat of this.seats) {
+      if (isWorking(seat) && now < napEnds + (mark === 'unmasked' && seat.cpu.isMasked ? NAP_GRACE : 0)) return false;
+    }
+    return true;
   }
 
-  private shortTurn(): number {
-    return 1 + this.dice.below(TURN.least << this.dice.below(TURN.doublings));
+  private sharedTurn(): number {
+    const { dice } = this;
+    return 1 + dice.below(dice.below(TURN.shortOneIn) === 0 ? TURN.short : TURN.most);
   }
 }
+
+const isWorking = ({ isIdle, cpu }: Seat): boolean => !isIdle && !cpu.isWaiting;

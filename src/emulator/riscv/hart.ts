@@ -64,6 +64,10 @@ export class Hart implements Processor {
     return ((this.lines | this.written) & this.takeable) !== 0;
   }
 
+  get isMasked(): boolean {
+    return (this.takeable & ((1 << Interrupt.SEI) | (1 << Interrupt.MEI))) === 0;
+  }
+
   get isInUserMode(): boolean {
     return this.privilege === Privilege.user;
   }
