@@ -3,7 +3,8 @@ import { describe, expect, it } from 'vitest';
 import { folder, has } from '../support/host.js';
 import { Random } from '../support/random.js';
 import { boardWith, compile, link, runToEnd } from './bare.js';
-import { BRANCHES, edgyValue, INSTRUCTIONS, Operands, REGISTERS, SCRATCH_BYTES } from './random-instructions.js';
+import { edgyValue, INSTRUCTIONS, Operands, REGISTERS, SCRATCH_BYTES } from './random-instructions.js';
+import { ARENA_BYTES, bulkLoop, sequence, stir, tangle, WRITERS } from './random-programs.js';
 
 interface Case {
   operands: Operands;
@@ -51,7 +52,9 @@ function programOf(cases: Case[], starts: bigint[][]) {
     middle: .space ${SCRATCH_BYTES / 2}
     ${starts.map((start, i) => `start${i}: .quad ${start}`).join('\n')}
     .bss
-    records: .space ${cases.length * RECORD_BYTES}`;
+    records: .space ${cases.length * RECORD_BYTES}
+    .balign 4096
+    arena: .space ${ARENA_BYTES}`;
 }
 
 function compare(cases: Case[]) {
@@ -89,51 +92,6 @@ function casesOf(random: Random, length: number, write: (operands: Operands, ind
     const operands = new Operands(random);
     return { operands, code: write(operands, i) };
   });
-}
-
-const WRITERS = [...INSTRUCTIONS.values()];
-const constant = (o: Operands) => `li ${o.any()}, ${edgyValue(o.random)}`;
-const sequence = (o: Operands, length: number) =>
-  Array.from({ length }, () => (o.random.oneIn(8) ? constant : o.random.pick(WRITERS))(o)).join('\n');
-
-/** Keeps a trace of a register, and gives another a fresh value: long runs would otherwise settle on zeros. */
-function stir(o: Operands) {
-  const { hash } = o;
-  const temporary = o.any('x0');
-  return `add ${hash}, ${hash}, ${o.any()}; li ${temporary}, 0x5851f42d; mul ${hash}, ${hash}, ${temporary}
-    srli ${temporary}, ${hash}, 29; xor ${hash}, ${hash}, ${temporary}; addi ${hash}, ${hash}, 1
-    srai ${o.any()}, ${hash}, ${o.between(0, 63)}`;
-}
-
-/** A graph of blocks with random jumps, so with loops that have several ways in. It runs until its fuel is spent. */
-function tangle(o: Operands, id: number, fuel: number) {
-  const { random } = o;
-  const [blocks, functions] = [2 + random.below(14), 1 + random.below(3)];
-  const links = Array.from({ length: functions }, () => random.pick(['x1', 'x1', o.any('x0')]));
-  const anyBlock = () => `block${id}_${random.below(blocks)}`;
-  const sometimes = (code: string) => `bltz ${o.hash}, 4f; ${code}; 4:`;
-  const jump = (callee = random.below(functions), register = o.any('x0')) =>
-    random.pick([
-      () => `${random.pick(BRANCHES)} ${o.any()}, ${o.hash}, ${anyBlock()}`,
-      () => `${random.pick(BRANCHES)} ${o.any()}, ${o.any()}, ${anyBlock()}; bgez ${o.hash}, ${anyBlock()}`,
-      () => `andi ${register}, ${o.hash}, 3; 4: addi ${register}, ${register}, -1; bgez ${register}, 4b`,
-      () => sometimes(`jal ${o.any()}, ${anyBlock()}`),
-      () => sometimes(`lla ${register}, ${anyBlock()}; jalr ${o.any()}, ${register}`),
-      () => `jal ${links[callee]}, function${id}_${callee}`,
-      () => `call ${links[callee]}, function${id}_${callee}`,
-      () => `lla ${register}, function${id}_${callee}; jalr ${links[callee]}, ${register}`,
-    ])();
-  const body = Array.from(
-    { length: blocks },
-    (_, i) => `block${id}_${i}: addi ${o.fuel}, ${o.fuel}, -1; bltz ${o.fuel}, done${id}
-      ${sequence(o, random.below(4))}\n${stir(o)}\n${jump()}`,
-  );
-  const callees = links.map((register, i) => {
-    const [result, back] = [o.any(register), `jr ${register}`];
-    const work = `xor ${result}, ${result}, ${register}; sd ${result}, ${o.place(8)}(${o.base})`;
-    return `.space ${random.pick([0, 4096])}; function${id}_${i}: ${random.pick(['', sometimes(back)])} ${work}; ${back}`;
-  });
-  return `li ${o.fuel}, ${fuel}\n${body.join('\n')}\nj block${id}_0\n${callees.join('\n')}\ndone${id}:`;
 }
 
 describe.runIf(has('qemu-riscv64'))('the CPU agrees with QEMU', () => {
@@ -174,6 +132,10 @@ describe.runIf(has('qemu-riscv64'))('the CPU agrees with QEMU', () => {
       return `li ${o.fuel}, 30000; loop${i}:\n${body.join('\n')}\naddi ${o.fuel}, ${o.fuel}, -1; bnez ${o.fuel}, loop${i}`;
     };
     compare(casesOf(new Random(1001), Math.ceil(WRITERS.length / PER_LOOP), loop));
+  });
+
+  it('on hot loops that fill or copy', () => {
+    compare(casesOf(new Random(1003), 40, bulkLoop));
   });
 
   it('on tangled jumps and calls, before and after they become hot', () => {

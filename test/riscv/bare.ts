@@ -44,8 +44,7 @@ export interface Setup {
   cpus?: number;
   seed?: number;
   disk?: Uint8Array;
-  /** Only QEMU needs to be told. */
-  virtioVersion?: number;
+  qemuFlags?: string;
   /** One is sent at each prompt. */
   lines?: string[];
 }
@@ -98,12 +97,11 @@ export function onOurs(path: string, setup: Setup = {}) {
   return { ...runToEnd(boardWith(path, { ...setup, disk }), setup.lines), disk };
 }
 
-export async function onQemu(path: string, { cpus = 1, disk, virtioVersion, lines = [] }: Setup = {}) {
+export async function onQemu(path: string, { cpus = 1, disk, qemuFlags = '', lines = [] }: Setup = {}) {
   const at = folder(disk && { 'disk.img': disk });
   const machine = `-machine virt -bios none -m ${MEMORY_MIB}M -smp ${cpus} -display none -monitor none -serial stdio`;
-  const drive = `-drive file=disk.img,if=none,format=raw,id=disk -device virtio-blk-device,drive=disk,bus=virtio-mmio-bus.0
-    -global virtio-mmio.force-legacy=${virtioVersion === 1}`;
-  const args = ['-kernel', path, ...(disk ? `${machine} ${drive}` : machine).split(/\s+/)];
+  const drive = '-drive file=disk.img,if=none,format=raw,id=d -device virtio-blk-device,drive=d,bus=virtio-mmio-bus.0';
+  const args = ['-kernel', path, ...`${machine} ${disk ? drive : ''} ${qemuFlags}`.trim().split(/ +/)];
   const qemu = execa('qemu-system-riscv64', args, { cwd: at(), reject: false, timeout: 60_000, killSignal: 'SIGKILL' });
   const screen = terminal(lines, (bytes) => qemu.stdin.write(bytes));
   qemu.stdout.on('data', (bytes) => screen.show(bytes));

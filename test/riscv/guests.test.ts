@@ -1,7 +1,11 @@
+import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { has } from '../support/host.js';
+import { boot } from '../../dist/index.js';
+import { folder, has } from '../support/host.js';
+import { SEED } from '../support/random.js';
 import { buildGuest, onOurs, onQemu, type Setup } from './bare.js';
 
+const MODERN_VIRTIO = '-global virtio-mmio.force-legacy=false';
 const SECTOR = 512;
 const disk = Buffer.from(Uint32Array.from({ length: 16 * SECTOR }, (_, i) => 4 * i).buffer);
 const diskAfterwards = Buffer.from(disk)
@@ -29,10 +33,10 @@ const GUESTS: [about: string, name: string, Guest?][] = [
   ['crossing pages', 'crossing'],
   ['PMP', 'pmp'],
   ['interrupts and timers', 'interrupts'],
-  ['the PLIC', 'plic', { cpus: 2, disk, macros: { VERSION: 2 } }],
+  ['the PLIC', 'plic', { cpus: 2, disk, macros: { VERSION: 1 } }],
   ['the UART', 'uart', { lines, prints: ['one at a time\n', ...answers, '\npassed\n'] }],
   ['virtio-mmio version 1', 'disk', { disk, macros: { VERSION: 1 }, leaves: diskAfterwards }],
-  ['virtio-mmio version 2', 'disk', { disk, macros: { VERSION: 2 }, leaves: diskAfterwards }],
+  ['virtio-mmio version 2', 'disk', { disk, macros: { VERSION: 2 }, qemuFlags: MODERN_VIRTIO, leaves: diskAfterwards }],
   ['powering off', 'power', { macros: { COMMAND: 0x5555 }, prints: ['still on\n'] }],
   ['powering off as failed', 'power', { macros: { COMMAND: 0x73333 }, prints: ['still on\n'], outcome: 'failed' }],
   ['2 harts', 'harts', { cpus: 2, macros: { HARTS: 2 } }],
@@ -40,6 +44,8 @@ const GUESTS: [about: string, name: string, Guest?][] = [
   ['self-modifying code', 'self-modifying'],
   ['calls in hot loops', 'hot-calls'],
   ['hot fill and copy loops', 'hot-bytes'],
+  ['random changes to hot code and its tables', 'shuffling', { macros: { SEED } }],
+  ['counting instructions', 'counting', { qemuFlags: '-icount shift=0' }],
 ];
 
 const hasQemu = has('qemu-system-riscv64');
@@ -62,9 +68,21 @@ describe.each(GUESTS.map(([about, name, guest = {}]) => ({ about, name, guest })
   });
 
   it.runIf(hasQemu)('is as on QEMU', async () => {
-    const theirs = await onQemu(path, { ...guest, virtioVersion: macros?.VERSION });
+    const theirs = await onQemu(path, guest);
     expect(ours.output).toBe(theirs.output);
     expect(ours.outcome).toBe(theirs.outcome);
     expect(ours.disk?.toString('hex')).toBe(theirs.disk?.toString('hex'));
   });
+});
+
+describe.each(['builtin', 'qemu'] as const)('boot, on the engine %s', (engine) => {
+  it.runIf(engine === 'builtin' || hasQemu).each([1, 2])(
+    'finds that a guest needs virtio-mmio version %i',
+    async (VERSION) => {
+      const image = folder({ 'disk.img': disk })('disk.img');
+      const result = await boot({ kernel: buildGuest('disk', { VERSION }), image, engine, save: true, timeout: 60 });
+      expect(result).toMatchObject({ outcome: 'finished', output: expect.stringContaining('\npassed\n') });
+      expect(readFileSync(image).equals(diskAfterwards)).toBe(true);
+    },
+  );
 });
