@@ -17,7 +17,7 @@ describe('the seed decides how harts interleave', () => {
     const runs = SEEDS.map((seed) => race(racy, seed));
     const failing = runs.findIndex(({ outcome }) => outcome === 'failed');
     expect(failing).not.toBe(-1);
-    expect(runs[failing].output).toContain('WRONG, expected 0xea60');
+    expect(runs[failing].output).toContain(`WRONG, expected 0x${(3 * 20000).toString(16)}`);
     expect(race(racy, SEEDS[failing])).toEqual(runs[failing]);
   });
 

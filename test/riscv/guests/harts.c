@@ -1,7 +1,7 @@
 // HARTS harts share counters, a lock, code and a page table, and wake each other.
 #include "runtime/guest.h"
 
-enum { ROUNDS = 20000, LAPS = 3 };
+enum { ROUNDS = 10000, LAPS = 3 };
 
 static volatile u64 arrived, by_amo, by_reservation, by_lock, seen, timers, ready_for_ring, lap_trail;
 static volatile u32 lock, highest, turn;

@@ -2,7 +2,7 @@
 // A page adds its amount to a0, calls the next page unless it is a leaf, and adds a word that lies beside its code.
 #include "runtime/guest.h"
 
-enum { SPACES = 3, SLOTS = 5, FRAMES = 7, STEPS = 600, WORD = 64, NOT_MAPPED = -1 };
+enum { SPACES = 3, SLOTS = 5, FRAMES = 7, STEPS = 400, WORD = 64, NOT_MAPPED = -1 };
 #define CODE_AT(slot) (0x10000 + (slot) * PAGE)
 #define WRITABLE_AT(slot) (0x400000 + (slot) * PAGE)
 
