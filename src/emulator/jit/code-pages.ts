@@ -14,14 +14,11 @@ export class CodePage {
   readonly dependents = new Set<CodePage>();
   /** The TLB entries that may lead here. */
   readonly fetchers = new Set<number>();
-  /** The entries that have a fused region. */
-  readonly fused = new Set<number>();
-  /** How often the pc was found here, and how often it must be before the page is translated as one hot region. */
-  private samples = 0;
-  private samplesToHeat = 2;
+  readonly regions = new Set<Region>();
+  /** The entries that have a fused region, or are known to get none. */
+  readonly settled = new Set<number>();
+  private readonly fused = new Set<number>();
   private hot?: Region;
-  /** Whether code has run here that `hot` does not hold. */
-  private hasColdCode = false;
   private readonly entries: Int32Array;
 
   constructor(
@@ -34,34 +31,30 @@ export class CodePage {
     this.entries = words.subarray(entryTable / 4, entryTable / 4 + PAGE_BYTES).fill(0);
   }
 
+  /** Whether code has run here that its hot region does not hold. */
+  get hasColdCode(): boolean {
+    return [...this.roots].some((root) => !this.isHot(root));
+  }
+
   hasEntry(pc: number): boolean {
     return this.entries[pc & OFFSET_MASK] !== 0;
   }
 
   /**
-   * A fused region replaces any entry, and a hot region of more roots than the last replaces those that are not
-   * fused. Any other only fills gaps.
+   * A cold region serves `pc` alone, so that each address is seen when it first runs. A fused region replaces any entry,
+   * and a hot region of more roots than the last replaces those that are not fused. Any other only fills gaps.
    */
-  addEntries(region: Region): void {
-    const { slot, tier, roots, entries } = region;
+  addEntries(region: Region, pc: number): void {
+    const { slot, tier, entries } = region;
+    const roots = tier === 'hot' ? region.roots : [pc];
     const takesOver = tier === 'hot' && roots.length >= (this.hot?.roots.length ?? 0);
-    for (const [pc, entry] of entries) {
-      if (tier === 'fused') this.fused.add(pc);
-      if (tier === 'fused' || (takesOver && !this.fused.has(pc)) || !this.hasEntry(pc))
-        this.entries[pc & OFFSET_MASK] = (slot << 16) | entry;
+    for (const at of tier === 'hot' ? entries.keys() : roots) {
+      if (tier === 'fused') for (const set of [this.fused, this.settled]) set.add(at);
+      if (tier === 'fused' || (takesOver && !this.fused.has(at)) || !this.hasEntry(at))
+        this.entries[at & OFFSET_MASK] = (slot << 16) | (entries.get(at) ?? 0);
     }
     for (const root of roots) this.roots.add(root);
     if (takesOver) this.hot = region;
-    const unchecked = takesOver ? [...this.roots] : roots;
-    this.hasColdCode = (!takesOver && this.hasColdCode) || unchecked.some((root) => !this.isHot(root));
-  }
-
-  /** Counts a sample of the pc. True if the page should now get a new hot region; each one takes twice as many. */
-  warm(): boolean {
-    if (!this.hasColdCode || ++this.samples < this.samplesToHeat) return false;
-    this.samples = 0;
-    this.samplesToHeat *= 2;
-    return true;
   }
 
   private isHot(pc: number): boolean {
@@ -107,8 +100,10 @@ export class CodePages {
   }
 
   /** `pageAt` gives the page that holds an address of the region's source. */
-  install(page: CodePage, region: Region, pageAt: (address: number) => CodePage): void {
-    page.addEntries(region);
+  install(page: CodePage, region: Region, pc: number, pageAt: (address: number) => CodePage): void {
+    page.addEntries(region, pc);
+    if (page.regions.has(region)) return;
+    page.regions.add(region);
     for (const { address, bytes } of region.source) {
       const holder = pageAt(address);
       holder.translated.fill(1, address & OFFSET_MASK, (address & OFFSET_MASK) + bytes.length);
@@ -156,6 +151,10 @@ export class CodePages {
     this.hide(page);
     for (const link of page.links) link.dependents.delete(page);
     for (const dependent of page.dependents) this.detach(dependent);
+  }
+
+  regionsInUse(): Set<Region> {
+    return new Set([...this.all].flatMap((page) => [...page.regions]));
   }
 
   detachAll(): void {

@@ -5,15 +5,12 @@ import { type Decoder, link, overCalls, reach, type RegionPlan, type Site, succe
 
 /** More places than this are not worth comparing a return address with. */
 const MAX_PREDICTED_RETURNS = 8;
-const MAX_COLD_INSTRUCTIONS = 80;
+const MAX_COLD_INSTRUCTIONS = 100;
 
 const inPageOf =
   <I>(root: number, decodeAt: Decoder<I>): Decoder<I> =>
   (pc) =>
     pageOf(pc) === pageOf(root) ? decodeAt(pc) : undefined;
-
-const straightRun = <I extends Instruction>(root: number, decodeAt: Decoder<I>, limit: number): Map<number, I> =>
-  reach([root], inPageOf(root, decodeAt), (each) => (each.flow === 'next' ? [nextPc(each)] : []), limit);
 
 function plan<I extends Instruction>(tier: Tier, sites: Map<number, Site<I>>, entries: Set<number>): RegionPlan<I> {
   for (const [pc, site] of sites) site.isEntry = entries.has(pc);
@@ -22,7 +19,7 @@ function plan<I extends Instruction>(tier: Tier, sites: Map<number, Site<I>>, en
 
 /** Each of the next few instructions, to be run alone. One module for several costs little more than for one. */
 export function planSteps<I extends Instruction>(root: number, decodeAt: Decoder<I>, count: number): RegionPlan<I> {
-  const run = straightRun(root, decodeAt, count);
+  const run = reach([root], inPageOf(root, decodeAt), (each) => (each.flow === 'next' ? [nextPc(each)] : []), count);
   return plan(
     'step',
     link(run, () => []),
@@ -30,10 +27,28 @@ export function planSteps<I extends Instruction>(root: number, decodeAt: Decoder
   );
 }
 
-/** The code from `root` to the first jump that is always taken. Most code runs too little to deserve more. */
+/**
+ * The code that follows `root` in its function, without the loops. It can be entered wherever a call returns or a loop
+ * starts again, since a module costs as much as many instructions.
+ */
 export function planCold<I extends Instruction>(root: number, decodeAt: Decoder<I>): RegionPlan<I> {
-  const forward = (each: I): number[] => successors(each).filter((pc) => pc > each.pc);
-  return plan('cold', link(straightRun(root, decodeAt, MAX_COLD_INSTRUCTIONS), forward), new Set([root]));
+  const ahead = (each: I, addresses: number[]): number[] => addresses.filter((pc) => pc > each.pc);
+  const instructions = reach(
+    [root],
+    inPageOf(root, decodeAt),
+    (each) => ahead(each, overCalls(each)),
+    MAX_COLD_INSTRUCTIONS,
+  );
+  const entries = new Set([root]);
+  for (const { pc, length, flow, target } of instructions.values()) {
+    if (flow === 'call') entries.add(pc + length);
+    else if (target !== undefined && target <= pc) entries.add(target);
+  }
+  return plan(
+    'cold',
+    link(instructions, (each) => ahead(each, successors(each))),
+    entries,
+  );
 }
 
 /**

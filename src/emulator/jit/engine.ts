@@ -17,8 +17,8 @@ export type Exit =
 const OUT_OF_BUDGET: Exit = { kind: 'budget' };
 const AT_DEVICE: Exit = { kind: 'device' };
 
-/** Instructions between looks at the pc. Returning this often also lets the host swap in its optimised code. */
-const SAMPLE_INTERVAL = 250_000;
+/** The host swaps in its optimised code only between calls, so no call runs many more instructions than this. */
+const MAX_SLICE = 1_000_000;
 /** Regions entered between looks at the dispatcher. It is prime, so as not to keep step with a loop. */
 const DISPATCH_INTERVAL = 4093;
 /** Translating is slow, and takes no guest time. After this much of it, the host gets a turn. */
@@ -36,7 +36,6 @@ export class Engine {
   private readonly memory: GuestMemory;
   private readonly runtime: Runtime;
   private readonly translator: Translator;
-  private nextSample = SAMPLE_INTERVAL;
 
   constructor(
     private readonly isa: Isa,
@@ -141,16 +140,12 @@ export class Engine {
     const end = this.instructions + budget;
     const tiredAt = translator.work + WORK_PER_RUN;
     for (let mustStep = false; ;) {
-      const slice = Math.min(end, this.nextSample) - this.instructions;
+      const slice = Math.min(end - this.instructions, MAX_SLICE);
       const stop: number = this.execute(slice, mustStep ? 'alone' : 'region');
       if (stop !== Stop.none && stop !== Stop.budget && stop !== Stop.step) return this.exitFor(stop);
-      if (stop === Stop.budget && this.instructions >= this.nextSample) {
-        this.nextSample = this.instructions + SAMPLE_INTERVAL;
-        translator.sampleTime(this.pc);
-      }
       if (words[DISPATCHES.address >> 2] === 0) {
         this.set(DISPATCHES, DISPATCH_INTERVAL);
-        translator.sampleDispatch(this.pc);
+        translator.sample(this.pc);
       }
       if (stop === Stop.budget && this.instructions >= end) return OUT_OF_BUDGET;
       // Only short of the budget: past it, the caller would take this place for a checkpoint.

@@ -1,8 +1,9 @@
 import { type Instruction, nextPc } from './isa.js';
 
 /**
- * `step`: it runs one instruction, and leaves. `cold`: a straight run, cheap to translate. `hot`: all of a page's code
- * that has run. `fused`: what follows one busy entry, with copies of the small functions that it calls, from any page.
+ * `step`: it runs one instruction, and leaves. `cold`: a function without its loops, cheap to translate. `fused`: what
+ * follows one busy entry, with copies of the small functions that it calls, from any page. `hot`: all of a page's code
+ * that has run, for recursion.
  */
 export type Tier = 'step' | 'cold' | 'hot' | 'fused';
 

@@ -9,6 +9,7 @@ import { translate } from './translate.js';
 const MAX_CANDIDATES = 32;
 /** Compiling even an empty module takes as long as translating this many instructions. */
 const WORK_PER_MODULE = 10;
+const EVICTED_AT_ONCE = MAX_REGIONS / 4;
 const RANK: Record<Tier, number> = { step: 0, cold: 1, hot: 2, fused: 3 };
 
 /** A translation. It serves any physical pages with the same bytes at the same addresses. */
@@ -19,11 +20,13 @@ export interface Region {
   readonly entries: ReadonlyMap<number, number>;
   /** What it was translated from, as runs of bytes that each lie in one page. */
   readonly source: readonly { address: number; bytes: Uint8Array }[];
+  lastFound: number;
 }
 
 /** A way into a region, as in an entry table, that runs one instruction. */
 export interface Step {
   readonly pc: number;
+  readonly region: Region;
   readonly entry: number;
   readonly bytes: Uint8Array;
 }
@@ -44,16 +47,28 @@ class Index<T> {
     (this.modes[mode] ??= new Map()).set(pc | 0, items);
     return items;
   }
+
+  retain(isKept: (item: T) => boolean): void {
+    for (const byAddress of this.modes.values()) {
+      for (const [address, items] of byAddress ?? []) {
+        const kept = items.filter(isKept);
+        if (kept.length > 0) byAddress?.set(address, kept);
+        else byAddress?.delete(address);
+      }
+    }
+  }
 }
 
 /** Translations, keyed by the bytes translated, so that fork and exec find them again. */
 export class RegionCache {
   /** The effort of all translations so far, in instructions. */
   work = 0;
-  private regions = new Index<Region>();
-  private steps = new Index<Step>();
+  private readonly regions = new Index<Region>();
+  private readonly steps = new Index<Step>();
+  private readonly all = new Set<Region>();
   /** Slot 0 stays empty, since an entry of 0 means none. */
-  private nextSlot = 1;
+  private readonly freeSlots = Array.from({ length: MAX_REGIONS - 1 }, (_, i) => MAX_REGIONS - 1 - i);
+  private lookUps = 0;
 
   constructor(
     private readonly isa: Isa,
@@ -61,27 +76,39 @@ export class RegionCache {
   ) {}
 
   get isFull(): boolean {
-    return this.nextSlot === MAX_REGIONS;
+    return this.freeSlots.length === 0;
   }
 
-  clear(): void {
-    while (this.nextSlot > 1) this.runtime.regions.set(--this.nextSlot, null);
-    this.regions = new Index();
-    this.steps = new Index();
+  /** Frees a share of the slots, from the regions that were found longest ago. False if too many are in use for that. */
+  evict(inUse: ReadonlySet<Region>): boolean {
+    const unused = [...this.all].filter((region) => !inUse.has(region));
+    if (unused.length < EVICTED_AT_ONCE) return false;
+    for (const region of unused.sort((a, b) => a.lastFound - b.lastFound).slice(0, EVICTED_AT_ONCE)) {
+      this.all.delete(region);
+      this.freeSlots.push(region.slot);
+      this.runtime.regions.set(region.slot, null);
+    }
+    this.regions.retain((region) => this.all.has(region));
+    this.steps.retain(({ region }) => this.all.has(region));
+    return true;
   }
 
   /** The newest region of the highest tier that can be entered at `pc`, and was translated from the same bytes. */
   find(mode: number, pc: number, codeAt: CodeReader): Region | undefined {
-    return this.regions
+    const region = this.regions
       .at(mode, pc)
       .find(
         ({ entries, source }) =>
           entries.has(pc) && source.every(({ address, bytes }) => matches(codeAt(address), bytes)),
       );
+    if (region) region.lastFound = ++this.lookUps;
+    return region;
   }
 
   findStep(mode: number, pc: number, code: Uint8Array): Step | undefined {
-    return this.steps.at(mode, pc).find((step) => step.pc === pc && matches(code, step.bytes));
+    const step = this.steps.at(mode, pc).find((each) => each.pc === pc && matches(code, each.bytes));
+    if (step) step.region.lastFound = ++this.lookUps;
+    return step;
   }
 
   /** There must be room. Undefined if the plan is empty. */
@@ -105,14 +132,16 @@ export class RegionCache {
     this.work += WORK_PER_MODULE + sites.length;
     const { run, entries } = translate(isa, this.runtime, mode, plan, bytesOf);
     const instructions = sites.map((site) => site.instruction);
-    const slot = this.nextSlot++;
-    const region = { slot, tier, roots, entries, source: sourceOf(instructions, codeAt) };
+    const [slot] = this.freeSlots.splice(-1);
+    const region = { slot, tier, roots, entries, source: sourceOf(instructions, codeAt), lastFound: ++this.lookUps };
+    this.all.add(region);
     this.runtime.regions.set(slot, run);
 
     if (tier === 'step') {
       for (const each of instructions)
         this.steps.add(mode, each.pc, {
           pc: each.pc,
+          region,
           entry: (slot << 16) | (entries.get(each.pc) ?? 0),
           bytes: bytesOf(each),
         });

@@ -11,7 +11,7 @@ import type { Runtime } from './runtime.js';
 
 const STEPS_PER_REGION = 12;
 /** Samples of the dispatcher that must find an entry before it gets a fused region. */
-const SAMPLES_TO_FUSE = 24;
+const SAMPLES_TO_FUSE = 6;
 const MAX_COUNTED_ENTRIES = 0x4000;
 /** No fused region spans more pages. */
 const MAX_PAGES_PER_REGION = 32;
@@ -47,35 +47,31 @@ export class Translator {
     const region =
       this.regions.find(page.mode, pc, codeAt) ??
       this.regions.create(page.mode, [pc], codeAt, (decodeAt) => planCold(pc, decodeAt));
-    return this.install(page, region);
+    return this.install(page, pc, region);
   }
 
-  /** Code is first translated in small pieces. A page where time is spent is translated again, as one hot region. */
-  sampleTime(pc: number): void {
+  /** An entry that the dispatcher keeps coming to gets a fused region; if it is recursive, its page gets a hot one. */
+  sample(pc: number): void {
     const page = this.codePage(pc);
-    if (!page?.warm()) return;
-    const roots = [...page.roots];
-    this.install(
-      page,
-      this.regions.create(page.mode, roots, this.readerFrom(page), (decodeAt) => planHot(roots, decodeAt)),
-    );
-  }
-
-  /** An entry that the dispatcher keeps coming to gets a fused region. */
-  sampleDispatch(pc: number): void {
-    const page = this.codePage(pc);
-    if (!page || page.fused.has(pc)) return;
+    if (!page || page.settled.has(pc)) return;
     if (this.dispatchSamples.size === MAX_COUNTED_ENTRIES) this.dispatchSamples.clear();
     const samples = (this.dispatchSamples.get(pc) ?? 0) + 1;
     this.dispatchSamples.set(pc, samples % SAMPLES_TO_FUSE);
 
     const codeAt = this.readerFrom(page);
     const known = this.regions.find(page.mode, pc, codeAt);
-    if (known?.tier === 'fused') return void this.install(page, known);
+    if (known?.tier === 'fused') return void this.install(page, pc, known);
     if (samples < SAMPLES_TO_FUSE) return;
     const hasRun = (address: number): boolean => this.pageNear(page, address)?.roots.has(address) ?? false;
     const region = this.regions.create(page.mode, [pc], codeAt, (decodeAt) => planFused(pc, decodeAt, hasRun));
-    if (!this.install(page, region)) page.fused.add(pc);
+    page.settled.add(pc);
+    if (this.install(page, pc, region) || !page.hasColdCode) return;
+    const roots = [...page.roots];
+    this.install(
+      page,
+      pc,
+      this.regions.create(page.mode, roots, codeAt, (decodeAt) => planHot(roots, decodeAt)),
+    );
   }
 
   /** The step for the instruction at `pc`. If it cannot be fetched, it is undefined, and the fault has been set. */
@@ -102,8 +98,8 @@ export class Translator {
     return undefined;
   }
 
-  private install(page: CodePage, region: Region | undefined): boolean {
-    if (region) this.memory.codePages.install(page, region, (address) => this.pageNear(page, address) ?? page);
+  private install(page: CodePage, pc: number, region: Region | undefined): boolean {
+    if (region) this.memory.codePages.install(page, region, pc, (address) => this.pageNear(page, address) ?? page);
     return region !== undefined;
   }
 
@@ -131,8 +127,10 @@ export class Translator {
 
   private makeRoom(): void {
     const { codePages } = this.memory;
-    if (this.regions.isFull || codePages.room <= MAX_PAGES_PER_REGION) codePages.detachAll();
-    if (this.regions.isFull) this.regions.clear();
+    if (codePages.room <= MAX_PAGES_PER_REGION) codePages.detachAll();
+    if (!this.regions.isFull || this.regions.evict(codePages.regionsInUse())) return;
+    codePages.detachAll();
+    this.regions.evict(new Set());
   }
 
   /** Where a region that is entered in `page` may take the code of an address from. */

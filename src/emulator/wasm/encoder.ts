@@ -18,16 +18,34 @@ export function signedLeb64(value: bigint): Code {
     : [Number(value & 0x7fn) | 0x80, signedLeb64(value >> 7n)];
 }
 
+/** Encoders never nest, so one buffer serves them all. */
+let buffer = new Uint8Array(0x10000);
+
 /** Flattens code into bytes, and turns labels into depths. */
 export class Encoder {
-  readonly bytes: number[] = [];
   readonly hints: { offset: number; likely: boolean }[] = [];
+  private length = 0;
   private readonly openLabels: (Label | undefined)[] = [];
 
+  /** What it has written. Take this before another encoder writes. */
+  finish(): Uint8Array<ArrayBuffer> {
+    return buffer.slice(0, this.length);
+  }
+
   write(code: Code): void {
-    if (typeof code === 'number') this.bytes.push(code);
-    else if (typeof code === 'function') code(this);
-    else for (let i = 0; i < code.length; i++) this.write(code[i]);
+    if (typeof code === 'function') return code(this);
+    if (typeof code === 'number') return this.writeByte(code);
+    for (let i = 0; i < code.length; i++) {
+      const part = code[i];
+      if (typeof part === 'number') this.writeByte(part);
+      else this.write(part);
+    }
+  }
+
+  writeBytes(bytes: Uint8Array): void {
+    while (this.length + bytes.length > buffer.length) grow();
+    buffer.set(bytes, this.length);
+    this.length += bytes.length;
   }
 
   open(label?: Label): void {
@@ -46,6 +64,17 @@ export class Encoder {
 
   /** Applies to the branch that is written next. */
   hint(likely: boolean): void {
-    this.hints.push({ offset: this.bytes.length, likely });
+    this.hints.push({ offset: this.length, likely });
   }
+
+  private writeByte(byte: number): void {
+    if (this.length === buffer.length) grow();
+    buffer[this.length++] = byte;
+  }
+}
+
+function grow(): void {
+  const larger = new Uint8Array(2 * buffer.length);
+  larger.set(buffer);
+  buffer = larger;
 }

@@ -9,6 +9,7 @@ const Kind = { function: 0, table: 1, memory: 2 };
 
 /** Every module declares all of them, so an index means the same in each. */
 const signatures: Signature[] = [];
+let typeSection: Code = [];
 
 export interface Signature<T extends ValueType = ValueType> {
   readonly index: number;
@@ -21,6 +22,10 @@ export function signature<T extends ValueType>(parameters: readonly ValueType[],
   if (known) return known as Signature<T>;
   const made = { index: signatures.length, parameters, result };
   signatures.push(made);
+  typeSection = listSection(
+    Section.type,
+    signatures.map((each) => [0x60, typeCodes(each.parameters), typeCodes([each.result])]),
+  );
   return made;
 }
 
@@ -46,23 +51,23 @@ export class FunctionBuilder {
     return new Local(type, this.signature.parameters.length + this.localTypes.push(type) - 1);
   }
 
-  encode(): Encoder {
+  encode(): { bytes: Uint8Array; hints: Encoder['hints'] } {
     const encoder = new Encoder();
     encoder.write([vector(this.localTypes.map((type) => [1, TYPE_CODES[type]])), this.body, 0x0b]);
-    return encoder;
+    return { bytes: encoder.finish(), hints: encoder.hints };
   }
 }
 
 const vector = (items: readonly Code[]): Code => [unsignedLeb(items.length), items];
 
-const sized = (bytes: number[]): number[] => flatten(unsignedLeb(bytes.length)).concat(bytes);
-const section = (id: number, contents: number[]): number[] => [id].concat(sized(contents));
-const listSection = (id: number, items: readonly Code[]): number[] => section(id, flatten(vector(items)));
+const sized = (bytes: Uint8Array): Code => [unsignedLeb(bytes.length), (encoder) => encoder.writeBytes(bytes)];
+const section = (id: number, contents: Code): Code => [id, sized(flatten(contents))];
+const listSection = (id: number, items: readonly Code[]): Code => section(id, vector(items));
 
-function flatten(code: Code): number[] {
+function flatten(code: Code): Uint8Array<ArrayBuffer> {
   const encoder = new Encoder();
   encoder.write(code);
-  return encoder.bytes;
+  return encoder.finish();
 }
 
 const MAGIC_AND_VERSION = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
@@ -107,11 +112,9 @@ export class ModuleBuilder {
         ? []
         : [[indexOf(i), vector(hints.map(({ offset, likely }) => [unsignedLeb(offset), 1, Number(likely)]))]],
     );
-    const bytes = MAGIC_AND_VERSION.concat(
-      listSection(
-        Section.type,
-        signatures.map(({ parameters, result }) => [0x60, typeCodes(parameters), typeCodes([result])]),
-      ),
+    const bytes = flatten([
+      MAGIC_AND_VERSION,
+      typeSection,
       listSection(Section.import, this.imports),
       listSection(
         Section.function,
@@ -121,10 +124,13 @@ export class ModuleBuilder {
         Section.export,
         functions.map((_, i) => [nameOf(i), Kind.function, indexOf(i)]),
       ),
-      hints.length === 0 ? [] : section(Section.custom, flatten([HINTS_NAME, vector(hints)])),
-      section(Section.code, [bodies.length].concat(...bodies.map((body) => sized(body.bytes)))),
-    );
-    const { exports } = new WebAssembly.Instance(new WebAssembly.Module(new Uint8Array(bytes)), { '': this.provided });
+      hints.length === 0 ? [] : section(Section.custom, [HINTS_NAME, vector(hints)]),
+      listSection(
+        Section.code,
+        bodies.map((body) => sized(body.bytes)),
+      ),
+    ]);
+    const { exports } = new WebAssembly.Instance(new WebAssembly.Module(bytes), { '': this.provided });
     return functions.map((_, i) => exports[letter(i)] as HostFunction);
   }
 
