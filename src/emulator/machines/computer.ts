@@ -143,11 +143,8 @@ export abstract class Computer implements Board, Surroundings {
 
     if (turnout === 'spun') turns.spin();
     else if (cpu.isWaiting) turns.forfeit();
-    if (cpu.isWatched) {
-      if (seat.repeats(turnout)) this.checkIdleness(seat);
-    } else if (turnout === 'ran') {
-      this.stepOn(seat, turns.extraSteps());
-    }
+    if (cpu.isWatched && seat.repeats(turnout)) this.checkIdleness(seat);
+    else if (turnout === 'ran') this.stepOn(seat, turns.extraSteps());
   }
 
   private stepOn(seat: Seat, steps: number): void {

@@ -9,8 +9,11 @@ import { Seat } from './seat.js';
  * to 10,000, so no turn is longer than that takes; and one in so many is very short.
  */
 const TURN = { most: 12_000, shortOneIn: 4, short: 512 };
-/** One turn in so many goes on past its checkpoint by a few steps, so that a turn can end at any instruction. */
-const STEPS = { oneIn: 8, most: 16 };
+/**
+ * A turn may go on past its checkpoint by a few steps, so that it can end at any instruction. Steps are slow: at first
+ * every turn has them, and as the run grows long, one in `rarest`.
+ */
+const STEPS = { most: 16, rarest: 8, turnsToThin: 20_000 };
 /** How long the end of a nap may be put off, for the running CPU to turn interrupts on and so to hold no lock. */
 const NAP_GRACE = 400_000;
 
@@ -24,6 +27,7 @@ export class Turns {
   changes = 0;
   private isShared = false;
   private beganAt = 0;
+  private contestedTurns = 0;
   private readonly dice: Dice;
   private readonly registers: Int32Array;
 
@@ -74,7 +78,9 @@ export class Turns {
 
   /** Steps to add to a turn that is over. */
   extraSteps(): number {
-    return this.isShared && this.dice.below(STEPS.oneIn) === 0 ? 1 + this.dice.below(STEPS.most) : 0;
+    if (!this.isShared || !this.othersWork) return 0;
+    const oneIn = Math.min(STEPS.rarest, Math.ceil(++this.contestedTurns / STEPS.turnsToThin));
+    return this.dice.below(oneIn) === 0 ? this.dice.below(STEPS.most) : 0;
   }
 
   /** Whether another CPU than the current one has something to do. */

@@ -1,0 +1,33 @@
+import { expect, it } from 'vitest';
+import { Engine } from '../../dist/emulator/jit/engine.js';
+import { MAX_REGIONS } from '../../dist/emulator/jit/layout.js';
+import { RISCV } from '../../dist/emulator/riscv/isa.js';
+import { X } from '../../dist/emulator/riscv/state.js';
+
+const [RESIDENT, TRANSIENT] = [0x1000, 0x2000];
+const A0 = 10;
+const ECALL = 0x73;
+const luiA0 = (value: number) => (value << 12) | (A0 << 7) | 0x37;
+
+it('evicts the code of programs that are gone, and keeps what is still mapped', () => {
+  const engine = new Engine(RISCV, 0x10000);
+  engine.useMmu({ translate: (address) => address });
+  const write = (address: number, value: number) => {
+    engine.willWrite(address, 8);
+    engine.ram.set(new Uint8Array(Uint32Array.of(luiA0(value), ECALL).buffer), address);
+  };
+  const run = (address: number) => {
+    engine.pc = address;
+    engine.runWithoutPause(100);
+    return engine.get(X[A0]) >>> 12;
+  };
+
+  write(RESIDENT, 0x7ffff);
+  run(RESIDENT);
+  const programs = Array.from({ length: MAX_REGIONS + 100 }, (_, i) => i);
+  expect(programs.map((i) => (write(TRANSIENT, i), run(TRANSIENT)))).toEqual(programs);
+
+  const work = engine.translationWork;
+  expect(run(RESIDENT)).toBe(0x7ffff);
+  expect(engine.translationWork).toBe(work);
+});
