@@ -68,7 +68,8 @@ export class Tlbs {
   /** Goes on with what is cached for an MMU. */
   switchTo(mmu: Mmu): void {
     const known = this.byMmu.get(mmu);
-    this.use(known ?? this.all[this.reused++ % this.all.length]);
+    // The first empty one, so that the host need not give memory to them all.
+    this.use(known ?? this.all.find((tlb) => tlb.filled.length === 0) ?? this.all[this.reused++ % this.all.length]);
     if (!known) this.replace(mmu);
   }
 
