@@ -6,6 +6,7 @@ export type { GuestOptions, GuestResult } from './boot/operation.js';
 export { run, type RunOptions } from './boot/run.js';
 export type { Outcome } from './boot/session.js';
 export { doctor, type DoctorReport, type Finding } from './doctor/doctor.js';
+export type { SyscallEvent } from './emulator/machine.js';
 export { FailureError, HostError, InputError, Xv6Error } from './errors.js';
 export * from './inspect/index.js';
 export { mkfs, type MkfsInput, type MkfsOptions, type MkfsReport } from './mkfs/mkfs.js';

@@ -21,6 +21,8 @@ export interface BootOptions extends GuestOptions, HardwareOptions {
   image?: string;
   /** Typed one at each prompt. The lines of `input` go to programs that read the console, and then to the shell. */
   commands?: readonly string[];
+  /** `input` goes to programs alone, and `commands` to the shell alone. The run ends with the last command. */
+  inputForPrograms?: boolean;
   /** Write the disk back to `image` at the end, without what `add` put there. */
   save?: boolean;
 }
@@ -39,12 +41,19 @@ export async function boot(given: BootOptions = {}): Promise<GuestResult> {
   const driver: Driver = (session, { notice }) =>
     interactive
       ? driveLive(session, chunksOf(input), 'keys')
-      : driveShell(session, commands, new LineSource(asTyped(chunksOf(input)), endsTypedLine), () =>
-          notice(
-            'standard input is open but stayed silent, so it is taken as empty. Add </dev/null to skip this wait.',
-          ),
+      : driveShell(
+          session,
+          commands,
+          new LineSource(asTyped(chunksOf(input)), endsTypedLine),
+          () =>
+            notice(
+              'standard input is open but stayed silent, so it is taken as empty. Add </dev/null to skip this wait.',
+            ),
+          options.inputForPrograms,
         );
   if (kernel === undefined) return bootBuiltIn(options, driver);
+  if (options.onSyscall)
+    throw new InputError('the system calls of a real kernel cannot be observed', 'Use the built-in kernel.');
   const { bootKernel } = await import('./real-kernel.js');
   return bootKernel(kernel, options, driver);
 }

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { concat, fromUtf8 } from '../bytes.js';
-import { INSTRUCTIONS_PER_SECOND, type Machine } from '../emulator/machine.js';
+import { INSTRUCTIONS_PER_SECOND, type Machine, type SyscallObserver } from '../emulator/machine.js';
 import { InputError } from '../errors.js';
 import { readInput } from '../host/files.js';
 import { type Entry, MAX_INPUT_BYTES } from '../mkfs/entry.js';
@@ -32,6 +32,8 @@ export interface GuestOptions {
   onOutput?: (bytes: Uint8Array) => void | Promise<void>;
   /** Gets each notice as it comes, and then the result has none. */
   onNotice?: (text: string) => void;
+  /** Gets each system call. It changes nothing in the run. Only the built-in kernel can tell of them. */
+  onSyscall?: SyscallObserver;
   signal?: AbortSignal;
 }
 
@@ -56,7 +58,7 @@ export class Operation {
 
   constructor(
     readonly target: Target,
-    private readonly options: GuestOptions,
+    protected readonly options: GuestOptions,
     defaultTimeout: number,
   ) {
     this.timeout = options.timeout ?? (options.interactive ? Infinity : defaultTimeout);

@@ -71,6 +71,7 @@ export async function driveShell(
   commands: readonly string[],
   source: LineSource,
   onSilentInput: () => void,
+  isInputForPrograms = false,
 ): Promise<Ending> {
   const { machine } = session;
   const prompts = new PromptFilter();
@@ -89,15 +90,19 @@ export async function driveShell(
   let isInsideCommand = false;
   // An end of file that no program takes would end the shell. So a guess gets one for each command, and no more.
   let mayGuessEnd = false;
+  let knowsShell = false;
   try {
     for (;;) {
       const request = await nextRequest(session);
       if (request.kind === 'halt') return endingOf(request);
       const isGuess = request.reader === 'maybe';
       if (isGuess && commands.length > 0 && !prompts.hasPrompted) continue;
-      const isAtPrompt: boolean = !isGuess && prompts.takePrompt(request.reader === 'shell' && !isInsideCommand);
+      knowsShell ||= request.reader === 'shell';
+      const isProgram = isGuess || (isInputForPrograms && knowsShell && request.reader !== 'shell');
+      const isAtPrompt: boolean = !isProgram && prompts.takePrompt(request.reader === 'shell' && !isInsideCommand);
       session.show(prompts.release());
       const command = isAtPrompt ? lines.next().value : undefined;
+      if (isInputForPrograms && isAtPrompt && command === undefined) break;
       const keys =
         command === undefined ? await readInput(isGuess || (isAtPrompt && commands.length > 0)) : utf8(`${command}\n`);
       if (keys.length === 0 && isAtPrompt) break;

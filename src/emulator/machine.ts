@@ -10,6 +10,21 @@ export interface Halt {
   readonly status?: number;
 }
 
+/** A system call, told of as it returns. `exit` is told of at once, with the result 0. */
+export interface SyscallEvent {
+  readonly pid: number;
+  /** The name of the process when it made the call. */
+  readonly program: string;
+  readonly number: number;
+  /** Absent if the kernel has no call of that number. */
+  readonly name?: string;
+  /** The first three arguments as 32-bit integers, whether or not the call takes so many. */
+  readonly args: readonly number[];
+  readonly result: number;
+}
+
+export type SyscallObserver = (call: SyscallEvent) => void;
+
 export type MachineEvent =
   /** The time asked for has come, or the host should have a turn. */
   | { readonly kind: 'time' }

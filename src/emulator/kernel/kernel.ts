@@ -1,11 +1,11 @@
-import type { ByteString } from '../../bytes.js';
+import { type ByteString, hostText } from '../../bytes.js';
 import { DamagedImageError } from '../../fs/disk.js';
 import type { FileSystem } from '../../fs/file-system.js';
 import { DIRECT_BLOCKS } from '../../fs/format.js';
 import type { SyscallName, Target } from '../../targets/index.js';
 import { shown } from '../../text.js';
 import { WORK_PER_RUN } from '../jit/engine.js';
-import type { Halt, Machine, MachineEvent } from '../machine.js';
+import type { Halt, Machine, MachineEvent, SyscallObserver } from '../machine.js';
 import { BAD_ARGUMENT, Call, required, type Syscall } from './call.js';
 import { describePc, reportFault } from './faults.js';
 import { FILE_CALLS } from './file-calls.js';
@@ -37,7 +37,12 @@ export class Kernel implements Machine {
   private leader?: Process;
   private isDamaged = false;
 
-  constructor(target: Target, fs: FileSystem, launch?: Launch) {
+  constructor(
+    target: Target,
+    fs: FileSystem,
+    launch?: Launch,
+    private readonly onSyscall?: SyscallObserver,
+  ) {
     this.system = new System(target, fs);
     this.guarded(() => this.boot(launch));
   }
@@ -178,6 +183,10 @@ export class Kernel implements Machine {
     const { system } = this;
     system.charge(Cost.syscall);
     const name = number > 0 ? system.target.kernel.syscalls.at(number - 1) : undefined;
+    if (this.onSyscall) {
+      const args = [0, 1, 2].map((index) => system.cpu.intArgument(index, process.memory.readWord) ?? 0);
+      process.observed = { pid: process.pid, program: hostText(process.name), number, name, args };
+    }
     if (!name) {
       system.console.print(`${process.pid} ${process.name}: unknown sys call ${number}\n`);
       return FAILED;
@@ -194,6 +203,7 @@ export class Kernel implements Machine {
     if (typeof result !== 'number') return this.system.scheduler.suspend(process, result);
     process.blocked = undefined;
     this.system.cpu.syscallResult = result;
+    if (process.observed) this.onSyscall?.({ ...process.observed, result });
   }
 
   private end(process: Process): void {

@@ -1,6 +1,7 @@
 import type { ByteString } from '../../bytes.js';
 import type { Inode } from '../../fs/inode.js';
 import { shown } from '../../text.js';
+import type { SyscallEvent } from '../machine.js';
 import type { AddressSpace } from './address-space.js';
 import type { OpenFile } from './open-file.js';
 import { type Blocked, Channel } from './waiting.js';
@@ -19,6 +20,8 @@ export class Process {
   context: Int32Array = new Int32Array();
   /** The system call that it is in the middle of. */
   blocked?: Blocked;
+  /** Its latest system call, if calls are observed. */
+  observed?: Omit<SyscallEvent, 'result'>;
   readonly files: (OpenFile | undefined)[] = [];
   readonly childExited = new Channel('waits for a child');
 

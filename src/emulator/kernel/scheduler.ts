@@ -6,7 +6,7 @@ export class Scheduler {
   now = 0;
   /** When the current process is preempted. */
   turnEnds = 0;
-  private current?: Process;
+  current?: Process;
   private readonly queue: Process[] = [];
   private readonly wakers = new Map<Process, () => void>();
   /** A channel for each tick that someone sleeps until. */

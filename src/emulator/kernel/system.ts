@@ -27,6 +27,7 @@ export class System implements InodeServices {
   readonly transactionBytes: number;
   nextPid = 1;
   private openFiles = 0;
+  private firstReader?: Process;
   private readonly saidOnce = new Set<string>();
 
   constructor(
@@ -38,7 +39,10 @@ export class System implements InodeServices {
     this.scheduler = new Scheduler(INSTRUCTIONS_PER_SECOND / target.kernel.ticksPerSecond);
     this.transactionBytes = target.kernel.transactionBytes;
     this.console = new Console({
-      readerWaits: () => this.events.push({ kind: 'input' }),
+      readerWaits: () => {
+        this.firstReader ??= this.scheduler.current;
+        this.events.push({ kind: 'input', ...(this.firstReader === this.scheduler.current && { reader: 'shell' }) });
+      },
       listProcesses: () =>
         [...this.processes.values()].map(({ pid, state, name }) => `${pid} ${state.padEnd(8)} ${name}\n`).join(''),
       wrote: (bytes) => this.charge(bytes * Cost.consoleByte),
