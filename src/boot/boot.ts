@@ -19,6 +19,8 @@ export interface BootOptions extends GuestOptions, HardwareOptions {
   kernel?: string;
   /** The path of a file system image, or of a built tree. Default: our userland, or for a real kernel no disk. */
   image?: string;
+  /** Whether a tree is built first, if its sources have changed. Default: true. */
+  build?: boolean;
   /** Typed one at each prompt. The lines of `input` go to programs that read the console, and then to the shell. */
   commands?: readonly string[];
   /** `input` goes to programs alone, and `commands` to the shell alone. The run ends with the last command. */
@@ -31,7 +33,12 @@ const HARDWARE_OPTIONS = ['cpus', 'memory', 'seed', 'engine'] as const;
 
 /** Boots an image or a tree. Unless it is interactive, the output has no prompts, echo or boot messages. */
 export async function boot(given: BootOptions = {}): Promise<GuestResult> {
-  const options = await withTree(given);
+  const notices: string[] = [];
+  const result = await bootBuilt(await withTree(given, notices));
+  return { ...result, notices: [...notices, ...result.notices] };
+}
+
+async function bootBuilt(options: BootOptions): Promise<GuestResult> {
   const { kernel, image, commands = [], input = '', interactive, save } = options;
   if (save && image === undefined)
     throw new InputError('--save needs an image to write to', 'Make one with xv6 mkfs, and name it.');
@@ -58,8 +65,11 @@ export async function boot(given: BootOptions = {}): Promise<GuestResult> {
   return bootKernel(kernel, options, driver);
 }
 
-async function withTree(options: BootOptions): Promise<BootOptions> {
+async function withTree(options: BootOptions, notices: string[]): Promise<BootOptions> {
   if (options.image === undefined || !(await isFolder(options.image))) return options;
+  const { image: dir, toolchain, onNotice = (text) => void notices.push(text) } = options;
+  if (options.build !== false)
+    await (await import('../toolchain/build-tree.js')).refreshTree({ dir, toolchain }, onNotice);
   const { findBuiltTree } = await import('./tree.js');
   const { kernel, image, cpus } = await findBuiltTree(options.image, options.kernel);
   return { ...options, kernel, image, cpus: options.cpus ?? cpus };

@@ -20,7 +20,7 @@ export async function findBuiltTree(folder: string, given?: string): Promise<Bui
   if (!kernel) {
     throw new InputError(
       `${printable(folder)} has no built kernel: neither ${KERNELS.join(' nor ')} is there`,
-      'Run make kernel/kernel fs.img in it, or name an image.',
+      'Build it with xv6 build, or name an image.',
     );
   }
   const read = async (name: string): Promise<string> => {

@@ -18,7 +18,7 @@ export default class Boot extends Command {
 
   static override args = {
     image: Args.string({
-      description: 'A file system image, or the folder of a built tree. Default: an image with our userland.',
+      description: 'A file system image, or the folder of a course tree. Default: an image with our userland.',
       ignoreStdin: true,
     }),
   };
@@ -31,6 +31,10 @@ export default class Boot extends Command {
       description: 'Type a command at the prompt.',
     }),
     save: Flags.boolean({ description: 'Write the disk back to IMAGE at the end.' }),
+    build: Flags.boolean({
+      allowNo: true,
+      description: 'Build a tree first if its sources changed. This is the default.',
+    }),
     kernel: Flags.string({ helpValue: 'KERNEL', description: 'Boot this ELF file, not the built-in kernel.' }),
     ...hardwareFlags,
     ...guestFlags,

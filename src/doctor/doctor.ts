@@ -1,9 +1,9 @@
-import { execa } from 'execa';
 import { PLATFORMS } from '../boot/platforms.js';
 import { HostError } from '../errors.js';
 import { findQemu, howToInstall } from '../qemu/find.js';
 import { type Architecture, getTarget, type Target, type TargetName, TARGETS } from '../targets/index.js';
-import { type Command, findToolchain } from '../toolchain/toolchain.js';
+import { findGnuCompiler, howToInstallGnu, versionFrom } from '../toolchain/gnu.js';
+import { findToolchain } from '../toolchain/toolchain.js';
 
 export interface Finding {
   readonly name: string;
@@ -24,13 +24,6 @@ export interface DoctorReport {
   readonly compilers: Finding[];
   readonly engines: Finding[];
 }
-
-/** Other prefixes under which GCC is installed, beside Debian's. */
-const OTHER_PREFIXES: Record<Architecture['name'], string[]> = {
-  i386: ['i386-elf-', 'i686-elf-', 'i386-jos-elf-', 'x86_64-elf-', ''],
-  riscv64: ['riscv64-elf-', 'riscv64-linux-gnu-', 'riscv64-unknown-linux-gnu-', 'riscv64-none-elf-'],
-};
-const TOOL_SECONDS = 10;
 
 const targetsOf = (has: (target: Target) => unknown): TargetName[] =>
   Object.values(TARGETS).flatMap((target) => (has(target) ? [target.name] : []));
@@ -57,12 +50,6 @@ export async function doctor(): Promise<DoctorReport> {
   };
 }
 
-/** The first version number that a command prints, if it succeeds. */
-async function versionFrom([program, ...args]: Command): Promise<string | undefined> {
-  const { failed, stdout } = await execa(program, args, { reject: false, input: '', timeout: TOOL_SECONDS * 1000 });
-  return failed ? undefined : /\d+\.\d+(\.\d+)?/.exec(stdout)?.[0];
-}
-
 async function bundledCompiler(): Promise<Finding> {
   const finding = { name: 'bundled clang', targets: targetsOf(() => true) };
   try {
@@ -76,21 +63,13 @@ async function bundledCompiler(): Promise<Finding> {
 }
 
 async function gnuCompiler(architecture: Architecture): Promise<Finding> {
-  const { gnu, compilerFlags } = architecture;
   const targets = targetsOf((target) => target.architecture === architecture);
-  for (const prefix of [gnu.prefix, ...OTHER_PREFIXES[architecture.name]]) {
-    const name = `${prefix}gcc`;
-    // The host's own gcc counts only if it takes the architecture's flags.
-    const works = await execa(name, [...compilerFlags, '-fsyntax-only', '-x', 'c', '-'], {
-      reject: false,
-      input: '',
-      timeout: TOOL_SECONDS * 1000,
-    });
-    const version = works.failed ? undefined : await versionFrom([name, '-dumpfullversion', '-dumpversion']);
-    if (version) return { name, targets, flag: `--toolchain ${prefix || "''"}`, found: true, version };
-  }
-  const remedy = `On Debian, run: sudo apt install ${gnu.debianPackage}`;
-  return { name: `${gnu.prefix}gcc`, targets, flag: `--toolchain ${gnu.prefix}`, found: false, remedy };
+  const found = await findGnuCompiler(architecture);
+  const { prefix } = found ?? architecture.gnu;
+  const finding = { name: `${prefix}gcc`, targets, flag: `--toolchain ${prefix || "''"}` };
+  return found
+    ? { ...finding, found: true, version: found.version }
+    : { ...finding, found: false, remedy: howToInstallGnu(architecture) };
 }
 
 async function qemuEngine(architecture: Architecture): Promise<Finding[]> {

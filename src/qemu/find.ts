@@ -7,11 +7,13 @@ export interface Qemu {
   readonly version: string;
 }
 
-/** The packages that hold one of QEMU's programs. */
-export interface QemuPackages {
+/** The packages that hold a program. */
+export interface Packages {
   readonly apt: string;
   readonly dnf: string;
   readonly pacman: string;
+  /** Default: qemu. */
+  readonly brew?: string;
 }
 
 const VERSION_SECONDS = 10;
@@ -29,13 +31,13 @@ export function isAtLeast({ version }: Qemu, major: number, minor: number): bool
   return hasMajor > major || (hasMajor === major && hasMinor >= minor);
 }
 
-export function howToInstall(packages: QemuPackages): string {
+export function howToInstall(packages: Packages): string {
   const where = process.platform === 'win32' ? ' inside WSL' : '';
   return `Install it${where} with "${installCommand(packages)}".`;
 }
 
-function installCommand(packages: QemuPackages): string {
-  if (process.platform === 'darwin') return 'brew install qemu';
+function installCommand(packages: Packages): string {
+  if (process.platform === 'darwin') return `brew install ${packages.brew ?? 'qemu'}`;
   if (existsSync('/usr/bin/dnf')) return `sudo dnf install ${packages.dnf}`;
   if (existsSync('/usr/bin/pacman')) return `sudo pacman -S ${packages.pacman}`;
   return `sudo apt install ${packages.apt}`;

@@ -1,6 +1,6 @@
 import type { CpuActivity } from '../emulator/machines/board.js';
 import type { KernelFacts } from '../emulator/machines/real-machine.js';
-import type { Qemu, QemuPackages } from './find.js';
+import type { Qemu, Packages } from './find.js';
 
 export interface QemuRequest {
   /** Paths are absolute, so that QEMU takes none for a protocol or an option. */
@@ -18,7 +18,7 @@ export const driveOptions = ({ path, isShared }: NonNullable<QemuRequest['disk']
 /** How QEMU plays one kind of computer. */
 export interface QemuModel {
   readonly program: string;
-  readonly packages: QemuPackages;
+  readonly packages: Packages;
   /** The flags for the hardware. It throws if this QEMU cannot run the kernel, and tells of what it works round. */
   flags(request: QemuRequest, qemu: Qemu, notice: (text: string) => void): string[];
   /** The monitor's command that prints a register of the 16550. */

@@ -36,6 +36,8 @@ export interface CompiledProgram {
 
 /** A toolchain and a scratch folder, set up for one target. */
 export class Workshop {
+  /** Goes before the compiler's command, to confine it. */
+  beforeCompiler: readonly string[] = [];
   private libcObjects?: Promise<string[]>;
   private scratchFolders = 0;
 
@@ -43,7 +45,7 @@ export class Workshop {
     private readonly target: Target,
     private readonly toolchain: Toolchain,
     private readonly isBundled: boolean,
-    private readonly folder: string,
+    readonly folder: string,
   ) {}
 
   static async use<T>(
@@ -123,7 +125,8 @@ export class Workshop {
       this.isBundled ? '-fdebug-compilation-dir=.' : `-fdebug-prefix-map=${cwd}=.`,
       ...['-x', 'c', '-c', /^[-@]/.test(name) ? `./${name}` : name, '-o', object],
     ];
-    return { object, warnings: await this.run(this.toolchain.compile, args, cwd, `${source} does not compile`) };
+    const [program, ...first] = [...this.beforeCompiler, ...this.toolchain.compile];
+    return { object, warnings: await this.run([program, ...first], args, cwd, `${source} does not compile`) };
   }
 
   private async run([program, ...first]: Command, args: string[], cwd: string, failure: string): Promise<string> {

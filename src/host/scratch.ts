@@ -1,0 +1,26 @@
+import { chmod, mkdtemp, readdir, realpath, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileError } from './files.js';
+
+/** Has an empty folder for as long as `work` takes. Its path is absolute, with no links in it. */
+export async function inScratch<T>(work: (folder: string) => Promise<T>): Promise<T> {
+  const folder = await mkdtemp(join(tmpdir(), 'xv6-')).catch((error: unknown) => {
+    throw fileError('make a folder in', tmpdir(), error);
+  });
+  try {
+    return await work(await realpath(folder));
+  } finally {
+    const remove = (): Promise<void> => rm(folder, { recursive: true, force: true });
+    // A folder that cannot be removed must not cost the result.
+    await remove()
+      .catch(() => unlock(folder).then(remove))
+      .catch(() => undefined);
+  }
+}
+
+async function unlock(folder: string): Promise<void> {
+  await chmod(folder, 0o700);
+  for (const entry of await readdir(folder, { withFileTypes: true }))
+    if (entry.isDirectory()) await unlock(join(folder, entry.name));
+}

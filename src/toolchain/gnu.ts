@@ -1,0 +1,67 @@
+// Finding GCC for an architecture.
+import { execa } from 'execa';
+import { HostError } from '../errors.js';
+import { howToInstall, type Packages } from '../qemu/find.js';
+import type { Architecture } from '../targets/index.js';
+import { printable } from '../text.js';
+import type { Command } from './toolchain.js';
+
+export interface GnuCompiler {
+  readonly prefix: string;
+  readonly version: string;
+}
+
+/** The prefixes and packages under which GCC is installed, beside Debian's. */
+const INSTALLED_AS: Record<Architecture['name'], { prefixes: string[] } & Omit<Packages, 'apt'>> = {
+  i386: {
+    prefixes: ['i386-elf-', 'i686-elf-', 'i386-jos-elf-', 'x86_64-elf-', '', 'x86_64-linux-gnu-'],
+    dnf: 'gcc-x86_64-linux-gnu',
+    pacman: 'gcc',
+    brew: 'i686-elf-gcc',
+  },
+  riscv64: {
+    prefixes: ['riscv64-elf-', 'riscv64-linux-gnu-', 'riscv64-unknown-linux-gnu-', 'riscv64-none-elf-'],
+    dnf: 'gcc-riscv64-linux-gnu',
+    pacman: 'riscv64-elf-gcc',
+    brew: 'riscv64-elf-gcc',
+  },
+};
+const TOOL_SECONDS = 30;
+
+/** What a command prints, if it succeeds. */
+export async function outputOf([program, ...args]: Command): Promise<string | undefined> {
+  const { failed, stdout } = await execa(program, args, { reject: false, input: '', timeout: TOOL_SECONDS * 1000 });
+  return failed ? undefined : stdout;
+}
+
+/** The first version number that a command prints, if it succeeds. */
+export const versionFrom = async (command: Command): Promise<string | undefined> =>
+  /\d+\.\d+(\.\d+)?/.exec((await outputOf(command)) ?? '')?.[0];
+
+/** The first that works, of the given prefix or else the usual ones. */
+export async function findGnuCompiler(architecture: Architecture, given?: string): Promise<GnuCompiler | undefined> {
+  const usual = [architecture.gnu.prefix, ...INSTALLED_AS[architecture.name].prefixes];
+  for (const prefix of given === undefined ? usual : [given]) {
+    // The host's own gcc counts only if it takes the architecture's flags. An empty file tries the assembler too.
+    const flags = architecture.compilerFlags.filter((flag) => /^-m(32|abi|cmodel)/.test(flag));
+    if ((await outputOf([`${prefix}gcc`, ...flags, '-c', '-x', 'c', '-', '-o', '/dev/null'])) === undefined) continue;
+    const version = await versionFrom([`${prefix}gcc`, '-dumpfullversion', '-dumpversion']);
+    if (version && (await outputOf([`${prefix}ld`, '-V']))?.includes(architecture.linkerEmulation))
+      return { prefix, version };
+  }
+  return undefined;
+}
+
+export const howToInstallGnu = ({ name, gnu }: Architecture): string =>
+  howToInstall({ ...INSTALLED_AS[name], apt: gnu.debianPackage });
+
+export async function requireGnuCompiler(architecture: Architecture, given?: string): Promise<GnuCompiler> {
+  const compiler = await findGnuCompiler(architecture, given);
+  if (compiler) return compiler;
+  throw new HostError(
+    given === undefined
+      ? `no GCC for ${architecture.name} is installed, and a course tree needs one`
+      : `${printable(given)}gcc is not installed, or does not build for ${architecture.name}`,
+    `${howToInstallGnu(architecture)} If it has another name, give --toolchain PREFIX.`,
+  );
+}

@@ -1,0 +1,79 @@
+// Running a compiler or a Makefile on files that are not trusted: with limits, and under bubblewrap if that works.
+import { access, constants, realpath } from 'node:fs/promises';
+import { delimiter, dirname, join } from 'node:path';
+import { outputOf } from './gnu.js';
+import type { Command } from './toolchain.js';
+
+/** No home folder is among them, so a Makefile cannot read the staff's tests or another submission. */
+const SYSTEM_PATHS = '/usr /bin /sbin /lib /lib32 /lib64 /etc/alternatives /etc/ld.so.cache /nix/store'.split(' ');
+
+/** No core dump, 1 GiB in a file (in blocks of 512 bytes), and 2 GiB in a process (in KiB). Not every host has each. */
+const LIMITS = ['-c 0', '-f 2097152', '-v 2097152'];
+
+const isolated = (readable: readonly string[]): Command => [
+  'bwrap',
+  ...['--unshare-all', '--die-with-parent', '--cap-drop', 'ALL', '--dev', '/dev', '--proc', '/proc'],
+  ...[...SYSTEM_PATHS, ...readable].flatMap((path) => ['--ro-bind-try', path, path]),
+];
+
+let works: Promise<boolean> | undefined;
+
+/** It may be installed and still be refused its namespaces, as in many containers. */
+export const hasSandbox = (): Promise<boolean> =>
+  (works ??= outputOf([...isolated([]), 'true']).then((output) => output !== undefined));
+
+/** Where a program is on the PATH. */
+export async function locate(program: string): Promise<string | undefined> {
+  const folders = program.includes('/') ? [''] : (process.env.PATH ?? '').split(delimiter);
+  for (const path of folders.map((folder) => join(folder, program))) {
+    const isRunnable = await access(path, constants.X_OK).then(
+      () => true,
+      () => false,
+    );
+    if (isRunnable) return path;
+  }
+  return undefined;
+}
+
+export interface Confinement {
+  readonly writable: readonly string[];
+  readonly readable?: readonly string[];
+  /** Programs that it runs, which may be installed outside the system's folders. */
+  readonly tools: readonly string[];
+  /** For each process. */
+  readonly cpuSeconds?: number;
+}
+
+/** What goes before a command to confine it. A command that a limit kills ends with a status, as any failure does. */
+export async function confine(confinement: Confinement): Promise<string[]> {
+  const { cpuSeconds } = confinement;
+  const limits = [...LIMITS, ...(cpuSeconds ? [`-t ${cpuSeconds}`] : [])];
+  const script = `${limits.map((limit) => `ulimit ${limit} 2>/dev/null;`).join(' ')} "$@"; exit $?`;
+  if (process.platform === 'win32') return [];
+  return ['/bin/sh', '-c', script, 'sh', ...((await hasSandbox()) ? await sandbox(confinement) : [])];
+}
+
+async function sandbox({ writable, tools, readable: given }: Confinement): Promise<Command> {
+  const readable = new Set(given);
+  for (const tool of tools) {
+    const path = await locate(tool);
+    if (!path) continue;
+    // A compiler finds its parts from where it really is.
+    const installation = dirname(dirname(await realpath(path)));
+    readable.add(dirname(path));
+    if (installation !== '/') for (const part of await partsOf(installation, tool)) readable.add(part);
+  }
+  const isSystem = (path: string): boolean => SYSTEM_PATHS.some((system) => `${path}/`.startsWith(`${system}/`));
+  return [
+    ...isolated([...readable].filter((path) => !isSystem(path))),
+    ...writable.flatMap((path) => ['--bind', path, path]),
+    ...['--remount-ro', '/dev', '--remount-ro', '/', '--'],
+  ];
+}
+
+/** Not all of it: it may be a home folder. */
+async function partsOf(installation: string, tool: string): Promise<string[]> {
+  const machine = tool.endsWith('gcc') ? await outputOf([tool, '-dumpmachine']) : undefined;
+  const parts = ['bin', 'lib', 'lib64', 'libexec', 'include', 'sysroot', ...(machine ? [machine] : [])];
+  return parts.map((part) => join(installation, part));
+}

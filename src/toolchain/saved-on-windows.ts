@@ -1,0 +1,37 @@
+// What a trip through Windows does to a tree: scripts get CRLF or another encoding, and lose their run bits.
+import { readFile, stat } from 'node:fs/promises';
+import { join, normalize } from 'node:path';
+import { sizeOfFile } from '../host/files.js';
+import { markedEncoding } from '../text.js';
+import { type CourseTree, readScript } from './course-tree.js';
+
+export interface Damage {
+  /** In the tree. */
+  readonly path: string;
+  readonly problems: string[];
+  /** The file as it should be. */
+  readonly text: string;
+}
+
+/** Looks at the Makefile and at the scripts that it runs by name. */
+export async function findDamage({ folder, makefile, makefileText }: CourseTree): Promise<Damage[]> {
+  const scripts = [...makefileText.matchAll(/^\t[@-]*([\w./-]*\/[\w.-]+)/gm)].map(([, path]) => normalize(path));
+  const damage: Damage[] = [];
+  for (const path of new Set([makefile, ...scripts.filter((script) => !/^(\/|\.\.)/.test(script))])) {
+    const file = join(folder, path);
+    const text = await readScript(file);
+    const isScript = text.startsWith('#!');
+    if (!(await sizeOfFile(file)) || !text || (!isScript && path !== makefile)) continue;
+    const encoding = markedEncoding(await readFile(file));
+    const problems = [
+      text.includes('\r') && 'has CRLF line ends',
+      encoding && (encoding === 'utf-8' ? 'starts with a byte-order mark' : 'is in UTF-16'),
+      path !== makefile && ((await stat(file)).mode & 0o100) === 0 && 'has lost its run bit',
+    ].filter((problem) => typeof problem === 'string');
+    if (problems.length > 0) damage.push({ path, problems, text: text.replace(/\r\n?/g, '\n') });
+  }
+  return damage;
+}
+
+export const describeDamage = (damage: readonly Damage[]): string =>
+  damage.map(({ path, problems }) => `${path} ${problems.join(' and ')}`).join('; ');
