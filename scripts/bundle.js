@@ -20,7 +20,7 @@ export async function bundleCommandLine() {
     splitting: true,
     minifyWhitespace: true,
     lineLimit: 160,
-    external: ['execa', 'listr2', 'tar-stream', 'typescript'],
+    external: ['diff', 'execa', 'listr2', 'tar-stream', 'tinypool', 'typescript', 'yaml', 'yauzl', 'zod'],
     platform: 'node',
     format: 'esm',
     target: 'node20',

@@ -14,13 +14,15 @@ export const toolchainFlag = Flags.string({
   description: 'Compile with PREFIXgcc and PREFIXld, not with the bundled clang and lld.',
 });
 
-const wholeNumberFlag = Flags.custom<number>({
+export const wholeNumberFlag = Flags.custom<number>({
   helpValue: 'N',
   async parse(text) {
     if (/^\d+$/.test(text)) return Number(text);
     throw new Errors.CLIError(`expected a whole number, not "${text}"`);
   },
 });
+
+export const jobsFlag = wholeNumberFlag({ description: 'How many run at once. Default: one for each core.' });
 
 /** The computer that a real kernel gets. */
 export const hardwareFlags = {

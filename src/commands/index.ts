@@ -3,7 +3,22 @@ import Boot from './boot.js';
 import Build from './build.js';
 import Doctor from './doctor.js';
 import ElfInspect from './elf/inspect.js';
+import Grade from './grade.js';
+import Init from './init.js';
+import Merge from './merge.js';
 import Mkfs from './mkfs.js';
 import Run from './run.js';
+import Test from './test.js';
 
-export const COMMANDS = { boot: Boot, build: Build, doctor: Doctor, 'elf:inspect': ElfInspect, mkfs: Mkfs, run: Run };
+export const COMMANDS = {
+  boot: Boot,
+  build: Build,
+  doctor: Doctor,
+  'elf:inspect': ElfInspect,
+  grade: Grade,
+  init: Init,
+  merge: Merge,
+  mkfs: Mkfs,
+  run: Run,
+  test: Test,
+};

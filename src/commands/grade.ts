@@ -1,0 +1,51 @@
+import { jobsFlag, jsonFlag, toolchainFlag } from '../cli/flags.js';
+import { Args, Command, Flags } from '@oclif/core';
+import { interruptible } from '../cli/interrupt.js';
+import { say } from '../cli/output.js';
+import { showScores } from '../cli/scores.js';
+import { FORMATS } from '../grader/format-names.js';
+import type { Progress } from '../grader/grade.js';
+import { printable } from '../text.js';
+
+export default class Grade extends Command {
+  static override summary = 'Grade many submissions, into a report for each and one CSV file';
+  static override description =
+    'Run it again to resume: a submission is graded only if it, the assignment or a tool has changed.';
+  static override usage = 'grade SPEC SUBMISSION... [FLAGS]';
+  static override examples = ['xv6 grade xv6.yaml handins/*', 'xv6 grade xv6.yaml handins/* --shard 2/4 --out shard2'];
+  static override strict = false;
+
+  static override args = {
+    spec: Args.string({ description: 'The assignment file.', required: true, ignoreStdin: true }),
+    submission: Args.string({ description: 'Folders, zip files and tar.gz files.', required: true, ignoreStdin: true }),
+  };
+
+  static override flags = {
+    out: Flags.string({ helpValue: 'DIR', description: 'The folder for the results. Default: grades.' }),
+    shard: Flags.string({ helpValue: 'I/N', description: 'Grade share I of N, from 1. xv6 merge joins the shares.' }),
+    format: Flags.option({
+      options: FORMATS,
+      description: 'The report that each gets beside its JSON. Default: pretty.',
+    })(),
+    jobs: jobsFlag,
+    toolchain: toolchainFlag,
+    json: jsonFlag,
+  };
+
+  async run(): Promise<void> {
+    const { argv, flags } = await this.parse(Grade);
+    const { json, ...options } = flags;
+    const [spec, ...submissions] = argv as string[];
+    const { grade } = await import('../grader/grade.js');
+    await interruptible(async (signal) => {
+      signal.addEventListener('abort', () => say('interrupted; the same command resumes.'));
+      showScores(await grade({ ...options, spec, submissions, signal, onProgress, onNotice: say }), json);
+    });
+  }
+}
+
+function onProgress({ done, total, name, score, maxScore, status, resumed }: Progress): void {
+  const result = score === undefined ? 'no score' : `${score}/${maxScore}`;
+  const remark = `${status.endsWith('error') ? `, ${status.replace('-', ' ')}` : ''}${resumed ? ' (graded earlier)' : ''}`;
+  process.stderr.write(`[${done}/${total}] ${printable(name)}: ${result}${remark}\n`);
+}

@@ -1,0 +1,81 @@
+import { appendFile } from 'node:fs/promises';
+import { jobsFlag, toolchainFlag, wholeNumberFlag } from '../cli/flags.js';
+import { Args, Command, Flags } from '@oclif/core';
+import { interruptible } from '../cli/interrupt.js';
+import { print, say } from '../cli/output.js';
+import { Xv6Error } from '../errors.js';
+import { FORMATS } from '../grader/format-names.js';
+import type { TestReport } from '../grader/report.js';
+
+export default class Test extends Command {
+  static override summary = "Build a student's work, and run an assignment's tests on it";
+  static override description =
+    'A copy is built: a course tree by its Makefile, or else the C files for the built-in kernel. The exit code is 1 if a test fails.';
+  static override examples = [
+    'xv6 test',
+    'xv6 test --filter pipes --watch',
+    'xv6 test lab1.yaml --dir alice.zip --format junit --output report.xml',
+  ];
+
+  static override args = {
+    spec: Args.string({ description: 'The assignment file. Default: xv6.yaml, in DIR or here.', ignoreStdin: true }),
+  };
+
+  static override flags = {
+    dir: Flags.string({
+      helpValue: 'DIR',
+      description: 'The work: a folder, a zip or a tar.gz. Default: this folder.',
+    }),
+    filter: Flags.string({
+      helpValue: 'TEXT',
+      description: 'Run the test of this name, or those with this in their names.',
+    }),
+    seed: wholeNumberFlag({ description: 'Try this seed alone.' }),
+    watch: Flags.boolean({ description: 'Run again whenever a file changes.' }),
+    format: Flags.option({ options: FORMATS, description: 'The form of the report. Default: pretty.' })(),
+    json: Flags.boolean({ description: 'The same as --format json.', exclusive: ['format'] }),
+    output: Flags.string({ helpValue: 'FILE', description: 'Write the report there, and print the pretty one.' }),
+    'show-hidden': Flags.boolean({ description: 'Tell why a test that is not visible failed.' }),
+    jobs: jobsFlag,
+    toolchain: toolchainFlag,
+  };
+
+  async run(): Promise<void> {
+    const { args, flags } = await this.parse(Test);
+    const {
+      json,
+      format = json ? 'json' : 'pretty',
+      output,
+      watch: isWatching,
+      'show-hidden': showHidden,
+      ...rest
+    } = flags;
+    const [{ test, watch }, { formatReport }, { writeAtomically }] = await Promise.all([
+      import('../grader/test.js'),
+      import('../grader/formats.js'),
+      import('../host/files.js'),
+    ]);
+
+    async function show(report: TestReport): Promise<void> {
+      const colour = process.stdout.isTTY && process.stdout.hasColors() && !process.env.NO_COLOR;
+      print(formatReport(report, { format: output === undefined ? format : 'pretty', showHidden, colour }));
+      if (output !== undefined) await writeAtomically(output, formatReport(report, { format, showHidden }));
+      const summary = process.env.GITHUB_STEP_SUMMARY;
+      if (summary)
+        await appendFile(summary, formatReport(report, { format: 'markdown', showHidden })).catch(() =>
+          say('cannot write the job summary.'),
+        );
+      process.exitCode = Number(!report.passed);
+    }
+
+    await interruptible(async (signal) => {
+      const options = { ...rest, spec: args.spec, signal };
+      if (!isWatching) return show(await test(options));
+      for await (const result of watch({ ...options, ignore: output === undefined ? [] : [output] })) {
+        if (result instanceof Xv6Error) say(`${result.message}\n${result.remedy}`);
+        else await show(result);
+        say('waiting for a change; Ctrl-C quits.');
+      }
+    });
+  }
+}

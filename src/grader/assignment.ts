@@ -1,0 +1,163 @@
+import { createHash } from 'node:crypto';
+import { stat } from 'node:fs/promises';
+import { basename, dirname, join, posix, resolve } from 'node:path';
+import { InputError, Xv6Error } from '../errors.js';
+import { isFolder, readInput } from '../host/files.js';
+import { MAX_INPUT_BYTES } from '../mkfs/entry.js';
+import { NAME_BYTES } from '../fs/format.js';
+import { getTarget, type TargetName } from '../targets/index.js';
+import { printable } from '../text.js';
+import { isCSource } from '../toolchain/sources.js';
+import type { KeyPath, Refuse } from './parse.js';
+import type { AssignmentFile, TestEntry, Visibility } from './schema.js';
+
+export const ASSIGNMENT_NAMES = ['xv6.yaml', 'xv6.yml', 'xv6.json'];
+const MAX_ASSIGNMENT_BYTES = 4 * 2 ** 20;
+
+/** A test with its defaults filled in, as far as they do not depend on the submission. */
+export interface Test extends Omit<TestEntry, 'run' | 'match' | 'reject' | 'syscalls'> {
+  readonly run: string[];
+  readonly match: string[];
+  readonly reject: string[];
+  readonly syscalls: string[];
+  readonly points: number;
+  readonly visibility: Visibility;
+}
+
+export interface StaffFile {
+  /** On the host. */
+  readonly source: string;
+  /** In the student's folder for a file that replaces, and on the disk for one that is added. */
+  readonly path: string;
+  readonly bytes: Uint8Array;
+}
+
+export interface Assignment {
+  /** As it was given. */
+  readonly path: string;
+  readonly name: string;
+  readonly target?: TargetName;
+  readonly kernel?: AssignmentFile['kernel'];
+  readonly programs?: string[];
+  readonly replace: StaffFile[];
+  readonly add: StaffFile[];
+  readonly buildTimeout: number;
+  readonly tests: Test[];
+  /** Of all that can change a score. */
+  readonly digest: string;
+  readonly refuse: Refuse;
+}
+
+const listOf = (value: string | string[] = []): string[] => [value].flat();
+
+/** The file itself, or the one with a usual name in the first folder that has one. */
+export async function findAssignment(spec: string | undefined, dir = '.'): Promise<string> {
+  if (spec !== undefined && !(await isFolder(spec))) return spec;
+  const folders = spec === undefined ? [...new Set([dir, '.'])] : [spec];
+  for (const path of folders.flatMap((folder) => ASSIGNMENT_NAMES.map((name) => join(folder, name))))
+    if (await stat(path).catch(() => undefined)) return path;
+  throw new InputError(
+    `there is no xv6.yaml in ${printable(folders.map((folder) => resolve(folder)).join(' or '))}`,
+    'Name the assignment file, or make one with xv6 init.',
+  );
+}
+
+export async function loadAssignment(path: string): Promise<Assignment> {
+  const [bytes, { parseAssignment }] = await Promise.all([readInput(path, MAX_ASSIGNMENT_BYTES), import('./parse.js')]);
+  const { file, refuse } = parseAssignment(bytes, printable(path));
+  const { name = 'assignment', target, kernel, timeout, cpus, buildTimeout = 120 } = file;
+
+  const inFolder = (key: KeyPath, given: string): string => {
+    const inside = posix.normalize(given.replaceAll('\\', '/'));
+    if (!/^(\/|[a-z]:|\.\.?(\/|$))|\/$|\0/i.test(inside)) return inside;
+    throw refuse(key, `${given} is not a file inside the student's folder`, 'Give a path such as user/test.c.');
+  };
+  const read = async (key: KeyPath, given: string, destination: string): Promise<StaffFile> => {
+    const source = resolve(dirname(path), given.replaceAll('\\', '/'));
+    const contents = await readInput(source, MAX_INPUT_BYTES).catch((error: unknown) => {
+      throw error instanceof Xv6Error ? refuse(key, error.message, 'Paths start at the folder of this file.') : error;
+    });
+    return { source, path: destination, bytes: contents };
+  };
+
+  const replace: StaffFile[] = [];
+  for (const [key, source] of Object.entries(file.replace ?? {})) {
+    const at = ['replace', key];
+    replace.push(await read(at, source, inFolder(at, Array.isArray(file.replace) ? source : key)));
+  }
+  const add: StaffFile[] = [];
+  for (const [i, source] of (file.add ?? []).entries()) {
+    const base = basename(source.replaceAll('\\', '/'));
+    if (!/^\w[\w.+-]*$/.test(base) || packedName(base).length > NAME_BYTES)
+      throw refuse(
+        ['add', i],
+        `"${base}" cannot be a name on the disk`,
+        `Use up to ${NAME_BYTES} letters, digits and . _ + -`,
+      );
+    if (add.some((earlier) => packedName(earlier.path) === packedName(base)))
+      throw refuse(['add', i], `two files would be packed as ${packedName(base)}`, 'Rename one.');
+    add.push(await read(['add', i], source, base));
+  }
+  const programs = file.programs?.map((source, i) => {
+    if (!isCSource(source)) throw refuse(['programs', i], `${source} is not a C source`, 'Name files that end in .c.');
+    return inFolder(['programs', i], source);
+  });
+  if (programs && kernel === 'tree')
+    throw refuse(['programs'], '"programs" is for the built-in kernel', "Leave it out: a tree's Makefile lists them.");
+
+  const tests = file.tests.map((entry): Test => ({
+    timeout,
+    cpus,
+    points: 1,
+    visibility: 'visible',
+    ...entry,
+    run: listOf(entry.run),
+    match: listOf(entry.match),
+    reject: listOf(entry.reject),
+    syscalls: listOf(entry.syscalls),
+  }));
+  tests.forEach((test, i) => checkTest(test, i, file, refuse));
+
+  const digest = createHash('sha256').update(JSON.stringify(file));
+  for (const staff of [...replace, ...add]) digest.update(`\0${staff.bytes.length}\0`).update(staff.bytes);
+  return {
+    path,
+    name,
+    target,
+    kernel: kernel ?? (programs && 'builtin'),
+    programs,
+    replace,
+    add,
+    buildTimeout,
+    tests,
+    digest: digest.digest('hex'),
+    refuse,
+  };
+}
+
+/** hello.c and _hello are both packed as hello. */
+export const packedName = (path: string): string => basename(path).replace(/^_(?=.)|\.c$/gi, '');
+
+function checkTest(test: Test, index: number, { tests, target }: AssignmentFile, refuse: Refuse): void {
+  const at = (...path: PropertyKey[]): KeyPath => ['tests', index, ...path];
+  if (tests.findIndex(({ name }) => name === test.name) < index)
+    throw refuse(at('name'), `two tests are named "${test.name}"`, 'Rename one.');
+  for (const key of ['match', 'reject'] as const) {
+    test[key].forEach((pattern, i) => {
+      try {
+        new RegExp(pattern);
+      } catch (error) {
+        throw refuse(at(key, i), (error as Error).message, 'Put a backslash before a symbol that stands for itself.');
+      }
+      if (pattern.includes('\n'))
+        throw refuse(at(key, i), 'a pattern cannot hold a line break', 'Give a list, with a pattern for each line.');
+    });
+  }
+  if (typeof test.status === 'number' && !getTarget(target).kernel.hasExitStatus) {
+    throw refuse(
+      at('status'),
+      `exit takes a status only on riscv, and the file ${target ? `is for ${target}` : 'names no target'}`,
+      'Set "target: riscv", or have the program print how it ended and check the output.',
+    );
+  }
+}

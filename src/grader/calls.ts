@@ -1,0 +1,30 @@
+import type { SyscallEvent } from '../emulator/machine.js';
+
+const SYSTEM_PROGRAMS = ['initcode', 'init', 'sh'];
+
+/** What a run's system calls show: which were made, and how the shell's commands ended. */
+export class CallLog {
+  /** By programs other than init and the shell. */
+  readonly made = new Set<string>();
+  /** Whether a process that the shell waited for had not called exit. */
+  wasAnyKilled = false;
+  private shell?: number;
+  private last?: number;
+  private readonly statuses = new Map<number, number | 'killed'>();
+
+  /** Of the shell's last child, which in a pipeline is the last stage. */
+  get lastStatus(): number | 'killed' | undefined {
+    return this.statuses.get(this.last ?? 0);
+  }
+
+  readonly record = ({ pid, program, name, args, result }: SyscallEvent): void => {
+    if (name && !SYSTEM_PROGRAMS.includes(program)) this.made.add(name);
+    if (program === 'sh') this.shell ??= pid;
+    if (name === 'exit') this.statuses.set(pid, args[0]);
+    if (pid !== this.shell || result <= 0) return;
+    if (name === 'fork') this.last = result;
+    if (name !== 'wait' || this.statuses.has(result)) return;
+    this.wasAnyKilled = true;
+    this.statuses.set(result, 'killed');
+  };
+}

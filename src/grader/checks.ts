@@ -1,0 +1,88 @@
+// What a test asks of a run that finished. Each check gives what is wrong, or nothing.
+import { runInNewContext } from 'node:vm';
+import { type ByteString, guestText } from '../bytes.js';
+import type { FileSystem } from '../fs/file-system.js';
+import { printable } from '../text.js';
+import type { Test } from './assignment.js';
+import type { CallLog } from './calls.js';
+import { linesOf, visibleDiff, visibleLine } from './visible.js';
+
+export interface Mismatch {
+  readonly reason: string;
+  readonly diff?: string;
+}
+
+/** A pattern that backtracks could take for ever on a line that a student chose. */
+const MATCH_SECONDS = 30;
+
+export const asByteString = (bytes: Uint8Array): ByteString => Buffer.from(bytes).toString('latin1');
+
+/** The programs that a test's commands start. */
+export const commandNames = ({ run }: Test): string[] =>
+  run
+    .flatMap((command) => command.split(/[|;&(\n]/))
+    .flatMap((stage) => /^\s*\.?\/?([^\s<>)]+)/.exec(stage)?.[1] ?? []);
+
+/** The first command that the shell could not start. Every xv6 shell says so in these words. */
+export const notStarted = (test: Test, output: ByteString): string | undefined =>
+  commandNames(test).find((name) => output.includes(`exec ${guestText(name)} failed`));
+
+export async function checkOutput(test: Test, output: ByteString): Promise<Mismatch | undefined> {
+  if (test.expect !== undefined && output !== guestText(test.expect))
+    return { reason: 'the output is not as expected', diff: await visibleDiff(guestText(test.expect), output) };
+  // A test that only rejects lines must not pass for want of a program.
+  const absent = test.expect === undefined && test.match.length === 0 ? notStarted(test, output) : undefined;
+  if (absent) return { reason: `the shell could not start ${printable(absent)}` };
+  if (test.match.length + test.reject.length === 0) return undefined;
+  try {
+    return runInNewContext('check()', { check: () => checkLines(test, output) }, { timeout: MATCH_SECONDS * 1000 });
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
+    return { reason: `the patterns could not be matched against the output within ${MATCH_SECONDS} seconds` };
+  }
+}
+
+function checkLines({ match, reject }: Test, output: ByteString): Mismatch | undefined {
+  const lines = linesOf(Buffer.from(output, 'latin1').toString());
+  const indexOf = (pattern: string): number => {
+    const expression = new RegExp(pattern);
+    return lines.findIndex((line) => expression.test(line));
+  };
+  for (const pattern of reject) {
+    const at = indexOf(pattern);
+    if (at >= 0)
+      return { reason: `line ${at + 1} must not match /${printable(pattern)}/: ${visibleLine(linesOf(output)[at])}` };
+  }
+  const unmatched = match.find((pattern) => indexOf(pattern) < 0);
+  return unmatched === undefined ? undefined : { reason: `no line matches /${printable(unmatched)}/` };
+}
+
+export function checkCalls({ status, syscalls }: Test, { lastStatus, made }: CallLog): Mismatch | undefined {
+  const ending = (value?: number | 'killed'): string =>
+    value === undefined ? 'started no program' : value === 'killed' ? 'was killed' : `exited with status ${value}`;
+  if (status !== undefined && status !== lastStatus) {
+    return {
+      reason:
+        status === 'killed'
+          ? 'the last command should have been killed, and was not'
+          : `the last command ${ending(lastStatus)}, and should exit with ${status}`,
+    };
+  }
+  const missing = syscalls.filter((name) => !made.has(name));
+  return missing.length > 0 ? { reason: `no program called ${printable(missing.join(' or '))}` } : undefined;
+}
+
+export async function checkFiles({ files = {} }: Test, fs: FileSystem): Promise<Mismatch | undefined> {
+  for (const [path, wanted] of Object.entries(files)) {
+    const inode = fs.find(guestText(path));
+    const name = printable(path);
+    if (Boolean(inode) !== (wanted !== false))
+      return { reason: inode ? `${name} is on the disk, and should not be` : `${name} is not on the disk` };
+    if (!inode || typeof wanted !== 'string') continue;
+    if (inode.isDirectory) return { reason: `${name} is a directory, and should be a file` };
+    const contents = asByteString(inode.read());
+    if (contents !== guestText(wanted))
+      return { reason: `the file ${name} is not as expected`, diff: await visibleDiff(guestText(wanted), contents) };
+  }
+  return undefined;
+}

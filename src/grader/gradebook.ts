@@ -1,0 +1,101 @@
+// The folder that grading fills: reports/NAME.json and its other forms, scores.csv, and a record of each shard.
+import { readFile, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { writeAtomically } from '../host/files.js';
+import { printable } from '../text.js';
+import type { Examined } from './examine.js';
+import { EXTENSIONS, type Format, FORMATS } from './format-names.js';
+import { formatReport } from './formats.js';
+import type { TestReport } from './report.js';
+import type { Shard } from './roster.js';
+
+export interface Score {
+  name: string;
+  /** `setup-error`: the fault is not the student's, and there is no score. */
+  status: 'passed' | 'failed' | 'build-error' | 'setup-error';
+  score?: number;
+  /** For each test, in the order of the assignment. */
+  points?: number[];
+  error?: { message: string; remedy: string; exitCode: number };
+}
+
+export interface Scores {
+  maxScore: number;
+  tests: string[];
+  /** In the order of their names. */
+  scores: Score[];
+}
+
+export interface GradeReport extends Scores {
+  /** The path of the table. */
+  csv: string;
+}
+
+/** Written when a shard is done. */
+export interface ShardRecord extends Scores, Shard {
+  /** Of the tool, the assignment and all shards' names, on which the shards must agree. */
+  digest: string;
+}
+
+export const reportPath = (out: string, name: string, format: Format): string =>
+  join(out, 'reports', `${name}.${EXTENSIONS[format]}`);
+export const SHARD_FILE = /^shard-\d+-of-\d+\.json$/;
+export const shardPath = (out: string, { index, count }: Shard, extension: string): string =>
+  join(out, `shard-${index}-of-${count}.${extension}`);
+export const tablePath = (out: string): string => join(out, 'scores.csv');
+
+export const scoreOf = (name: string, { passed, score, tests }: TestReport): Score => ({
+  name,
+  status: passed ? 'passed' : tests.some(({ verdict }) => verdict === 'build-error') ? 'build-error' : 'failed',
+  score,
+  points: tests.map((test) => test.score),
+});
+
+/** Undefined if there is none, or if it cannot be read; the submission is then graded again. */
+export async function readSaved(out: string, name: string): Promise<Examined | undefined> {
+  try {
+    const { fingerprint, ...report } = JSON.parse(await readFile(reportPath(out, name, 'json'), 'utf8'));
+    return Array.isArray(report.tests) ? { fingerprint, report } : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export async function save(
+  out: string,
+  name: string,
+  { report, fingerprint }: Examined,
+  formats: readonly Format[],
+): Promise<void> {
+  await writeAtomically(reportPath(out, name, 'json'), `${JSON.stringify({ ...report, fingerprint }, null, 2)}\n`);
+  await discard(out, name, ['json', ...formats]);
+  for (const format of formats) await writeAtomically(reportPath(out, name, format), formatReport(report, { format }));
+}
+
+/** An outdated report must not pass for a new one. */
+export async function discard(out: string, name: string, kept: readonly Format[] = []): Promise<void> {
+  const formats = FORMATS.filter((format) => !kept.includes(format));
+  await Promise.all(formats.map((format) => rm(reportPath(out, name, format), { force: true })));
+}
+
+export async function writeTable(csv: string, all: Scores): Promise<GradeReport> {
+  const { maxScore, tests, scores } = all;
+  const rows = scores.map(({ name, score = '', status, points = tests.map(() => '') }) => [
+    name,
+    score,
+    maxScore,
+    status,
+    ...points,
+  ]);
+  const lines = [['submission', 'score', 'max_score', 'status', ...tests], ...rows].map(
+    (row) => `${row.map(cell).join(',')}\r\n`,
+  );
+  await writeAtomically(csv, lines.join(''));
+  return { csv, maxScore, tests, scores };
+}
+
+/** A spreadsheet would run text that starts like a formula. */
+function cell(value: string | number): string {
+  const text = typeof value === 'number' ? String(value) : printable(value).replace(/^(?=\s*[=+@-])/, "'");
+  return /[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}

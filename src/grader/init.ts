@@ -1,0 +1,117 @@
+import { lstat, readdir } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { InputError } from '../errors.js';
+import { makeFolder, writeAtomically } from '../host/files.js';
+import { getTarget, type Target, type TargetName } from '../targets/index.js';
+import { printable } from '../text.js';
+import { readCourseTree } from '../toolchain/course-tree.js';
+import { isCSource, targetOfSources } from '../toolchain/sources.js';
+import { ASSIGNMENT_NAMES } from './assignment.js';
+
+export interface InitOptions {
+  /** Default: the current folder. It is made if need be. */
+  dir?: string;
+  /** Default: read from the tree or the sources there, or x86. */
+  target?: TargetName;
+}
+
+export interface InitReport {
+  written: string[];
+  /** They were there already. */
+  kept: string[];
+}
+
+const SCHEMA = 'xv6.schema.json';
+
+/** Starts an assignment: its file, its schema and a CI workflow; and a program, unless the folder is a course tree. */
+export async function init({ dir = '.', target: given }: InitOptions = {}): Promise<InitReport> {
+  await makeFolder(dir);
+  const names = await readdir(dir);
+  const existing = ASSIGNMENT_NAMES.find((name) => names.includes(name));
+  if (existing)
+    throw new InputError(`${printable(join(dir, existing))} is there already`, 'Edit it, or name another folder.');
+  const tree = await readCourseTree(dir);
+  const target = getTarget(
+    given ?? tree?.target.name ?? (await targetOfSources(names.filter(isCSource).map((name) => join(dir, name)))),
+  );
+  const files = {
+    ...(!tree && { 'hello.c': program(target) }),
+    [SCHEMA]: (await import('./schema.js')).jsonSchema(),
+    '.github/workflows/xv6.yml': workflow(tree && target),
+    'xv6.yaml': `# yaml-language-server: $schema=${SCHEMA}\nname: My assignment\ntarget: ${target.name}\n${tree ? TREE_TESTS : PROGRAM_TESTS}`,
+  };
+
+  const report: InitReport = { written: [], kept: [] };
+  for (const [name, text] of Object.entries(files)) {
+    const path = join(dir, name);
+    const exists = await lstat(path).catch(() => undefined);
+    report[exists ? 'kept' : 'written'].push(path);
+    if (exists) continue;
+    await makeFolder(dirname(path));
+    await writeAtomically(path, text);
+  }
+  return report;
+}
+
+const PROGRAM_TESTS = `programs: [hello.c]
+
+tests:
+  - name: greets the world
+    run: hello
+    expect: "Hello, world\\n"
+    points: 5
+
+  - name: greets by name
+    run: hello Ada
+    match: ^Hello, Ada$
+    points: 5
+`;
+
+const TREE_TESTS = `kernel: tree
+
+tests:
+  - name: boots
+    run: echo hi
+    expect: "hi\\n"
+    points: 5
+
+  - name: forks until the table is full
+    run: forktest
+    match: ^fork test OK$
+    cpus: 2
+    seeds: 3
+    points: 5
+`;
+
+function program({ library, kernel }: Target): string {
+  const [types, user] = library.hasHeaderFolders ? ['kernel/types.h', 'user/user.h'] : ['types.h', 'user.h'];
+  return `#include "${types}"
+#include "${user}"
+
+int main(int argc, char *argv[]) {
+  printf(${library.hasFprintf ? '' : '1, '}"Hello, %s\\n", argc > 1 ? argv[1] : "world");
+  exit(${kernel.hasExitStatus ? 0 : ''});
+}
+`;
+}
+
+const workflow = (treeTarget?: Target): string => `name: xv6 test
+on: [push, pull_request]
+permissions:
+  contents: read
+
+jobs:
+  test:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 22
+${treeTarget ? `      - run: sudo apt-get update && sudo apt-get install -y ${treeTarget.architecture.gnu.debianPackage}\n` : ''}\
+      # The variable holds what npm installs xv6 from, such as the address of the file that npm pack made.
+      - run: npm install --global "\${XV6_PACKAGE:?set this variable in the repository or its organisation}"
+        env:
+          XV6_PACKAGE: \${{ vars.XV6_PACKAGE }}
+      - run: xv6 test
+`;

@@ -1,0 +1,116 @@
+// From the bytes of an assignment file to checked data. Every error names its line.
+import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import type * as z from 'zod';
+import { InputError } from '../errors.js';
+import { markedEncoding, printable } from '../text.js';
+import { ASSIGNMENT, type AssignmentFile } from './schema.js';
+
+export type KeyPath = readonly PropertyKey[];
+export type Refuse = (path: KeyPath, problem: string, remedy: string) => InputError;
+
+const MAX_LISTED = 10;
+const SEE_REFERENCE = 'docs/staff.md in the xv6 package lists every key.';
+const KINDS: Record<string, string> = {
+  string: 'text',
+  array: 'a list',
+  object: 'keys and values',
+  record: 'keys and values',
+  int: 'a whole number',
+  number: 'a number',
+  boolean: 'true or false',
+};
+
+export function parseAssignment(bytes: Uint8Array, label: string): { file: AssignmentFile; refuse: Refuse } {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(decode(bytes, label), {
+    lineCounter,
+    prettyErrors: false,
+    merge: true,
+    logLevel: 'error',
+  });
+  const at = (offset: number): string => `${label}:${lineCounter.linePos(offset).line}`;
+  const [error] = [...document.errors, ...document.warnings];
+  if (error) {
+    throw new InputError(
+      `${at(error.pos[0])}: ${printable(error.message)}`,
+      'Indent with spaces, and quote text that has a colon or starts with a symbol.',
+    );
+  }
+  const describe = (path: KeyPath, problem: string): string => `${at(offsetOf(document, path))}: ${printable(problem)}`;
+
+  let data: unknown;
+  try {
+    data = document.toJS({ maxAliasCount: 10_000 });
+  } catch (thrown) {
+    throw new InputError(`${label}: ${printable((thrown as Error).message)}`, 'Check its anchors and aliases.');
+  }
+  const result = ASSIGNMENT.safeParse(data, { reportInput: true });
+  if (!result.success) {
+    const problems = result.error.issues.flatMap(explain).slice(0, MAX_LISTED);
+    throw new InputError(problems.map(([path, problem]) => describe(path, problem)).join('\n'), SEE_REFERENCE);
+  }
+  return { file: result.data, refuse: (path, problem, remedy) => new InputError(describe(path, problem), remedy) };
+}
+
+function decode(bytes: Uint8Array, label: string): string {
+  // As YAML has it, a zero beside the first character marks UTF-16 too.
+  const encoding = markedEncoding(bytes) ?? (bytes[0] === 0 ? 'utf-16be' : bytes[1] === 0 ? 'utf-16le' : 'utf-8');
+  const lenient = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+  try {
+    new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    return lenient;
+  } catch {
+    const line = lenient.slice(0, lenient.indexOf('\ufffd')).split('\n').length;
+    throw new InputError(
+      `${label}:${line}: this line is not valid ${encoding.toUpperCase()}`,
+      'Save the file as UTF-8.',
+    );
+  }
+}
+
+/** Where the key or item is; or the nearest one that holds it. */
+function offsetOf(document: Document, path: KeyPath): number {
+  let node: unknown = document.contents;
+  let offset = 0;
+  for (const step of path) {
+    const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && String(key.value) === step) : undefined;
+    const place: unknown = isSeq(node) ? node.items[Number(step)] : pair?.key;
+    if (!isNode(place)) break;
+    offset = place.range?.[0] ?? offset;
+    node = pair ? pair.value : place;
+  }
+  return offset;
+}
+
+function explain(issue: z.core.$ZodIssue): [KeyPath, string][] {
+  const { path, input } = issue;
+  const key = path.findLast((step) => typeof step === 'string');
+  if (issue.code === 'unrecognized_keys')
+    return issue.keys.map((name) => [[...path, name], `there is no key "${name}"`]);
+  if (key === undefined) return [[path, 'an assignment is a list of tests, under the key "tests"']];
+  const subject = typeof path.at(-1) === 'number' ? `each item of "${key}"` : `"${key}"`;
+  if (input === undefined) return [[path, `${subject} is missing`]];
+  const wanted = wantedBy(issue);
+  const hint = wanted.includes('text') && typeof input !== 'object' && input !== '' ? `; put ${input} in quotes` : '';
+  return [[path, `${subject} must be ${wanted}${hint}`]];
+}
+
+function wantedBy(issue: z.core.$ZodIssue): string {
+  switch (issue.code) {
+    case 'invalid_type':
+      return KINDS[issue.expected] ?? issue.expected;
+    case 'invalid_value':
+      return issue.values.join(' or ');
+    case 'invalid_union':
+      return [
+        ...new Set(issue.errors.map(([first]) => (first.path.length > 0 ? 'made of text' : wantedBy(first)))),
+      ].join(', or ');
+    case 'too_small':
+      if (issue.origin === 'string' || issue.origin === 'array') return 'filled in';
+      return `${issue.inclusive ? 'at least' : 'above'} ${issue.minimum}`;
+    case 'too_big':
+      return `at most ${issue.maximum}${issue.origin === 'array' ? ' long' : ''}`;
+    default:
+      return 'filled in';
+  }
+}

@@ -1,0 +1,95 @@
+import { stat } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import { InputError, Xv6Error } from '../errors.js';
+import { isFolder } from '../host/files.js';
+import { printable } from '../text.js';
+import { folderMembers } from './archives.js';
+import { findAssignment, loadAssignment, type Test } from './assignment.js';
+import { HostFacts } from './builder.js';
+import { countJobs, withPool } from './pool.js';
+import type { TestReport } from './report.js';
+import { isLeftOut } from './submission.js';
+
+export interface TestOptions {
+  /** The assignment file. Default: xv6.yaml, xv6.yml or xv6.json, in `dir` or else in the current folder. */
+  spec?: string;
+  /** The student's work: a folder, a zip or a tar.gz. It is never changed. Default: the current folder. */
+  dir?: string;
+  /** Runs the test of this name, or else those whose names contain it. */
+  filter?: string;
+  /** Tries this one seed. */
+  seed?: number;
+  /** How many tests run at once. Default: one for each core. */
+  jobs?: number;
+  /** The prefix of a GNU toolchain. */
+  toolchain?: string;
+  signal?: AbortSignal;
+}
+
+const MAX_SEED = 2 ** 32 - 1;
+const WATCH_MS = 300;
+
+/** Builds a copy of the student's work, and runs an assignment's tests on it. */
+export async function test(options: TestOptions = {}): Promise<TestReport> {
+  const { dir = '.', seed, signal } = options;
+  if (seed !== undefined && !(Number.isInteger(seed) && seed >= 0 && seed <= MAX_SEED))
+    throw new InputError(`--seed cannot be ${seed}`, `Give a whole number from 0 to ${MAX_SEED}.`);
+  const assignment = await loadAssignment(await findAssignment(options.spec, dir));
+  const tests = select(assignment.tests, options.filter);
+  const trials = tests.reduce((sum, { seeds = 1 }) => sum + seeds, 0);
+  return withPool(Math.min(countJobs(options.jobs), trials), signal, async (pool) => {
+    const { examine } = await import('./examine.js');
+    return (await examine(dir, { assignment, tests, host: new HostFacts(options.toolchain), pool, seed, signal }))
+      .report;
+  });
+}
+
+function select(tests: Test[], filter = ''): Test[] {
+  const named = tests.filter(({ name }) => name === filter);
+  const chosen = named.length > 0 ? named : tests.filter(({ name }) => name.includes(filter));
+  if (chosen.length > 0) return chosen;
+  const names = tests.slice(0, 10).map(({ name }) => printable(name));
+  throw new InputError(`no test has "${printable(filter)}" in its name`, `The first are: ${names.join(', ')}.`);
+}
+
+/** Tests now, and again after each change to the work or the assignment, until `signal` aborts. `ignore` lists paths that do not count. */
+export async function* watch(
+  options: TestOptions & { ignore?: readonly string[] } = {},
+): AsyncGenerator<TestReport | Xv6Error> {
+  const { dir = '.', signal } = options;
+  const spec = await findAssignment(options.spec, dir);
+  const ignored = (options.ignore ?? []).map((path) => resolve(path));
+  // Polling sees what events miss: editors that save by rename, and folders shared with WSL or a container.
+  async function stamp(files: string[]): Promise<string> {
+    const stamps = await Promise.all(
+      files.map(async (path) => String((await stat(path).catch(() => undefined))?.ctimeMs)),
+    );
+    const isSkipped = (path: string): boolean =>
+      isLeftOut(path) || /(^|\/)\.|~$/.test(path) || ignored.includes(resolve(join(dir, path)));
+    try {
+      for await (const member of folderMembers(dir, isSkipped)) stamps.push(member.path, member.stamp);
+    } catch {
+      // It is an archive, or a folder went while it was read.
+    }
+    return stamps.join('\0');
+  }
+
+  try {
+    for (;;) {
+      const { replace, add } = await loadAssignment(spec).catch(() => ({ replace: [], add: [] }));
+      const files = [
+        spec,
+        ...((await isFolder(dir)) ? [] : [dir]),
+        ...[...replace, ...add].map(({ source }) => source),
+      ];
+      const before = await stamp(files);
+      yield await test({ ...options, spec }).catch((error: unknown) =>
+        error instanceof Xv6Error ? error : Promise.reject(error),
+      );
+      while ((await stamp(files)) === before) await delay(WATCH_MS, undefined, { signal });
+    }
+  } catch (error) {
+    if (!signal?.aborted) throw error;
+  }
+}

@@ -1,0 +1,137 @@
+// One test with one seed, from a fresh disk to a verdict. The pool's workers run this.
+import { constants, copyFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { boot } from '../boot/boot.js';
+import type { GuestResult } from '../boot/operation.js';
+import { type ByteString, guestText } from '../bytes.js';
+import { FailureError, InputError } from '../errors.js';
+import type { FileSystem } from '../fs/file-system.js';
+import { MAX_IMAGE_BYTES } from '../fs/format.js';
+import { mount } from '../fs/mount.js';
+import { fileError, readInput } from '../host/files.js';
+import { inScratch } from '../host/scratch.js';
+import type { TargetName } from '../targets/index.js';
+import { printable } from '../text.js';
+import type { Test } from './assignment.js';
+import { CallLog } from './calls.js';
+import { asByteString, checkCalls, checkFiles, checkOutput, type Mismatch, notStarted } from './checks.js';
+import type { TrialResult } from './report.js';
+import { visibleLog, visibleText } from './visible.js';
+
+export interface Trial {
+  readonly test: Test;
+  readonly target: TargetName;
+  readonly image: string;
+  /** Absent for the built-in kernel, as are `cpus` and `seed`. */
+  readonly kernel?: string;
+  readonly cpus?: number;
+  readonly seed?: number;
+}
+
+const DEFAULT_TIMEOUT = { builtin: 10, tree: 120 };
+const MAX_OUTPUT_BYTES = 2 ** 20;
+const MAX_NOTICES = 5;
+
+export const needsCalls = ({ status, syscalls }: Test): boolean => status !== undefined || syscalls.length > 0;
+
+export default async function runTrial(trial: Trial): Promise<TrialResult> {
+  if (!trial.test.files) return runOn(trial.image, trial);
+  return inScratch(async (scratch) => {
+    const disk = join(scratch, 'fs.img');
+    await copyFile(trial.image, disk, constants.COPYFILE_FICLONE).catch((error: unknown) => {
+      throw fileError('copy', trial.image, error);
+    });
+    return runOn(disk, trial);
+  });
+}
+
+async function runOn(disk: string, trial: Trial): Promise<TrialResult> {
+  const { test, kernel, cpus, seed } = trial;
+  const local = (text: string): string =>
+    text.replaceAll(`${dirname(disk)}/`, '').replaceAll(`${dirname(trial.image)}/`, '');
+  const calls = new CallLog();
+  const flood = new AbortController();
+  const maxBytes = MAX_OUTPUT_BYTES + Buffer.byteLength(test.expect ?? '');
+  let output: ByteString = '';
+  let result: GuestResult;
+  try {
+    result = await boot({
+      ...(kernel ? { kernel, cpus, seed } : { target: trial.target }),
+      image: disk,
+      commands: test.run,
+      input: test.stdin,
+      inputForPrograms: true,
+      timeout: test.timeout ?? DEFAULT_TIMEOUT[kernel ? 'tree' : 'builtin'],
+      save: test.files !== undefined,
+      onSyscall: !kernel || needsCalls(test) ? calls.record : undefined,
+      onOutput(bytes) {
+        output += asByteString(bytes.subarray(0, Math.max(0, maxBytes + 1 - output.length)));
+        if (output.length > maxBytes) flood.abort();
+      },
+      signal: flood.signal,
+    });
+  } catch (error) {
+    // The student's Makefile made the kernel and the disk, and chose the CPUs.
+    if (kernel && (error instanceof InputError || error instanceof FailureError))
+      return { verdict: 'build-error', reason: local(error.message) };
+    throw error;
+  }
+  // How far such a run gets depends on the host, so only the start of its output is told.
+  if (flood.signal.aborted)
+    return { verdict: 'timeout', reason: 'it was stopped after 1 MiB of output', output: visibleText(output) };
+
+  const failure = await judge(result, output, calls, test, disk);
+  const { guestSeconds } = result;
+  if (!failure) return { verdict: 'passed', guestSeconds };
+  const absent = kernel && notStarted(test, output);
+  const notices = [...result.notices.slice(0, MAX_NOTICES), ...(absent ? await whyNotStarted(absent, disk) : [])];
+  return {
+    ...failure,
+    reason: visibleLog(local(failure.reason)),
+    output: visibleText(output),
+    notices: notices.map((text) => visibleLog(local(text))),
+    guestSeconds,
+  };
+}
+
+async function judge(
+  { outcome, reason = outcome }: GuestResult,
+  output: ByteString,
+  calls: CallLog,
+  test: Test,
+  disk: string,
+): Promise<(Mismatch & Pick<TrialResult, 'verdict'>) | undefined> {
+  if (outcome === 'timeout' || outcome === 'deadlock')
+    return { verdict: 'timeout', reason: reason.replace(/ Raise --timeout.*/, '') };
+  if (outcome !== 'finished') return { verdict: 'panic', reason };
+  if (calls.wasAnyKilled && test.status !== 'killed')
+    return { verdict: 'killed', reason: 'a command was killed before it could call exit' };
+  const mismatch =
+    (await checkOutput(test, output)) ??
+    checkCalls(test, calls) ??
+    (test.files && (await onDisk(disk, (fs) => checkFiles(test, fs))));
+  return mismatch && { verdict: 'wrong-output', ...mismatch };
+}
+
+async function onDisk(
+  disk: string,
+  check: (fs: FileSystem) => Promise<Mismatch | undefined>,
+): Promise<Mismatch | undefined> {
+  const bytes = await readInput(disk, MAX_IMAGE_BYTES);
+  try {
+    return await check(mount(bytes, 'the disk').fs);
+  } catch (error) {
+    if (error instanceof InputError || error instanceof FailureError) return { reason: error.message };
+    throw error;
+  }
+}
+
+/** A stock shell has one message for both causes. */
+async function whyNotStarted(name: string, disk: string): Promise<string[]> {
+  const found = await onDisk(disk, async (fs) => ({
+    reason: fs.find(guestText(name))
+      ? `${printable(name)} is in the image, and exec refused it. xv6 elf inspect may show why.`
+      : `${printable(name)} is not in the image. Add it to UPROGS in the Makefile.`,
+  }));
+  return found ? [found.reason] : [];
+}

@@ -1,0 +1,148 @@
+import { chmodSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { describe, expect, it } from 'vitest';
+import { boot, buildTree, test } from '../../dist/index.js';
+import { hasSandbox } from '../../dist/toolchain/sandbox.js';
+import { cli, folder, has, program } from '../support/host.js';
+import { assignment, makefile, standInToolchain, tinyTree, verdictsOf } from './support.js';
+
+const canMake = has('make') && has('gcc') && has('perl');
+const tiny = await tinyTree();
+const toolchain = standInToolchain();
+const failure = (promise) => promise.then(expect.unreachable, (error) => error);
+
+describe.skipIf(!canMake || process.arch !== 'x64')('building a tree with GCC', () => {
+  const Makefile = `CC = $(TOOLPREFIX)gcc
+CFLAGS = -m32 -O -Wall -Werror -fno-pic
+UPROGS = _listed
+xv6.img: a.o b.o
+\t$(TOOLPREFIX)ld -m elf_i386 -e f -o $@ $^
+\t./sign.pl
+fs.img: $(UPROGS)
+\techo $(UPROGS) > $@
+_%: %.c
+\ttouch $@
+`;
+  function tree(files = {}, mode = 0o755) {
+    const sources = { 'a.c': 'int f;', 'b.c': 'int g;', 'listed.c': program(''), 'sign.pl': '#!/usr/bin/perl\n' };
+    const at = folder({ Makefile, ...sources, ...files });
+    chmodSync(at('sign.pl'), mode);
+    return at;
+  }
+
+  it('says what it relaxed and what is not packed, and edits nothing', async () => {
+    const old = 'int f;\nint h(int x) { if (x)\n  x++;\n  x++;\nreturn x; }\n';
+    const at = tree({ 'b.c': old, 'hello.c': program('') });
+    const { stdout, stderr, exitCode } = await cli(['build', at(), '--toolchain', '']);
+    expect(stderr.trimEnd().split('\n')).toEqual([
+      expect.stringMatching(/for gcc [\d.]+, made the warning -Wmisleading-indentation non-fatal/),
+      expect.stringContaining('-fcommon'),
+      'xv6: hello.c is not in UPROGS, so it is not in the image. Add _hello there.',
+    ]);
+    expect([exitCode, stdout]).toEqual([0, expect.stringContaining('fs.img: built with gcc')]);
+    expect(['b.c', 'Makefile'].map((name) => readFileSync(at(name), 'utf8'))).toEqual([old, Makefile]);
+  });
+
+  it("keeps -Werror for a warning that is the author's, and shows it as it came", async () => {
+    const error = await failure(buildTree({ dir: tree({ 'b.c': 'void g(void) { int x; }' })() }));
+    expect(error.exitCode).toBe(1);
+    expect(error.message).toMatch(/b.c:1:20: error: unused variable 'x' \[-Werror=unused-variable\]\n +1 \| void g/);
+  });
+
+  it.each([
+    ['has CRLF line ends', '#!/usr/bin/perl\r\n', 0o755],
+    ['has lost its run bit', '#!/usr/bin/perl\n', 0o644],
+  ])('names a script that %s', async (cause, script, mode) => {
+    const at = tree({ 'sign.pl': script }, mode);
+    expect((await failure(buildTree({ dir: at() }))).remedy).toContain(`saved on Windows: sign.pl ${cause}`);
+    expect(existsSync(at('xv6.img'))).toBe(false);
+  });
+});
+
+describe.skipIf(!canMake)('a tree', () => {
+  it("has a newer compiler's defaults undone, unless its Makefile chooses", async () => {
+    const newer = standInToolchain('#define __STDC_VERSION__ 202311L\n#define __riscv_vector 1');
+    const at = folder({ ...tiny, Makefile: `CC = cc\nCFLAGS = -std=gnu99\n${makefile('echo $(CC) > flags')}` });
+    expect((await buildTree({ dir: at(), toolchain: newer })).relaxed).toEqual([expect.stringContaining('RV64GC')]);
+    expect(readFileSync(at('flags'), 'utf8')).toBe('cc -march=rv64gc\n');
+  });
+
+  it('with no compiler gets the command that installs one', async () => {
+    const at = folder({ ...tiny, 'xv6.yaml': assignment({ a: { run: 'echo' } }) });
+    for (const args of [['build', '.'], ['test']]) {
+      const { exitCode, stdout, stderr } = await cli(args, { cwd: at(), env: { PATH: at('none') } });
+      expect([exitCode, stdout, stderr]).toEqual([3, '', expect.stringMatching(/no GCC.*\n.*install.*riscv64/)]);
+    }
+  });
+
+  it('is built by boot when it has changed', async () => {
+    const at = folder(tiny);
+    const start = (options) => boot({ image: at(), commands: ['echo hi'], ...options });
+    await expect(start({ build: false })).rejects.toThrow(/has no built kernel/);
+    expect(await start({ toolchain })).toMatchObject({ output: 'hi\n', notices: [expect.stringMatching(/^building/)] });
+    expect(await start({ toolchain: 'none-' })).toMatchObject({ output: 'hi\n', notices: [] });
+    writeFileSync(at('Makefile'), makefile('false'));
+    rmSync(at('kernel/kernel'));
+    await expect(start({ toolchain })).rejects.toThrow(/make failed/);
+  });
+
+  const examine = (files, tests, rest = {}, options = {}) => {
+    const at = folder({ 'xv6.yaml': assignment(tests, { kernel: 'tree', ...rest }), 'extra.c': '', data: 'x' });
+    return test({ spec: at(), dir: folder({ ...tiny, ...files })(), toolchain, jobs: 1, ...options });
+  };
+  const ECHO = { a: { run: 'echo hi', expect: 'hi\n' } };
+
+  it('is tested on its own kernel, though it was saved on Windows', async () => {
+    const rules = 'fs.img: check\ncheck:\n\t./check.sh $(UPROGS)\nuser/_%: user/%.c\n\ttouch $@\n';
+    const files = {
+      Makefile: `\ufeff${makefile()}${rules}`.replaceAll('\n', '\r\n'),
+      'check.sh': '#!/bin/sh\r\ntest "$*" = "user/_extra user/data"\r\n',
+      'user/README': '',
+    };
+    const tests = {
+      seeds: { ...ECHO.a, seeds: 3, files: { sh: true } },
+      input: { run: 'cat', stdin: 'a\n', expect: 'a\n', cpus: 1 },
+      panics: { run: 'panic now', seeds: 3 },
+      hangs: { run: ['echo hi', 'spin'], match: 'hi', timeout: 0.05 },
+      absent: { run: ['absent', 'echo exec absent failed'] },
+    };
+    const report = await examine(files, tests, { add: ['extra.c', 'data'] });
+    expect(report.buildErrors).toEqual([]);
+    expect(Object.values(verdictsOf(report))).toEqual(['passed', 'passed', 'panic', 'timeout', 'wrong-output']);
+    expect(report.tests.map(({ seeds }) => seeds)).toEqual([[0, 1, 2], [0], [0], [0], [0]]);
+    expect(report.tests[2].replay).toContain('--filter panics --seed 0');
+    expect(report.tests[4].notices).toEqual([expect.stringMatching(/absent is not in the image/)]);
+    expect(report).toMatchObject({ compiler: 'my-gcc 99.1', notes: [expect.stringMatching(/check.sh has CRLF/)] });
+  });
+
+  it.each([
+    [{ Makefile: makefile('yes & sleep 100') }, /make did not end within 0.5 seconds/, { buildTimeout: 0.5 }],
+    [{ Makefile: makefile('echo junk > kernel/elf') }, /^kernel\/kernel is not a kernel/],
+    [{ Makefile: makefile('false'), 'kernel/kernel': tiny['kernel/elf'] }, /make failed/],
+    [{ Makefile: 'all:\n' }, /no Makefile that builds a kernel/],
+  ])('that does not build gets no points, case %#', async (files, message, rest = {}) =>
+    expect(await examine(files, ECHO, rest)).toMatchObject({ score: 0, buildErrors: [expect.stringMatching(message)] }),
+  );
+
+  it('cannot be asked for a status', () =>
+    expect(examine({}, { a: { run: 'echo', status: 0 } }, { target: 'riscv' })).rejects.toThrow(
+      /:8: .*built-in kernel/,
+    ));
+
+  it('is confined to its folder, where bubblewrap works', async ({ skip }) => {
+    if (!(await hasSandbox())) skip();
+    const outside = folder({ answers: '42' });
+    let connections = 0;
+    const server = createServer((socket) => void (connections++, socket.destroy()));
+    await new Promise((listening) => server.listen(0, '127.0.0.1', listening));
+    const attempts = [
+      `cat ${outside('answers')}`,
+      `touch ${outside('written')}`,
+      `perl -MIO::Socket::INET -e 'exit !IO::Socket::INET->new("127.0.0.1:${server.address().port}")'`,
+      'test -n "$$HOME"',
+    ];
+    const report = await examine({ Makefile: makefile(attempts.map((each) => `! ${each}`).join('\n\t')) }, ECHO);
+    server.close();
+    expect([report.buildErrors, report.score, connections, existsSync(outside('written'))]).toEqual([[], 1, 0, false]);
+  });
+});
