@@ -5,7 +5,7 @@ name: upper
 target: riscv
 programs: [upper.c]
 add: [notes.txt]
-timeout: 0.5
+timeout: 0.1
 
 tests:
   - name: reads its input
