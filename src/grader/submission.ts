@@ -1,7 +1,7 @@
 // A private copy of a submission. It holds plain files and folders alone, so no path in it can lead outside.
 import { createHash } from 'node:crypto';
 import { mkdir, open, readdir, rm, stat, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { FailureError, InputError } from '../errors.js';
 import { fileError, reading } from '../host/files.js';
 import { grouped, printable } from '../text.js';
@@ -33,7 +33,7 @@ export async function unpack(path: string, into: string, assignment: Assignment)
   try {
     if (!stats.isDirectory() && !stats.isFile())
       throw new InputError('it is neither a file nor a folder', 'Hand it in again.');
-    const isSkipped = (name: string): boolean => isLeftOut(name) || join(path, name) === into;
+    const isSkipped = (name: string): boolean => isLeftOut(name) || resolve(path, name) === into;
     const members = stats.isDirectory() ? folderMembers(path, isSkipped) : archiveMembers(path, MAX_BYTES);
     return { ...(await copy(members, into)), folder: await topOf(into, assignment) };
   } catch (error) {
