@@ -4,6 +4,7 @@ import { GuestMemory } from './guest-memory.js';
 import type { Access, Isa, Mmu } from './isa.js';
 import { BUDGET, CONTEXT, DISPATCHES, MISS_ADDRESS, PAGE_SHIFT, PC_64, Stop, STOP, TRAP } from './layout.js';
 import { Runtime } from './runtime.js';
+import type { Stops } from './stops.js';
 import { Translator } from './translator.js';
 
 /** Why `run` returned. At a fault, a device and most traps, the pc is at the instruction, which has had no effect. */
@@ -12,7 +13,9 @@ export type Exit =
   | { readonly kind: 'trap'; readonly code: number }
   | { readonly kind: 'fault'; readonly address: number; readonly access: Access }
   /** The instruction accesses a device. `step` lets it. */
-  | { readonly kind: 'device' };
+  | { readonly kind: 'device' }
+  /** The instruction meets one of the `Stops`. */
+  | { readonly kind: 'debug' };
 
 const OUT_OF_BUDGET: Exit = { kind: 'budget' };
 const AT_DEVICE: Exit = { kind: 'device' };
@@ -100,6 +103,13 @@ export class Engine {
     this.memory.tlbs.dependOn(physical >>> PAGE_SHIFT);
   }
 
+  /** Regions stay cached, and those that hold no breakpoint are found again. */
+  useStops(stops: Stops | undefined): void {
+    this.memory.stops = stops;
+    this.memory.codePages.detachAll();
+    this.memory.tlbs.flushAll();
+  }
+
   /** Whoever writes to `ram` says so first. */
   willWrite(physical: number, length: number): void {
     for (let at = physical, end = physical + length; at < end;) {
@@ -118,10 +128,10 @@ export class Engine {
   /** Does `work` in the same way, then puts back RAM, the count of instructions, and the registers up to `contextEnd`. */
   rehearse<T>(contextEnd: number, work: () => T): T {
     const { instructions, words } = this;
-    const { journal, tlbs } = this.memory;
+    const { journal, tlbs, stops } = this.memory;
     const registers = words.slice(CONTEXT / 4, contextEnd / 4);
     return journal.during(() => {
-      const result = tlbs.withWritesMissing(work);
+      const result = tlbs.withWritesMissing(stops ? () => stops.ignoring('all', work) : work);
       journal.undo((page) => this.willWrite(page, PAGE_BYTES));
       words.set(registers, CONTEXT / 4);
       this.instructions = instructions;
@@ -163,9 +173,9 @@ export class Engine {
     }
   }
 
-  /** Runs one instruction, which may access a device. Undefined if it completed as any other. */
-  step(): Exit | undefined {
-    const stop = this.execute(2, 'device');
+  /** Runs one instruction, which by default may access a device. Undefined if it completed as any other. */
+  step(licence: 'alone' | 'device' = 'device'): Exit | undefined {
+    const stop = this.execute(2, licence);
     return stop === Stop.none ? undefined : this.exitFor(stop);
   }
 
@@ -188,6 +198,8 @@ export class Engine {
     this.memory.licence = licence;
     if (licence === 'region') {
       runtime.dispatch();
+    } else if (this.memory.stops?.stopsInstruction(this.pc)) {
+      return Stop.debug;
     } else {
       const step = this.translator.stepAt(this.pc);
       if (step) runtime.enter(step.entry);
@@ -201,6 +213,10 @@ export class Engine {
     if (stop === Stop.trap) return { kind: 'trap', code: this.get(TRAP) };
     if (stop === Stop.fault)
       return { kind: 'fault', address: memory.addressIn(MISS_ADDRESS), access: memory.refusedAccess };
+    if (stop === Stop.debug && memory.stops?.hit) {
+      memory.stops.hit.pc = this.pc;
+      return { kind: 'debug' };
+    }
     return stop === Stop.device ? AT_DEVICE : OUT_OF_BUDGET;
   }
 }

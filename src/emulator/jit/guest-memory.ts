@@ -19,6 +19,7 @@ import {
 } from './layout.js';
 import { Journal } from './journal.js';
 import { MissKind } from './runtime.js';
+import type { Stops } from './stops.js';
 import { framesIn, Tlbs } from './tlb.js';
 
 /** The guest's RAM, and every access to it that translated code cannot make by itself. */
@@ -33,6 +34,7 @@ export class GuestMemory {
   licence: 'region' | 'alone' | 'device' = 'region';
   refusedAccess: Access = 'read';
   readonly journal: Journal;
+  stops?: Stops;
   private readonly dataBytes: Uint8Array;
   private readonly dataWords: Int32Array;
 
@@ -100,6 +102,8 @@ export class GuestMemory {
     const address = this.addressIn(MISS_ADDRESS);
     const access = kind === MissKind.load ? 'read' : 'write';
     const offset = address & OFFSET_MASK;
+    if (this.stops?.stopsAccess(address, size, kind !== MissKind.store, access === 'write'))
+      return this.stop(Stop.debug);
     if (offset + size > PAGE_BYTES) return this.serveAcrossPages(address, size, kind);
 
     const physical = tlbs.mmu.translate(address, access, size);
@@ -119,6 +123,10 @@ export class GuestMemory {
         this.codePages.endOfData(physical) - start,
         physical - offset + start,
       );
+    }
+    if (this.stops) {
+      const table = access === 'read' ? READ_TLB : WRITE_TLB;
+      tlbs.narrow(table, address, this.stops.unwatchedAround(address, table === WRITE_TLB));
     }
     return RAM + physical;
   };

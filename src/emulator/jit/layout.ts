@@ -42,6 +42,8 @@ export const Stop = {
   step: 4,
   /** The instruction at the pc accesses a device. */
   device: 5,
+  /** The instruction at the pc meets a breakpoint or a watchpoint. */
+  debug: 6,
 } as const;
 
 /** A TLB is three tables. Each covers 128 MiB, since a kernel's allocator goes through all of its pages in turn. */

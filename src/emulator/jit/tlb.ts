@@ -5,6 +5,7 @@ import {
   FETCH_TLB,
   highWord,
   MAX_TLBS,
+  OFFSET_MASK,
   PAGE_SHIFT,
   pageOf,
   RAM,
@@ -93,6 +94,22 @@ export class Tlbs {
     else if (writers.includes(entry)) return;
     else if (writers.length % 4 !== 0) writers.push(entry);
     else this.writers[frame] = [...writers.filter((each) => this.leadsTo(each, frame)), entry];
+  }
+
+  /** Cuts the entry just filled for an address down to the part from `start` to `end`. */
+  narrow(table: number, address: number, { start, end }: { start: number; end: number }): void {
+    const { words } = this;
+    const entry = this.entryAt(table, address);
+    const first = pageOf(address) + (words[entry] & OFFSET_MASK);
+    const last = Math.min(end, first + words[entry + IN_USE]);
+    const cut = Math.max(0, start - first);
+    words[entry] += cut;
+    words[entry + this.hostWord] += cut;
+    words[entry + IN_USE] = Math.max(0, last - first - cut);
+  }
+
+  flushAll(): void {
+    for (const tlb of [...this.all, this.spare]) this.flush(tlb);
   }
 
   /** Returns the entry, for `dropFetch`. */

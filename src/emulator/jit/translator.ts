@@ -147,10 +147,10 @@ export class Translator {
 
   /** It reads no more than `MAX_PAGES_PER_REGION` pages, each with the start of the next. */
   private readerFrom(page: CodePage): CodeReader {
-    const { ram, tlbs } = this.memory;
+    const { ram, tlbs, stops } = this.memory;
     const { maxInstructionBytes } = this.isa;
     const frames = new Map([[page.virtual, page.physical]]);
-    return (address) => {
+    const read: CodeReader = (address) => {
       const offset = address & OFFSET_MASK;
       if (!frames.has(address - offset) && frames.size < MAX_PAGES_PER_REGION)
         frames.set(address - offset, this.frameNear(page, address));
@@ -161,5 +161,6 @@ export class Translator {
       const next = tlbs.cachedFetch(this.memory.wrap(address + inPage.length));
       return next < 0 ? inPage : concat([inPage, ram.subarray(next, next + maxInstructionBytes)]);
     };
+    return stops ? (address) => stops.upToBreakpoint(address, read(address)) : read;
   }
 }

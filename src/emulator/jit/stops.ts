@@ -1,0 +1,62 @@
+/** Bytes at a virtual address. */
+export interface Watchpoint {
+  readonly address: number;
+  readonly length: number;
+  readonly access: 'read' | 'write' | 'any';
+}
+
+/** Where a debugger wants the engine to stop: before the instruction, in any address space. */
+export class Stops {
+  /** The last stop. At a breakpoint, it has no watchpoint. */
+  hit?: { pc?: number; readonly watchpoint?: Watchpoint };
+  private ignored?: 'breakpoints' | 'all';
+
+  constructor(
+    private readonly breakpoints: readonly number[],
+    private readonly watchpoints: readonly Watchpoint[],
+  ) {}
+
+  ignoring<T>(what: 'breakpoints' | 'all', work: () => T): T {
+    const { ignored } = this;
+    this.ignored = what;
+    const result = work();
+    this.ignored = ignored;
+    return result;
+  }
+
+  /** No region holds an instruction at a breakpoint, because the translator cannot read past one. */
+  upToBreakpoint(address: number, code: Uint8Array): Uint8Array {
+    const distances = this.breakpoints.map((each) => each - address).filter((distance) => distance >= 0);
+    return code.subarray(0, Math.min(code.length, ...distances));
+  }
+
+  stopsInstruction(pc: number): boolean {
+    if (this.ignored || !this.breakpoints.includes(pc)) return false;
+    this.hit = {};
+    return true;
+  }
+
+  stopsAccess(address: number, size: number, reads: boolean, writes: boolean): boolean {
+    const watchpoint = this.watchpoints.find(
+      ({ address: start, length, access }) =>
+        address < start + length &&
+        start < address + size &&
+        (access === 'any' || (access === 'read' ? reads : writes)),
+    );
+    if (!watchpoint || this.ignored === 'all') return false;
+    this.hit = { watchpoint };
+    return true;
+  }
+
+  /** What a TLB may cover around an address. A load that begins an update goes through the table for writes. */
+  unwatchedAround(address: number, isForWrites: boolean): { start: number; end: number } {
+    let [start, end] = [-Infinity, Infinity];
+    for (const watchpoint of this.watchpoints) {
+      const after = watchpoint.address + watchpoint.length;
+      if (watchpoint.access === 'write' && !isForWrites) continue;
+      if (after <= address) start = Math.max(start, after);
+      else end = Math.min(end, watchpoint.address);
+    }
+    return { start, end };
+  }
+}
