@@ -79,7 +79,11 @@ export class Session {
     if (options.signal?.aborted) this.end({ outcome: 'quit' });
     const event = await machine.run(Math.min(until, this.deadline, machine.now + SLICE));
     this.show(this.filter(machine.takeOutput()));
-    if (event.kind === 'notice') {
+    if (event.kind === 'pause') {
+      await this.flush();
+      await event.wait();
+      return { kind: 'time' };
+    } else if (event.kind === 'notice') {
       await this.flush();
       options.onNotice(event.describe);
     } else if (event.kind === 'halt' && event.outcome === 'panic') {

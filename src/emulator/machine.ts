@@ -35,6 +35,8 @@ export type MachineEvent =
   | { readonly kind: 'input'; readonly reader?: 'shell' | 'maybe' }
   /** Nothing can run before `until`, which is infinite if only input can change that. */
   | { readonly kind: 'idle'; readonly until: number }
+  /** A debugger holds it. Show the output so far, then call `wait`, which ends within a moment. */
+  | { readonly kind: 'pause'; readonly wait: () => Promise<void> }
   /** Something that the user should know, and the guest would not say. Finding the words may take time. */
   | { readonly kind: 'notice'; readonly describe: () => string }
   | ({ readonly kind: 'halt' } & Halt);

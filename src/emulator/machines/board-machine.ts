@@ -31,7 +31,7 @@ export class BoardMachine extends RealMachine {
       const due = board.now >= this.nextLook ? this.lookAtBoard() : undefined;
       if (due) return due;
       const event = board.run(Math.min(until, this.nextLook));
-      if (event.kind === 'halt' || event.kind === 'notice') this.hear(board.serial.takeOutput());
+      if (event.kind !== 'time' && event.kind !== 'idle') this.hear(board.serial.takeOutput());
       if (event.kind === 'idle') {
         return this.lookAtBoard() ?? { kind: 'idle', until: Math.min(event.until, this.nextIdleLook) };
       }

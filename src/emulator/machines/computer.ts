@@ -9,7 +9,7 @@ import type { Processor, Surroundings, Turnout } from './processor.js';
 import { MAX_CYCLE, type Seat } from './seat.js';
 import { Turns } from './turns.js';
 
-type BoardEvent = ReturnType<Board['run']>;
+export type BoardEvent = ReturnType<Board['run']>;
 /** Where a CPU got to from the start of its idle loop. */
 type Finding = 'back' | 'heldUp' | 'busy';
 
@@ -24,7 +24,9 @@ export abstract class Computer implements Board, Surroundings {
   abstract readonly serial: SerialLine;
   readonly engine: Engine;
   readonly clock = new Clock();
-  private turns!: Turns;
+  turns!: Turns;
+  /** If there is one, it decides what runs. */
+  debugger?: Pick<Board, 'run'>;
   private readonly events: BoardEvent[] = [];
   private readonly saidOnce = new Set<string>();
   private ending?: BoardEvent;
@@ -33,11 +35,13 @@ export abstract class Computer implements Board, Surroundings {
   private hasPolled = false;
   /** `engine.instructions`, when they were last given their time. */
   private counted = 0;
+  /** How far guest time is behind the host's clock, because a debugger has held it. */
+  private lag = 0;
 
   constructor(
     isa: Isa,
     private readonly ramStart: number,
-    private readonly options: BoardOptions,
+    readonly options: BoardOptions,
   ) {
     this.engine = new Engine(isa, options.memoryBytes);
     for (const { address, bytes } of options.kernel.segments) this.engine.ram.set(bytes, address - ramStart);
@@ -56,6 +60,10 @@ export abstract class Computer implements Board, Surroundings {
   }
 
   run(until: number): BoardEvent {
+    return this.debugger ? this.debugger.run(until) : this.runAll(until);
+  }
+
+  runAll(until: number): BoardEvent {
     const { clock, engine, turns, events } = this;
     const tiredAt = engine.translationWork + WORK_PER_RUN;
     this.followHostClock();
@@ -70,6 +78,11 @@ export abstract class Computer implements Board, Surroundings {
 
   skipTo(time: number): void {
     this.clock.now = Math.max(this.clock.now, time);
+  }
+
+  /** Guest time goes on from where it is, however far the host's clock has moved. */
+  restartClock(): void {
+    this.lag = (this.options.clock?.() ?? 0) - this.clock.now;
   }
 
   peek(address: number, length: number): Uint8Array {
@@ -190,9 +203,13 @@ export abstract class Computer implements Board, Surroundings {
   }
 
   /** Accounts for what the engine has just run, and handles its exit. */
-  private settle(exit: Exit | undefined): Turnout {
+  settle(exit: Exit | undefined): Turnout {
     this.countInstructions();
     if (!exit || exit.kind === 'budget') return 'ran';
+    if (exit.kind === 'debug') {
+      this.events.push(TIME);
+      return 'busy';
+    }
     const turnout = exit.kind === 'device' ? this.accessDevice() : this.turns.current.cpu.handle(exit);
     this.charge(Cost[turnout]);
     return turnout;
@@ -217,7 +234,7 @@ export abstract class Computer implements Board, Surroundings {
   }
 
   private followHostClock(): void {
-    if (this.options.clock) this.skipTo(Math.floor(this.options.clock()));
+    if (this.options.clock) this.skipTo(Math.floor(this.options.clock() - this.lag));
   }
 
   private ringAlarms(): void {

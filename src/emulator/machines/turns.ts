@@ -108,6 +108,13 @@ export class Turns {
     this.endsAt = Math.min(this.endsAt, this.engine.instructions + this.sharedTurn());
   }
 
+  /** Ends the turn, and puts a CPU's registers in the engine for a debugger. */
+  handTo(seat: Seat): void {
+    if (seat !== this.current) this.current.cpu.leave();
+    this.switchTo(seat);
+    this.endsAt = 0;
+  }
+
   private switchTo(seat: Seat): void {
     const { current, registers } = this;
     if (seat === current) return;
