@@ -14,7 +14,7 @@ async function licenceOf(folder) {
 
 export async function bundleCommandLine() {
   const { metafile } = await esbuild.build({
-    entryPoints: { main: 'src/cli/main.ts', commands: 'src/commands/index.ts' },
+    entryPoints: { main: 'src/cli/main.ts', commands: 'src/commands/index.ts', qemu: 'src/cli/qemu.ts' },
     outdir: OUT,
     bundle: true,
     splitting: true,

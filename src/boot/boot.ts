@@ -29,7 +29,7 @@ export interface BootOptions extends GuestOptions, HardwareOptions {
   save?: boolean;
 }
 
-const HARDWARE_OPTIONS = ['cpus', 'memory', 'seed', 'engine'] as const;
+const HARDWARE_OPTIONS = ['cpus', 'memory', 'seed', 'engine', 'gdb'] as const;
 
 /** Boots an image or a tree. Unless it is interactive, the output has no prompts, echo or boot messages. */
 export async function boot(given: BootOptions = {}): Promise<GuestResult> {

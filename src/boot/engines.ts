@@ -9,6 +9,7 @@ import type { PrivateDisk } from '../host/private-disk.js';
 import type { Engine, Hardware } from './hardware.js';
 import type { KernelFile } from './kernel-file.js';
 import { enableBranchHints } from './operation.js';
+import type { Ending } from './session.js';
 
 export interface EngineRequest extends Hardware {
   readonly kernel: KernelFile;
@@ -18,17 +19,27 @@ export interface EngineRequest extends Hardware {
   /** Whether guest time must keep pace with the clock. */
   readonly isLive: boolean;
   readonly notice: (text: string) => void;
+  readonly signal?: AbortSignal;
 }
 
 /** Has a machine for as long as `work` takes. */
-type WithMachine = <T>(request: EngineRequest, work: (machine: Machine) => Promise<T>) => Promise<T>;
+type WithMachine = <T extends Ending>(request: EngineRequest, work: (machine: Machine) => Promise<T>) => Promise<T>;
 
-const withBoard: WithMachine = async ({ kernel, disk, cpus, memoryBytes, seed, isLive }, work) => {
-  enableBranchHints();
+/** Guest time that starts now, and keeps pace with the host's. */
+export function hostClock(): () => number {
   const started = performance.now();
-  const clock = isLive ? () => Math.round(((performance.now() - started) * INSTRUCTIONS_PER_SECOND) / 1000) : undefined;
+  return () => Math.round(((performance.now() - started) * INSTRUCTIONS_PER_SECOND) / 1000);
+}
+
+const withBoard: WithMachine = async (request, work) => {
+  const { kernel, disk, cpus, memoryBytes, seed, isLive, gdb: port } = request;
+  enableBranchHints();
+  const clock = isLive ? hostClock() : undefined;
   const board = await kernel.platform.makeBoard({ kernel: kernel.image, drive: disk, cpus, memoryBytes, seed, clock });
-  return work(new BoardMachine(board, kernel));
+  const machine = new BoardMachine(board, kernel);
+  if (port === undefined) return work(machine);
+  const { withGdb } = await import('./gdb-server.js');
+  return withGdb(board, kernel.platform, { ...request, port, isHeld: true }, () => work(machine));
 };
 
 const withQemu: WithMachine = async (request, work) => {

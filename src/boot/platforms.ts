@@ -1,3 +1,4 @@
+import type { MakeCpuView } from '../emulator/debug/cpu-view.js';
 import type { Board, BoardOptions } from '../emulator/machines/board.js';
 import type { QemuModel } from '../qemu/model.js';
 import type { Architecture } from '../targets/index.js';
@@ -11,6 +12,7 @@ export interface Platform {
   readonly maxMemoryBytes: number;
   makeBoard(options: BoardOptions): Promise<Board>;
   loadQemuModel(): Promise<QemuModel>;
+  loadCpuView(): Promise<MakeCpuView>;
 }
 
 export const PLATFORMS: Partial<Record<Architecture['name'], Platform>> = {
@@ -21,5 +23,6 @@ export const PLATFORMS: Partial<Record<Architecture['name'], Platform>> = {
     maxMemoryBytes: 2 ** 30,
     makeBoard: async (options) => new (await import('../emulator/machines/virt.js')).VirtBoard(options),
     loadQemuModel: async () => (await import('../qemu/virt.js')).VIRT,
+    loadCpuView: async () => (await import('../emulator/debug/riscv.js')).viewOfHart,
   },
 };

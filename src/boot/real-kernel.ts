@@ -36,7 +36,15 @@ export async function bootKernel(path: string, options: BootOptions, driver: Dri
   try {
     if (disk) checkDisk(disk, kernel, notice);
     const withdraw = disk && add.length > 0 ? await addToDisk(disk, operation, save) : undefined;
-    const request = { ...hardware, kernel, disk, keepsWrites: save, isLive: interactive, notice };
+    const request = {
+      ...hardware,
+      kernel,
+      disk,
+      keepsWrites: save,
+      isLive: interactive,
+      notice,
+      signal: options.signal,
+    };
     const result = await WITH_MACHINE[hardware.engine](request, (machine) => operation.drive(machine, driver));
     if (disk && save) {
       withdraw?.();

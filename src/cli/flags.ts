@@ -24,6 +24,11 @@ export const wholeNumberFlag = Flags.custom<number>({
 
 export const jobsFlag = wholeNumberFlag({ description: 'How many run at once. Default: one for each core.' });
 
+export const gdbFlag = wholeNumberFlag({
+  helpValue: 'PORT',
+  description: 'Hold a real kernel at its first instruction, and wait for gdb on this port.',
+});
+
 /** The computer that a real kernel gets. */
 export const hardwareFlags = {
   cpus: wholeNumberFlag({ description: "The number of CPUs. Default: what the tree's Makefile says, or 1." }),

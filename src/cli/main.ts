@@ -1,33 +1,16 @@
-import { Xv6Error } from '../errors.js';
+import { InputError } from '../errors.js';
+import { runToExit } from './exit.js';
 import { Errors, run, settings } from '@oclif/core';
 
-const BAD_USAGE = 2;
-
-/** Runs the command line. Every error ends as a few lines on stderr and an exit code. */
-export async function main(root: string): Promise<void> {
-  settings.enableAutoTranspile = false;
-  try {
-    await run(process.argv.slice(2), root);
-  } catch (error) {
-    const { message, remedy, exitCode } = explain(error);
-    process.stderr.write(`xv6: ${message}\n${remedy}\n`);
-    process.exitCode = exitCode;
-  }
-  // Node would otherwise wait for a read of stdin that no one needs, and take its time to free translated code.
-  await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
-  process.exit();
-}
-
-function explain(error: unknown): { message: string; remedy: string; exitCode: number } {
-  if (error instanceof Xv6Error) return error;
-  if (error instanceof Errors.CLIError) {
-    const message = error.message.replace(/\s*See more help with --help\s*$/, '');
-    return { message, remedy: 'Add --help to see the usage.', exitCode: BAD_USAGE };
-  }
-  if (process.env.XV6_DEBUG) throw error;
-  return {
-    message: `internal error: ${String(error)}`,
-    remedy: 'This is a bug in xv6. Set XV6_DEBUG=1 to see where, and please report it.',
-    exitCode: 1,
-  };
-}
+/** `xv6`. */
+export const main = (root: string): Promise<void> =>
+  runToExit(async () => {
+    settings.enableAutoTranspile = false;
+    await run(process.argv.slice(2), root).catch((error: unknown) => {
+      if (!(error instanceof Errors.CLIError)) throw error;
+      throw new InputError(
+        error.message.replace(/\s*See more help with --help\s*$/, ''),
+        'Add --help to see the usage.',
+      );
+    });
+  });

@@ -2,6 +2,7 @@ import { fileError } from '../host/files.js';
 
 const CTRL_A = 0x01;
 const QUIT_KEYS = [0x78, 0x58];
+const MONITOR_KEY = 0x63;
 
 export async function* standardInput(): AsyncGenerator<Uint8Array> {
   try {
@@ -11,16 +12,17 @@ export async function* standardInput(): AsyncGenerator<Uint8Array> {
   }
 }
 
-/** A terminal's keys, which end at Ctrl-A x. Ctrl-A twice is one Ctrl-A. */
-export async function* keysUntilQuit(): AsyncGenerator<Uint8Array> {
+/** A terminal's keys, which end at Ctrl-A x. Ctrl-A twice is one Ctrl-A. Ctrl-A c is QEMU's way to its monitor. */
+export async function* keysUntilQuit(onMonitor?: () => void): AsyncGenerator<Uint8Array> {
   let isEscaped = false;
   // The stream must outlive this loop, or the terminal could not be restored through it.
   for await (const chunk of process.stdin.iterator({ destroyOnReturn: false })) {
     const keys: number[] = [];
     for (const key of chunk as Uint8Array) {
       if (isEscaped && QUIT_KEYS.includes(key)) return;
+      if (isEscaped && key === MONITOR_KEY && onMonitor) onMonitor();
+      else if (isEscaped || key !== CTRL_A) keys.push(key);
       isEscaped = !isEscaped && key === CTRL_A;
-      if (!isEscaped) keys.push(key);
     }
     yield Uint8Array.from(keys);
   }

@@ -1,4 +1,4 @@
-import { guestFlags, hardwareFlags } from '../cli/flags.js';
+import { gdbFlag, guestFlags, hardwareFlags } from '../cli/flags.js';
 import { Args, Command, Flags } from '@oclif/core';
 import { hostGuest } from '../cli/guest.js';
 import { say } from '../cli/output.js';
@@ -37,6 +37,7 @@ export default class Boot extends Command {
     }),
     kernel: Flags.string({ helpValue: 'KERNEL', description: 'Boot this ELF file, not the built-in kernel.' }),
     ...hardwareFlags,
+    gdb: gdbFlag,
     ...guestFlags,
   };
 

@@ -31,16 +31,16 @@ interface Csr {
   write?(cpu: Cpu, value: I64): void;
 }
 
-const SSTATUS_BITS = Status.SIE | Status.SPIE | Status.SPP | Status.SUM | Status.MXR;
-const MSTATUS_BITS = Object.values(Status).reduce((all: number, bits) => all | bits, 0);
+export const SSTATUS_BITS = Status.SIE | Status.SPIE | Status.SPP | Status.SUM | Status.MXR;
+export const MSTATUS_BITS = Object.values(Status).reduce((all: number, bits) => all | bits, 0);
 const MAPPING_BITS = Status.MPP | Status.MPRV | Status.SUM | Status.MXR;
 /** In the high half of the status: user and supervisor have 64 bits. */
-const [UXL, SXL] = [2n << 32n, 2n << 34n];
+export const [UXL, SXL] = [2n << 32n, 2n << 34n];
 const SUPERVISOR_INTERRUPTS = (1 << Interrupt.SSI) | (1 << Interrupt.STI) | (1 << Interrupt.SEI);
 const ALL_INTERRUPTS = SUPERVISOR_INTERRUPTS | (SUPERVISOR_INTERRUPTS << 2);
 /** All exceptions but the reserved ones and the machine's own ecall. */
 const DELEGABLE_EXCEPTIONS = 0xb3ff;
-const MISA = [...'IMACSU'].reduce((bits, letter) => bits | (1n << BigInt(letter.charCodeAt(0) - 65)), 2n << 62n);
+export const MISA = [...'IMACSU'].reduce((bits, letter) => bits | (1n << BigInt(letter.charCodeAt(0) - 65)), 2n << 62n);
 const [FIOM, ADUE] = [1n, 1n << 61n];
 const TIME_COUNTER = 1;
 

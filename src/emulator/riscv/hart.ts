@@ -25,12 +25,12 @@ export class Hart implements Processor {
   retired = 0;
   isWatched = false;
   private readonly engine: Engine;
-  private privilege: number = Privilege.machine;
+  privilege: number = Privilege.machine;
   private mmus: RiscvMmus;
   private mmu: RiscvMmu;
-  private isInWfi = false;
+  isInWfi = false;
   /** The bits of mip that devices drive. */
-  private lines = 0;
+  lines = 0;
   /** mie and the written bits of mip, and of those in mie the ones that are not masked: as of its last turn. */
   private enabled = 0;
   private written = 0;

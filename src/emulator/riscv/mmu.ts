@@ -9,11 +9,11 @@ import { MPP_SHIFT, Privilege, Status } from './state.js';
 
 export const RAM_START = 0x8000_0000;
 
-const Pte = { V: 1, R: 2, W: 4, X: 8, U: 16, A: 64, D: 128 };
+export const Pte = { V: 1, R: 2, W: 4, X: 8, U: 16, A: 64, D: 128 };
 /** In an entry's high word: the bits of extensions that we lack. */
 const RESERVED_SHIFT = 22;
-const LEVEL_BYTES = [2 ** 12, 2 ** 21, 2 ** 30];
-const ADDRESS_LIMIT = 2 ** 38;
+export const LEVEL_BYTES = [2 ** 12, 2 ** 21, 2 ** 30];
+export const ADDRESS_LIMIT = 2 ** 38;
 const NO_PAGING = -1;
 /** A guest that goes through more settings than this starts again with none cached. */
 const MAX_CACHED = 4096;

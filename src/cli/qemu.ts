@@ -1,0 +1,34 @@
+import { readFile } from 'node:fs/promises';
+import { HELP, versionText } from '../standin/about.js';
+import { parseCommandLine } from '../standin/command-line.js';
+import { runToExit } from './exit.js';
+import { print, say } from './output.js';
+
+/** `xv6-qemu`. Each run of make asks for its version, so the emulator is loaded only when it is needed. */
+export const main = (root: string): Promise<void> =>
+  runToExit(async () => {
+    const line = parseCommandLine(process.argv.slice(2));
+    if (line.asks) {
+      // The reader may be `head` or `grep -q`, and be gone.
+      process.stdout.on('error', () => undefined);
+      const { version } = JSON.parse(await readFile(new URL('../package.json', root), 'utf8'));
+      return print(line.asks === 'help' ? HELP : versionText(version));
+    }
+
+    const [{ standIn }, { hostGuest }, { inRawMode, keysUntilQuit }] = await Promise.all([
+      import('../standin/stand-in.js'),
+      import('./guest.js'),
+      import('./stdio.js'),
+    ]);
+    async function* input(): AsyncGenerator<Uint8Array> {
+      yield* keysUntilQuit(() =>
+        say('xv6-qemu has no monitor. Ctrl-A x quits, and make qemu-gdb lets gdb look inside.'),
+      );
+      // As on QEMU, the machine outlives a pipe's end.
+      if (process.stdin.readableEnded && !process.stdin.isTTY) await new Promise(() => undefined);
+    }
+    await hostGuest(false, (hosted) => {
+      const start = (): ReturnType<typeof standIn> => standIn(line, { ...hosted, input: input() });
+      return process.stdin.isTTY ? inRawMode(start) : start();
+    });
+  });

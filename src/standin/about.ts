@@ -1,0 +1,29 @@
+// Course Makefiles read the version from the first line of one, and look in the other for a line that starts "-gdb".
+
+export const versionText = (version: string): string =>
+  `QEMU emulator version 7.2.0 (not QEMU: xv6-qemu ${version}, which takes its command lines)\n`;
+
+export const HELP = `xv6-qemu is not QEMU. It runs the QEMU command lines of xv6 Makefiles on the built-in machine of the xv6 package.
+
+usage: make qemu QEMU=xv6-qemu
+       xv6-qemu [OPTION]... [DISK]
+
+-machine virt|pc   default: virt for a RISC-V kernel, otherwise pc
+-kernel FILE       boot this ELF file; without it, a pc boots its first disk
+-m SIZE            RAM, in MiB or with a unit; default: 128
+-smp N             CPUs; default: 1
+-drive file=FILE[,index=N][,id=ID][,if=none|ide][,format=raw][,media=disk]
+-hda FILE, -hdb FILE
+-device virtio-blk-device,drive=ID[,bus=virtio-mmio-bus.0]
+-snapshot          leave the disks' files as they are
+-gdb tcp::PORT     listen for gdb, on 127.0.0.1 alone
+-s [-p PORT]       the same, by default on port 1234
+-S                 wait for gdb before the first instruction
+-seed N            decides how the CPUs take turns; default: 0
+-version, -help
+
+These change nothing: -nographic, -serial mon:stdio, -parallel mon:stdio, -display none, -monitor none, -bios none,
+-net none, -nic none, -accel tcg, -no-reboot, -global virtio-mmio.force-legacy=BOOLEAN.
+
+The console is always the serial port, on standard input and output. Ctrl-A x quits.
+`;

@@ -1,0 +1,158 @@
+// The part of QEMU's command line that course Makefiles use.
+import { InputError } from '../errors.js';
+import { printable } from '../text.js';
+
+export interface DriveOption {
+  readonly path: string;
+  readonly id?: string;
+  /** Its place on the IDE controller. Missing if it is for a `-device`. */
+  readonly index?: number;
+}
+
+export interface CommandLine {
+  asks?: 'help' | 'version';
+  machine?: 'virt' | 'pc';
+  kernel?: string;
+  memory?: string;
+  cpus?: number;
+  seed?: number;
+  readonly drives: DriveOption[];
+  /** The id of the drive that is the virtio disk. */
+  virtioDrive?: string;
+  isSnapshot?: boolean;
+  gdbPort?: number;
+  isHeld?: boolean;
+}
+
+const DEFAULT_GDB_PORT = 1234;
+const MAX_PORT = 65535;
+const NUMBER = /^\d+$/;
+const ANY = /./;
+const ON_STDIO = /^(mon:)?stdio$/;
+const NONE = /^none$/;
+
+/** An option's value has something that we cannot do, which the message names. */
+class Lack extends Error {}
+
+function need(value: string, pattern: RegExp, what = ''): string {
+  if (!pattern.test(value)) throw new Lack(what);
+  return value;
+}
+
+/** Reads "a,key=b". `known` has what each key may be, and its first key need not be named. Two commas stand for one. */
+function settings<Key extends string>(text: string, known: Record<Key, RegExp>): Partial<Record<Key, string>> {
+  const items = (text.match(/(?:[^,]|,,)+/g) ?? []).map((item) => item.replaceAll(',,', ','));
+  const pairs = items.map((item, i) => {
+    const [, key = i === 0 ? Object.keys(known)[0] : '', value] = /^(?:([^=]*)=)?(.*)$/s.exec(item) ?? [];
+    if (!Object.hasOwn(known, key)) throw new Lack(item);
+    return [key, need(value, known[key as Key], item)];
+  });
+  return Object.fromEntries(pairs);
+}
+
+function portOf(text: string): number {
+  if (!NUMBER.test(text) || Number(text) > MAX_PORT) throw new Lack(`port ${text}`);
+  return Number(text);
+}
+
+function addDrive({ drives }: CommandLine, text: string): void {
+  const known = { file: ANY, id: ANY, index: /^[01]$/, if: /^(none|ide)$/, format: /^raw$/, media: /^disk$/ };
+  const { file, id, index = drives.some((drive) => drive.index === 0) ? 1 : 0, if: bus } = settings(text, known);
+  if (file === undefined) throw new Lack('drive without a file');
+  drives.push({ path: file, id, index: bus === 'none' ? undefined : Number(index) });
+}
+
+function setCpus(line: CommandLine, text: string): void {
+  const given = settings(text, { cpus: NUMBER, sockets: NUMBER, cores: NUMBER, threads: NUMBER, maxcpus: NUMBER });
+  const { sockets = 1, cores = 1, threads = 1, cpus = Number(sockets) * Number(cores) * Number(threads) } = given;
+  line.cpus = Number(cpus);
+}
+
+function setMachine(line: CommandLine, text: string): void {
+  line.machine = settings(text, { type: /^(virt|pc)$/, accel: /^tcg$/ }).type as CommandLine['machine'];
+}
+
+function addDevice(line: CommandLine, text: string): void {
+  const { drive } = settings(text, { driver: /^virtio-blk-device$/, drive: ANY, bus: /^virtio-mmio-bus\.0$/ });
+  if (drive === undefined) throw new Lack('disk without a drive');
+  if (line.virtioDrive !== undefined) throw new Lack('second virtio disk');
+  line.virtioDrive = drive;
+}
+
+function setGdb(line: CommandLine, text: string): void {
+  const [, port] = /^tcp:(?:localhost|127\.0\.0\.1)?:(.*)$/.exec(text) ?? [];
+  if (port === undefined) throw new Lack('way to gdb but tcp::PORT, on loopback');
+  line.gdbPort = portOf(port);
+}
+
+const SWITCHES: Record<string, Partial<CommandLine>> = {
+  h: { asks: 'help' },
+  help: { asks: 'help' },
+  version: { asks: 'version' },
+  snapshot: { isSnapshot: true },
+  s: { gdbPort: DEFAULT_GDB_PORT },
+  S: { isHeld: true },
+  nographic: {},
+  'no-reboot': {},
+};
+
+/** A pattern is what the value must be, for an option that changes nothing. */
+const WITH_VALUE: Record<string, RegExp | ((line: CommandLine, value: string) => unknown)> = {
+  machine: setMachine,
+  M: setMachine,
+  kernel: (line, value) => (line.kernel = value),
+  m: (line, value) => (line.memory = settings(value, { size: ANY }).size),
+  smp: setCpus,
+  seed: (line, value) => (line.seed = Number(need(value, NUMBER))),
+  drive: addDrive,
+  hda: ({ drives }, path) => drives.push({ path, index: 0 }),
+  hdb: ({ drives }, path) => drives.push({ path, index: 1 }),
+  device: addDevice,
+  gdb: setGdb,
+  p: (line, value) => (line.gdbPort = portOf(value)),
+  serial: ON_STDIO,
+  parallel: ON_STDIO,
+  display: NONE,
+  monitor: NONE,
+  bios: NONE,
+  net: NONE,
+  nic: NONE,
+  accel: /^tcg$/,
+  // The disk takes the version that the kernel accepts.
+  global: /^virtio-mmio\.force-legacy=(true|false|on|off)$/,
+};
+
+const lookUp = <T>(table: Record<string, T>, name: string): T | undefined =>
+  Object.hasOwn(table, name) ? table[name] : undefined;
+
+/** All that we lack is named at once, since a network takes several options and only the last says which card. */
+export function parseCommandLine(args: readonly string[]): CommandLine {
+  const line: CommandLine = { drives: [] };
+  const lacking: string[] = [];
+  for (const rest = [...args]; rest.length > 0;) {
+    const word = rest.shift() as string;
+    const isOption = word.startsWith('-');
+    const name = isOption ? word.replace(/^--?/, '') : 'hda';
+    const [effect, take] = [lookUp(SWITCHES, name), lookUp(WITH_VALUE, name)];
+    if (effect) {
+      Object.assign(line, effect);
+    } else if (!take) {
+      if (!rest[0]?.startsWith('-')) rest.shift();
+      lacking.push(word);
+    } else {
+      const value = isOption ? rest.shift() : word;
+      if (value === undefined) throw new InputError(`${word} needs a value`, 'xv6-qemu -help lists the options.');
+      try {
+        void (take instanceof RegExp ? need(value, take) : take(line, value));
+      } catch (error) {
+        if (!(error instanceof Lack)) throw error;
+        lacking.push(error.message ? `${error.message} (${word})` : `${word} ${value}`);
+      }
+    }
+  }
+  if (lacking.length === 0 || line.asks) return line;
+  throw new InputError(
+    `xv6-qemu has no ${printable(lacking.join(', no '))}`,
+    'Use QEMU for this. xv6-qemu -help lists the options that it has.',
+  );
+}

@@ -1,0 +1,99 @@
+import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { execa } from 'execa';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { boot } from '../../dist/index.js';
+import { tinyKernel } from '../boot/tiny-kernel.js';
+import { has, inProject } from '../support/host.js';
+
+const SOURCE = readFileSync(inProject('test/debug/guest.c'), 'utf8');
+const GUESTS = [{ target: 'riscv', result: '$a0' }];
+
+/** Runs gdb's commands against a boot. `values` are what its print commands gave. */
+async function debug(kernel, commands, whileRunning = undefined) {
+  const stop = new AbortController();
+  let booted;
+  let output = '';
+  const address = await new Promise((resolve, reject) => {
+    const onOutput = (bytes) => void (output += Buffer.from(bytes));
+    const onNotice = (text) => resolve(/target remote (.*)/.exec(text)?.[1]);
+    booted = boot({ kernel, cpus: 2, memory: 16, gdb: 0, signal: stop.signal, onNotice, onOutput });
+    booted.catch(reject);
+  });
+  const script = [`target remote ${address}`, ...commands].flatMap((command) => ['-ex', command]);
+  const gdb = execa('gdb-multiarch', ['-nx', '-batch', kernel, ...script], {
+    all: true,
+    reject: false,
+    timeout: 40_000,
+    killSignal: 'SIGKILL',
+  });
+  await whileRunning?.(gdb);
+  const { all: text } = await gdb;
+  const result = await Promise.race([booted, sleep(20_000, undefined, { ref: false }).then(() => stop.abort())]);
+  return { text, output, result, values: [...text.matchAll(/^\$\d+ = (.*)$/gm)].map(([, value]) => value) };
+}
+
+describe.skipIf(!has('gdb-multiarch')).each(GUESTS)('gdb on $target', ({ target, result }) => {
+  let kernel;
+  beforeAll(async () => void (kernel = await tinyKernel({ target, source: SOURCE, flags: ['-g', '-O0'] })));
+
+  it('starts at the first instruction, breaks in hot code, steps, calls, and changes the run', async () => {
+    const { text, values, output } = await debug(kernel, [
+      ...['p $pc == &start', 'break ready', 'continue', 'p argument', 'set var argument = 4'],
+      ...['break twice if n == 6', 'continue', 'backtrace', 'delete', 'finish', `set ${result} = 2`, 'p twice(21)'],
+      ...['tbreak touch', 'continue', 'next', 'p shared.before', 'p shared.after'],
+      ...['tbreak *at_trap', 'continue', 'stepi', 'p $pc == &handler', 'continue'],
+    ]);
+    expect(values, text).toEqual(['1', '7', '42', '1', '6', '1']);
+    expect(text).toMatch(/#0 +twice \(n=6\).*\n#1 .* add_up \(n=10\).*\n#2 .* first/);
+    expect(text).toMatch(/Value returned is \$\d+ = 12/);
+    expect(text).toContain('exited normally');
+    expect(output).toBe('42');
+  });
+
+  it('reads and writes virtual memory, by the page table of each CPU', async () => {
+    const { text, values } = await debug(kernel, [
+      ...['break ready', 'continue', 'set var ((int *)0x40000000)[2] = 77', 'p shared.after', 'x/w 0x40001000'],
+      ...['info threads', 'thread 2', 'backtrace', 'x/w 0x40000000', 'kill'],
+    ]);
+    expect(values, text).toEqual(['77']);
+    expect(text.match(/Cannot access memory at address \w+/g)).toEqual(
+      ['0x40001000', '0x40000000'].map((address) => `Cannot access memory at address ${address}`),
+    );
+    expect(text).toMatch(/\* 1 .*CPU 0, kernel.* ready .*\n +2 .*CPU 1, kernel/);
+    expect(text).toMatch(/#\d .*second \(\)/);
+  });
+
+  it('stops at just the accesses that are watched, in hot code and inside a fill', async () => {
+    const { text, values, result } = await debug(kernel, [
+      ...['break ready', 'continue', 'set var shared.before = 0', 'watch shared.watched', 'continue', 'p shared.after'],
+      ...['delete', 'rwatch shared.watched', 'continue', 'p shared.after', 'delete'],
+      ...['awatch shared.before', 'continue', 'p shared.after', 'delete'],
+      ...['set var shared.bytes[699] = shared.bytes[900] = 1', 'watch shared.bytes[700]', 'continue'],
+      ...['p/d shared.bytes[699]', 'p/d shared.bytes[900]', 'detach'],
+    ]);
+    expect(values, text).toEqual(['2', '2', '6', '9', '1']);
+    expect(text).toMatch(/Old value = 0\nNew value = 5\n[^]*\nValue = 5\n[^]*Old value = 1\nNew value = 3\n/);
+    expect(result.outcome).toBe('finished');
+  });
+
+  it('runs one CPU alone, and stops in an idle loop at Ctrl-C and at a new breakpoint', async () => {
+    const { text, values } = await debug(
+      kernel,
+      [
+        ...['tbreak ready', 'continue', 'set var spins = 1', 'set $laps = second_laps', 'set scheduler-locking on'],
+        ...['tbreak twice', 'continue', 'p second_laps - $laps', 'set scheduler-locking off'],
+        ...['continue', 'tbreak rest', 'tbreak lap', 'continue', 'continue', 'p second_laps != $laps', 'kill'],
+      ],
+      async (gdb) => {
+        await new Promise((resolve) => gdb.stdout.on('data', (text) => /\$1 = /.test(text) && resolve(0)));
+        await sleep(500);
+        gdb.kill('SIGINT');
+      },
+    );
+    expect(values, text).toEqual(['0', '1']);
+    expect(text).toContain('received signal SIGINT');
+    expect(text).toMatch(/Thread 1 hit Temporary breakpoint \d+, rest/);
+    expect(text).toMatch(/Thread 2 hit Temporary breakpoint \d+, lap/);
+  });
+});

@@ -1,0 +1,133 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { connect } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { execa } from 'execa';
+import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { ElfFile } from '../dist/elf/elf-file.js';
+import { parseCommandLine } from '../dist/standin/command-line.js';
+import { tinyKernel } from './boot/tiny-kernel.js';
+import { folder, inProject } from './support/host.js';
+
+const VIRT =
+  '-machine virt -bios none -kernel kernel -m 128M -smp 3 -nographic -global virtio-mmio.force-legacy=false ' +
+  '-drive file=fs.img,if=none,format=raw,id=x0 -device virtio-blk-device,drive=x0,bus=virtio-mmio-bus.0';
+const parse = (text) => parseCommandLine(text.split(' '));
+const soon = (check) => vi.waitFor(check, { timeout: 20_000, interval: 10 });
+
+describe('the command line', () => {
+  it('reads those of course Makefiles', () => {
+    expect(parse(`${VIRT} -S -gdb tcp::25000`)).toEqual({
+      ...{ machine: 'virt', kernel: 'kernel', memory: '128M', cpus: 3, gdbPort: 25000, isHeld: true },
+      ...{ drives: [{ path: 'fs.img', id: 'x0' }], virtioDrive: 'x0' },
+    });
+    const drives = [
+      { path: 'fs.img', index: 1 },
+      { path: 'xv6.img', index: 0 },
+    ];
+    const disks = drives.map(({ path, index }) => `-drive file=${path},index=${index},media=disk,format=raw`).join(' ');
+    expect(parse(`-serial mon:stdio ${disks} -smp 2 -m 512`)).toEqual({ drives, cpus: 2, memory: '512' });
+    expect(parse('-parallel mon:stdio -hdb fs.img xv6.img -s -p 26000')).toEqual({ drives, gdbPort: 26000 });
+    expect(parse('--smp sockets=2,cores=2 -drive file=a,,b')).toEqual({ cpus: 4, drives: [{ path: 'a,b', index: 0 }] });
+  });
+
+  it.each([
+    ['-netdev user,id=net0 -device e1000,netdev=net0,bus=pcie.0', 'has no -netdev, no e1000 (-device)'],
+    ['-drive file=a,format=qcow2', 'has no format=qcow2 (-drive)'],
+    ['-machine raspi3b', 'has no raspi3b (-machine)'],
+    ['-bios default', 'has no -bios default'],
+    ['-gdb tcp:0.0.0.0:1234', 'on loopback'],
+    ['-gdb tcp::99999', 'port 99999'],
+    ['-constructor', 'has no -constructor'],
+    ['-smp', '-smp needs a value'],
+  ])('refuses %s by name', (text, message) => expect(() => parse(text)).toThrow(message));
+});
+
+describe('xv6-qemu', () => {
+  let kernel;
+  beforeAll(async () => void (kernel = readFileSync(await tinyKernel())));
+  const newTree = () => folder({ kernel, 'fs.img': new Uint8Array(4096) });
+
+  function start(at, text) {
+    const options = { cwd: at(), reject: false, all: true, stdin: 'pipe' };
+    const process = execa(inProject('bin/qemu.js'), text.split(' '), options);
+    onTestFinished(() => void process.kill('SIGKILL'));
+    let output = '';
+    process.all.on('data', (bytes) => (output += bytes));
+    const prints = (pattern) => soon(() => (expect(output).toMatch(pattern), pattern.exec(output)));
+    return { process, prints, type: (keys) => process.stdin.write(keys) };
+  }
+
+  it('answers the questions of Makefiles, and says what it is', async () => {
+    const [version, help] = await Promise.all(['--version', '-help'].map((flag) => start(folder(), flag).process));
+    expect(version.stdout).toMatch(/^QEMU emulator version 7\.2\.0 \(not QEMU: xv6-qemu \d/);
+    expect(help.stdout).toMatch(/is not QEMU[^]*\n-gdb /);
+  });
+
+  it('writes through, outlives its input, and locks the disk until it is killed', async () => {
+    const at = newTree();
+    const first = start(at, VIRT);
+    first.process.stdin.end('store kept\necho stored\n');
+    await first.prints(/\$ stored\n|\nstored\n/);
+    expect(await start(at, VIRT).process).toMatchObject({ exitCode: 2, all: expect.stringContaining('is locked') });
+    const snapshot = start(at, `${VIRT} -snapshot`);
+    snapshot.type('store lost\noff 0\n');
+    expect((await snapshot.process).exitCode).toBe(0);
+    first.process.kill('SIGKILL');
+    expect((await first.process).signal).toBe('SIGKILL');
+
+    const next = start(at, VIRT);
+    next.type('load\n');
+    await next.prints(/kept\n/);
+    next.type('\x01x');
+    expect((await next.process).exitCode).toBe(0);
+  });
+
+  it.each([
+    [VIRT.replace('-smp 3', '-smp 99'), '-smp cannot be 99'],
+    [VIRT.replace('drive=x0', 'drive=x1'), 'no -drive has the id x1'],
+    [VIRT.replace('fs.img', 'gone.img'), 'cannot open gone.img'],
+    [VIRT.replace('-machine virt', '-machine pc'), 'is not for the machine pc'],
+    [`${VIRT} -hdb other.img`, 'no place for the disk other.img'],
+    [`${VIRT} -S`, 'Add -gdb'],
+  ])('refuses a machine that cannot be: %#', async (text, message) => {
+    expect(await start(newTree(), text).process).toMatchObject({ exitCode: 2, all: expect.stringContaining(message) });
+  });
+
+  it('serves a grader that sends no acknowledgements, and survives bad packets', async () => {
+    const at = newTree();
+    const qemu = start(at, `${VIRT} -S -gdb tcp::0`);
+    const [, port] = await qemu.prints(/127\.0\.0\.1:(\d+)\n/);
+    const socket = connect(Number(port), '127.0.0.1').setEncoding('latin1');
+    let heard = '';
+    socket.on('data', (text) => (heard += text));
+    const sumOf = (text) => (Buffer.from(text).reduce((sum, byte) => sum + byte) + 256).toString(16).slice(-2);
+    const send = (text) => socket.write(`$${text}#${sumOf(text)}`);
+    const ask = (text, reply) => {
+      heard = '';
+      send(text);
+      return soon(() => expect(heard).toMatch(reply));
+    };
+
+    socket.write(`$c#00$${'m'.repeat(20_000)}#00`);
+    await soon(() => expect(heard).toBe('--'));
+    for (const text of ['m,', 'pffff', 'P1=0', 'Hg9', 'M0,2:00', 'm0,ffffffffff', 'Z1,,', 'vCont;x', 'G00'])
+      await ask(text, /^\+\$E..#/);
+    await ask('qNothing', '+$#00');
+    const taken = await start(newTree(), `${VIRT} -gdb tcp::${port}`).process;
+    expect(taken).toMatchObject({ exitCode: 2, all: expect.stringContaining(`port ${port} is in use`) });
+    await qemu.prints(/^xv6: waiting for gdb.*\n$/);
+
+    const { value } = ElfFile.parse(kernel).symbols.find(({ name }) => name === 'spin_for_ever');
+    await ask(`Z1,${value.toString(16)},1`, '$OK#');
+    send('c');
+    await qemu.prints(/\$ $/);
+    await sleep(50);
+    expect(heard).not.toContain('$T');
+    qemu.type('spin\n');
+    await soon(() => expect(heard).toContain('$T05thread:1;#'));
+    await qemu.prints(/\$ spin\n/);
+    qemu.process.kill('SIGTERM');
+    await once(socket, 'close');
+  });
+});
