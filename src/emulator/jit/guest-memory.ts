@@ -114,7 +114,7 @@ export class GuestMemory {
     if (tlbs.mmu.answeredForPage === false) return RAM + physical;
 
     if (access === 'read') {
-      tlbs.fillData(READ_TLB, address - offset, PAGE_BYTES, physical - offset);
+      tlbs.fillData(READ_TLB, address - offset, tlbs.mmu.readableBytes ?? PAGE_BYTES, physical - offset);
     } else {
       const start = this.codePages.startOfData(physical);
       tlbs.fillData(

@@ -18,6 +18,8 @@ export interface Mmu {
   translate(address: number, access: Access, size: number): number;
   /** Whether the last answer holds for its whole page. Default: true. */
   readonly answeredForPage?: boolean;
+  /** If that answer was for a read, it may hold for just so many bytes at the start of the page. */
+  readonly readableBytes?: number;
   /**
    * As a fetch of a whole page, but `REFUSED` if that would have any effect, such as setting an accessed bit. Regions
    * span pages only if the MMU has this.

@@ -5,6 +5,8 @@ export interface KernelImage {
   readonly entry: number;
   /** At physical addresses, all inside the board's RAM. Memory starts as zeros. */
   readonly segments: readonly { readonly address: number; readonly bytes: Uint8Array }[];
+  /** A PC's first disk, if what is loaded is its boot sector. The guest may write to it. */
+  readonly bootDisk?: Uint8Array;
 }
 
 /** A disk's bytes. Offsets and lengths are multiples of 512, and inside the disk. */

@@ -129,9 +129,22 @@ export abstract class Computer implements Board, Surroundings {
   protected newUart(interrupt: Line): Uart {
     return new Uart({
       interrupt,
-      polledInVain: () => (this.hasPolled = true),
+      polledInVain: () => this.notePollInVain(),
       received: () => this.turns.changes++,
     });
+  }
+
+  /** A device has been asked for input, and had none. */
+  protected notePollInVain(): void {
+    this.hasPolled = true;
+  }
+
+  /** Does `access`, which reaches devices. */
+  protected useDevices(access: () => void): Turnout {
+    this.followHostClock();
+    this.hasPolled = false;
+    access();
+    return this.hasPolled ? 'polled' : 'busy';
   }
 
   /** The pc is at an instruction that is about to access a device. */

@@ -13,9 +13,11 @@ export class FaultChain {
     this.repeats = pc === this.lastPc ? this.repeats + 1 : 0;
     this.lastPc = pc;
     if (this.repeats === 0) this.first = [...this.first.slice(1 - MAX_SHOWN), describe];
-    return this.repeats === ENDLESS
-      ? `${this.first.map((each) => each()).join(', then ')}, again and again`
-      : undefined;
+    return this.repeats === ENDLESS ? `${this.words}, again and again` : undefined;
+  }
+
+  get words(): string {
+    return this.first.map((each) => each()).join(', then ');
   }
 
   clear(): void {

@@ -13,6 +13,7 @@ import type { Pmp } from '../riscv/pmp.js';
 import { HART_END, Interrupt } from '../riscv/state.js';
 import type { BoardOptions } from './board.js';
 import { Computer } from './computer.js';
+import { poweredOff, RESET } from './power.js';
 
 const Address = {
   powerOff: 0x10_0000,
@@ -103,11 +104,9 @@ export class VirtBoard extends Computer implements Platform {
       load: () => 0,
       store: (offset, _, value) => {
         const [command, code] = [offset === 0 ? value & 0xffff : 0, value >>> 16];
-        if (command === PowerOff.pass || (command === PowerOff.fail && code === 0)) this.halt({ outcome: 'finished' });
-        else if (command === PowerOff.fail)
-          this.halt({ outcome: 'failed', reason: `the kernel powered off with the failure code ${code}.` });
-        else if (command === PowerOff.reset)
-          this.halt({ outcome: 'finished', reason: 'the kernel asked for a reset, which ends the run.' });
+        if (command === PowerOff.pass) this.halt(poweredOff(0));
+        else if (command === PowerOff.fail) this.halt(poweredOff(code));
+        else if (command === PowerOff.reset) this.halt(RESET);
       },
     };
   }
