@@ -67,7 +67,8 @@ export class KernelWatcher {
   }
 
   /** Undefined unless the kernel has the symbols. */
-  static of(elf: ElfFile): KernelWatcher | undefined {
+  static of(elf: ElfFile | undefined): KernelWatcher | undefined {
+    if (!elf) return undefined;
     // On x86, `cons` is only the lock of the console, and `input` is its buffer.
     const console = findVariable(elf, ['cons', 'input'], CONSOLE_BYTES + INDEX_BYTES);
     const processes = findVariable(elf, ['ptable', 'proc'], 8);

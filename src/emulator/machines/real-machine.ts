@@ -28,7 +28,8 @@ const LAST_WORDS = /panic: .*\r?\n.*$/;
 const TAIL_BYTES = 4096;
 
 export interface KernelFacts {
-  readonly elf: ElfFile;
+  /** A boot disk may hold none. */
+  readonly elf?: ElfFile;
   /** It is xv6, so a shell will come, however long that takes. */
   readonly isXv6: boolean;
 }
@@ -107,7 +108,7 @@ export abstract class RealMachine implements Machine {
   async describeActivity(): Promise<string> {
     const describe = ({ pc, isInUserMode, isWaiting }: CpuActivity, cpu: number): string => {
       if (isInUserMode) return `CPU ${cpu} runs a program at ${hex(pc)}`;
-      const name = this.kernel.elf.functionAt(pc)?.name;
+      const name = this.kernel.elf?.functionAt(pc)?.name;
       const place = name ? `in ${printable(name)} (${hex(pc)})` : `at ${hex(pc)}`;
       return `CPU ${cpu} ${isWaiting ? 'waits for an interrupt' : 'is'} ${place}`;
     };

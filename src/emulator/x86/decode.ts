@@ -1,20 +1,24 @@
 import type { Instruction } from '../jit/isa.js';
 import type { Size } from '../wasm/values.js';
+import { Mode } from './mode.js';
 import {
   LOCKABLE,
   type Mnemonic,
   ONLY_32_BIT,
+  ONLY_ON_PC,
   OPCODES,
   type OperandCode,
   parseEncoding,
   type Row,
+  SYSTEM_OPCODES,
   usesModRm,
 } from './opcodes.js';
-import { EAX, EBP, ECX, EDI, ESI, ESP } from './state.js';
+import { CS, DS, EAX, EBP, EBX, ECX, EDI, EDX, ES, ESI, ESP, FS, GS, SS } from './state.js';
 
 export const MAX_INSTRUCTION_BYTES = 15;
 
 export interface Address {
+  readonly segment: number;
   readonly base?: number;
   readonly index?: number;
   /** The index is shifted left by this. */
@@ -34,27 +38,39 @@ export interface X86Instruction extends Instruction {
   /** Its low four bits are the condition, in an instruction that has one. */
   readonly opcode: number;
   readonly operandSize: 2 | 4;
+  readonly addressSize: 2 | 4;
+  /** The segment that a prefix names. */
+  readonly segment?: number;
   readonly repeat?: 'whileEqual' | 'whileDifferent';
   /** The byte after the opcode, kept only to name an invalid instruction. */
   readonly modRm?: number;
 }
 
+/** These always leave translated code. */
 // prettier-ignore
-const FLOWS: Partial<Record<Mnemonic, Instruction['flow']>> = {
-  jmp: 'jump', call: 'call', ret: 'return',
-  int: 'trap', int3: 'trap', invalid: 'trap', hlt: 'trap', cli: 'trap', sti: 'trap', in: 'trap', out: 'trap',
-  movcr: 'trap', ltr: 'trap', lgdt: 'trap', lidt: 'trap', invlpg: 'trap',
-};
+const TRAPPING: ReadonlySet<Mnemonic> = new Set([
+  'int', 'int3', 'hlt', 'in', 'out', 'ins', 'outs', 'movcr', 'lmsw', 'lldt', 'ltr', 'cpuid', 'rdtsc', 'rdmsr', 'wrmsr',
+  'loadseg', 'popseg', 'les', 'lss', 'lds', 'lfs', 'lgs', 'ljmp', 'lcall', 'lret', 'iret',
+] as const);
+const FLOWS: Partial<Record<Mnemonic, Instruction['flow']>> = { jmp: 'jump', call: 'call', ret: 'return' };
 
-const Prefix = { operandSize: 0x66, lock: 0xf0, repeatWhileDifferent: 0xf2, repeatWhileEqual: 0xf3 };
-/** Overrides to es, cs, ss and ds change nothing: in a user program they are all one segment. */
-const PREFIXES = new Set([...Object.values(Prefix), 0x26, 0x2e, 0x36, 0x3e]);
+const Prefix = { operandSize: 0x66, addressSize: 0x67, lock: 0xf0, repeatWhileDifferent: 0xf2, repeatWhileEqual: 0xf3 };
+const OVERRIDES: Record<number, number | undefined> = { 0x26: ES, 0x2e: CS, 0x36: SS, 0x3e: DS, 0x64: FS, 0x65: GS };
+const PREFIXES = new Set([...Object.values(Prefix), ...Object.keys(OVERRIDES).map(Number)]);
+/** The built-in kernel's programs have one segment, and addresses of 32 bits. */
+const PROGRAM_PREFIXES = new Set([...PREFIXES].filter((prefix) => ![0x64, 0x65, Prefix.addressSize].includes(prefix)));
+const NOP = 0x90;
+
+/** The base and index of a 16-bit address, by ModRM's rm field. */
+// prettier-ignore
+const REGISTERS_16 = [[EBX, ESI], [EBX, EDI], [EBP, ESI], [EBP, EDI], [ESI], [EDI], [EBP], [EBX]];
 
 const INVALID: Row = ['', 'invalid'];
+const PAUSE: Row = ['', 'pause'];
 
 /** For each opcode, its row for each value of ModRM's reg field. */
 const ROWS = new Map<number, { hasModRm: boolean; byRegField: (Row | undefined)[] }>();
-for (const row of OPCODES) {
+for (const row of [...OPCODES, ...SYSTEM_OPCODES]) {
   const { opcode, count, regField } = parseEncoding(row[0]);
   const group = ROWS.get(opcode) ?? { hasModRm: usesModRm(row), byRegField: Array<Row | undefined>(8) };
   if (regField === undefined) group.byRegField.fill(row);
@@ -80,38 +96,55 @@ class Reader {
   }
 }
 
-function readAddress(reader: Reader, modRm: number): Address {
+const segmentFor = (base: number | undefined): number => (base === ESP || base === EBP ? SS : DS);
+
+function readAddress32(reader: Reader, modRm: number, override: number | undefined): Address {
   const mod = modRm >> 6;
   const sib = (modRm & 7) === ESP ? reader.unsigned(1) : (ESP << 3) | (modRm & 7);
-  const [scale, index, base] = [sib >> 6, (sib >> 3) & 7, sib & 7];
-  const hasBase = mod !== 0 || base !== EBP;
-  const displacement = mod === 1 ? reader.signed(1) : mod === 2 || !hasBase ? reader.signed(4) : 0;
-  return { base: hasBase ? base : undefined, index: index === ESP ? undefined : index, scale, displacement };
+  const [scale, index] = [sib >> 6, (sib >> 3) & 7];
+  const base = mod !== 0 || (sib & 7) !== EBP ? sib & 7 : undefined;
+  const displacement = mod === 1 ? reader.signed(1) : mod === 2 || base === undefined ? reader.signed(4) : 0;
+  return { segment: override ?? segmentFor(base), base, index: index === ESP ? undefined : index, scale, displacement };
 }
 
-export function decode(bytes: Uint8Array, offset: number, pc: number): X86Instruction | undefined {
+function readAddress16(reader: Reader, modRm: number, override: number | undefined): Address {
+  const mod = modRm >> 6;
+  const [base, index] = mod === 0 && (modRm & 7) === 6 ? [] : REGISTERS_16[modRm & 7];
+  const displacement = mod === 1 ? reader.signed(1) : mod === 2 || base === undefined ? reader.signed(2) : 0;
+  return { segment: override ?? segmentFor(base), base, index, scale: 0, displacement };
+}
+
+export function decode(bytes: Uint8Array, offset: number, pc: number, mode = 0): X86Instruction | undefined {
   const reader = new Reader(bytes, offset);
+  const isOnPc = (mode & Mode.system) !== 0;
+  const known = isOnPc ? PREFIXES : PROGRAM_PREFIXES;
   const prefixes: number[] = [];
   let opcode = reader.unsigned(1);
-  for (; PREFIXES.has(opcode) && prefixes.length < MAX_INSTRUCTION_BYTES - 1; opcode = reader.unsigned(1))
+  for (; known.has(opcode) && prefixes.length < MAX_INSTRUCTION_BYTES - 1; opcode = reader.unsigned(1))
     prefixes.push(opcode);
   if (opcode === 0x0f) opcode = 0x0f00 | reader.unsigned(1);
-  const operandSize = prefixes.includes(Prefix.operandSize) ? 2 : 4;
+  const sizeBy = (prefix: number): 2 | 4 => (prefixes.includes(prefix) === !(mode & Mode.code16) ? 2 : 4);
+  const [operandSize, addressSize] = [sizeBy(Prefix.operandSize), sizeBy(Prefix.addressSize)];
+  const segment = isOnPc
+    ? prefixes.reduce<number | undefined>((last, each) => OVERRIDES[each] ?? last, undefined)
+    : undefined;
 
   const group = ROWS.get(opcode);
   const modRm = bytes[reader.at] ?? 0;
+  const isPause = isOnPc && opcode === NOP && prefixes.includes(Prefix.repeatWhileEqual);
+  const [, mnemonic, ...codes] = isPause ? PAUSE : (group?.byRegField[(modRm >> 3) & 7] ?? INVALID);
   if (group?.hasModRm || isFloatingPoint(opcode)) reader.at++;
-  const address = group?.hasModRm && modRm >> 6 !== 3 ? readAddress(reader, modRm) : undefined;
-  const [, mnemonic, ...codes] = group?.byRegField[(modRm >> 3) & 7] ?? INVALID;
+  const hasAddress = group?.hasModRm && modRm >> 6 !== 3 && !codes.includes('R');
+  const address = hasAddress ? (addressSize === 4 ? readAddress32 : readAddress16)(reader, modRm, segment) : undefined;
   let target: number | undefined;
 
   const operands = codes.map((code: OperandCode): OperandForm => {
     const size = code[1] === 'b' ? 1 : code[1] === 'w' ? 2 : operandSize;
     const register = (index: number): OperandForm => ({ kind: 'register', size, index });
-    const memory = (base: number | undefined, displacement = 0): OperandForm => ({
+    const memory = (base: number | undefined, displacement = 0, within = segment ?? DS): OperandForm => ({
       kind: 'memory',
       size,
-      address: { base, scale: 0, displacement },
+      address: { segment: within, base, scale: 0, displacement },
     });
     switch (code[0]) {
       case 'E':
@@ -121,6 +154,14 @@ export function decode(bytes: Uint8Array, offset: number, pc: number): X86Instru
         return register((modRm >> 3) & 7);
       case 'S':
         return { kind: 'segment', size, index: (modRm >> 3) & 7 };
+      case 'T':
+        return { kind: 'segment', size, index: (opcode >> 3) & 7 };
+      case 'N':
+        return { kind: 'immediate', size: 1, value: (modRm >> 3) & 7 };
+      case 'R':
+        return { kind: 'register', size: 4, index: modRm & 7 };
+      case 'D':
+        return { kind: 'register', size: 2, index: EDX };
       case 'Z':
         return register(opcode & 7);
       case 'A':
@@ -128,11 +169,11 @@ export function decode(bytes: Uint8Array, offset: number, pc: number): X86Instru
       case 'C':
         return { kind: 'register', size: 1, index: ECX };
       case 'O':
-        return memory(undefined, reader.signed(4));
+        return memory(undefined, reader.signed(addressSize));
       case 'X':
         return memory(ESI);
       case 'Y':
-        return memory(EDI);
+        return memory(EDI, 0, ES);
       case 'J':
         target = (reader.signed(size) + pc + reader.at - offset) >>> 0;
         return { kind: 'immediate', size: 4, value: target };
@@ -149,24 +190,29 @@ export function decode(bytes: Uint8Array, offset: number, pc: number): X86Instru
     mnemonic === 'invalid' ||
     reader.at - offset > MAX_INSTRUCTION_BYTES ||
     (codes.includes('M') && !address) ||
-    (operandSize === 2 && ONLY_32_BIT.has(mnemonic)) ||
+    (codes.includes('Sw') && ((modRm >> 3) & 7) > GS) ||
+    (!isOnPc && (ONLY_ON_PC.has(mnemonic) || (operandSize === 2 && ONLY_32_BIT.has(mnemonic)))) ||
     (prefixes.includes(Prefix.lock) && !(LOCKABLE.has(mnemonic) && operands[0].kind === 'memory'));
-  if (isInvalid) return { pc, length, flow: 'trap', mnemonic: 'invalid', operands: [], opcode, operandSize, modRm };
+  if (isInvalid)
+    return { pc, length, flow: 'trap', mnemonic: 'invalid', operands: [], opcode, operandSize, addressSize, modRm };
 
   const repeatPrefix = codes.some((code) => code[0] === 'X' || code[0] === 'Y')
     ? prefixes.findLast((prefix) => prefix > Prefix.lock)
     : undefined;
   const repeat =
     repeatPrefix === undefined ? undefined : repeatPrefix === Prefix.repeatWhileEqual ? 'whileEqual' : 'whileDifferent';
+  const flow = TRAPPING.has(mnemonic) ? 'trap' : (FLOWS[mnemonic] ?? 'next');
   return {
     pc,
     length,
-    flow: FLOWS[mnemonic] ?? 'next',
-    target: repeat ? pc : target,
+    flow,
+    target: repeat && flow === 'next' ? pc : target,
     mnemonic,
     operands,
     opcode,
     operandSize,
+    addressSize,
+    segment,
     repeat,
   };
 }

@@ -4,6 +4,7 @@ import { unlikely } from '../wasm/control.js';
 import {
   add,
   and,
+  gtU,
   type I32,
   i32,
   or,
@@ -14,10 +15,12 @@ import {
   truncate,
   type Value,
   type ValueType,
+  widenU,
 } from '../wasm/values.js';
 import type { Address, OperandForm, X86Instruction } from './decode.js';
 import type { Flags } from './flags.js';
-import { CODE_SELECTOR, DATA_SELECTOR, ESP, GENERAL } from './state.js';
+import { Mode, ringOf } from './mode.js';
+import { ARGUMENTS, CS, ESP, FS, GENERAL, SEGMENTS, SELECTORS, SS, TrapCause } from './state.js';
 
 /** A place that an instruction reads or writes. Values are zero-extended, and last until the instruction ends. */
 export interface Operand {
@@ -38,7 +41,26 @@ export class Cpu {
     readonly block: BlockBuilder,
     readonly flags: Flags,
     readonly instruction: X86Instruction,
+    readonly mode: number,
   ) {}
+
+  get isOnPc(): boolean {
+    return (this.mode & Mode.system) !== 0;
+  }
+
+  get ring(): number {
+    return ringOf(this.mode);
+  }
+
+  /** The pc, less this, is eip. */
+  get codeBase(): I32 {
+    return this.mode & Mode.segmented ? SEGMENTS[CS].base : i32(0);
+  }
+
+  /** sp or esp. */
+  get stackPointer(): Operand {
+    return this.register(ESP, this.mode & Mode.stack16 ? 2 : 4);
+  }
 
   get nextPc(): number {
     return nextPc(this.instruction);
@@ -53,12 +75,11 @@ export class Cpu {
       case 'register':
         return this.register(form.index, form.size);
       case 'memory':
-        return this.memory(form, () => this.effectiveAddress(form.address));
+        return this.memory(form, form.address.segment, () => this.effectiveAddress(form.address));
       case 'immediate':
         return readOnly(form, truncate(i32(form.value), form.size));
       case 'segment':
-        // es, cs, ss, ds; then fs and gs, which user programs do not have.
-        return readOnly(form, [DATA_SELECTOR, CODE_SELECTOR, DATA_SELECTOR, DATA_SELECTOR][form.index] ?? i32(0));
+        return readOnly(form, SELECTORS[form.index]);
     }
   }
 
@@ -79,48 +100,78 @@ export class Cpu {
     };
   }
 
-  /** The address is computed at the first access. */
-  memory(form: OperandForm, computeAddress: () => I32): Operand {
+  /** The offset is computed at the first access. */
+  private memory(form: OperandForm, segment: number, computeOffset: () => I32): Operand {
     const { memory } = this.block;
     const { size } = form;
     let known: I32 | undefined;
-    const address = (): I32 => (known ??= this.hold(computeAddress()));
+    let checked: I32 | undefined;
+    const offset = (): I32 => (known ??= this.hold(computeOffset()));
+    const forWriting = (): I32 => (checked ??= this.locate(segment, offset(), size, 'writable'));
     return {
       size,
       form,
-      read: () => memory.load(size, address()),
-      readForUpdate: () => memory.load(size, address(), true),
-      write: (value) => memory.store(size, address(), value),
+      read: () => this.load(segment, size, offset()),
+      readForUpdate: () => memory.load(size, forWriting(), true),
+      write: (value) => memory.store(size, forWriting(), value),
     };
   }
 
-  effectiveAddress({ base, index, scale, displacement }: Address): I32 {
-    const scaled = index === undefined ? undefined : shl(this.block.get(GENERAL[index]), scale);
-    const start = base === undefined ? undefined : this.block.get(GENERAL[base]);
-    return add(start && scaled ? add(start, scaled) : (start ?? scaled ?? i32(0)), displacement);
+  /** Memory at a distance from an operand. */
+  beside(operand: Operand, distance: I32 | number, size = operand.size): Operand {
+    const offset = (): I32 => truncate(add(this.addressOf(operand), distance), this.instruction.addressSize);
+    return this.memory({ ...operand.form, size }, addressIn(operand).segment, offset);
   }
 
-  addressOf({ form }: Operand): I32 {
-    if (form.kind !== 'memory') throw new Error('the decoder let a register stand for memory');
-    return this.hold(this.effectiveAddress(form.address));
+  load(segment: number, size: Size, offset: I32): I32 {
+    return this.block.memory.load(size, this.locate(segment, offset, size, 'readable'));
+  }
+
+  private locate(segment: number, given: I32, size: Size, right: 'readable' | 'writable'): I32 {
+    if (isFlat(this.mode, segment)) return given;
+    const { base, lowest, [right]: bytes } = SEGMENTS[segment];
+    const offset = this.hold(given);
+    const cause = segment === SS ? TrapCause.outsideStack : TrapCause.outsideSegment;
+    this.trapIf(gtU(add(widenU(sub(offset, lowest)), size), bytes), cause);
+    return this.hold(add(offset, segment === CS ? this.codeBase : base));
+  }
+
+  effectiveAddress(address: Address): I32 {
+    return truncate(sumOf(this.block, address), this.instruction.addressSize);
+  }
+
+  addressOf(operand: Operand): I32 {
+    return this.hold(this.effectiveAddress(addressIn(operand)));
+  }
+
+  loadStack(size: Size, offset: I32): I32 {
+    return this.load(SS, size, truncate(offset, this.stackPointer.size));
+  }
+
+  storeStack(size: Size, offset: I32, value: I32): void {
+    this.block.memory.store(size, this.locate(SS, truncate(offset, this.stackPointer.size), size, 'writable'), value);
   }
 
   /** Stores every value before it moves the stack pointer. */
   push(size: Size, ...values: I32[]): void {
-    const top = this.register(ESP).read();
-    values.forEach((value, i) => this.block.memory.store(size, sub(top, size * (i + 1)), value));
-    this.register(ESP).write(sub(top, size * values.length));
+    const top = this.stackPointer.read();
+    values.forEach((value, i) => this.storeStack(size, sub(top, size * (i + 1)), value));
+    this.stackPointer.write(sub(top, size * values.length));
   }
 
   /** The values on top of the stack, which stay there until `drop`. */
   peek(size: Size, count = 1): I32[] {
-    return Array.from({ length: count }, (_, i) =>
-      this.block.memory.load(size, add(this.block.get(GENERAL[ESP]), size * i)),
-    );
+    return Array.from({ length: count }, (_, i) => this.loadStack(size, add(this.block.get(GENERAL[ESP]), size * i)));
   }
 
   drop(bytes: number): void {
-    this.register(ESP).write(add(this.block.get(GENERAL[ESP]), bytes));
+    this.stackPointer.write(add(this.block.get(GENERAL[ESP]), bytes));
+  }
+
+  /** Leaves the rest of the instruction to the host. */
+  callHost(cause: number, ...values: (I32 | number)[]): void {
+    this.block.emit(values.map((value, i) => ARGUMENTS[i].set(value)));
+    this.trap(cause);
   }
 
   trap(cause: number): void {
@@ -130,6 +181,21 @@ export class Cpu {
   trapIf(condition: I32, cause: number): void {
     this.block.when(unlikely(condition), () => this.trap(cause));
   }
+}
+
+/** Whether an offset in a segment is, as it stands, the address that the MMU takes. */
+export const isFlat = (mode: number, segment: number): boolean =>
+  !(mode & Mode.segmented) && segment !== CS && segment < FS;
+
+export function sumOf(block: BlockBuilder, { base, index, scale, displacement }: Address): I32 {
+  const scaled = index === undefined ? undefined : shl(block.get(GENERAL[index]), scale);
+  const start = base === undefined ? undefined : block.get(GENERAL[base]);
+  return add(start && scaled ? add(start, scaled) : (start ?? scaled ?? i32(0)), displacement);
+}
+
+export function addressIn({ form }: Operand): Address {
+  if (form.kind !== 'memory') throw new Error('the decoder let a register stand for memory');
+  return form.address;
 }
 
 function readOnly(form: OperandForm, value: I32): Operand {

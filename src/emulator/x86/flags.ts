@@ -38,7 +38,7 @@ import {
 import { MINUEND, RESULT, SUBTRAHEND } from './state.js';
 
 /** Each flag's bit in EFLAGS. */
-const POSITIONS = { carry: 0, parity: 2, adjust: 4, zero: 6, sign: 7, overflow: 11 };
+export const POSITIONS = { carry: 0, parity: 2, adjust: 4, zero: 6, sign: 7, overflow: 11 };
 type FlagName = keyof typeof POSITIONS;
 const FLAG_NAMES = Object.keys(POSITIONS) as FlagName[];
 

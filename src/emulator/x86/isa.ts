@@ -8,10 +8,13 @@ import { CONTROL } from './instructions/control.js';
 import { FLAG_CONTROL } from './instructions/flag-control.js';
 import { MOVES } from './instructions/moves.js';
 import { MULTIPLY } from './instructions/multiply.js';
+import { SEGMENT_LOADS } from './instructions/segments.js';
 import { SHIFTS } from './instructions/shifts.js';
 import { STACK } from './instructions/stack.js';
 import { STRINGS } from './instructions/strings.js';
+import { SYSTEM } from './instructions/system.js';
 import type { Mnemonic } from './opcodes.js';
+import { skipFillOrCopy } from './shortcuts.js';
 import { EBP, ESP, GENERAL } from './state.js';
 
 const MEANINGS: Record<Mnemonic, Meaning> = {
@@ -21,25 +24,28 @@ const MEANINGS: Record<Mnemonic, Meaning> = {
   ...FLAG_CONTROL,
   ...MOVES,
   ...MULTIPLY,
+  ...SEGMENT_LOADS,
   ...SHIFTS,
   ...STACK,
   ...STRINGS,
+  ...SYSTEM,
 };
 
-/** The i686's integer instructions, as a user program sees them. */
+/** The i686's integer instructions. A mode is made of the bits of `Mode`. */
 export const X86: Isa<X86Instruction> = {
   word: 'i32',
   writesThrough: false,
   maxInstructionBytes: MAX_INSTRUCTION_BYTES,
   stackRegisters: [GENERAL[ESP], GENERAL[EBP]],
   decode,
-  emitterFor(block) {
+  emitterFor(block, mode) {
     const flags = new Flags(block);
     return {
       emit(instruction) {
-        const cpu = new Cpu(block, flags, instruction);
+        const cpu = new Cpu(block, flags, instruction, mode);
         MEANINGS[instruction.mnemonic](cpu, ...instruction.operands.map((form) => cpu.operand(form)));
       },
+      skipTurns: (body) => skipFillOrCopy(block, mode, body),
     };
   },
 };

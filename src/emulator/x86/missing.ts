@@ -37,10 +37,13 @@ const OTHERS: Record<number, string | undefined> = {
 // prettier-ignore
 const VECTOR_RANGES = [[0xc4, 0xc5], [0x0f10, 0x0f17], [0x0f28, 0x0f2f], [0x0f38, 0x0f3a], [0x0f50, 0x0f7f], [0x0fae, 0x0fae], [0x0fc2, 0x0fc6], [0x0fd0, 0x0ffe]];
 
+export const isMeantToFault = (instruction: X86Instruction | undefined): boolean => instruction?.opcode === UD2;
+
 export function describeMissing(instruction: X86Instruction | undefined, bytes: Uint8Array): string {
   const { opcode = 0, modRm = 0, length = 1 } = instruction ?? {};
   const encoding = hexBytes(bytes.subarray(0, length));
-  if (opcode === UD2) return 'ud2, which compilers emit for __builtin_trap and for code that must not be reached';
+  if (isMeantToFault(instruction))
+    return 'ud2, which compilers emit for __builtin_trap and for code that must not be reached';
   if (isFloatingPoint(opcode)) {
     const name =
       X87_WHOLE[(opcode << 8) | modRm] ??

@@ -5,6 +5,7 @@
 //   E ModRM's register or memory   G ModRM's reg field   M memory only    Z the register in the opcode
 //   A the accumulator              I immediate           Is a sign-extended byte   J a relative jump
 //   O an absolute address          X at esi              Y at edi         S a segment register
+//   T the segment register in the opcode   N ModRM's reg field, as a number   R ModRM's register, of 32 bits   DX a port
 
 // prettier-ignore
 export type Mnemonic =
@@ -14,10 +15,24 @@ export type Mnemonic =
   | 'mov' | 'movseg' | 'movzx' | 'movsx' | 'xchg' | 'cmov' | 'set' | 'lea' | 'cbw' | 'cwd' | 'xlat' | 'nop'
   | 'push' | 'pop' | 'pusha' | 'popa' | 'enter' | 'leave' | 'pushf' | 'popf' | 'sahf' | 'lahf' | 'cmc' | 'clc' | 'stc' | 'cld' | 'std'
   | 'movs' | 'cmps' | 'stos' | 'lods' | 'scas' | 'jcc' | 'jmp' | 'loopne' | 'loope' | 'loop' | 'jecxz' | 'call' | 'ret'
-  | 'int' | 'int3' | 'hlt' | 'cli' | 'sti' | 'in' | 'out' | 'movcr' | 'ltr' | 'lgdt' | 'lidt' | 'invlpg' | 'invalid';
+  | 'int' | 'int3' | 'pause' | 'fence' | 'invalid'
+  | 'loadseg' | 'pushseg' | 'popseg' | 'les' | 'lss' | 'lds' | 'lfs' | 'lgs' | 'ljmp' | 'lcall' | 'lret' | 'iret'
+  | 'hlt' | 'cli' | 'sti' | 'in' | 'out' | 'ins' | 'outs' | 'movcr' | 'movdr' | 'lmsw' | 'smsw' | 'clts' | 'invlpg' | 'wbinvd'
+  | 'lgdt' | 'lidt' | 'lldt' | 'ltr' | 'sgdt' | 'sidt' | 'sldt' | 'str' | 'cpuid' | 'rdtsc' | 'rdmsr' | 'wrmsr';
 
 export type OperandCode =
-  `${'E' | 'G' | 'Z' | 'A' | 'I' | 'J' | 'O' | 'X' | 'Y'}${'b' | 'v'}` | 'Ew' | 'Iw' | 'Is' | 'M' | 'Sw' | 'CL' | '1';
+  | `${'E' | 'G' | 'Z' | 'A' | 'I' | 'J' | 'O' | 'X' | 'Y'}${'b' | 'v'}`
+  | 'Ew'
+  | 'Iw'
+  | 'Is'
+  | 'M'
+  | 'Sw'
+  | 'Tw'
+  | 'N'
+  | 'R'
+  | 'DX'
+  | 'CL'
+  | '1';
 
 export type Row = readonly [encoding: string, mnemonic: Mnemonic, ...operands: OperandCode[]];
 
@@ -55,6 +70,27 @@ const BIT_TESTS = (['bt', 'bts', 'btr', 'btc'] as const).flatMap((name, n): Row[
   [`0f ba /${n + 4}`, name, 'Ev', 'Ib'],
 ]);
 
+/** What kernels use, and programs hardly ever. */
+// prettier-ignore
+export const SYSTEM_OPCODES: readonly Row[] = [
+  ['8c', 'movseg', 'Ev', 'Sw'], ['8e', 'loadseg', 'Sw', 'Ew'],
+  ...['06', '0e', '16', '1e', '0f a0', '0f a8'].map((encoding): Row => [encoding, 'pushseg', 'Tw']),
+  ...['07', '17', '1f', '0f a1', '0f a9'].map((encoding): Row => [encoding, 'popseg', 'Tw']),
+  ['c4', 'les', 'Gv', 'M'], ['c5', 'lds', 'Gv', 'M'], ['0f b2', 'lss', 'Gv', 'M'], ['0f b4', 'lfs', 'Gv', 'M'], ['0f b5', 'lgs', 'Gv', 'M'],
+  ['ea', 'ljmp', 'Iv', 'Iw'], ['ff /5', 'ljmp', 'M'], ['9a', 'lcall', 'Iv', 'Iw'], ['ff /3', 'lcall', 'M'],
+  ['cb', 'lret'], ['ca', 'lret', 'Iw'], ['cf', 'iret'],
+
+  ['f4', 'hlt'], ['fa', 'cli'], ['fb', 'sti'],
+  ['e4', 'in', 'Ab', 'Ib'], ['e5', 'in', 'Av', 'Ib'], ['ec', 'in', 'Ab', 'DX'], ['ed', 'in', 'Av', 'DX'], ['6c', 'ins', 'Yb'], ['6d', 'ins', 'Yv'],
+  ['e6', 'out', 'Ab', 'Ib'], ['e7', 'out', 'Av', 'Ib'], ['ee', 'out', 'Ab', 'DX'], ['ef', 'out', 'Av', 'DX'], ['6e', 'outs', 'Xb'], ['6f', 'outs', 'Xv'],
+  ['0f 20', 'movcr', 'R', 'N'], ['0f 22', 'movcr', 'N', 'R'], ['0f 21', 'movdr', 'R', 'N'], ['0f 23', 'movdr', 'N', 'R'],
+  ['0f 00 /0', 'sldt', 'Ev'], ['0f 00 /1', 'str', 'Ev'], ['0f 00 /2', 'lldt', 'Ew'], ['0f 00 /3', 'ltr', 'Ew'],
+  ['0f 01 /0', 'sgdt', 'M'], ['0f 01 /1', 'sidt', 'M'], ['0f 01 /2', 'lgdt', 'M'], ['0f 01 /3', 'lidt', 'M'],
+  ['0f 01 /4', 'smsw', 'Ev'], ['0f 01 /6', 'lmsw', 'Ew'], ['0f 01 /7', 'invlpg', 'M'], ['0f 06', 'clts'], ['0f 09', 'wbinvd'],
+  ['0f a2', 'cpuid'], ['0f 31', 'rdtsc'], ['0f 32', 'rdmsr'], ['0f 30', 'wrmsr'],
+  ['0f ae /5', 'fence', 'Ev'], ['0f ae /6', 'fence', 'Ev'], ['0f ae /7', 'fence', 'Ev'],
+];
+
 // prettier-ignore
 export const OPCODES: readonly Row[] = [
   ...ARITHMETIC, ...SHIFTS, ...UNARY, ...BIT_TESTS,
@@ -72,7 +108,6 @@ export const OPCODES: readonly Row[] = [
   ['88', 'mov', 'Eb', 'Gb'], ['89', 'mov', 'Ev', 'Gv'], ['8a', 'mov', 'Gb', 'Eb'], ['8b', 'mov', 'Gv', 'Ev'],
   ['a0', 'mov', 'Ab', 'Ob'], ['a1', 'mov', 'Av', 'Ov'], ['a2', 'mov', 'Ob', 'Ab'], ['a3', 'mov', 'Ov', 'Av'],
   ['b0 +r', 'mov', 'Zb', 'Ib'], ['b8 +r', 'mov', 'Zv', 'Iv'], ['c6 /0', 'mov', 'Eb', 'Ib'], ['c7 /0', 'mov', 'Ev', 'Iv'],
-  ['8c', 'movseg', 'Ev', 'Sw'],
   ['0f b6', 'movzx', 'Gv', 'Eb'], ['0f b7', 'movzx', 'Gv', 'Ew'], ['0f be', 'movsx', 'Gv', 'Eb'], ['0f bf', 'movsx', 'Gv', 'Ew'],
   ['86', 'xchg', 'Eb', 'Gb'], ['87', 'xchg', 'Ev', 'Gv'], ['90 +r', 'xchg', 'Zv', 'Av'],
   ['0f 40 +cc', 'cmov', 'Gv', 'Ev'], ['0f 90 +cc', 'set', 'Eb'],
@@ -92,12 +127,6 @@ export const OPCODES: readonly Row[] = [
   ['e0', 'loopne', 'Jb'], ['e1', 'loope', 'Jb'], ['e2', 'loop', 'Jb'], ['e3', 'jecxz', 'Jb'],
   ['e8', 'call', 'Jv'], ['ff /2', 'call', 'Ev'], ['c3', 'ret'], ['c2', 'ret', 'Iw'],
   ['cd', 'int', 'Ib'], ['cc', 'int3'],
-
-  ['f4', 'hlt'], ['fa', 'cli'], ['fb', 'sti'],
-  ['e4', 'in', 'Ib'], ['e5', 'in', 'Ib'], ['ec', 'in'], ['ed', 'in'], ['6c', 'in'], ['6d', 'in'],
-  ['e6', 'out', 'Ib'], ['e7', 'out', 'Ib'], ['ee', 'out'], ['ef', 'out'], ['6e', 'out'], ['6f', 'out'],
-  ['0f 20', 'movcr', 'Ev'], ['0f 22', 'movcr', 'Ev'], ['0f 00 /3', 'ltr', 'Ew'],
-  ['0f 01 /2', 'lgdt', 'M'], ['0f 01 /3', 'lidt', 'M'], ['0f 01 /7', 'invlpg', 'M'],
 ];
 
 /** The manual allows a lock prefix on these, if they write to memory. */
@@ -107,7 +136,14 @@ export const LOCKABLE: ReadonlySet<Mnemonic> = new Set([
   'bts', 'btr', 'btc',
 ] as const);
 
-/** Their 16-bit forms belong to 16-bit code, which this CPU does not run. */
+/** A program could run these, but the built-in kernel has no segments and no clock of cycles. */
+// prettier-ignore
+export const ONLY_ON_PC: ReadonlySet<Mnemonic> = new Set([
+  'loadseg', 'popseg', 'les', 'lss', 'lds', 'lfs', 'lgs', 'ljmp', 'lcall', 'lret', 'iret',
+  'sgdt', 'sidt', 'sldt', 'str', 'smsw', 'cpuid', 'rdtsc',
+] as const);
+
+/** Their 16-bit forms belong to 16-bit code, which the built-in kernel does not run. */
 // prettier-ignore
 export const ONLY_32_BIT: ReadonlySet<Mnemonic> = new Set([
   'jcc', 'jmp', 'loop', 'loope', 'loopne', 'jecxz', 'call', 'ret', 'enter', 'leave', 'bswap',
@@ -130,4 +166,4 @@ export function parseEncoding(text: string): Encoding {
   };
 }
 
-export const usesModRm = ([, , ...operands]: Row): boolean => operands.some((code) => /^[EGMS]/.test(code));
+export const usesModRm = ([, , ...operands]: Row): boolean => operands.some((code) => /^[EGMRS]/.test(code));

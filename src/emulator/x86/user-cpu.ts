@@ -6,14 +6,10 @@ import { CONTEXT, PC } from '../jit/layout.js';
 import type { Fault, ReadWord, UserCpu } from '../user-cpu.js';
 import type { Global } from '../wasm/values.js';
 import { decode } from './decode.js';
+import { IDT_BIT, PageFaultBit, Vector } from './exceptions.js';
 import { X86 } from './isa.js';
 import { describeMissing } from './missing.js';
-import { CODE_SELECTOR, DATA_SELECTOR, EAX, ESP, GENERAL, RESULT, STATE_END, TrapCause } from './state.js';
-
-const Vector = { divide: 0, invalidOpcode: 6, generalProtection: 13, pageFault: 14 };
-const PageFaultBit = { present: 1, write: 2, user: 4 };
-/** In the error code of a protection fault: the selector is an index into the IDT. */
-const IDT_BIT = 2;
+import { CS, DS, EAX, ES, ESP, GENERAL, RESULT, SELECTORS, SS, STATE_END, TrapCause } from './state.js';
 
 const fault = (vector: number, error: number, description?: string, address = 0): Fault => ({
   report: { vector, error, address: address.toString(16) },
@@ -39,8 +35,8 @@ export class X86UserCpu implements UserCpu {
     set(GENERAL[ESP], sp);
     set(RESULT, 1); // every status flag clear
     const { code = 0, data = 0 } = this.target.kernel.userSelectors ?? {};
-    set(CODE_SELECTOR, code);
-    set(DATA_SELECTOR, data);
+    set(SELECTORS[CS], code);
+    for (const segment of [DS, ES, SS]) set(SELECTORS[segment], data);
     return context;
   }
 

@@ -117,12 +117,11 @@ export const ARITHMETIC = {
   },
 
   cmpxchg8b(cpu, target) {
-    const { memory } = cpu.block;
-    const address = cpu.addressOf(target);
-    const [low, high] = [memory.load(4, address, true), memory.load(4, add(address, 4), true)];
+    const halves = [0, 4].map((distance) => cpu.beside(target, distance, 4));
+    const [low, high] = halves.map((half) => half.readForUpdate());
     const same = cpu.hold(isZero(or(xor(low, cpu.register(EAX).read()), xor(high, cpu.register(EDX).read()))));
-    memory.store(4, address, select(same, cpu.register(EBX).read(), low));
-    memory.store(4, add(address, 4), select(same, cpu.register(ECX).read(), high));
+    halves[0].write(select(same, cpu.register(EBX).read(), low));
+    halves[1].write(select(same, cpu.register(ECX).read(), high));
     cpu.register(EAX).write(low);
     cpu.register(EDX).write(high);
     cpu.flags.update({ zero: same });

@@ -1,5 +1,4 @@
 import {
-  add,
   and,
   bit,
   type I32,
@@ -21,7 +20,7 @@ import type { Cpu, Meaning, Operand } from '../emitter.js';
 function wordWithBit(cpu: Cpu, base: Operand, position: Operand): Operand {
   if (base.form.kind !== 'memory' || position.form.kind !== 'register') return base;
   const byteOffset = sar(signExtend(position.read(), position.size), 3);
-  return cpu.memory(base.form, () => add(cpu.addressOf(base), and(byteOffset, -base.size)));
+  return cpu.beside(base, and(byteOffset, -base.size));
 }
 
 const testing =

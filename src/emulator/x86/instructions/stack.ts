@@ -5,12 +5,13 @@ import { EBP, ESP, GENERAL } from '../state.js';
 export const STACK = {
   push: (cpu, source) => cpu.push(source.size, source.read()),
 
+  pushseg: (cpu, source) => cpu.push(cpu.instruction.operandSize, source.read()),
+
   pop(cpu, target) {
     const { size, form } = target;
     const [value] = cpu.peek(size);
     // An address based on esp is computed as if the value had already been popped.
-    if (form.kind === 'memory')
-      cpu.block.memory.store(size, add(cpu.addressOf(target), form.address.base === ESP ? size : 0), value);
+    if (form.kind === 'memory') cpu.beside(target, form.address.base === ESP ? size : 0).write(value);
     cpu.drop(size);
     if (form.kind === 'register') target.write(value);
   },
@@ -29,20 +30,21 @@ export const STACK = {
   },
 
   enter(cpu, localBytes, nesting) {
+    const size = cpu.instruction.operandSize;
     const level = immediate(nesting) % 32;
     const outerFrame = cpu.register(EBP).read();
-    const frame = cpu.hold(sub(cpu.register(ESP).read(), 4));
-    const { memory } = cpu.block;
-    memory.store(4, frame, outerFrame);
+    const frame = cpu.hold(sub(cpu.register(ESP).read(), size));
+    cpu.storeStack(size, frame, outerFrame);
     for (let i = 1; i <= level; i++)
-      memory.store(4, sub(frame, 4 * i), i < level ? memory.load(4, sub(outerFrame, 4 * i)) : frame);
-    cpu.register(EBP).write(frame);
-    cpu.register(ESP).write(sub(frame, 4 * level + immediate(localBytes)));
+      cpu.storeStack(size, sub(frame, size * i), i < level ? cpu.loadStack(size, sub(outerFrame, size * i)) : frame);
+    cpu.register(EBP, size).write(frame);
+    cpu.stackPointer.write(sub(frame, size * level + immediate(localBytes)));
   },
 
   leave(cpu) {
+    const size = cpu.instruction.operandSize;
     const frame = cpu.register(EBP).read();
-    cpu.register(EBP).write(cpu.block.memory.load(4, frame));
-    cpu.register(ESP).write(add(frame, 4));
+    cpu.register(EBP, size).write(cpu.loadStack(size, frame));
+    cpu.stackPointer.write(add(frame, size));
   },
 } satisfies Record<string, Meaning>;

@@ -5,7 +5,7 @@ import { minus } from './arithmetic.js';
 
 function advance(cpu: Cpu, { form, size }: Operand): void {
   if (form.kind !== 'memory' || form.address.base === undefined) return;
-  const pointer = cpu.register(form.address.base);
+  const pointer = cpu.register(form.address.base, cpu.instruction.addressSize);
   pointer.write(add(pointer.read(), select(cpu.block.get(DIRECTION), i32(-size), size)));
 }
 
@@ -14,7 +14,7 @@ const overElements =
   (action: 'copy' | 'compare'): Meaning =>
   (cpu, first, second) => {
     const { block, flags, instruction } = cpu;
-    const counter = cpu.register(ECX);
+    const counter = cpu.register(ECX, instruction.addressSize);
     const doElement = (): void => {
       if (action === 'copy') first.write(second.read());
       else minus(cpu, first.size, first.read(), second.read());

@@ -1,0 +1,220 @@
+// An ATA channel with up to two disks, moved by programmed I/O. A command takes no time.
+import { utf8, viewOf } from '../../bytes.js';
+import type { Drive } from '../machines/board.js';
+import type { Device, Line } from './bus.js';
+
+export const IDE_BYTES = 8;
+const SECTOR_BYTES = 512;
+const Register = { data: 0, error: 1, count: 2, low: 3, middle: 4, high: 5, device: 6, status: 7 };
+const Select = { second: 0x10, lba: 0x40, obsolete: 0xa0 };
+const Status = { wantsData: 8, ready: 0x50, failed: 0x41 };
+const ABORTED = 4;
+const Control = { noInterrupt: 2, reset: 4 };
+// prettier-ignore
+const Command = {
+  recalibrate: 0x10, read: 0x20, readOnce: 0x21, write: 0x30, writeOnce: 0x31, setGeometry: 0x91,
+  readMultiple: 0xc4, writeMultiple: 0xc5, setMultiple: 0xc6, flush: 0xe7, identify: 0xec, setFeatures: 0xef,
+};
+const Geometry = { heads: 16, sectors: 63, maxCylinders: 16383 };
+const MAX_MULTIPLE = 16;
+
+/** A read or a write that is under way. It moves `blockSectors` between two interrupts. */
+interface Transfer {
+  readonly drive: Drive;
+  readonly isWrite: boolean;
+  readonly blockSectors: number;
+  sector: number;
+  sectorsLeft: number;
+}
+
+export class Ide implements Device {
+  private readonly registers = Uint8Array.of(0, 1, 1, 1, 0, 0, Select.obsolete, Status.ready);
+  private readonly multiple = [MAX_MULTIPLE, MAX_MULTIPLE];
+  private control = 0;
+  private transfer?: Transfer;
+  private readonly buffer = new Uint8Array(MAX_MULTIPLE * SECTOR_BYTES);
+  private readonly view = viewOf(this.buffer);
+  /** The part of the buffer that the guest has yet to move. */
+  private position = 0;
+  private end = 0;
+
+  constructor(
+    private readonly drives: readonly (Drive | undefined)[],
+    private readonly interrupt: Line,
+  ) {}
+
+  /** The register at 0x3f6. Reading the status here leaves the interrupt standing. */
+  readonly controlBlock: Device = {
+    load: () => this.shown(Register.status),
+    store: (_offset, _size, value) => {
+      if (value & Control.reset) {
+        this.finish(Status.ready);
+        this.registers.set([1, 1, 1, 0, 0, Select.obsolete], Register.error);
+      }
+      this.control = value;
+    },
+  };
+
+  load(offset: number, size: number): number {
+    if (offset === Register.data) return this.readData(size);
+    if (offset === Register.status) this.interrupt(false);
+    return this.shown(offset);
+  }
+
+  store(offset: number, size: number, value: number): void {
+    if (offset === Register.data) this.writeData(size, value);
+    else if (offset === Register.status) this.execute(value & 0xff);
+    else if (offset !== Register.error)
+      this.registers[offset] = offset === Register.device ? value | Select.obsolete : value;
+  }
+
+  private get unit(): number {
+    return this.registers[Register.device] & Select.second ? 1 : 0;
+  }
+
+  /** As on QEMU, a missing first disk seems ready if there is a second. xv6 waits for that. */
+  private get isAnswering(): boolean {
+    return (this.drives[this.unit] ?? this.drives[1]) !== undefined;
+  }
+
+  private shown(register: number): number {
+    return this.isAnswering ? this.registers[register] : 0;
+  }
+
+  private execute(command: number): void {
+    const { registers, unit } = this;
+    const drive = this.drives[unit];
+    if (!this.isAnswering) return;
+    this.interrupt(false);
+    this.finish(Status.ready);
+    registers[Register.error] = 0;
+    if (!drive) return this.abort();
+    switch (command) {
+      case Command.read:
+      case Command.readOnce:
+      case Command.write:
+      case Command.writeOnce:
+        return this.begin(drive, command >= Command.write, 1);
+      case Command.readMultiple:
+      case Command.writeMultiple:
+        return this.begin(drive, command === Command.writeMultiple, this.multiple[unit]);
+      case Command.setMultiple: {
+        const count = registers[Register.count];
+        if (count > MAX_MULTIPLE || count & (count - 1)) return this.abort();
+        this.multiple[unit] = count;
+        return this.signal();
+      }
+      case Command.identify:
+        this.describe(drive);
+        this.expose(SECTOR_BYTES);
+        return this.signal();
+      case Command.recalibrate:
+      case Command.setGeometry:
+      case Command.flush:
+      case Command.setFeatures:
+        return this.signal();
+      default:
+        return this.abort();
+    }
+  }
+
+  private begin(drive: Drive, isWrite: boolean, blockSectors: number): void {
+    const { registers } = this;
+    const [low, top] = [registers[Register.low], registers[Register.device] & 0xf];
+    const cylinder = (registers[Register.high] << 8) | registers[Register.middle];
+    const sector =
+      registers[Register.device] & Select.lba
+        ? (top << 24) | (cylinder << 8) | low
+        : (cylinder * Geometry.heads + top) * Geometry.sectors + low - 1;
+    if (blockSectors === 0) return this.abort();
+    this.transfer = { drive, isWrite, blockSectors, sector, sectorsLeft: registers[Register.count] || 256 };
+    this.nextBlock(this.transfer);
+  }
+
+  private nextBlock(transfer: Transfer): void {
+    const bytes = Math.min(transfer.blockSectors, transfer.sectorsLeft) * SECTOR_BYTES;
+    this.expose(bytes);
+    if (!transfer.isWrite) this.moveBlock(transfer);
+  }
+
+  /** Between the buffer and the disk. False if the block is not on the disk. */
+  private moveBlock(transfer: Transfer): boolean {
+    const { drive, sector } = transfer;
+    const block = this.buffer.subarray(0, this.end);
+    if (sector < 0 || sector * SECTOR_BYTES + block.length > drive.byteLength) {
+      this.abort();
+      return false;
+    }
+    if (transfer.isWrite) drive.write(sector * SECTOR_BYTES, block);
+    else drive.read(sector * SECTOR_BYTES, block);
+    transfer.sector += block.length / SECTOR_BYTES;
+    this.registers[Register.count] = transfer.sectorsLeft -= block.length / SECTOR_BYTES;
+    this.signal();
+    return true;
+  }
+
+  private readData(size: number): number {
+    const { view, position } = this;
+    if (position + size > this.end || this.transfer?.isWrite) return 0;
+    const value = size === 4 ? view.getInt32(position, true) : view.getUint16(position, true);
+    this.advance(size);
+    return value;
+  }
+
+  private writeData(size: number, value: number): void {
+    if (this.position + size > this.end || !this.transfer?.isWrite) return;
+    if (size === 4) this.view.setInt32(this.position, value, true);
+    else this.view.setUint16(this.position, value, true);
+    this.advance(size);
+  }
+
+  /** The data register has 16 bits, so a byte moves a whole word. */
+  private advance(size: number): void {
+    const { transfer } = this;
+    this.position += Math.max(2, size);
+    if (this.position < this.end || (transfer?.isWrite && !this.moveBlock(transfer))) return;
+    if (transfer?.sectorsLeft) this.nextBlock(transfer);
+    else this.finish(Status.ready);
+  }
+
+  private describe({ byteLength }: Drive): void {
+    const { buffer, view } = this;
+    const sectors = Math.floor(byteLength / SECTOR_BYTES);
+    const cylinders = Math.min(Geometry.maxCylinders, Math.floor(sectors / Geometry.heads / Geometry.sectors));
+    // By word: a fixed disk, its geometry, the largest block, that it has LBA, and the block in use.
+    const words = {
+      0: 0x40,
+      1: cylinders,
+      3: Geometry.heads,
+      6: Geometry.sectors,
+      47: 0x8000 | MAX_MULTIPLE,
+      49: 0x200,
+      59: 0x100 | this.multiple[this.unit],
+    };
+    buffer.fill(0);
+    for (const [word, value] of Object.entries(words)) view.setUint16(2 * Number(word), value, true);
+    utf8('xv6 built-in disk'.padEnd(40)).forEach((byte, i) => (buffer[2 * 27 + (i ^ 1)] = byte));
+    view.setUint32(2 * 60, sectors, true);
+  }
+
+  private expose(bytes: number): void {
+    [this.position, this.end] = [0, bytes];
+    this.registers[Register.status] = Status.ready | Status.wantsData;
+  }
+
+  private finish(status: number): void {
+    this.transfer = undefined;
+    this.position = this.end = 0;
+    this.registers[Register.status] = status;
+  }
+
+  private abort(): void {
+    this.finish(Status.failed);
+    this.registers[Register.error] = ABORTED;
+    this.signal();
+  }
+
+  private signal(): void {
+    if (!(this.control & Control.noInterrupt)) this.interrupt(true);
+  }
+}

@@ -1,0 +1,93 @@
+// The 8042, with a keyboard that no one types on. It also holds the gate of A20, and the reset line.
+import type { Device, Line } from './bus.js';
+
+const Status = { hasOutput: 1, passedTest: 4, wasCommand: 8, unlocked: 0x10 };
+const INTERRUPTS = 1;
+/** Interrupts, scan code translation, and no mouse. */
+const MODE_AT_BOOT = 0x61;
+const Output = { running: 1, a20: 2, others: 0xcc };
+// prettier-ignore
+const Command = {
+  readMode: 0x20, writeMode: 0x60, selfTest: 0xaa, testKeyboard: 0xab, readOutput: 0xd0, writeOutput: 0xd1, echo: 0xd2,
+  closeA20: 0xdd, openA20: 0xdf, reset: 0xfe,
+};
+const TEST_PASSED = 0x55;
+const ACKNOWLEDGE = 0xfa;
+/** The keyboard's answers to echo, identify and reset. It acknowledges all else. */
+const ANSWERS: Record<number, number[] | undefined> = {
+  0xee: [0xee],
+  0xf2: [ACKNOWLEDGE, 0xab, 0x41],
+  0xff: [ACKNOWLEDGE, 0xaa],
+};
+const MAX_QUEUED = 16;
+
+export interface SystemControl {
+  isA20Open: boolean;
+  reset(): void;
+}
+
+export class KeyboardController {
+  private mode = MODE_AT_BOOT;
+  private readonly queue: number[] = [];
+  private last = 0;
+  /** A command that waits for its byte. */
+  private command?: number;
+
+  constructor(
+    private readonly interrupt: Line,
+    private readonly system: SystemControl,
+    private readonly polledInVain: () => void,
+  ) {}
+
+  /** Port 0x60. */
+  readonly data: Device = {
+    load: () => {
+      this.last = this.queue.shift() ?? this.last;
+      this.answer();
+      return this.last;
+    },
+    store: (_offset, _size, value) => {
+      const { command } = this;
+      this.command = undefined;
+      if (command === Command.writeMode) this.mode = value;
+      else if (command === Command.echo) this.answer(value);
+      else if (command !== Command.writeOutput) this.answer(...(ANSWERS[value] ?? [ACKNOWLEDGE]));
+      else if (value & Output.running) this.system.isA20Open = (value & Output.a20) !== 0;
+      else this.system.reset();
+    },
+  };
+
+  /** Port 0x64. */
+  readonly control: Device = {
+    load: () => {
+      if (this.queue.length === 0) this.polledInVain();
+      return Status.unlocked | Status.wasCommand | Status.passedTest | (this.queue.length > 0 ? Status.hasOutput : 0);
+    },
+    store: (_offset, _size, value) => this.execute(value),
+  };
+
+  private execute(command: number): void {
+    const { system } = this;
+    this.command = [Command.writeMode, Command.writeOutput, Command.echo].includes(command) ? command : undefined;
+    if (command === Command.readMode) this.answer(this.mode);
+    else if (command === Command.selfTest) this.answer(TEST_PASSED);
+    else if (command === Command.testKeyboard) this.answer(0);
+    else if (command === Command.readOutput)
+      this.answer(Output.others | Output.running | (system.isA20Open ? Output.a20 : 0));
+    else if (command === Command.closeA20 || command === Command.openA20)
+      system.isA20Open = command === Command.openA20;
+    else if (command === Command.reset) system.reset();
+  }
+
+  private answer(...bytes: number[]): void {
+    if (this.queue.length < MAX_QUEUED) this.queue.push(...bytes);
+    this.interrupt(false);
+    this.interrupt(this.queue.length > 0 && (this.mode & INTERRUPTS) !== 0);
+  }
+}
+
+/** Port 0x92, the quick way to the same two lines. */
+export const systemControlPort = (system: SystemControl): Device => ({
+  load: () => (system.isA20Open ? Output.a20 : 0),
+  store: (_offset, _size, value) => (value & 1 ? system.reset() : void (system.isA20Open = (value & Output.a20) !== 0)),
+});

@@ -1,0 +1,31 @@
+import type { Device } from './bus.js';
+
+interface Attached {
+  readonly start: number;
+  readonly device: Device;
+  readonly isWide: boolean;
+}
+
+/** The I/O ports of a PC, as one device. Where there is none, a port reads as all ones. */
+export class PortSpace implements Device {
+  private readonly byPort = new Map<number, Attached>();
+
+  /** A wide access reaches a device as bytes at successive ports, unless its first port is `wide`. */
+  attach(start: number, bytes: number, device: Device, first: 'wide' | 'narrow' = 'narrow'): void {
+    for (let i = 0; i < bytes; i++) this.byPort.set(start + i, { start, device, isWide: i === 0 && first === 'wide' });
+  }
+
+  load(port: number, size: number): number {
+    const found = this.byPort.get(port);
+    if (found?.isWide) return found.device.load(0, size);
+    const byte = (found ? found.device.load(port - found.start, 1) : -1) & 0xff;
+    return size === 1 ? byte : byte | (this.load(port + 1, size - 1) << 8);
+  }
+
+  store(port: number, size: number, value: number): void {
+    const found = this.byPort.get(port);
+    if (found?.isWide) return found.device.store(0, size, value);
+    found?.device.store(port - found.start, 1, value & 0xff);
+    if (size > 1) this.store(port + 1, size - 1, value >>> 8);
+  }
+}
