@@ -15,7 +15,7 @@ import type { Driver, GuestOptions, GuestResult } from './operation.js';
 import { driveShell } from './scripted.js';
 
 export interface BootOptions extends GuestOptions, HardwareOptions {
-  /** The path of a real kernel's ELF file. Default: the kernel of the tree, or the built-in kernel. */
+  /** The path of a real kernel's ELF file, or of a PC's boot disk. Default: the kernel of the tree, or the built-in kernel. */
   kernel?: string;
   /** The path of a file system image, or of a built tree. Default: our userland, or for a real kernel no disk. */
   image?: string;

@@ -64,7 +64,8 @@ const withQemu: WithMachine = async (request, work) => {
     const isShared = disk?.isUntouched === true && !keepsWrites;
     const file = disk && { path: isShared ? resolve(disk.path) : join(folder, 'disk'), isShared };
     if (file && !isShared) await disk.saveAs(file.path);
-    const machine = await QemuMachine.start(qemu, model, { ...request, disk: file }, folder, request.notice);
+    const files = { disk: file, log: join(folder, 'log') };
+    const machine = await QemuMachine.start(qemu, model, { ...request, ...files }, folder, request.notice);
     const result = await work(machine).finally(() => machine.stop());
     if (file && keepsWrites) await disk.copyFrom(file.path);
     return result;

@@ -12,7 +12,7 @@ export interface HardwareOptions {
   engine?: Engine;
   /** Default: what the tree's Makefile says, or 1. */
   cpus?: number;
-  /** In MiB, as for QEMU's `-m`, or with a unit: "128M", "1G". Default: 128. */
+  /** In MiB, as for QEMU's `-m`, or with a unit: "128M", "1G". Default: 128, or 512 on a PC. */
   memory?: number | string;
   /** Decides how the CPUs of the built-in machine take turns. Default: 0. */
   seed?: number;

@@ -7,6 +7,7 @@ import { DIRECT_BLOCKS, INODE, readSuperblock } from '../fs/format.js';
 import { replayLog } from '../fs/log.js';
 import { mount, targetOfImage } from '../fs/mount.js';
 import type { PrivateDisk } from '../host/private-disk.js';
+import type { Target } from '../targets/index.js';
 import { counted, grouped, printable } from '../text.js';
 import { Additions } from './additions.js';
 import type { KernelFile } from './kernel-file.js';
@@ -15,10 +16,21 @@ import type { Operation } from './operation.js';
 /** Every target's superblock ends before this. */
 const HEAD_BYTES = 2048;
 
-export function checkDisk(disk: PrivateDisk, kernel: KernelFile, notice: (text: string) => void): void {
-  const label = printable(disk.path);
+function headOf(disk: PrivateDisk): Uint8Array {
   const head = new Uint8Array(Math.min(HEAD_BYTES, disk.byteLength));
   disk.read(0, head);
+  return head;
+}
+
+/** The two x86 targets have kernels that look alike, and disks that do not. */
+export function targetOfDisk(disk: PrivateDisk | undefined, { target }: KernelFile): Target {
+  const found = disk && targetOfImage(headOf(disk));
+  return found?.architecture === target.architecture ? found : target;
+}
+
+export function checkDisk(disk: PrivateDisk, kernel: KernelFile, notice: (text: string) => void): void {
+  const label = printable(disk.path);
+  const head = headOf(disk);
   const target = targetOfImage(head);
   const layout = target && readSuperblock(head, target.disk);
   if (target && target.architecture !== kernel.target.architecture) {

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { roundUp, viewOf } from '../bytes.js';
 import { ElfFile } from '../elf/elf-file.js';
 import { FileType, type Segment, SegmentType } from '../elf/format.js';
 import { targetOfElf } from '../elf/target-mark.js';
@@ -20,13 +21,38 @@ export interface KernelFile extends KernelFacts {
   readonly target: Target;
   readonly platform: Platform;
   readonly image: KernelImage;
+  readonly isBootDisk: boolean;
   /** The RAM that it needs to be loaded. */
   readonly memoryBytes: number;
 }
 
-/** Either marks a kernel as xv6, with or without its symbols. */
-const XV6_MESSAGES = ['xv6 kernel is booting', 'could not find virtio disk'];
-const NAME_THE_KERNEL = 'Give the file that make links, kernel/kernel in a tree; or name the tree: xv6 boot DIR.';
+/** Any of them marks a kernel as xv6, with or without its symbols. */
+const XV6_MESSAGES = ['xv6 kernel is booting', 'could not find virtio disk', 'xv6...\n'];
+const NAME_THE_KERNEL =
+  'Give the file that make makes, kernel/kernel or xv6.img in a tree; or name the tree: xv6 boot DIR.';
+const BootSector = { bytes: 512, signature: 0xaa55, address: 0x7c00 };
+
+const isXv6 = (bytes: Uint8Array): boolean => {
+  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  return XV6_MESSAGES.some((message) => buffer.includes(message));
+};
+
+const hasBootSector = (bytes: Uint8Array): boolean =>
+  bytes.length >= BootSector.bytes && viewOf(bytes).getUint16(BootSector.bytes - 2, true) === BootSector.signature;
+
+/** Its boot sector loads the kernel. In xv6 that is an ELF file from the next sector on, which gives the symbols. */
+function bootDiskOf(bytes: Uint8Array): Pick<KernelFile, 'elf' | 'isXv6' | 'image' | 'isBootDisk' | 'memoryBytes'> {
+  const bootDisk = new Uint8Array(roundUp(bytes.length, BootSector.bytes));
+  bootDisk.set(bytes);
+  const sector = { address: BootSector.address, bytes: bytes.subarray(0, BootSector.bytes) };
+  return {
+    elf: ElfFile.parse(bytes.subarray(BootSector.bytes)),
+    isXv6: isXv6(bytes),
+    image: { entry: BootSector.address, segments: [sector], bootDisk },
+    isBootDisk: true,
+    memoryBytes: BootSector.address + BootSector.bytes,
+  };
+}
 
 export async function readKernel(path: string, targetName?: TargetName): Promise<KernelFile> {
   const label = printable(path);
@@ -34,10 +60,17 @@ export async function readKernel(path: string, targetName?: TargetName): Promise
     new InputError(`${label} ${problem}`, remedy);
   const bytes = await readInput(path, MAX_INPUT_BYTES);
   const elf = ElfFile.parse(bytes);
+  const named = { path: resolve(path), label };
+  if (!elf && hasBootSector(bytes)) {
+    const target = getTarget(targetName);
+    if (target.architecture.name !== 'i386')
+      throw refuse(`is a PC's boot disk, not for ${target.name}`, 'Leave out --target.');
+    return { ...named, ...bootDiskOf(bytes), target, platform: PLATFORMS.i386 };
+  }
   if (!elf) {
     throw targetOfImage(bytes)
       ? refuse('is a file system image, not a kernel', 'Give both, as in xv6 boot --kernel kernel/kernel fs.img.')
-      : refuse(`is not a kernel: ${bytes.length === 0 ? 'it is empty' : 'it has no ELF header'}`);
+      : refuse(`is not a kernel: ${bytes.length === 0 ? 'it is empty' : 'it has no ELF header and no boot sector'}`);
   }
 
   const fits = ({ architecture }: Target): boolean =>
@@ -48,12 +81,6 @@ export async function readKernel(path: string, targetName?: TargetName): Promise
   const target = getTarget(targetName ?? targetOfElf(bytes) ?? own.name);
   if (!fits(target)) throw refuse(`is for ${own.name}, not for ${target.name}`, 'Leave out --target.');
   const platform = PLATFORMS[target.architecture.name];
-  if (!platform) {
-    throw refuse(
-      `is for ${target.architecture.name}, and only RISC-V kernels can be booted`,
-      'Boot its fs.img alone, on the built-in kernel.',
-    );
-  }
 
   if (elf.header.type === FileType.relocatable) throw refuse('is an object file, not a linked kernel');
   const segments = elf.segments.filter(({ type, memsz }) => type === SegmentType.load && memsz > 0n);
@@ -76,16 +103,22 @@ export async function readKernel(path: string, targetName?: TargetName): Promise
   const start = first ? entry - first.vaddr + first.paddr : entry;
   if (!segments.some(({ paddr, filesz }) => start >= paddr && start < paddr + filesz))
     throw refuse(`starts at ${hex(entry)}, where it has no code`, 'Check ENTRY in its linker script.');
+  if (start < platform.kernelStart) {
+    throw refuse(
+      `is not a kernel: it starts at ${hex(start)}, and a kernel lies at ${hex(platform.kernelStart)} or above`,
+      'Run a program with xv6 run.',
+    );
+  }
 
   const contents = ({ offset, filesz }: Segment): Uint8Array => bytes.subarray(Number(offset), Number(offset + filesz));
   const loaded = segments.map((segment) => ({ address: Number(segment.paddr), bytes: contents(segment) }));
   return {
     elf,
-    path: resolve(path),
-    label,
+    ...named,
     target,
     platform,
-    isXv6: loaded.some((segment) => XV6_MESSAGES.some((message) => Buffer.from(segment.bytes).includes(message))),
+    isXv6: loaded.some((segment) => isXv6(segment.bytes)),
+    isBootDisk: false,
     image: { entry: Number(start), segments: loaded },
     memoryBytes: Math.max(...segments.map(({ paddr, memsz }) => Number(paddr + memsz))) - platform.ramStart,
   };

@@ -6,8 +6,11 @@ import type { Architecture } from '../targets/index.js';
 /** A kind of computer, as each engine plays it. Neither engine is loaded until it is used. */
 export interface Platform {
   readonly ramStart: number;
+  /** A kernel's entry lies here or above. */
+  readonly kernelStart: number;
   readonly maxCpus: number;
-  /** What xv6 takes for granted. */
+  /** What xv6 takes for granted, if it has pages. */
+  readonly xv6MemoryBytes: number;
   readonly defaultMemoryBytes: number;
   readonly maxMemoryBytes: number;
   makeBoard(options: BoardOptions): Promise<Board>;
@@ -15,10 +18,22 @@ export interface Platform {
   loadCpuView(): Promise<MakeCpuView>;
 }
 
-export const PLATFORMS: Partial<Record<Architecture['name'], Platform>> = {
+export const PLATFORMS: Record<Architecture['name'], Platform> = {
+  i386: {
+    ramStart: 0,
+    kernelStart: 2 ** 20,
+    maxCpus: 8,
+    xv6MemoryBytes: 224 * 2 ** 20,
+    defaultMemoryBytes: 512 * 2 ** 20,
+    maxMemoryBytes: 2 ** 30,
+    makeBoard: async (options) => new (await import('../emulator/machines/pc.js')).PcBoard(options),
+    loadQemuModel: async () => (await import('../qemu/pc.js')).PC,
+  },
   riscv64: {
     ramStart: 0x8000_0000,
+    kernelStart: 0x8000_0000,
     maxCpus: 8,
+    xv6MemoryBytes: 128 * 2 ** 20,
     defaultMemoryBytes: 128 * 2 ** 20,
     maxMemoryBytes: 2 ** 30,
     makeBoard: async (options) => new (await import('../emulator/machines/virt.js')).VirtBoard(options),

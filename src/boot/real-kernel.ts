@@ -5,7 +5,7 @@ import { PrivateDisk } from '../host/private-disk.js';
 import type { BootOptions } from './boot.js';
 import { WITH_MACHINE } from './engines.js';
 import { chooseHardware, inMebibytes } from './hardware.js';
-import { addToDisk, checkDisk } from './kernel-disk.js';
+import { addToDisk, checkDisk, targetOfDisk } from './kernel-disk.js';
 import { readKernel } from './kernel-file.js';
 import { type Driver, type GuestResult, Operation } from './operation.js';
 
@@ -17,23 +17,22 @@ export async function bootKernel(path: string, options: BootOptions, driver: Dri
   const kernel = await readKernel(path, options.target);
   const { label, isXv6, platform } = kernel;
   const hardware = chooseHardware(options, kernel);
-  const operation = new Operation(kernel.target, options, DEFAULT_TIMEOUT_SECONDS);
-  const { notice } = operation;
   if (image === undefined && (isXv6 || add.length > 0)) {
     throw new InputError(
       isXv6 ? `${label} is an xv6 kernel, and has no disk` : '--add needs an image to add to',
       `Name one, as in xv6 boot --kernel ${label} fs.img. In a tree, make fs.img builds it.`,
     );
   }
-  if (isXv6 && hardware.memoryBytes < platform.defaultMemoryBytes)
-    notice(
-      `xv6 uses ${inMebibytes(platform.defaultMemoryBytes)} of memory, whatever it has, unless PHYSTOP is lowered.`,
-    );
-  if (isXv6 && !interactive && !KernelWatcher.of(kernel.elf))
-    notice(`${label} lacks the symbols cons and proc, so a program that is silent for a second is taken to read.`);
 
   const disk = image === undefined ? undefined : await PrivateDisk.open(image, MAX_IMAGE_BYTES);
   try {
+    const target = options.target ? kernel.target : targetOfDisk(disk, kernel);
+    const operation = new Operation(target, options, DEFAULT_TIMEOUT_SECONDS);
+    const { notice } = operation;
+    if (isXv6 && target.memory.model === 'paged' && hardware.memoryBytes < platform.xv6MemoryBytes)
+      notice(`xv6 uses ${inMebibytes(platform.xv6MemoryBytes)} of memory, whatever it has, unless PHYSTOP is lowered.`);
+    if (isXv6 && !interactive && !KernelWatcher.of(kernel.elf))
+      notice(`${label} lacks the symbols cons and proc, so a program that is silent for a second is taken to read.`);
     if (disk) checkDisk(disk, kernel, notice);
     const withdraw = disk && add.length > 0 ? await addToDisk(disk, operation, save) : undefined;
     const request = {

@@ -9,7 +9,7 @@ export interface BuiltTree {
   readonly cpus?: number;
 }
 
-const KERNELS = ['kernel/kernel', 'kernel'];
+const KERNELS = ['kernel/kernel', 'xv6.img', 'kernel'];
 const MAX_MAKEFILE_BYTES = 2 ** 20;
 
 /** What make left in a course's tree. A kernel that is given takes the place of its own. */
@@ -19,7 +19,7 @@ export async function findBuiltTree(folder: string, given?: string): Promise<Bui
   const kernel = given ?? (await Promise.all(KERNELS.map(find))).find(Boolean);
   if (!kernel) {
     throw new InputError(
-      `${printable(folder)} has no built kernel: neither ${KERNELS.join(' nor ')} is there`,
+      `${printable(folder)} has no built kernel: none of ${KERNELS.join(', ')} is there`,
       'Build it with xv6 build, or name an image.',
     );
   }

@@ -32,7 +32,10 @@ export const gdbFlag = wholeNumberFlag({
 /** The computer that a real kernel gets. */
 export const hardwareFlags = {
   cpus: wholeNumberFlag({ description: "The number of CPUs. Default: what the tree's Makefile says, or 1." }),
-  memory: Flags.string({ helpValue: 'SIZE', description: 'The size of RAM, as in 256M or 1G. Default: 128M.' }),
+  memory: Flags.string({
+    helpValue: 'SIZE',
+    description: 'The size of RAM, as in 256M or 1G. Default: 128M, or 512M on x86.',
+  }),
   seed: wholeNumberFlag({ description: 'Decides how the CPUs of the built-in machine take turns. Default: 0.' }),
   engine: Flags.option({ options: ENGINES, description: 'What runs a real kernel. Default: builtin.' })(),
 };

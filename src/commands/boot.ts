@@ -14,6 +14,7 @@ export default class Boot extends Command {
     'xv6 boot fs.img --add hello.c --run hello',
     'xv6 boot xv6-riscv --run forktest',
     'xv6 boot --kernel kernel/kernel fs.img --cpus 3 --seed 7',
+    'xv6 boot --kernel xv6.img fs.img',
   ];
 
   static override args = {
@@ -35,7 +36,10 @@ export default class Boot extends Command {
       allowNo: true,
       description: 'Build a tree first if its sources changed. This is the default.',
     }),
-    kernel: Flags.string({ helpValue: 'KERNEL', description: 'Boot this ELF file, not the built-in kernel.' }),
+    kernel: Flags.string({
+      helpValue: 'KERNEL',
+      description: 'Boot this ELF file or x86 boot disk, not the built-in kernel.',
+    }),
     ...hardwareFlags,
     gdb: gdbFlag,
     ...guestFlags,

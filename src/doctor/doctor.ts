@@ -36,7 +36,6 @@ export async function doctor(): Promise<DoctorReport> {
     Promise.all(architectures.map(gnuCompiler)),
     Promise.all(architectures.map(qemuEngine)),
   ]);
-  const machineTargets = targetsOf(({ architecture }) => PLATFORMS[architecture.name]);
   return {
     node: process.versions.node,
     host: `${process.platform}-${process.arch}`,
@@ -44,8 +43,8 @@ export async function doctor(): Promise<DoctorReport> {
     compilers: [bundled, ...gnu],
     engines: [
       { name: 'built-in kernel', targets: targetsOf(() => true), found: true },
-      { name: 'built-in machine', targets: machineTargets, flag: '--kernel KERNEL', found: true },
-      ...qemus.flat(),
+      { name: 'built-in machine', targets: targetsOf(() => true), flag: '--kernel KERNEL', found: true },
+      ...qemus,
     ],
   };
 }
@@ -72,15 +71,12 @@ async function gnuCompiler(architecture: Architecture): Promise<Finding> {
     : { ...finding, found: false, remedy: howToInstallGnu(architecture) };
 }
 
-async function qemuEngine(architecture: Architecture): Promise<Finding[]> {
-  const model = await PLATFORMS[architecture.name]?.loadQemuModel();
-  if (!model) return [];
+async function qemuEngine(architecture: Architecture): Promise<Finding> {
+  const model = await PLATFORMS[architecture.name].loadQemuModel();
   const qemu = await findQemu(model.program);
   const targets = targetsOf((target) => target.architecture === architecture);
   const finding = { name: model.program, targets, flag: '--engine qemu' };
-  return [
-    qemu
-      ? { ...finding, found: true, version: qemu.version }
-      : { ...finding, found: false, remedy: howToInstall(model.packages) },
-  ];
+  return qemu
+    ? { ...finding, found: true, version: qemu.version }
+    : { ...finding, found: false, remedy: howToInstall(model.packages) };
 }

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import type { Halt, MachineEvent } from '../emulator/machine.js';
@@ -34,9 +34,9 @@ export class QemuMachine extends RealMachine {
     private readonly qemu: QemuProcess,
     private readonly model: QemuModel,
     private readonly folder: string,
-    { kernel }: QemuRequest,
+    private readonly request: QemuRequest,
   ) {
-    super(kernel);
+    super(request.kernel);
     qemu.screen.on('data', (bytes: Uint8Array) => {
       this.hear(bytes);
       if ((this.untaken += bytes.length) > MAX_UNTAKEN_BYTES) qemu.screen.pause();
@@ -71,7 +71,7 @@ export class QemuMachine extends RealMachine {
     this.runningSince = performance.now();
     try {
       for (;;) {
-        if (this.exit) return { kind: 'halt', ...haltOf(this.exit) };
+        if (this.exit) return { kind: 'halt', ...this.haltOf(this.exit) };
         const event = this.now >= this.nextLook ? await this.lookAtQemu() : undefined;
         if (event) return event;
         if (this.now >= until) return { kind: 'time' };
@@ -144,6 +144,15 @@ export class QemuMachine extends RealMachine {
     });
   }
 
+  /** A guest that powers off makes QEMU exit without a word. */
+  private haltOf(exit: Exit): Halt {
+    const { code, complaint } = exit;
+    const { log } = this.request;
+    if (code === undefined || (code <= 1 && /terminating on signal/.test(complaint)) || (code === 1 && complaint))
+      throw qemuFailure('QEMU stopped', exit);
+    return this.model.haltOf(code, existsSync(log) ? readFileSync(log, 'latin1') : '');
+  }
+
   private async askMonitor(command: string): Promise<string> {
     return String((await this.qemu.ask('human-monitor-command', { 'command-line': command })) ?? '');
   }
@@ -153,16 +162,6 @@ export class QemuMachine extends RealMachine {
     const timer = setTimeout(() => void this.stop(), ANSWER_SECONDS * 1000);
     return answer.finally(() => clearTimeout(timer));
   }
-}
-
-/** The power-off device makes QEMU exit with the guest's code, and without a word. */
-function haltOf(exit: Exit): Halt {
-  const { code, complaint } = exit;
-  if (code === undefined || (code <= 1 && /terminating on signal/.test(complaint)) || (code === 1 && complaint))
-    throw qemuFailure('QEMU stopped', exit);
-  return code === 0
-    ? { outcome: 'finished' }
-    : { outcome: 'failed', reason: `the kernel powered off with the failure code ${code}.` };
 }
 
 function qemuFailure(what: string, { code, signal, complaint }: Exit): HostError {

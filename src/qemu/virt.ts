@@ -1,3 +1,5 @@
+import type { ElfFile } from '../elf/elf-file.js';
+import { poweredOff } from '../emulator/machines/power.js';
 import { HostError } from '../errors.js';
 import { hex } from '../text.js';
 import { isAtLeast } from './find.js';
@@ -14,7 +16,7 @@ export const VIRT: QemuModel = {
   packages: { apt: 'qemu-system-misc', dnf: 'qemu-system-riscv', pacman: 'qemu-system-riscv' },
 
   flags({ kernel, disk, cpus, memoryBytes }, qemu, notice) {
-    const needs = riscvNeeds(kernel.elf);
+    const needs = riscvNeeds(kernel.elf as ElfFile);
     const flags = ['-machine', 'virt', '-bios', 'none', '-kernel', kernel.path];
     flags.push('-m', `${memoryBytes / 1024}K`, '-smp', String(cpus));
 
@@ -41,6 +43,8 @@ export const VIRT: QemuModel = {
     }
     return flags;
   },
+
+  haltOf: poweredOff,
 
   readUart: (register) => `xp /1bx ${hex(UART + register)}`,
 

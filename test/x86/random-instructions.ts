@@ -13,10 +13,8 @@ export const STATUS = CF | PF | AF | ZF | SF | OF;
 const [EAX, ECX, EDX, EBX, ESP, EBP, ESI, EDI] = [0, 1, 2, 3, 4, 5, 6, 7];
 
 const named = (names: string) => new Set(names.split(' '));
-/** Jumps have their own test; the rest trap, or depend on the kernel. */
-const NOT_RANDOM = named(
-  'jcc jmp loop loope loopne jecxz call ret int int3 hlt cli sti in out movcr ltr lgdt lidt invlpg movseg',
-);
+/** Jumps have their own test; the rest trap. */
+const NOT_RANDOM = named('jcc jmp loop loope loopne jecxz call ret int int3');
 /** These need pointers or operands of a certain kind, and so run alone. */
 const NEEDS_SETUP = named('div idiv xlat movs cmps stos lods scas enter leave pusha popa popf pushf std cld');
 
