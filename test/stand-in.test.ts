@@ -129,5 +129,10 @@ describe('xv6-qemu', () => {
     await qemu.prints(/\$ spin\n/);
     qemu.process.kill('SIGTERM');
     await once(socket, 'close');
+
+    const quiet = start(newTree(), `${VIRT} -gdb tcp::${port}`);
+    await quiet.prints(/\$ $/);
+    quiet.type('off 0\n');
+    expect((await quiet.process).all).toBe('\na tiny kernel is booting\n$ off 0');
   });
 });

@@ -58,7 +58,6 @@ export async function withGdb<T extends Ending>(
   });
 
   try {
-    // MIT's grader tries the port again after each line of output.
     const address = `${LOOPBACK}:${(server.address() as AddressInfo).port}`;
     notice(`${isHeld ? 'waiting' : 'listening'} for gdb: target remote ${address}`);
     const ending = await work();

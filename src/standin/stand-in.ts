@@ -4,6 +4,7 @@ import { type KernelFile, readKernel } from '../boot/kernel-file.js';
 import { chunksOf } from '../boot/line-source.js';
 import { driveLive } from '../boot/live.js';
 import { enableBranchHints, type GuestOptions, type GuestResult, Operation } from '../boot/operation.js';
+import { NEWLINE } from '../emulator/keys.js';
 import { InputError } from '../errors.js';
 import { MAX_IMAGE_BYTES } from '../fs/format.js';
 import { PrivateDisk } from '../host/private-disk.js';
@@ -37,7 +38,9 @@ export async function standIn(line: CommandLine, options: GuestOptions): Promise
       operation.drive(new SerialMachine(board), (session) => driveLive(session, chunksOf(options.input ?? ''), 'keys'));
     if (port === undefined) return await run();
     const { withGdb } = await import('../boot/gdb-server.js');
-    return await withGdb(board, platform, { port, isHeld, notice: operation.notice, signal: options.signal }, run);
+    // MIT's grader gives up on the port after 2 s, and tries again only after a line of output.
+    const notice = options.onNotice ?? (() => void options.onOutput?.(Uint8Array.of(NEWLINE)));
+    return await withGdb(board, platform, { port, isHeld, notice, signal: options.signal }, run);
   } finally {
     await drive?.close();
   }
