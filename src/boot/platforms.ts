@@ -28,6 +28,7 @@ export const PLATFORMS: Record<Architecture['name'], Platform> = {
     maxMemoryBytes: 2 ** 30,
     makeBoard: async (options) => new (await import('../emulator/machines/pc.js')).PcBoard(options),
     loadQemuModel: async () => (await import('../qemu/pc.js')).PC,
+    loadCpuView: async () => (await import('../emulator/debug/x86.js')).viewOfCore,
   },
   riscv64: {
     ramStart: 0x8000_0000,

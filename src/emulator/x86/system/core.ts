@@ -44,12 +44,12 @@ export class Core implements Processor, ApicClient {
   private readonly segments: Segments;
   private readonly transfers: Transfers;
   private readonly ports: Ports;
-  private readonly view: View = { mode: Mode.system, paging: 0, base: 0, dataLimit: 0, codeStart: 0, codeLimit: 0 };
+  readonly view: View = { mode: Mode.system, paging: 0, base: 0, dataLimit: 0, codeStart: 0, codeLimit: 0 };
   private mmu: X86Mmu;
   /** The pc, less this, is eip. */
   private codeBase = 0;
   /** `stopped`: it waits to be started. */
-  private activity: 'running' | 'halted' | 'stopped' = 'stopped';
+  activity: 'running' | 'halted' | 'stopped' = 'stopped';
   /** It will start so at its next turn. */
   private start?: Start;
   /** IF, as of its last turn. */
@@ -145,7 +145,7 @@ export class Core implements Processor, ApicClient {
     return 'busy';
   }
 
-  private get eip(): number {
+  get eip(): number {
     return (this.engine.get(PC) - this.codeBase) >>> 0;
   }
 
@@ -277,7 +277,7 @@ export class Core implements Processor, ApicClient {
   }
 
   /** Takes up the MMU and the mode that the registers call for. */
-  private goOnAt(eip: number, mayBeFlat = true): void {
+  goOnAt(eip: number, mayBeFlat = true): void {
     const { engine, view, segments } = this;
     segments.describe(view, mayBeFlat);
     view.paging = this.memory.setting = pagingSetting(engine);

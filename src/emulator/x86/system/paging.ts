@@ -11,8 +11,11 @@ const LARGE_PAGE_MASK = 2 ** 22 - 1;
 /** A setting is one number: the directory's address, plus these. It is 0 without paging. */
 const Setting = { on: 1, largePages: 2, writeProtect: 4 };
 
-/** `cached`: the answer goes into a TLB. `peek`: the same, but it fails sooner than set a bit. `once`: it is not kept. */
-type Use = 'cached' | 'peek' | 'once';
+/**
+ * `cached`: the answer goes into a TLB. `peek`: the same, but it fails sooner than set a bit. `once`: it is not kept.
+ * `look`: it is for a debugger, and sets no bit.
+ */
+type Use = 'cached' | 'peek' | 'once' | 'look';
 
 /** RAM by physical address. */
 export interface Ram {
@@ -45,7 +48,7 @@ export function walk(
     const at = (RAM + address) >>> 2;
     const entry = address < ramBytes ? words[at] : 0;
     if (!(entry & Entry.present)) return ~intent;
-    if (use !== 'once') engine.dependOn(address);
+    if (use === 'cached' || use === 'peek') engine.dependOn(address);
     rights &= entry;
     const isLeaf = shift === 12 || (entry & Entry.large && setting & Setting.largePages);
     // These two bits of an error code lie where an entry has the rights that they need.
@@ -53,7 +56,7 @@ export function walk(
     if (isLeaf && needed & ~rights) return ~(intent | PageFaultBit.present);
 
     const marks = isLeaf && intent & PageFaultBit.write ? Entry.accessed | Entry.dirty : Entry.accessed;
-    if (marks & ~entry) {
+    if (marks & ~entry && use !== 'look') {
       if (use === 'peek') return ~intent;
       words[at] = entry | marks;
     }
