@@ -140,11 +140,4 @@ describe('an image', () => {
     await boot({ image, commands: ['echo'], save: true });
     expect(mount(readFileSync(image), image).fs.reclaimOrphans()).toEqual([]);
   });
-
-  it('with 11 direct blocks is refused, and not misread', async () => {
-    const image = await changed(({ disk }) => {
-      for (let inode = 0; inode < 20; inode++) disk.view.setUint32(disk.layout.inodeStart * 1024 + 64 * inode + 60, 0);
-    });
-    expect(await boot({ image })).toMatchObject({ outcome: 'panic', reason: expect.stringContaining('NDIRECT') });
-  });
 });

@@ -1,7 +1,6 @@
 import { InputError } from '../errors.js';
 import { addEntry, lookUp, removeEntry } from '../fs/directory.js';
 import type { FileSystem, Place } from '../fs/file-system.js';
-import { maxFileBytes } from '../fs/format.js';
 import type { Inode } from '../fs/inode.js';
 import { checkNames, type Entry, fitEntry } from '../mkfs/entry.js';
 import { store } from '../mkfs/store.js';
@@ -25,7 +24,8 @@ export class Additions {
   add(given: Entry): void {
     const { fs, target } = this;
     checkNames(given);
-    const entry = fitEntry(given, target, given.kind === 'file' && given.bytes.length > maxFileBytes(target.disk));
+    const strip = given.kind === 'file' && given.bytes.length > fs.disk.maxFileBytes;
+    const entry = fitEntry(given, target, fs.disk.layout.format, strip);
     this.tally.add(entry);
     const path = entry.names.join('/');
     const place = fs.placeOf(path);
@@ -59,6 +59,14 @@ export class Additions {
   pin(links: 1 | -1): void {
     const held = this.added.flatMap(({ place, inode }) => [place.directory, inode]);
     for (const inode of new Map(held.map((each) => [each.number, each])).values()) inode.links += links;
+  }
+
+  /** Makes them part of the image. What they hid is gone. */
+  keep(): void {
+    for (const { place, inode, hidden } of this.added.splice(0)) {
+      if (hidden) hidden.links--;
+      for (const held of [inode, hidden, place.directory]) if (held) this.fs.release(held);
+    }
   }
 
   /** A name that the guest has given to a file of its own stays the guest's. */

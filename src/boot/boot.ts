@@ -1,20 +1,20 @@
 import { endsTypedLine } from '../emulator/keys.js';
 import { InputError } from '../errors.js';
-import { MAX_IMAGE_BYTES } from '../fs/format.js';
-import { mount } from '../fs/mount.js';
-import { isFolder, readInput, writeAtomically } from '../host/files.js';
+import { isFolder } from '../host/files.js';
+import { ImageFile } from '../host/image-file.js';
+import type { LayoutOption } from '../host/tree-headers.js';
 import { targetOfPrograms } from '../mkfs/host-entries.js';
 import { getTarget } from '../targets/index.js';
-import { printable } from '../text.js';
 import { BuiltInOperation } from './built-in.js';
 import { defaultImage } from './default-image.js';
 import type { HardwareOptions } from './hardware.js';
 import { asTyped, chunksOf, LineSource } from './line-source.js';
 import { driveLive } from './live.js';
 import type { Driver, GuestOptions, GuestResult } from './operation.js';
+import type { PowerOptions } from './power-cut.js';
 import { driveShell } from './scripted.js';
 
-export interface BootOptions extends GuestOptions, HardwareOptions {
+export interface BootOptions extends GuestOptions, HardwareOptions, LayoutOption, PowerOptions {
   /** The path of a real kernel's ELF file, or of a PC's boot disk. Default: the kernel of the tree, or the built-in kernel. */
   kernel?: string;
   /** The path of a file system image, or of a built tree. Default: our userland, or for a real kernel no disk. */
@@ -65,7 +65,7 @@ async function bootBuilt(options: BootOptions): Promise<GuestResult> {
   return bootKernel(kernel, options, driver);
 }
 
-async function withTree(options: BootOptions, notices: string[]): Promise<BootOptions> {
+export async function withTree(options: BootOptions, notices: string[]): Promise<BootOptions> {
   if (options.image === undefined || !(await isFolder(options.image))) return options;
   const { image: dir, toolchain, onNotice = (text) => void notices.push(text) } = options;
   if (options.build !== false)
@@ -79,22 +79,25 @@ async function bootBuiltIn(options: BootOptions, driver: Driver): Promise<GuestR
   const { image, save } = options;
   const stray = HARDWARE_OPTIONS.find((name) => options[name] !== undefined && options[name] !== 'builtin');
   if (stray) throw new InputError(`--${stray} is for a real kernel`, 'Add --kernel KERNEL, or name a built tree.');
-
-  const { fs, target } =
-    image === undefined
-      ? await mountDefault(options)
-      : mount(await readInput(image, MAX_IMAGE_BYTES), printable(image), options.target);
-  const operation = new BuiltInOperation(fs, target, options);
-  const result = await operation.run(driver);
-
-  if (save && image !== undefined && operation.diskIsSound) {
-    operation.additions.withdraw();
-    await writeAtomically(image, fs.disk.bytes);
+  if (options.crashAfterWrites !== undefined) {
+    throw new InputError(
+      '--crash-after-writes is for a real kernel: the built-in one has no disk driver',
+      'Add --kernel KERNEL, or name a built tree.',
+    );
   }
-  return result;
-}
 
-async function mountDefault(options: BootOptions): Promise<ReturnType<typeof mount>> {
-  const target = getTarget(options.target ?? (await targetOfPrograms(options.add ?? [])));
-  return { fs: await defaultImage(target), target };
+  if (image === undefined) {
+    const target = getTarget(options.target ?? (await targetOfPrograms(options.add ?? [])));
+    return new BuiltInOperation(await defaultImage(target), target, options).run(driver);
+  }
+  return ImageFile.use(image, async (file) => {
+    const { fs, target } = await file.mount(options);
+    const operation = new BuiltInOperation(fs, target, options);
+    const result = await operation.run(driver);
+    if (save && operation.diskIsSound) {
+      operation.additions.withdraw();
+      await file.save(fs.disk);
+    }
+    return result;
+  });
 }

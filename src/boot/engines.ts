@@ -9,11 +9,14 @@ import type { PrivateDisk } from '../host/private-disk.js';
 import type { Engine, Hardware } from './hardware.js';
 import type { KernelFile } from './kernel-file.js';
 import { enableBranchHints } from './operation.js';
+import type { PowerSwitch } from './power-cut.js';
 import type { Ending } from './session.js';
 
 export interface EngineRequest extends Hardware {
   readonly kernel: KernelFile;
   readonly disk?: PrivateDisk;
+  /** Stands between the built-in machine and `disk`. */
+  readonly power: PowerSwitch;
   /** Whether `disk` must hold the guest's writes afterwards. */
   readonly keepsWrites: boolean;
   /** Whether guest time must keep pace with the clock. */
@@ -32,10 +35,11 @@ export function hostClock(): () => number {
 }
 
 const withBoard: WithMachine = async (request, work) => {
-  const { kernel, disk, cpus, memoryBytes, seed, isLive, gdb: port } = request;
+  const { kernel, disk, power, cpus, memoryBytes, seed, isLive, gdb: port } = request;
   enableBranchHints();
   const clock = isLive ? hostClock() : undefined;
-  const board = await kernel.platform.makeBoard({ kernel: kernel.image, drive: disk, cpus, memoryBytes, seed, clock });
+  const drive = disk && power.connect(disk);
+  const board = await kernel.platform.makeBoard({ kernel: kernel.image, drive, cpus, memoryBytes, seed, clock });
   const machine = new BoardMachine(board, kernel);
   if (port === undefined) return work(machine);
   const { withGdb } = await import('./gdb-server.js');

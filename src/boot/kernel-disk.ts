@@ -1,20 +1,17 @@
 // What we check of a real kernel's disk, and add to it. The kernel itself is the judge of all else.
 import { hasElfMagic } from '../elf/format.js';
 import { InputError } from '../errors.js';
-import { lookUp, namesIn } from '../fs/directory.js';
-import type { FileSystem } from '../fs/file-system.js';
-import { DIRECT_BLOCKS, INODE, readSuperblock } from '../fs/format.js';
+import { HEAD_BYTES, readSuperblock } from '../fs/format.js';
 import { replayLog } from '../fs/log.js';
 import { mount, targetOfImage } from '../fs/mount.js';
 import type { PrivateDisk } from '../host/private-disk.js';
+import { findClues } from '../host/tree-headers.js';
 import type { Target } from '../targets/index.js';
 import { counted, grouped, printable } from '../text.js';
 import { Additions } from './additions.js';
+import type { BootOptions } from './boot.js';
 import type { KernelFile } from './kernel-file.js';
 import type { Operation } from './operation.js';
-
-/** Every target's superblock ends before this. */
-const HEAD_BYTES = 2048;
 
 function headOf(disk: PrivateDisk): Uint8Array {
   const head = new Uint8Array(Math.min(HEAD_BYTES, disk.byteLength));
@@ -52,31 +49,21 @@ export function checkDisk(disk: PrivateDisk, kernel: KernelFile, notice: (text: 
   if (kernel.isXv6 && !layout) notice(`${label} has no superblock of ${kernel.target.name}; the kernel may refuse it.`);
 }
 
-/** Puts the files of `--add` on the disk. Returns what takes them off again, if the disk is to be saved. */
-export async function addToDisk(disk: PrivateDisk, operation: Operation, isSaved: boolean): Promise<() => void> {
-  const label = printable(disk.path);
-  const { fs } = mount(disk.load(), label);
-  if (hasFewerDirectBlocks(fs)) {
-    throw new InputError(
-      `nothing can be added to ${label}: its inodes are laid out differently, as in the lab on large files`,
-      "Put the file in the tree's Makefile, and build the image with the tree's own mkfs.",
-    );
-  }
+/** Puts the files of `--add` on the disk. Returns what takes them off again, if the disk is to be saved without them. */
+export async function addToDisk(
+  disk: PrivateDisk,
+  operation: Operation,
+  { save, layout, crashAfterWrites }: BootOptions,
+): Promise<(() => void) | undefined> {
+  const { fs } = mount(disk.load(), printable(disk.path), await findClues(disk.path, layout));
   const additions = new Additions(fs, operation.target);
   await operation.addFiles(additions);
-  if (isSaved) additions.pin(1);
+  // Taking them off would replay the log, and the disk would no longer be as the crash left it.
+  if (!save || crashAfterWrites !== undefined) return void additions.keep();
+  additions.pin(1);
   return () => {
     replayLog(fs.disk);
     additions.pin(-1);
     additions.withdraw();
   };
-}
-
-/** The superblock does not say so, but then a large file lacks its indirect block where ours would be. */
-function hasFewerDirectBlocks({ root, disk }: FileSystem): boolean {
-  return namesIn(root).some((name) => {
-    const at = disk.layout.inodeStart * disk.blockBytes + (lookUp(root, name) ?? root).number * INODE.bytes;
-    const field = (offset: number): number => disk.view.getUint32(at + offset, true);
-    return field(INODE.size) > DIRECT_BLOCKS * disk.blockBytes && field(INODE.blocks + 4 * DIRECT_BLOCKS) === 0;
-  });
 }

@@ -46,6 +46,8 @@ export interface GuestResult extends Ending {
   guestSeconds: number;
   /** QEMU does not count them. */
   instructions?: number;
+  /** The writes that a real kernel made to its disk, on the built-in machine. */
+  diskWrites?: number;
 }
 
 export type Driver = (session: Session, operation: Operation) => Promise<Ending>;

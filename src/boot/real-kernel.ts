@@ -8,6 +8,7 @@ import { chooseHardware, inMebibytes } from './hardware.js';
 import { addToDisk, checkDisk, targetOfDisk } from './kernel-disk.js';
 import { readKernel } from './kernel-file.js';
 import { type Driver, type GuestResult, Operation } from './operation.js';
+import { PowerSwitch } from './power-cut.js';
 
 /** A kernel's own usertests need minutes. */
 const DEFAULT_TIMEOUT_SECONDS = 300;
@@ -17,6 +18,7 @@ export async function bootKernel(path: string, options: BootOptions, driver: Dri
   const kernel = await readKernel(path, options.target);
   const { label, isXv6, platform } = kernel;
   const hardware = chooseHardware(options, kernel);
+  const power = new PowerSwitch(options, hardware.engine);
   if (image === undefined && (isXv6 || add.length > 0)) {
     throw new InputError(
       isXv6 ? `${label} is an xv6 kernel, and has no disk` : '--add needs an image to add to',
@@ -34,11 +36,12 @@ export async function bootKernel(path: string, options: BootOptions, driver: Dri
     if (isXv6 && !interactive && !KernelWatcher.of(kernel.elf))
       notice(`${label} lacks the symbols cons and proc, so a program that is silent for a second is taken to read.`);
     if (disk) checkDisk(disk, kernel, notice);
-    const withdraw = disk && add.length > 0 ? await addToDisk(disk, operation, save) : undefined;
+    const withdraw = disk && add.length > 0 ? await addToDisk(disk, operation, options) : undefined;
     const request = {
       ...hardware,
       kernel,
       disk,
+      power,
       keepsWrites: save,
       isLive: interactive,
       notice,
@@ -49,7 +52,7 @@ export async function bootKernel(path: string, options: BootOptions, driver: Dri
       withdraw?.();
       await disk.saveAs(disk.path);
     }
-    return result;
+    return hardware.engine === 'builtin' && disk ? power.report(result, notice) : result;
   } finally {
     await disk?.close();
   }

@@ -6,6 +6,8 @@ export type Outcome =
   /** The program given to `run` was refused by exec, or killed; or a real kernel powered off with a failure. */
   | 'failed'
   | 'panic'
+  /** The power was cut, as `crashAfterWrites` asked. */
+  | 'power-cut'
   | 'timeout'
   /** Every process waits for another. */
   | 'deadlock'

@@ -9,6 +9,11 @@ export const targetFlag = Flags.option({
 
 export const jsonFlag = Flags.boolean({ description: 'Print the result as JSON.' });
 
+export const layoutFlag = Flags.string({
+  helpValue: 'standard|big-file|TREE',
+  description: "How an inode lists its blocks. Default: what the image shows, or the fs.h of the image's tree.",
+});
+
 export const toolchainFlag = Flags.string({
   helpValue: 'PREFIX',
   description: 'Compile with PREFIXgcc and PREFIXld, not with the bundled clang and lld.',

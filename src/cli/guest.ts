@@ -1,7 +1,7 @@
 import { constants } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 import type { GuestOptions, GuestResult } from '../boot/operation.js';
-import { printJson, say } from './output.js';
+import { printBytes, printJson, say } from './output.js';
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 
@@ -32,7 +32,7 @@ export async function hostGuest(json: boolean, start: (options: GuestOptions) =>
   const streaming: GuestOptions = {
     onOutput(bytes) {
       isInsideLine = bytes.at(-1) !== 0x0a;
-      return new Promise((resolve) => process.stdout.write(bytes, () => resolve()));
+      return printBytes(bytes);
     },
     onNotice(text) {
       endLine();
@@ -48,7 +48,7 @@ export async function hostGuest(json: boolean, start: (options: GuestOptions) =>
 }
 
 function exitCodeOf({ outcome, status = 0 }: GuestResult): number {
-  if (outcome !== 'finished') return Number(outcome !== 'quit');
+  if (outcome !== 'finished') return Number(outcome !== 'quit' && outcome !== 'power-cut');
   // The host keeps 8 bits of a status, and a failure must not turn into a success.
   return status & 0xff || Number(status !== 0);
 }

@@ -1,4 +1,4 @@
-import { gdbFlag, guestFlags, hardwareFlags } from '../cli/flags.js';
+import { gdbFlag, guestFlags, hardwareFlags, layoutFlag, wholeNumberFlag } from '../cli/flags.js';
 import { Args, Command, Flags } from '@oclif/core';
 import { hostGuest } from '../cli/guest.js';
 import { say } from '../cli/output.js';
@@ -40,6 +40,10 @@ export default class Boot extends Command {
       helpValue: 'KERNEL',
       description: 'Boot this ELF file or x86 boot disk, not the built-in kernel.',
     }),
+    'crash-after-writes': wholeNumberFlag({
+      description: "Cut a real kernel's power once this many writes have reached the disk.",
+    }),
+    layout: layoutFlag,
     ...hardwareFlags,
     gdb: gdbFlag,
     ...guestFlags,
@@ -47,12 +51,12 @@ export default class Boot extends Command {
 
   async run(): Promise<void> {
     const { args, flags } = await this.parse(Boot);
-    const { run: commands, json, ...options } = flags;
+    const { run: commands, json, 'crash-after-writes': crashAfterWrites, ...options } = flags;
     const { boot } = await import('../boot/boot.js');
     const { isTTY } = process.stdin;
 
     await hostGuest(json, (hosted) => {
-      const request = { ...options, ...hosted, image: args.image };
+      const request = { ...options, ...hosted, crashAfterWrites, image: args.image };
       if (commands || json || !isTTY) return boot({ ...request, commands, input: isTTY ? '' : standardInput() });
       say('press Ctrl-A x to quit.');
       return inRawMode(() => boot({ ...request, interactive: true, input: keysUntilQuit() }));

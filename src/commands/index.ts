@@ -3,6 +3,7 @@ import Boot from './boot.js';
 import Build from './build.js';
 import Doctor from './doctor.js';
 import ElfInspect from './elf/inspect.js';
+import { FS_COMMANDS } from './fs/index.js';
 import Grade from './grade.js';
 import Init from './init.js';
 import Merge from './merge.js';
@@ -15,6 +16,7 @@ export const COMMANDS = {
   build: Build,
   doctor: Doctor,
   'elf:inspect': ElfInspect,
+  ...FS_COMMANDS,
   grade: Grade,
   init: Init,
   merge: Merge,

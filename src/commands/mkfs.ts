@@ -1,4 +1,4 @@
-import { jsonFlag, targetFlag } from '../cli/flags.js';
+import { jsonFlag, layoutFlag, targetFlag } from '../cli/flags.js';
 import { Args, Command, Flags } from '@oclif/core';
 import { print, printJson, say } from '../cli/output.js';
 import { InputError } from '../errors.js';
@@ -31,6 +31,7 @@ export default class Mkfs extends Command {
     inodes: Flags.integer({ helpValue: 'N', description: "The number of inodes. Default: the target's." }),
     'log-blocks': Flags.integer({ helpValue: 'N', description: "The size of the log. Default: the target's." }),
     strip: Flags.boolean({ description: 'Pack ELF files without their symbols and debug information.' }),
+    layout: layoutFlag,
     json: jsonFlag,
   };
 
@@ -56,6 +57,7 @@ export default class Mkfs extends Command {
     if (json) return printJson(report);
     for (const warning of report.warnings) say(`warning: ${warning}`);
     const free = `${grouped(report.freeBlocks)} of ${counted(report.blocks, 'block')} free, ${grouped(report.freeInodes)} of ${counted(report.inodes, 'inode')} free`;
-    print(`${printable(report.image)}: ${counted(report.entries, 'file')} for ${report.target}; ${free}\n`);
+    const layout = report.layout === 'standard' ? '' : `, in the ${report.layout} layout`;
+    print(`${printable(report.image)}: ${counted(report.entries, 'file')} for ${report.target}${layout}; ${free}\n`);
   }
 }

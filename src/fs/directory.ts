@@ -1,5 +1,5 @@
 import { type ByteString, fromByteString, toByteString, untilNul, viewOf } from '../bytes.js';
-import { DamagedImageError } from './disk.js';
+import { DamagedImageError, type Disk } from './disk.js';
 import { ENTRY_BYTES, InodeType, NAME_BYTES } from './format.js';
 import { Inode } from './inode.js';
 
@@ -27,21 +27,31 @@ function offsetOf(entries: Uint8Array, name: ByteString): number {
 export function lookUp(directory: Inode, name: ByteString): Inode | undefined {
   const entries = directory.read();
   const offset = offsetOf(entries, name);
-  if (offset < 0) return undefined;
-  const inode = new Inode(directory.disk, numberAt(entries, offset));
+  return offset < 0 ? undefined : namedInode(directory.disk, numberAt(entries, offset));
+}
+
+/** The inode whose number an entry holds. */
+export function namedInode(disk: Disk, number: number): Inode {
+  const inode = new Inode(disk, number);
   if (inode.type === InodeType.free)
     throw new DamagedImageError(`a directory names inode ${inode.number}, which is free`);
   return inode;
 }
 
 /** Takes the first unused entry, or a new one. False if there is no room. Link counts are the caller's. */
-export function addEntry(directory: Inode, name: ByteString, inode: Inode): boolean {
+export function addEntry(directory: Inode, name: ByteString, inode: { readonly number: number }): boolean {
   const entries = directory.read();
   const unused = search(entries, (offset) => numberAt(entries, offset) === 0);
+  const offset = unused < 0 ? entries.length - (entries.length % ENTRY_BYTES) : unused;
+  return writeEntry(directory, { name, number: inode.number, offset });
+}
+
+/** False if there is no room. */
+export function writeEntry(directory: Inode, { name, number, offset }: DirectoryEntry): boolean {
   const entry = new Uint8Array(ENTRY_BYTES);
-  viewOf(entry).setUint16(0, inode.number, true);
+  viewOf(entry).setUint16(0, number, true);
   entry.set(fromByteString(name.slice(0, NAME_BYTES)), 2);
-  return directory.write(unused < 0 ? entries.length - (entries.length % ENTRY_BYTES) : unused, entry) === ENTRY_BYTES;
+  return directory.write(offset, entry) === ENTRY_BYTES;
 }
 
 export function removeEntry(directory: Inode, name: ByteString): void {
@@ -49,15 +59,35 @@ export function removeEntry(directory: Inode, name: ByteString): void {
   if (offset >= 0) directory.write(offset, new Uint8Array(ENTRY_BYTES));
 }
 
+/** No path can reach an entry with any other name. */
+export const isLegalName = (name: ByteString): boolean => name !== '' && !name.includes('/');
+
 export const isDotName = (name: ByteString): boolean => name === '.' || name === '..';
 
-/** Every name but "." and "..". */
-export function namesIn(directory: Inode): ByteString[] {
-  const entries = directory.read();
-  const names: ByteString[] = [];
-  for (let offset = 0; offset + ENTRY_BYTES <= entries.length; offset += ENTRY_BYTES) {
-    if (numberAt(entries, offset) !== 0)
-      names.push(toByteString(untilNul(entries.subarray(offset + 2, offset + ENTRY_BYTES))));
-  }
-  return names.filter((name) => !isDotName(name));
+export interface DirectoryEntry {
+  readonly name: ByteString;
+  readonly number: number;
+  /** In the directory's bytes. */
+  readonly offset: number;
 }
+
+/** The entries in use among some bytes of a directory, which start at `base` in it. */
+export function entriesIn(bytes: Uint8Array, base = 0): DirectoryEntry[] {
+  const entries: DirectoryEntry[] = [];
+  for (let at = 0; at + ENTRY_BYTES <= bytes.length; at += ENTRY_BYTES) {
+    const number = numberAt(bytes, at);
+    if (number !== 0)
+      entries.push({
+        name: toByteString(untilNul(bytes.subarray(at + 2, at + ENTRY_BYTES))),
+        number,
+        offset: base + at,
+      });
+  }
+  return entries;
+}
+
+/** Every name but "." and "..". */
+export const namesIn = (directory: Inode): ByteString[] =>
+  entriesIn(directory.read())
+    .map(({ name }) => name)
+    .filter((name) => !isDotName(name));

@@ -1,27 +1,34 @@
 import { viewOf } from '../bytes.js';
 import { FailureError } from '../errors.js';
-import { type Layout, writeSuperblock } from './format.js';
+import { type Layout, maxFileBytes, writeSuperblock } from './format.js';
 
 export class DamagedImageError extends FailureError {
   constructor(problem: string) {
-    super(`the file system is damaged: ${problem}`, 'Make the image again with xv6 mkfs, or restore a copy.');
+    super(`the file system is damaged: ${problem}`, 'xv6 fs check lists the damage, and its --repair mends it.');
   }
 }
+
+/** Makes sure that a range of an image's bytes has been read from its file. */
+export type Fetch = (start: number, end: number) => void;
 
 /** The blocks of an image, and which of them are in use. Changes go straight into `bytes`. */
 export class Disk {
   readonly view: DataView;
   readonly blockBytes: number;
+  readonly maxFileBytes: number;
   /** No block below this one is free. */
   private searchFrom: number;
 
   constructor(
     readonly bytes: Uint8Array,
     readonly layout: Layout,
+    readonly fetch?: Fetch,
   ) {
     this.view = viewOf(bytes);
     this.blockBytes = layout.format.blockBytes;
+    this.maxFileBytes = maxFileBytes(layout.format);
     this.searchFrom = layout.dataStart;
+    fetch?.(0, layout.dataStart * this.blockBytes);
   }
 
   static blank(layout: Layout): Disk {
@@ -32,7 +39,19 @@ export class Disk {
   }
 
   block(block: number): Uint8Array {
-    return this.bytes.subarray(block * this.blockBytes, (block + 1) * this.blockBytes);
+    const start = this.offsetOf(block);
+    return this.bytes.subarray(start, start + this.blockBytes);
+  }
+
+  /** Where a block is in `bytes`. A data block may be missing there until this has been asked. */
+  offsetOf(block: number): number {
+    const start = block * this.blockBytes;
+    this.fetch?.(start, start + this.blockBytes);
+    return start;
+  }
+
+  isData(block: number): boolean {
+    return block >= this.layout.dataStart && block < this.layout.blocks;
   }
 
   /** The lowest free block, zeroed, or 0 if the disk is full. */
@@ -44,25 +63,35 @@ export class Disk {
     return this.searchFrom;
   }
 
+  /** Zeroes it too. The kernel of 2009 relies on that, and takes a new block for an empty table as it finds it. */
   free(block: number): void {
     if (!this.isUsed(block)) throw new DamagedImageError(`block ${block} is in a file, but is marked as free`);
     this.mark(block, false);
-    this.searchFrom = Math.min(this.searchFrom, block);
+    this.block(block).fill(0);
   }
 
   countFree(): number {
-    let free = 0;
-    for (let block = this.searchFrom; block < this.layout.blocks; block++) if (!this.isUsed(block)) free++;
+    let free = this.layout.blocks - this.searchFrom;
+    this.eachUsed(this.searchFrom, () => free--);
     return free;
   }
 
-  private isUsed(block: number): boolean {
+  /** Visits the blocks that the bitmap marks, and is quick over the stretches where it marks none. */
+  eachUsed(from: number, visit: (block: number) => void): void {
+    for (let block = from; block < this.layout.blocks; block++) {
+      if (this.bytes[this.bitmapByte(block)] === 0) block |= 7;
+      else if (this.isUsed(block)) visit(block);
+    }
+  }
+
+  isUsed(block: number): boolean {
     return (this.bytes[this.bitmapByte(block)] & (1 << (block % 8))) !== 0;
   }
 
-  private mark(block: number, used: boolean): void {
+  mark(block: number, used: boolean): void {
     if (used) this.bytes[this.bitmapByte(block)] |= 1 << (block % 8);
     else this.bytes[this.bitmapByte(block)] &= ~(1 << (block % 8));
+    if (!used) this.searchFrom = Math.min(this.searchFrom, block);
   }
 
   private bitmapByte(block: number): number {

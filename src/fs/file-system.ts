@@ -2,7 +2,7 @@ import type { ByteString } from '../bytes.js';
 import { addEntry, isDotName, lookUp, namesIn, removeEntry } from './directory.js';
 import { Disk } from './disk.js';
 import { InodeType, type Layout, ROOT_INODE } from './format.js';
-import { Inode } from './inode.js';
+import { Inode, inodesInUse } from './inode.js';
 
 /** A name in a directory, which need not exist yet. */
 export interface Place {
@@ -10,7 +10,7 @@ export interface Place {
   readonly name: ByteString;
 }
 
-const MAX_LINKS = 0x7fff;
+export const MAX_LINKS = 0x7fff;
 
 /** Paths, links and the lives of inodes. Each operation is whole: one that fails leaves the tree as it was. */
 export class FileSystem {
@@ -92,14 +92,9 @@ export class FileSystem {
 
   /** Frees the inodes that lost their last name while they were open, if a crash came before the close. */
   reclaimOrphans(): number[] {
-    const orphans = this.inodesInUse().filter(({ links, number }) => links === 0 && !this.holders.has(number));
+    const orphans = [...inodesInUse(this.disk)].filter(({ links, number }) => links === 0 && !this.holders.has(number));
     for (const inode of orphans) this.collect(inode);
     return orphans.map(({ number }) => number);
-  }
-
-  /** The superblock does not say how many direct blocks an inode has. A lab on large files takes one away. */
-  get hasFewerDirectBlocks(): boolean {
-    return this.inodesInUse().some((inode) => inode.type === InodeType.file && inode.lacksIndirectBlock);
   }
 
   countFreeInodes(): number {
@@ -113,14 +108,6 @@ export class FileSystem {
   /** A removed directory can still be someone's cwd, but its ".." may by now name a freed inode. */
   private child(directory: Inode, name: ByteString): Inode | undefined {
     return directory.links === 0 && name === '..' ? undefined : lookUp(directory, name);
-  }
-
-  private inodesInUse(): Inode[] {
-    const all = Array.from(
-      { length: this.disk.layout.inodes - ROOT_INODE },
-      (_, i) => new Inode(this.disk, ROOT_INODE + i),
-    );
-    return all.filter(({ type }) => type !== InodeType.free);
   }
 
   private collect(inode: Inode): void {

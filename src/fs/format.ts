@@ -13,8 +13,19 @@ export const InodeType = { free: 0, directory: 1, file: 2, device: 3 } as const;
 
 /** Byte offsets in an inode: four 16-bit fields, the 32-bit size in bytes, then 32-bit block numbers. */
 export const INODE = { type: 0, major: 2, minor: 4, links: 6, size: 8, blocks: 12, bytes: 64 } as const;
-/** Block numbers in the inode itself. One more follows them: that of a block full of block numbers. */
-export const DIRECT_BLOCKS = 12;
+/**
+ * An inode has 13 block numbers. The direct ones name data. The next names a table of block numbers, and any after that a
+ * table of tables. The superblock does not record how many are direct.
+ */
+export const INODE_SLOTS = 13;
+export const DIRECT_BLOCKS = { standard: 12, 'big-file': 11 } as const;
+export type FileLayout = keyof typeof DIRECT_BLOCKS;
+export const FILE_LAYOUTS = Object.keys(DIRECT_BLOCKS) as FileLayout[];
+
+export interface Format extends DiskFormat {
+  /** Default: standard. */
+  readonly fileLayout?: FileLayout;
+}
 
 /** A directory entry is a 16-bit inode number (0 if unused) and a name padded with NULs. */
 export const NAME_BYTES = 14;
@@ -22,8 +33,10 @@ export const ENTRY_BYTES = 2 + NAME_BYTES;
 export const MAX_INODES = 0x10000;
 export const MAX_IMAGE_BYTES = 2 ** 30;
 
-const SUPERBLOCK = 1;
-const FIRST_AREA = 2;
+export const SUPERBLOCK = 1;
+export const FIRST_AREA = 2;
+/** Every target's superblock ends before this. */
+export const HEAD_BYTES = 2048;
 
 export interface Geometry {
   readonly blocks: number;
@@ -34,34 +47,66 @@ export interface Geometry {
 
 /** Where each area starts, as a block number. */
 export interface Layout extends Geometry {
-  readonly format: DiskFormat;
+  readonly format: Format;
   readonly logStart: number;
   readonly inodeStart: number;
   readonly bitmapStart: number;
   readonly dataStart: number;
 }
 
-export const maxFileBytes = ({ blockBytes }: DiskFormat): number => (DIRECT_BLOCKS + blockBytes / 4) * blockBytes;
+export const directBlocks = (format: Format): number => DIRECT_BLOCKS[format.fileLayout ?? 'standard'];
 
-/** Blocks that a file takes, its indirect block included. */
-export function blocksToStore({ blockBytes }: DiskFormat, bytes: number): number {
-  const blocks = Math.ceil(bytes / blockBytes);
-  return blocks > DIRECT_BLOCKS ? blocks + 1 : blocks;
+/** The levels of tables below one of an inode's slots. */
+export const depthOfSlot = (format: Format, slot: number): number => Math.max(0, slot + 1 - directBlocks(format));
+
+/** The data blocks that a block number stands for, with that many levels of tables below it. */
+export const spanOf = ({ blockBytes }: Format, depth: number): number => (blockBytes / 4) ** depth;
+
+export function maxFileBytes(format: Format): number {
+  let blocks = directBlocks(format);
+  for (let slot = blocks; slot < INODE_SLOTS; slot++) blocks += spanOf(format, depthOfSlot(format, slot));
+  return blocks * format.blockBytes;
 }
 
+/** Blocks that a file takes, its tables included. */
+export function blocksToStore(format: Format, bytes: number): number {
+  let blocks = Math.ceil(bytes / format.blockBytes);
+  for (let slot = 0, left = blocks; slot < INODE_SLOTS && left > 0; slot++) {
+    const depth = depthOfSlot(format, slot);
+    const here = Math.min(left, spanOf(format, depth));
+    for (let level = 1; level <= depth; level++) blocks += Math.ceil(here / spanOf(format, level));
+    left -= here;
+  }
+  return blocks;
+}
+
+export const withFileLayout = (layout: Layout, fileLayout: FileLayout): Layout => ({
+  ...layout,
+  format: { ...layout.format, fileLayout },
+});
+
 /** The layout that mkfs chooses. As there, an area that fills its blocks exactly gets one more. */
-export function planLayout(format: DiskFormat, geometry: Geometry): Layout {
+export function planLayout(format: Format, geometry: Geometry): Layout {
   const inodeStart = FIRST_AREA + geometry.logBlocks;
   const bitmapStart = inodeStart + Math.floor((geometry.inodes * INODE.bytes) / format.blockBytes) + 1;
   const dataStart = bitmapStart + Math.floor(geometry.blocks / (8 * format.blockBytes)) + 1;
   return { ...geometry, format, logStart: FIRST_AREA, inodeStart, bitmapStart, dataStart };
 }
 
-export function writeSuperblock(image: Uint8Array, layout: Layout): void {
+/** The superblock's words, in order, under the names that xv6 gives them. */
+export function superblockOf(layout: Layout): Record<string, number> {
   const { format, blocks, dataStart, inodes, logBlocks, logStart, inodeStart, bitmapStart } = layout;
-  const areas = format.hasLog ? [logBlocks, logStart, inodeStart, bitmapStart] : [];
-  const magic = format.magic === undefined ? [] : [format.magic];
-  image.set(words(...magic, blocks, blocks - dataStart, inodes, ...areas), SUPERBLOCK * format.blockBytes);
+  return {
+    ...(format.magic !== undefined && { magic: format.magic }),
+    size: blocks,
+    nblocks: blocks - dataStart,
+    ninodes: inodes,
+    ...(format.hasLog && { nlog: logBlocks, logstart: logStart, inodestart: inodeStart, bmapstart: bitmapStart }),
+  };
+}
+
+export function writeSuperblock(image: Uint8Array, layout: Layout): void {
+  image.set(words(...Object.values(superblockOf(layout))), SUPERBLOCK * layout.format.blockBytes);
 }
 
 /** Undefined unless the image has a superblock of this format whose areas are in order and large enough. */

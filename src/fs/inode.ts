@@ -1,5 +1,39 @@
 import { DamagedImageError, type Disk } from './disk.js';
-import { DIRECT_BLOCKS, INODE, InodeType, maxFileBytes } from './format.js';
+import { depthOfSlot, directBlocks, INODE, INODE_SLOTS, InodeType, ROOT_INODE, spanOf } from './format.js';
+
+/** A block number other than 0, in an inode or in one of its tables. */
+export interface Pointer {
+  /** Where it is stored, as a byte offset of the disk. */
+  readonly slot: number;
+  readonly block: number;
+  /** The levels of tables from here down: 0 if it names data. */
+  readonly depth: number;
+  /** The first of the file's blocks that it stands for. */
+  readonly index: number;
+}
+
+export function* inodesInUse(disk: Disk): Generator<Inode> {
+  for (let number = ROOT_INODE; number < disk.layout.inodes; number++) {
+    const inode = new Inode(disk, number);
+    if (inode.type !== InodeType.free) yield inode;
+  }
+}
+
+/**
+ * Visits the pointers to data blocks of all inodes, even on a damaged disk: a table that many share is entered once at
+ * each depth.
+ */
+export function eachPointer(disk: Disk, visit: (pointer: Pointer) => void): void {
+  const entered = new Set<number>();
+  for (const inode of inodesInUse(disk)) {
+    inode.walk((pointer) => {
+      if (!disk.isData(pointer.block)) return false;
+      visit(pointer);
+      const key = 2 * pointer.block + pointer.depth;
+      return pointer.depth > 0 && !entered.has(key) && Boolean(entered.add(key));
+    });
+  }
+}
 
 /** A view of one inode on the disk. It holds no state, so any two views of an inode agree. */
 export class Inode {
@@ -19,12 +53,20 @@ export class Inode {
     return this.disk.view.getInt16(this.at + INODE.type, true);
   }
 
+  set type(type: number) {
+    this.disk.view.setInt16(this.at + INODE.type, type, true);
+  }
+
   get isDirectory(): boolean {
     return this.type === InodeType.directory;
   }
 
   get major(): number {
     return this.disk.view.getInt16(this.at + INODE.major, true);
+  }
+
+  get minor(): number {
+    return this.disk.view.getInt16(this.at + INODE.minor, true);
   }
 
   get links(): number {
@@ -35,9 +77,14 @@ export class Inode {
     this.disk.view.setInt16(this.at + INODE.links, count, true);
   }
 
+  /** The size, even if no file can be so large. */
+  get claimedSize(): number {
+    return this.disk.view.getUint32(this.at + INODE.size, true);
+  }
+
   get size(): number {
-    const size = this.disk.view.getUint32(this.at + INODE.size, true);
-    if (size > maxFileBytes(this.disk.layout.format)) {
+    const size = this.claimedSize;
+    if (size > this.disk.maxFileBytes) {
       throw new DamagedImageError(`inode ${this.number} claims ${size} bytes, more than a file can have`);
     }
     return size;
@@ -45,14 +92,6 @@ export class Inode {
 
   set size(bytes: number) {
     this.disk.view.setUint32(this.at + INODE.size, bytes, true);
-  }
-
-  /** Whether it is larger than its direct blocks, and has the last of them but no indirect one. xv6 leaves no such hole. */
-  get lacksIndirectBlock(): boolean {
-    const { view, blockBytes } = this.disk;
-    const size = view.getUint32(this.at + INODE.size, true);
-    const [lastDirect, indirect] = [DIRECT_BLOCKS - 1, DIRECT_BLOCKS].map((i) => view.getUint32(this.slot(i), true));
-    return size > DIRECT_BLOCKS * blockBytes && lastDirect !== 0 && indirect === 0;
   }
 
   /** Makes it an empty inode with no links. */
@@ -73,7 +112,7 @@ export class Inode {
 
   /** Returns how many bytes were written: fewer than asked if the file or the disk is full. */
   write(offset: number, bytes: Uint8Array): number {
-    const length = Math.min(bytes.length, maxFileBytes(this.disk.layout.format) - offset);
+    const length = Math.min(bytes.length, this.disk.maxFileBytes - offset);
     const written = this.eachPiece(offset, length, true, (piece, done) =>
       piece.set(bytes.subarray(done, done + piece.length)),
     );
@@ -89,17 +128,55 @@ export class Inode {
 
   /** Frees its blocks. */
   truncate(): void {
+    const blocks = new Set<number>();
+    this.walk(({ block }) => {
+      if (blocks.has(block)) throw new DamagedImageError(`inode ${this.number} uses block ${block} twice`);
+      blocks.add(this.checked(block));
+      return true;
+    });
+    for (const block of blocks) this.disk.free(block);
+    this.disk.bytes.fill(0, this.at + INODE.size, this.at + INODE.bytes);
+  }
+
+  /**
+   * Visits its pointers in the file's order, a table before what it holds. A table is entered if `visit` returns true and
+   * the slot, which `visit` may change, then names a data block.
+   */
+  walk(visit: (pointer: Pointer) => boolean): void {
     const { disk } = this;
-    const freeAll = (firstSlot: number, count: number): void => {
-      for (let i = 0; i < count; i++) {
-        const block = this.blockIn(firstSlot + 4 * i, false);
-        if (block) disk.free(block);
-      }
+    const { format } = disk.layout;
+    const follow = (slot: number, depth: number, index: number): void => {
+      const block = disk.view.getUint32(slot, true);
+      if (block === 0 || !visit({ slot, block, depth, index }) || depth === 0) return;
+      const table = disk.view.getUint32(slot, true);
+      if (!disk.isData(table)) return;
+      const [start, span] = [disk.offsetOf(table), spanOf(format, depth - 1)];
+      for (let i = 0; i < disk.blockBytes / 4; i++) follow(start + 4 * i, depth - 1, index + i * span);
     };
-    const indirect = this.blockIn(this.slot(DIRECT_BLOCKS), false);
-    if (indirect) freeAll(indirect * disk.blockBytes, disk.blockBytes / 4);
-    freeAll(this.slot(0), DIRECT_BLOCKS + 1);
-    disk.bytes.fill(0, this.at + INODE.size, this.at + INODE.bytes);
+    for (let slot = 0, index = 0; slot < INODE_SLOTS; slot++) {
+      const depth = depthOfSlot(format, slot);
+      follow(this.slot(slot), depth, index);
+      index += spanOf(format, depth);
+    }
+  }
+
+  /** The disk block that holds the file's block `index`; or 0, if there is none or a damaged pointer is on the way. */
+  probe(index: number): number {
+    const { disk } = this;
+    return this.descend(index, (slot) => {
+      const block = disk.view.getUint32(slot, true);
+      return disk.isData(block) ? block : 0;
+    });
+  }
+
+  /** The disk block that holds the file's block `index`, or 0. */
+  blockAt(index: number, allocate: boolean): number {
+    const { disk } = this;
+    return this.descend(index, (slot) => {
+      let block = disk.view.getUint32(slot, true);
+      if (block === 0 && allocate) disk.view.setUint32(slot, (block = disk.allocate()), true);
+      return block && this.checked(block);
+    });
   }
 
   private eachPiece(
@@ -108,39 +185,42 @@ export class Inode {
     allocate: boolean,
     visit: (piece: Uint8Array, done: number) => void,
   ): number {
-    const { blockBytes, bytes } = this.disk;
+    const { blockBytes } = this.disk;
     let done = 0;
     while (done < length) {
       const within = (offset + done) % blockBytes;
       const count = Math.min(length - done, blockBytes - within);
       const block = this.blockAt(Math.floor((offset + done) / blockBytes), allocate);
-      const start = block * blockBytes + within;
-      if (block) visit(bytes.subarray(start, start + count), done);
+      if (block) visit(this.disk.block(block).subarray(within, within + count), done);
       else if (allocate) break;
       done += count;
     }
     return done;
   }
 
-  /** The disk block that holds the file's block `index`, or 0. */
-  private blockAt(index: number, allocate: boolean): number {
-    if (index < DIRECT_BLOCKS) return this.blockIn(this.slot(index), allocate);
-    const indirect = this.blockIn(this.slot(DIRECT_BLOCKS), allocate);
-    return indirect && this.blockIn(indirect * this.disk.blockBytes + 4 * (index - DIRECT_BLOCKS), allocate);
+  /** Goes down the tables to the file's block `index`. `blockIn` reads the block number at a byte offset of the disk. */
+  private descend(index: number, blockIn: (slot: number) => number): number {
+    const { format } = this.disk.layout;
+    const direct = directBlocks(format);
+    if (index < direct) return blockIn(this.slot(index));
+    let [slot, depth, rest] = [direct, 1, index - direct];
+    for (; rest >= spanOf(format, depth); slot++) rest -= spanOf(format, depth++);
+    let block = slot < INODE_SLOTS ? blockIn(this.slot(slot)) : 0;
+    while (block !== 0 && depth-- > 0) {
+      const span = spanOf(format, depth);
+      block = blockIn(this.disk.offsetOf(block) + 4 * Math.floor(rest / span));
+      rest %= span;
+    }
+    return block;
   }
 
-  private slot(index: number): number {
+  /** Where one of its own block numbers is, as a byte offset of the disk. */
+  slot(index: number): number {
     return this.at + INODE.blocks + 4 * index;
   }
 
-  /** The block number stored at a byte offset of the disk. */
-  private blockIn(slot: number, allocate: boolean): number {
-    const { view, layout } = this.disk;
-    let block = view.getUint32(slot, true);
-    if (block === 0 && allocate) view.setUint32(slot, (block = this.disk.allocate()), true);
-    if (block !== 0 && (block < layout.dataStart || block >= layout.blocks)) {
-      throw new DamagedImageError(`inode ${this.number} uses block ${block}, which is not a data block`);
-    }
-    return block;
+  private checked(block: number): number {
+    if (this.disk.isData(block)) return block;
+    throw new DamagedImageError(`inode ${this.number} uses block ${block}, which is not a data block`);
   }
 }

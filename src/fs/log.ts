@@ -1,22 +1,38 @@
+// The log's first block holds a count and then each block's home; the blocks themselves follow.
 import { DamagedImageError, type Disk } from './disk.js';
+
+const headerWord = (disk: Disk, index: number): number =>
+  disk.view.getUint32(disk.layout.logStart * disk.blockBytes + 4 * index, true);
+
+/** Why the log cannot be replayed, if it cannot. */
+export function faultInLog(disk: Disk): string | undefined {
+  const { logStart, logBlocks, blocks } = disk.layout;
+  if (logBlocks === 0) return undefined;
+  const count = headerWord(disk, 0);
+  if (count >= Math.min(logBlocks, disk.blockBytes / 4))
+    return `the log of ${logBlocks} blocks claims to hold ${count}`;
+  for (let i = 1; i <= count; i++) {
+    const home = headerWord(disk, i);
+    if (home < logStart + logBlocks || home >= blocks) return `the log has a write to block ${home}`;
+  }
+  return undefined;
+}
+
+export function emptyLog(disk: Disk): void {
+  disk.view.setUint32(disk.layout.logStart * disk.blockBytes, 0, true);
+}
 
 /**
  * Finishes the transaction that a kernel had committed when it stopped, as the kernel does when it boots.
- * The log's first block holds a count and then each block's home; the blocks themselves follow.
+ * Returns how many blocks it had.
  */
-export function replayLog(disk: Disk): void {
-  const { logStart, logBlocks, blocks } = disk.layout;
-  if (logBlocks === 0) return;
-  const header = logStart * disk.blockBytes;
-  const count = disk.view.getUint32(header, true);
-  if (count >= Math.min(logBlocks, disk.blockBytes / 4)) {
-    throw new DamagedImageError(`its log of ${logBlocks} blocks claims to hold ${count}`);
-  }
-  for (let i = 1; i <= count; i++) {
-    const home = disk.view.getUint32(header + 4 * i, true);
-    if (home < logStart + logBlocks || home >= blocks)
-      throw new DamagedImageError(`its log has a write to block ${home}`);
-    disk.block(home).set(disk.block(logStart + i));
-  }
-  disk.view.setUint32(header, 0, true);
+export function replayLog(disk: Disk): number {
+  const { logStart, logBlocks } = disk.layout;
+  if (logBlocks === 0) return 0;
+  const fault = faultInLog(disk);
+  if (fault) throw new DamagedImageError(fault);
+  const count = headerWord(disk, 0);
+  for (let i = 1; i <= count; i++) disk.block(headerWord(disk, i)).set(disk.block(logStart + i));
+  emptyLog(disk);
+  return count;
 }

@@ -2,28 +2,39 @@ import { InputError } from '../errors.js';
 import { hasElfMagic } from '../elf/format.js';
 import { ANY_TARGET, getTarget, type Target, TARGETS, type TargetName } from '../targets/index.js';
 import { counted, grouped } from '../text.js';
-import { DamagedImageError, Disk } from './disk.js';
+import { DamagedImageError, Disk, type Fetch } from './disk.js';
+import { type LayoutClues, type Recognised, recogniseLayout } from './file-layout.js';
 import { FileSystem } from './file-system.js';
-import { readSuperblock } from './format.js';
+import { type Layout, readSuperblock } from './format.js';
 import { replayLog } from './log.js';
 
 /** The target whose superblock an image has. */
 export const targetOfImage = (image: Uint8Array): Target | undefined =>
   Object.values(TARGETS).find((target) => readSuperblock(image, target.disk));
 
-/**
- * Opens an image in place; `label` names it in errors. The disk's format is always read from the superblock.
- * `targetName` overrides the kernel that goes with it.
- */
-export function mount(image: Uint8Array, label: string, targetName?: TargetName): { fs: FileSystem; target: Target } {
-  const found = targetOfImage(image);
-  const layout = found && readSuperblock(image, found.disk);
+export interface MountOptions extends LayoutClues {
+  /** Overrides the kernel that goes with the disk's format, which is always read from the superblock. */
+  readonly target?: TargetName;
+  readonly fetch?: Fetch;
+}
+
+export interface Mounted extends Omit<Recognised, 'disk'> {
+  readonly fs: FileSystem;
+  readonly target: Target;
+  /** The blocks of the committed transaction that was in the log. */
+  readonly replayed: number;
+}
+
+/** The superblock of a whole image; `label` names it in errors. */
+export function readImage(image: Uint8Array, label: string): { layout: Layout; target: Target } {
+  const target = targetOfImage(image);
+  const layout = target && readSuperblock(image, target.disk);
   if (!layout) {
     throw hasElfMagic(image)
       ? new InputError(`${label} is an ELF file, not a file system image`, 'Run a program with xv6 run.')
       : new InputError(
           `${label} is not an xv6 file system image: it has no superblock of ${ANY_TARGET}`,
-          'Give the fs.img of a tree (xv6.img holds only the kernel), or make one with xv6 mkfs.',
+          'Give the fs.img of a tree (xv6.img holds only the kernel), or make one with xv6 mkfs. xv6 fs check finds a damaged superblock.',
         );
   }
   const expectedBytes = layout.blocks * layout.format.blockBytes;
@@ -33,9 +44,16 @@ export function mount(image: Uint8Array, label: string, targetName?: TargetName)
       'Copy it again, or make it again with xv6 mkfs.',
     );
   }
-  const disk = new Disk(image, layout);
-  replayLog(disk);
+  return { layout, target };
+}
+
+/** Opens an image in place. */
+export function mount(image: Uint8Array, label: string, options: MountOptions = {}): Mounted {
+  const { layout, target } = readImage(image, label);
+  const raw = new Disk(image, layout, options.fetch);
+  const replayed = replayLog(raw);
+  const { disk, ...recognised } = recogniseLayout(raw, label, options);
   const fs = new FileSystem(disk);
   if (!fs.root.isDirectory || fs.root.links < 1) throw new DamagedImageError('inode 1 is not the root directory');
-  return { fs, target: targetName ? getTarget(targetName) : found };
+  return { ...recognised, fs, replayed, target: options.target ? getTarget(options.target) : target };
 }

@@ -97,7 +97,7 @@ async function compileAll(
         const { name, bytes, warnings } = await workshop.buildProgram(path);
         const entry = fileEntry(source, name, bytes);
         checkNames(entry);
-        built.programs.push(fitEntry(entry, target, bytes.length > maxFileBytes(target.disk)));
+        built.programs.push(fitEntry(entry, target, target.disk, bytes.length > maxFileBytes(target.disk)));
         if (warnings) built.notes.push(local(warnings));
       } catch (error) {
         if (!(error instanceof FailureError || error instanceof InputError)) throw error;

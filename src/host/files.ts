@@ -1,7 +1,7 @@
 import { chmod, type FileHandle, mkdir, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { concat } from '../bytes.js';
-import { HostError, InputError, type Xv6Error } from '../errors.js';
+import { HostError, InputError, Xv6Error } from '../errors.js';
 import { grouped, printable } from '../text.js';
 
 const CAUSES: Record<string, [cause: string, remedy: string]> = {
@@ -94,7 +94,7 @@ export async function replaceFile(
     await rename(temporary, destination);
   } catch (error) {
     await rm(temporary, { force: true }).catch(() => undefined);
-    throw fileError('write', path, error);
+    throw error instanceof Xv6Error ? error : fileError('write', path, error);
   }
 }
 let temporaries = 0;

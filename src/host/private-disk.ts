@@ -5,9 +5,9 @@ import type { Drive } from '../emulator/machines/board.js';
 import { fileError, reading, readInput, replaceFile, sizeOfFile } from './files.js';
 
 const SECTOR_BYTES = 512;
-const CHUNK_BYTES = 0x10000;
+export const CHUNK_BYTES = 0x10000;
 /** An image up to this size is read at once, so that rebuilding it does not disturb a boot. */
-const MAX_EAGER_BYTES = 16 * 2 ** 20;
+export const MAX_EAGER_BYTES = 16 * 2 ** 20;
 const ZEROS = new Uint8Array(CHUNK_BYTES);
 
 /** One boot's view of an image file. The file is read as it is needed, and is never written in place. */
@@ -86,13 +86,7 @@ export class PrivateDisk implements Drive {
 
   /** Writes it by rename, with holes for its stretches of zeros. */
   saveAs(path: string): Promise<void> {
-    return replaceFile(path, async (file) => {
-      for (const [offset, chunk] of this.chunks()) {
-        for (let done = isBlank(chunk) ? chunk.length : 0; done < chunk.length;)
-          done += (await file.write(chunk, done, chunk.length - done, offset + done)).bytesWritten;
-      }
-      await file.truncate(this.byteLength);
-    });
+    return replaceFile(path, (file) => writeChunks(file, this.chunks(), this.byteLength));
   }
 
   async close(): Promise<void> {
@@ -108,6 +102,19 @@ export class PrivateDisk implements Drive {
       yield [offset, chunk];
     }
   }
+}
+
+/** Fills a new file of `length` bytes, with holes where chunks are blank or missing. */
+export async function writeChunks(
+  file: FileHandle,
+  chunks: Iterable<[offset: number, bytes: Uint8Array]>,
+  length: number,
+): Promise<void> {
+  for (const [offset, chunk] of chunks) {
+    for (let done = isBlank(chunk) ? chunk.length : 0; done < chunk.length;)
+      done += (await file.write(chunk, done, chunk.length - done, offset + done)).bytesWritten;
+  }
+  await file.truncate(length);
 }
 
 const isBlank = (chunk: Uint8Array): boolean => Buffer.compare(chunk, ZEROS.subarray(0, chunk.length)) === 0;

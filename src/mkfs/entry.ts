@@ -2,21 +2,25 @@ import { type ByteString, guestText } from '../bytes.js';
 import { hasElfMagic } from '../elf/format.js';
 import { stripElf } from '../elf/strip.js';
 import { InputError } from '../errors.js';
-import { maxFileBytes, NAME_BYTES } from '../fs/format.js';
+import { isDotName, isLegalName } from '../fs/directory.js';
+import { type Format, maxFileBytes, NAME_BYTES } from '../fs/format.js';
+import { MAX_DEPTH } from '../fs/walk.js';
 import type { Target } from '../targets/index.js';
 import { counted, grouped, printable, shown } from '../text.js';
 
-/** One thing to put in an image. `names` is its path there; `source` says where it came from, for messages. */
+/**
+ * One thing to put in an image. `names` is its path there; `source` says where it came from, for messages. A file with a
+ * `type` is an inode of a kind that a course has added.
+ */
 export type Entry = { readonly source: string; readonly names: readonly ByteString[] } & (
-  | { readonly kind: 'file'; readonly bytes: Uint8Array }
+  | { readonly kind: 'file'; readonly bytes: Uint8Array; readonly type?: number }
   | { readonly kind: 'directory' }
   | { readonly kind: 'link'; readonly to: readonly ByteString[] }
   | { readonly kind: 'device'; readonly major: number; readonly minor: number }
 );
 
 /** The largest input that is read at all. It may be far too large for an image, and still fit once stripped. */
-export const MAX_INPUT_BYTES = 64 * 2 ** 20;
-export const MAX_DEPTH = 64;
+export const MAX_INPUT_BYTES = 128 * 2 ** 20;
 
 export const directoryPath = (names: readonly string[]): ByteString[] => names.map(guestText);
 
@@ -30,7 +34,7 @@ export function checkNames({ names, source }: Entry): void {
   };
   if (names.length > MAX_DEPTH) refuse(`folders are nested more than ${MAX_DEPTH} deep`, 'Flatten them.');
   for (const name of names) {
-    if (name === '.' || name === '..' || name.includes('\0'))
+    if (isDotName(name) || !isLegalName(name) || name.includes('\0'))
       refuse(`"${shown(name)}" cannot be a name in an image`, 'Rename it.');
     if (name.length > NAME_BYTES) {
       refuse(
@@ -42,9 +46,9 @@ export function checkNames({ names, source }: Entry): void {
 }
 
 /** The entry as it will be stored, unless it is a file that is too large. */
-export function fitEntry(entry: Entry, target: Target, strip: boolean): Entry {
+export function fitEntry(entry: Entry, target: Target, format: Format, strip: boolean): Entry {
   if (entry.kind !== 'file') return entry;
-  const limit = maxFileBytes(target.disk);
+  const limit = maxFileBytes(format);
   const bytes = strip ? stripElf(entry.bytes) : entry.bytes;
   if (bytes.length <= limit) return { ...entry, bytes };
 

@@ -1,13 +1,13 @@
 import { InputError } from '../errors.js';
-import { type Geometry, type Layout, MAX_IMAGE_BYTES, MAX_INODES, planLayout } from '../fs/format.js';
+import { type FileLayout, type Geometry, type Layout, MAX_IMAGE_BYTES, MAX_INODES, planLayout } from '../fs/format.js';
 import type { DiskFormat, Target } from '../targets/index.js';
 import { grouped } from '../text.js';
 
 export const maxBlocks = (format: DiskFormat): number => MAX_IMAGE_BYTES / format.blockBytes;
 
 /** The target's usual layout, with whatever was asked for in its place. */
-export function chooseLayout(target: Target, asked: Partial<Geometry>): Layout {
-  const { disk } = target;
+export function chooseLayout(target: Target, asked: Partial<Geometry>, fileLayout?: FileLayout): Layout {
+  const disk = { ...target.disk, fileLayout };
   if (!disk.hasLog && asked.logBlocks) throw new InputError(`${target.name} has no log`, 'Leave out --log-blocks.');
   const choose = (field: keyof Geometry, flag: string, least: number, most: number): number => {
     const value = asked[field] ?? disk.defaults[field];

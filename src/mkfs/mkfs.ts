@@ -1,8 +1,11 @@
 import { createReadStream } from 'node:fs';
 import { InputError } from '../errors.js';
-import { MAX_IMAGE_BYTES } from '../fs/format.js';
+import { declaredLayout } from '../fs/file-layout.js';
+import type { FileLayout } from '../fs/format.js';
 import { targetOfImage } from '../fs/mount.js';
-import { readInput, sizeOfFile, writeAtomically } from '../host/files.js';
+import { sizeOfFile, writeAtomically } from '../host/files.js';
+import { ImageFile } from '../host/image-file.js';
+import { findClues, type LayoutOption } from '../host/tree-headers.js';
 import { getTarget, type TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import type { Entry } from './entry.js';
@@ -12,7 +15,7 @@ import { pack } from './pack.js';
 /** The path of a file, a folder or a .tar, .tar.gz or .tgz archive; or the bytes of an archive, as a stream. */
 export type MkfsInput = string | AsyncIterable<Uint8Array>;
 
-export interface MkfsOptions {
+export interface MkfsOptions extends LayoutOption {
   /** Where to write. Default: fs.img. */
   image?: string;
   inputs?: readonly MkfsInput[];
@@ -31,6 +34,7 @@ export interface MkfsOptions {
 export interface MkfsReport {
   image: string;
   target: TargetName;
+  layout: FileLayout;
   /** Files, directories and links, without the root. */
   entries: number;
   blockBytes: number;
@@ -55,7 +59,9 @@ export async function mkfs(options: MkfsOptions = {}): Promise<MkfsReport> {
     if (options.userland ?? inputs.length === 0) yield* await userlandEntries(target);
     for (const input of inputs) yield* entriesOf(input, image);
   }
-  const { fs, entries: count, warnings } = await pack(entries(), target, { blocks: size, inodes, logBlocks, strip });
+  const fileLayout = declaredLayout(await findClues(image, options.layout)) ?? 'standard';
+  const asked = { blocks: size, inodes, logBlocks, strip, fileLayout };
+  const { fs, entries: count, warnings } = await pack(entries(), target, asked);
 
   const { bytes, layout, blockBytes } = fs.disk;
   const freeBlocks = fs.disk.countFree();
@@ -64,6 +70,7 @@ export async function mkfs(options: MkfsOptions = {}): Promise<MkfsReport> {
   return {
     image,
     target: target.name,
+    layout: fileLayout,
     entries: count,
     blockBytes,
     blocks: layout.blocks,
@@ -82,8 +89,8 @@ async function* entriesOf(input: MkfsInput, image: string): AsyncGenerator<Entry
 
 /** Catches `xv6 mkfs README _cat`, where the image's name was forgotten. */
 async function refuseToOverwriteOtherFiles(image: string): Promise<void> {
-  if (/\.img\b/i.test(image) || !(await sizeOfFile(image)) || targetOfImage(await readInput(image, MAX_IMAGE_BYTES)))
-    return;
+  if (/\.img\b/i.test(image) || !(await sizeOfFile(image))) return;
+  if (await ImageFile.use(image, ({ bytes }) => targetOfImage(bytes))) return;
   throw new InputError(
     `${printable(image)} would be overwritten, and it is not a file system image`,
     'Name the image first, as in xv6 mkfs fs.img FILE...; or remove that file.',

@@ -1,6 +1,6 @@
 import { InputError } from '../errors.js';
 import { FileSystem } from '../fs/file-system.js';
-import { blocksToStore, type Geometry, type Layout, MAX_INODES, maxFileBytes } from '../fs/format.js';
+import { blocksToStore, type FileLayout, type Geometry, type Layout, MAX_INODES, maxFileBytes } from '../fs/format.js';
 import type { Target } from '../targets/index.js';
 import { counted, grouped, printable } from '../text.js';
 import { checkNames, type Entry, fitEntry } from './entry.js';
@@ -10,6 +10,7 @@ import { Tally } from './tally.js';
 
 export interface PackOptions extends Partial<Geometry> {
   readonly strip?: boolean;
+  readonly fileLayout?: FileLayout;
 }
 
 export interface Packed {
@@ -28,8 +29,8 @@ export async function pack(
   target: Target,
   options: PackOptions = {},
 ): Promise<Packed> {
-  const layout = chooseLayout(target, options);
-  const tally = new Tally(target.disk);
+  const layout = chooseLayout(target, options, options.fileLayout);
+  const tally = new Tally(layout.format);
   const hasRoom = (): boolean => tally.dataBlocks <= layout.blocks - layout.dataStart && tally.inodes <= layout.inodes;
   const fs = hasRoom() ? FileSystem.blank(layout) : undefined;
   let firstLeftOut: string | undefined;
@@ -37,7 +38,7 @@ export async function pack(
 
   for await (const given of entries) {
     checkNames(given);
-    const entry = fitEntry(given, target, options.strip ?? false);
+    const entry = fitEntry(given, target, layout.format, options.strip ?? false);
     const toMake = tally.add(entry);
     count += toMake.length;
     if (!fs || !hasRoom()) firstLeftOut ??= entry.source;
@@ -50,7 +51,7 @@ export async function pack(
 
   // The original rounds the root's size up past a full block too, and leaves that last block unallocated.
   const { blockBytes } = target.disk;
-  fs.root.size = Math.min((Math.floor(fs.root.size / blockBytes) + 1) * blockBytes, maxFileBytes(target.disk));
+  fs.root.size = Math.min((Math.floor(fs.root.size / blockBytes) + 1) * blockBytes, fs.disk.maxFileBytes);
   return { fs, entries: count, warnings: warningsAbout(fs) };
 }
 

@@ -8,7 +8,7 @@ export function store(fs: FileSystem, entry: Entry): boolean {
   if (!place) return false;
   switch (entry.kind) {
     case 'file':
-      return fs.create(place, InodeType.file)?.write(0, entry.bytes) === entry.bytes.length;
+      return fs.create(place, entry.type ?? InodeType.file)?.write(0, entry.bytes) === entry.bytes.length;
     case 'directory':
       return fs.create(place, InodeType.directory) !== undefined;
     case 'device':

@@ -1,6 +1,5 @@
 import { InputError } from '../errors.js';
-import { blocksToStore, ENTRY_BYTES, maxFileBytes } from '../fs/format.js';
-import type { DiskFormat } from '../targets/index.js';
+import { blocksToStore, ENTRY_BYTES, type Format, maxFileBytes } from '../fs/format.js';
 import { grouped, printable, shown } from '../text.js';
 import type { Entry } from './entry.js';
 
@@ -14,7 +13,7 @@ export class Tally {
   private readonly claims = new Map<string, Pick<Entry, 'kind' | 'source'>>();
   private readonly directorySizes = new Map([['', DOTS]]);
 
-  constructor(private readonly format: DiskFormat) {}
+  constructor(private readonly format: Format) {}
 
   /** Counts an entry, and returns what must be made for it: missing directories above it, then the entry itself. */
   add(entry: Entry): Entry[] {
@@ -54,7 +53,8 @@ export class Tally {
 
   private growDirectory(path: string, source: string): void {
     const entries = this.directorySizes.get(path) ?? 0;
-    const limit = maxFileBytes(this.format) / ENTRY_BYTES;
+    // Big files do not raise this: adding a name takes time in proportion to the names that are there.
+    const limit = maxFileBytes({ ...this.format, fileLayout: 'standard' }) / ENTRY_BYTES;
     if (entries === limit) {
       throw new InputError(
         `${printable(source)} does not fit in /${shown(path)}: a directory holds at most ${grouped(limit - DOTS)} names`,

@@ -5,7 +5,8 @@ import { concat, startsWith } from '../bytes.js';
 import { InputError, Xv6Error } from '../errors.js';
 import { fileError } from '../host/files.js';
 import { counted, printable } from '../text.js';
-import { directoryPath, type Entry, filePath, MAX_INPUT_BYTES } from './entry.js';
+import { type Entry, MAX_INPUT_BYTES } from './entry.js';
+import { readNote, usualNames } from './tar-note.js';
 
 const GZIP_MAGIC = [0x1f, 0x8b];
 const ARCHIVE_REMEDY = 'Give a whole tar or tar.gz archive, as tar -cf or tar -czf makes.';
@@ -50,12 +51,11 @@ async function members(input: AsyncIterable<Uint8Array>, label: string): Promise
   return archive;
 }
 
-const namesOf = (path: string): string[] => path.split('/').filter((name) => name !== '' && name !== '.');
-
 async function entryOf(member: Member, label: string): Promise<Entry> {
-  const { name, type, size = 0, linkname, devmajor = 0, devminor = 0 } = member.header;
+  const { name, type, size = 0, linkname, devmajor = 0, devminor = 0, pax } = member.header;
   const source = `${name} in ${label}`;
-  const names = namesOf(name);
+  const note = readNote(pax);
+  const names = note.names ?? usualNames(name, type === 'directory');
   // tar-stream would never end such a member's stream.
   if (!Number.isInteger(size) || (type === 'directory' && size !== 0))
     throw new Error(`${printable(name)} has an invalid size`);
@@ -68,13 +68,12 @@ async function entryOf(member: Member, label: string): Promise<Entry> {
   if (type === 'file' || type === 'contiguous-file') {
     const chunks: Uint8Array[] = [];
     for await (const chunk of member) chunks.push(chunk as Uint8Array);
-    return { kind: 'file', source, names: filePath(names), bytes: concat(chunks) };
+    return { kind: 'file', source, names, bytes: concat(chunks), type: note.type };
   }
   member.resume();
-  if (type === 'directory') return { kind: 'directory', source, names: directoryPath(names) };
-  if (type === 'link') return { kind: 'link', source, names: filePath(names), to: filePath(namesOf(linkname ?? '')) };
-  if (type === 'character-device')
-    return { kind: 'device', source, names: filePath(names), major: devmajor, minor: devminor };
+  if (type === 'directory') return { kind: 'directory', source, names };
+  if (type === 'link') return { kind: 'link', source, names, to: note.to ?? usualNames(linkname ?? '', false) };
+  if (type === 'character-device') return { kind: 'device', source, names, major: devmajor, minor: devminor };
   throw new InputError(
     `${printable(source)} is a ${type ?? 'member of an unknown type'}, which xv6 does not have`,
     'Leave it out; for a symbolic link, make the archive with tar --dereference.',

@@ -78,7 +78,7 @@ export function targetHeaders(target: Target): Record<string, string> {
       ...(disk.magic && { XV6_DISK_MAGIC: hex(disk.magic) }),
       XV6_HAS_LOG: Number(disk.hasLog),
       XV6_BLOCK_BYTES: disk.blockBytes,
-      XV6_DIRECT_BLOCKS: DIRECT_BLOCKS,
+      XV6_DIRECT_BLOCKS: DIRECT_BLOCKS.standard,
       XV6_NAME_BYTES: NAME_BYTES,
       XV6_ROOT_INODE: ROOT_INODE,
       'XV6_EACH_SYSCALL(X)': kernel.syscalls.map((name) => `X(${name})`).join(' '),

@@ -6,7 +6,6 @@ import { findBuiltTree } from '../../dist/boot/tree.js';
 import { PrivateDisk } from '../../dist/host/private-disk.js';
 import { boot, InputError, mkfs } from '../../dist/index.js';
 import { cli, folder, savedForms, shipped } from '../support/host.js';
-import { open } from '../support/image.js';
 import { tinyKernel } from './tiny-kernel.js';
 
 const kernel = await tinyKernel({ isXv6: true });
@@ -48,15 +47,6 @@ describe('boot refuses', () => {
   it('a flag that is no number', async () => {
     const { exitCode, stderr } = await cli(['boot', '--kernel', kernel, image, '--cpus', 'many']);
     expect([exitCode, stderr]).toEqual([2, expect.stringContaining('expected a whole number, not "many"')]);
-  });
-
-  it('to add to an image whose inodes have 11 direct blocks', async () => {
-    const { disk } = open(image);
-    const addresses = disk.layout.inodeStart * 1024 + 2 * 64 + 12;
-    disk.bytes.copyWithin(addresses + 4 * 11, addresses + 4 * 12, addresses + 4 * 13);
-    disk.view.setUint32(addresses + 4 * 12, 0, true);
-    writeFileSync(at('lab.img'), disk.bytes);
-    await expect(boot({ kernel, image: at('lab.img'), add: [at('text')] })).rejects.toThrow('laid out differently');
   });
 
   it('a damaged kernel file only with an InputError', async () => {
@@ -106,7 +96,11 @@ it('a large private disk reads back its writes, and leaves its file alone until 
     disk.read(offset, bytes);
     expect(bytes.equals(model.subarray(offset, offset + bytes.length))).toBe(true);
   }
-  expect(readFileSync(path).subarray(5).equals(Buffer.alloc(size - 5))).toBe(true);
+  expect(
+    readFileSync(path)
+      .subarray(5)
+      .equals(Buffer.alloc(size - 5)),
+  ).toBe(true);
   await disk.saveAs(path);
   await disk.close();
   expect([statSync(path).size, readFileSync(path).equals(model)]).toEqual([size, true]);

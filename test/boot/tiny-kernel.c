@@ -86,7 +86,7 @@ static volatile struct {
   unsigned short offered[6];
   __attribute__((aligned(4096))) unsigned short used[2 + 4 * 4];
 } queue;
-static char sector[512];
+static __attribute__((aligned(4))) char sector[512];
 
 static void start_disk(void) {
   VIRTIO(0x70) = 3;
@@ -105,10 +105,11 @@ static void start_disk(void) {
   VIRTIO(0x70) = 15;
 }
 
-// Moves sector 0, which no file system uses.
-static void transfer(int writes) {
+// Sector 0 is free for a test's use: no file system has anything there.
+static void transfer(int writes, unsigned long number) {
   static volatile unsigned long request[3];
   request[0] = writes;
+  request[1] = number;
   volatile void *parts[] = {request, sector, request + 2};
   for (int i = 0; i < 3; i++) {
     queue.descriptors[i].address = (unsigned long)parts[i];
@@ -121,6 +122,27 @@ static void transfer(int writes) {
   VIRTIO(0x50) = 0;
   while (queue.used[1] != queue.offered[1]) {}
   __sync_synchronize();
+}
+
+// Of a block of 1,024 bytes, the first half is enough for a small file system.
+static void copy_block(unsigned from, unsigned to) {
+  transfer(0, 2 * from);
+  transfer(1, 2 * to);
+}
+
+// Installs what the log in blocks 2 and on has committed.
+static void recover(void) {
+  volatile unsigned *header = (unsigned *)sector;
+  for (unsigned i = 1; transfer(0, 4), i <= header[0]; i++) copy_block(2 + i, header[i]);
+  header[0] = 0;
+  transfer(1, 4);
+}
+
+static unsigned take_number(char **text) {
+  unsigned n = 0;
+  while (**text >= '0') n = 10 * n + *(*text)++ - '0';
+  ++*text;
+  return n;
 }
 
 // What follows the command's name, or 0 if the line is another command.
@@ -168,10 +190,15 @@ static void execute(char *line) {
   }
   if ((rest = after(line, "store"))) {
     for (int i = 0; (sector[i] = rest[i]); i++) {}
-    transfer(1);
+    transfer(1, 0);
   }
+  if ((rest = after(line, "copy"))) {
+    unsigned from = take_number(&rest);
+    copy_block(from, take_number(&rest));
+  }
+  if (after(line, "recover")) recover();
   if (after(line, "load")) {
-    transfer(0);
+    transfer(0, 0);
     print(sector);
   }
 }

@@ -1,7 +1,6 @@
 import { type ByteString, hostText } from '../../bytes.js';
 import { DamagedImageError } from '../../fs/disk.js';
 import type { FileSystem } from '../../fs/file-system.js';
-import { DIRECT_BLOCKS } from '../../fs/format.js';
 import type { SyscallName, Target } from '../../targets/index.js';
 import { shown } from '../../text.js';
 import { WORK_PER_RUN } from '../jit/engine.js';
@@ -111,11 +110,6 @@ export class Kernel implements Machine {
 
   private boot(launch?: Launch): void {
     const { fs, target, console } = this.system;
-    if (fs.hasFewerDirectBlocks) {
-      this.isDamaged = true;
-      const reason = `the image's inodes do not have ${DIRECT_BLOCKS} direct blocks, as after a change to NDIRECT. Boot it on the kernel of its own tree.`;
-      return this.halt({ outcome: 'panic', reason });
-    }
     if (target.kernel.reclaimsOrphans)
       for (const inode of fs.reclaimOrphans()) console.print(`ireclaim: orphaned inode ${inode}\n`);
     if (launch) this.launch(launch);

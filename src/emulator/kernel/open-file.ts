@@ -1,5 +1,5 @@
 import type { FileSystem } from '../../fs/file-system.js';
-import { InodeType, maxFileBytes } from '../../fs/format.js';
+import { InodeType } from '../../fs/format.js';
 import type { Inode } from '../../fs/inode.js';
 import type { Console } from './console.js';
 import { FAILED, type Result } from './waiting.js';
@@ -58,7 +58,7 @@ function contentsOf({ transactionBytes, reportFullDisk }: InodeServices, inode: 
     write(bytes, asked) {
       // The file was truncated under this descriptor.
       if (offset > inode.size && asked !== 0) return FAILED;
-      const room = maxFileBytes(inode.disk.layout.format) - offset;
+      const room = inode.disk.maxFileBytes - offset;
       const fitting = bytes.length <= room ? bytes.length : room - (room % (transactionBytes || 1));
       const written = inode.write(offset, bytes.subarray(0, fitting));
       offset += written;

@@ -1,5 +1,5 @@
 import type { MachineEvent } from '../machine.js';
-import type { Board, CpuActivity } from './board.js';
+import { type Board, type CpuActivity, PowerCut } from './board.js';
 import { type KernelFacts, MILLISECOND, RealMachine } from './real-machine.js';
 
 /** A real kernel on one of our boards. It is looked at only at times that the guest decides, so runs repeat exactly. */
@@ -30,7 +30,7 @@ export class BoardMachine extends RealMachine {
     for (;;) {
       const due = board.now >= this.nextLook ? this.lookAtBoard() : undefined;
       if (due) return due;
-      const event = board.run(Math.min(until, this.nextLook));
+      const event = this.runBoard(Math.min(until, this.nextLook));
       if (event.kind !== 'time' && event.kind !== 'idle') this.hear(board.serial.takeOutput());
       if (event.kind === 'idle') {
         return this.lookAtBoard() ?? { kind: 'idle', until: Math.min(event.until, this.nextIdleLook) };
@@ -54,6 +54,15 @@ export class BoardMachine extends RealMachine {
 
   protected cpuActivity(): CpuActivity[] {
     return this.board.cpuActivity();
+  }
+
+  private runBoard(until: number): ReturnType<Board['run']> {
+    try {
+      return this.board.run(until);
+    } catch (error) {
+      if (error instanceof PowerCut) return { kind: 'halt', outcome: 'power-cut', reason: error.message };
+      throw error;
+    }
   }
 
   private lookAtBoard(): MachineEvent | undefined {

@@ -16,6 +16,9 @@ export interface Drive {
   write(offset: number, bytes: Uint8Array): void;
 }
 
+/** A drive throws this to stop the machine in the middle of a write. The board never runs again. */
+export class PowerCut extends Error {}
+
 export interface BoardOptions {
   readonly kernel: KernelImage;
   readonly drive?: Drive;

@@ -1,0 +1,89 @@
+import { FailureError } from '../../errors.js';
+import { counted } from '../../text.js';
+import { Disk, type Fetch } from '../disk.js';
+import { type LayoutClues, type Recognised, recogniseLayout } from '../file-layout.js';
+import { InodeType, SUPERBLOCK, writeSuperblock } from '../format.js';
+import { emptyLog, faultInLog, replayLog } from '../log.js';
+import { readImage } from '../mount.js';
+import type { Target } from '../../targets/index.js';
+import { checkBlocks } from './blocks.js';
+import { Findings, type Problem } from './problems.js';
+import { findSuperblockDamage } from './superblock.js';
+import { TreeCheck } from './tree.js';
+import { checkTypes } from './types.js';
+
+/** Each round finishes a step, and a few steps bring back an earlier one. */
+const MAX_ROUNDS = 100;
+
+export interface CheckOptions extends LayoutClues {
+  /** Inode types that are sound, beyond the usual ones. */
+  readonly declaredTypes?: readonly number[];
+  readonly fetch?: Fetch;
+}
+
+export interface Verdict extends Recognised {
+  readonly target: Target;
+  readonly replayed: number;
+  readonly problems: Problem[];
+  /** Problems that are too many of their kind to list. */
+  readonly unlisted: number;
+  /** Inodes of a type that a course has added. */
+  readonly unknownTypes: { inode: number; type: number; path?: string }[];
+}
+
+/** Checks an image, in time linear in its inodes and the blocks it uses. Its superblock and log are mended in place. */
+export function checkImage(image: Uint8Array, label: string, options: CheckOptions = {}): Verdict {
+  const findings = new Findings();
+  const mendNow: Findings['add'] = (code, message, where, fix) => {
+    findings.add(code, message, where, fix);
+    fix();
+  };
+  const damage = findSuperblockDamage(image, options.fetch);
+  if (damage) {
+    mendNow('bad-superblock', damage.differences.join('; '), { block: SUPERBLOCK }, () =>
+      writeSuperblock(image, damage.layout),
+    );
+  }
+  const { layout, target } = readImage(image, label);
+  const raw = new Disk(image, layout, options.fetch);
+  const fault = faultInLog(raw);
+  if (fault) mendNow('bad-log', fault, { block: layout.logStart }, () => emptyLog(raw));
+  const replayed = replayLog(raw);
+
+  const recognised = recogniseLayout(raw, label, options);
+  const { types, paths } = survey(recognised.disk, options, findings);
+  const { problems, unlisted } = findings;
+  for (const problem of problems) if (!('path' in problem) && problem.inode) problem.path = paths.get(problem.inode);
+  const unknownTypes = [...types.entries()]
+    .filter(([, type]) => type > InodeType.device)
+    .map(([inode, type]) => ({ inode, type, path: paths.get(inode) }));
+  return { ...recognised, target, replayed, problems, unlisted, unknownTypes };
+}
+
+/** Repairs the disk of a verdict until it checks clean. */
+export function repairDisk(disk: Disk, options: CheckOptions = {}): void {
+  for (let round = 1; ; round++) {
+    const findings = new Findings();
+    survey(disk, options, findings);
+    const { problems } = findings;
+    if (problems.length === 0) return;
+    if (round === MAX_ROUNDS) {
+      throw new FailureError(
+        `the image cannot be repaired: ${counted(problems.length, 'problem')} would remain, such as ${problems[0].code}`,
+        'It is unchanged. Take out what can be read with xv6 fs get.',
+      );
+    }
+    findings.repairFirstStep();
+  }
+}
+
+function survey(
+  disk: Disk,
+  { declaredTypes = [] }: CheckOptions,
+  findings: Findings,
+): { types: Int16Array; paths: ReadonlyMap<number, string> } {
+  const types = checkTypes(disk, declaredTypes, findings);
+  const tree = new TreeCheck(disk, types, findings);
+  tree.run(checkBlocks(disk, types, findings));
+  return { types, paths: tree.paths };
+}

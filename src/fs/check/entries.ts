@@ -1,0 +1,70 @@
+// Each directory's entries, taken one directory at a time.
+import type { ByteString } from '../../bytes.js';
+import { shown } from '../../text.js';
+import { addEntry, type DirectoryEntry, entriesIn, isDotName, isLegalName, writeEntry } from '../directory.js';
+import { ENTRY_BYTES, InodeType } from '../format.js';
+import type { Inode, Pointer } from '../inode.js';
+import { noRoom } from './problems.js';
+
+export const DOTS = ['.', '..'];
+
+export interface Entry extends DirectoryEntry {
+  /** The disk block that holds it. */
+  readonly block: number;
+}
+
+export interface Directory {
+  readonly inode: Inode;
+  /** "." and "..", where they are in their places. */
+  readonly dots: readonly (Entry | undefined)[];
+  readonly others: readonly Entry[];
+}
+
+/** `isRead` marks the blocks that some directory has had, so that sharing them cannot multiply the work. */
+export function readDirectory(inode: Inode, data: readonly Pointer[], isRead: Set<number>): Directory {
+  const { disk, claimedSize } = inode;
+  const dots: (Entry | undefined)[] = [undefined, undefined];
+  const others: Entry[] = [];
+  for (const { block, index } of data) {
+    const base = index * disk.blockBytes;
+    if (base >= claimedSize || isRead.has(block)) continue;
+    isRead.add(block);
+    for (const entry of entriesIn(disk.block(block).subarray(0, claimedSize - base), base)) {
+      const position = entry.offset / ENTRY_BYTES;
+      if (DOTS[position] === entry.name) dots[position] = { ...entry, block };
+      else others.push({ ...entry, block });
+    }
+  }
+  return { inode, dots, others };
+}
+
+/** Whether the entry counts as a name of an inode that is in use. */
+export const isLink = ({ name, number }: Entry, types: Int16Array): boolean =>
+  !isDotName(name) && (types[number] ?? InodeType.free) !== InodeType.free;
+
+export function faultInName(name: ByteString, earlier: ReadonlySet<ByteString>): string | undefined {
+  if (!isLegalName(name)) return name === '' ? 'the name is empty' : `the name "${shown(name)}" has a slash`;
+  return earlier.has(name) ? 'an earlier entry has the same name' : undefined;
+}
+
+/** A name for an inode that is not in `taken`, which gains it. */
+export function freshName(number: number, taken: Set<ByteString>): ByteString {
+  let name = `inode${number}`;
+  // Starting from the count of names skips those that were made before.
+  for (let suffix = taken.size; taken.has(name); suffix++) name = `i${number}.${suffix}`;
+  taken.add(name);
+  return name;
+}
+
+export const clearEntry = (directory: Inode, { offset }: Entry): void =>
+  void writeEntry(directory, { name: '', number: 0, offset });
+
+/** Writes "." and "..", and moves any other entry that has their place. */
+export function writeDots({ inode, others }: Directory, parent: Inode): void {
+  const isWritten = [inode, parent].every(({ number }, i) =>
+    writeEntry(inode, { name: DOTS[i], number, offset: i * ENTRY_BYTES }),
+  );
+  const displaced = others.filter(({ offset }) => offset < DOTS.length * ENTRY_BYTES);
+  if (!isWritten || !displaced.every((entry) => addEntry(inode, entry.name, entry)))
+    throw noRoom(`for the entries of directory ${inode.number}`);
+}

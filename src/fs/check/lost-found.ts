@@ -1,0 +1,46 @@
+import { type ByteString, roundUp } from '../../bytes.js';
+import { addEntry, lookUp, namesIn, writeEntry } from '../directory.js';
+import type { Disk } from '../disk.js';
+import { FileSystem } from '../file-system.js';
+import { ENTRY_BYTES, InodeType } from '../format.js';
+import type { Inode } from '../inode.js';
+import { freshName } from './entries.js';
+import { noRoom } from './problems.js';
+
+/** As in OSTEP's project. Those after the first have a number. */
+const NAME = 'lost_found';
+
+/** Gives names to inodes that have none. Link counts and ".." are left to later steps. */
+export class LostFound {
+  private readonly fs: FileSystem;
+  private opened = 0;
+  private current?: { directory: Inode; names: Set<ByteString> };
+
+  constructor(disk: Disk) {
+    this.fs = new FileSystem(disk);
+  }
+
+  adopt(inode: Inode): void {
+    const { root, disk } = this.fs;
+    if (!this.current || this.current.directory.size === disk.maxFileBytes) {
+      const directory = this.openNext() ?? root;
+      this.current = { directory, names: new Set(namesIn(directory)) };
+    }
+    const { directory, names } = this.current;
+    const entry = { name: freshName(inode.number, names), number: inode.number };
+    const offset = roundUp(directory.size, ENTRY_BYTES);
+    if (directory !== root && writeEntry(directory, { ...entry, offset })) return;
+    if (!addEntry(root, entry.name, inode)) throw noRoom(`to name inode ${inode.number}`);
+  }
+
+  /** Undefined if there is no room for another. */
+  private openNext(): Inode | undefined {
+    const { root, disk } = this.fs;
+    root.links = Math.max(1, root.links);
+    for (;;) {
+      const name = ++this.opened === 1 ? NAME : `${NAME}${this.opened}`;
+      const found = lookUp(root, name) ?? this.fs.create({ directory: root, name }, InodeType.directory);
+      if (!found || (found.isDirectory && found.size < disk.maxFileBytes)) return found;
+    }
+  }
+}

@@ -1,0 +1,86 @@
+// Which file layout an image has. Only a file of more than 11 blocks reads differently in the two, so only such a file
+// can tell.
+import { InputError } from '../errors.js';
+import { Disk } from './disk.js';
+import { DIRECT_BLOCKS, FILE_LAYOUTS, type FileLayout, ROOT_INODE, withFileLayout } from './format.js';
+import { Inode, inodesInUse } from './inode.js';
+
+/** What is known from outside the image. */
+export interface LayoutClues {
+  readonly asked?: FileLayout;
+  /** A tree's fs.h. It has no `layout` if it declares one that we do not know. */
+  readonly header?: { readonly label: string; readonly declares: string; readonly layout?: FileLayout };
+}
+
+export interface Recognised {
+  readonly disk: Disk;
+  readonly fileLayout: FileLayout;
+  /** `assumed`: nothing tells, and every file in the image reads the same either way. */
+  readonly layoutFrom: 'flag' | 'image' | 'header' | 'assumed';
+}
+
+export const SHARED_BLOCKS = DIRECT_BLOCKS['big-file'];
+const ASK = `Give ${FILE_LAYOUTS.map((name) => `--layout ${name}`).join(' or ')}.`;
+
+/** How a large file reads in one layout: how many of its blocks are there, and whether that is all, and no more. */
+interface Reading {
+  readonly found: number;
+  readonly isWhole: boolean;
+}
+
+export function declaredLayout({ asked, header }: LayoutClues): FileLayout | undefined {
+  if (asked || !header || header.layout) return asked ?? header?.layout;
+  throw new InputError(
+    `${header.label} declares ${header.declares}, which is neither the standard layout of an inode nor the big-file one`,
+    `Use the tree's own mkfs and kernel. If the image is not that tree's: ${ASK}`,
+  );
+}
+
+/** Refuses an image whose files could be misread. */
+export function recogniseLayout(raw: Disk, label: string, clues: LayoutClues): Recognised {
+  const disks = FILE_LAYOUTS.map((name) => new Disk(raw.bytes, withFileLayout(raw.layout, name), raw.fetch));
+  const as = (fileLayout: FileLayout, layoutFrom: Recognised['layoutFrom']): Recognised => ({
+    disk: disks[FILE_LAYOUTS.indexOf(fileLayout)],
+    fileLayout,
+    layoutFrom,
+  });
+  const witnesses = [...inodesInUse(raw)]
+    .filter((inode) => lengthOf(inode) > SHARED_BLOCKS && inode.probe(SHARED_BLOCKS - 1) !== 0)
+    .map(({ number }) => disks.map((disk) => read(new Inode(disk, number))));
+
+  const proven = FILE_LAYOUTS.filter((_, i) => witnesses.some((each) => each[i].isWhole && !each[1 - i].isWhole));
+  const { asked } = clues;
+  if (asked && proven.length === 1 && proven[0] !== asked) {
+    throw new InputError(
+      `${label} has the ${proven[0]} layout, and would be misread as ${asked}`,
+      'Leave out --layout.',
+    );
+  }
+  if (asked) return as(asked, 'flag');
+  if (proven.length === 1) return as(proven[0], 'image');
+  const declared = declaredLayout(clues);
+  if (declared) return as(declared, 'header');
+  if (witnesses.length === 0) return as('standard', 'assumed');
+
+  // Every large file is damaged, or reads whole both ways.
+  const likely = FILE_LAYOUTS.find((_, i) => witnesses.every((each) => each[i].found > each[1 - i].found));
+  if (likely) return as(likely, 'image');
+  throw new InputError(
+    `the layout of ${label} is ambiguous: its large files do not show whether an inode has 12 direct blocks, or 11 and a doubly indirect one`,
+    `${ASK} An image with another NDIRECT needs the mkfs and the kernel of its own tree.`,
+  );
+}
+
+/** In blocks. The original mkfs can leave the root's last block out. */
+const lengthOf = (inode: Inode): number =>
+  Math.ceil(inode.claimedSize / inode.disk.blockBytes) - Number(inode.number === ROOT_INODE);
+
+function read(inode: Inode): Reading {
+  const length = lengthOf(inode);
+  // One block more than the largest standard file is enough to tell.
+  const examined = Math.min(length, DIRECT_BLOCKS.standard + inode.disk.blockBytes / 4 + 1);
+  let found = 0;
+  for (let index = 0; index < examined; index++) if (inode.probe(index)) found++;
+  // A write that failed may have left one block past the end.
+  return { found, isWhole: found === examined && !inode.probe(length + 1) };
+}

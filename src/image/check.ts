@@ -1,0 +1,40 @@
+import { checkImage, repairDisk, type Verdict } from '../fs/check/check.js';
+import type { Problem } from '../fs/check/problems.js';
+import type { FileLayout } from '../fs/format.js';
+import { ImageFile } from '../host/image-file.js';
+import { findClues } from '../host/tree-headers.js';
+import type { TargetName } from '../targets/index.js';
+import { unchangedSince } from './edit.js';
+import { type ImageOptions, stampOf } from './open.js';
+
+export interface CheckReport {
+  image: string;
+  target: TargetName;
+  layout: FileLayout;
+  /** The blocks of a committed transaction in the log, which were applied before the check. */
+  logBlocksApplied: number;
+  /** What was found, before any repair. */
+  problems: Problem[];
+  /** Problems that are too many of their kind to list. */
+  unlisted: number;
+  unknownTypes: Verdict['unknownTypes'];
+  /** Whether the file was rewritten, and now checks clean. */
+  repaired: boolean;
+}
+
+export async function fsCheck(options: ImageOptions & { repair?: boolean }): Promise<CheckReport> {
+  const { image } = options;
+  const stamp = await stampOf(image);
+  return ImageFile.use(image, async (file) => {
+    const clues = { ...(await findClues(image, options.layout)), fetch: file.fetch };
+    const verdict = checkImage(file.bytes, file.label, clues);
+    const { disk, problems, unlisted, unknownTypes } = verdict;
+    const repaired = options.repair === true && problems.length > 0;
+    if (repaired) {
+      repairDisk(disk, clues);
+      await file.save(disk, unchangedSince(image, stamp));
+    }
+    const found = { target: verdict.target.name, layout: verdict.fileLayout, logBlocksApplied: verdict.replayed };
+    return { image, ...found, problems, unlisted, unknownTypes, repaired };
+  });
+}

@@ -1,0 +1,54 @@
+import { stat } from 'node:fs/promises';
+import { type ByteString, guestText } from '../bytes.js';
+import { InputError } from '../errors.js';
+import type { FileSystem } from '../fs/file-system.js';
+import { InodeType } from '../fs/format.js';
+import type { Mounted } from '../fs/mount.js';
+import type { Named } from '../fs/walk.js';
+import { ImageFile } from '../host/image-file.js';
+import type { LayoutOption } from '../host/tree-headers.js';
+import { printable, shown } from '../text.js';
+
+/** What every `fs` command takes. */
+export interface ImageOptions extends LayoutOption {
+  image: string;
+}
+
+export type Kind = 'directory' | 'file' | 'device' | 'unknown';
+
+export const kindOf = (type: number): Kind =>
+  (['directory', 'file', 'device'] as const).find((kind) => InodeType[kind] === type) ?? 'unknown';
+
+/** A committed log is applied in memory. The file is not changed. */
+export const withImage = <T>(options: ImageOptions, work: (mounted: Mounted) => T | Promise<T>): Promise<T> =>
+  ImageFile.use(options.image, async (file) => work(await file.mount(options)));
+
+/** A path's names from the root. As in a shell, ".." takes back the name before it. */
+export function namesOf(path: string): ByteString[] {
+  const names: ByteString[] = [];
+  for (const name of guestText(path).split('/')) {
+    if (name === '..') names.pop();
+    else if (name !== '' && name !== '.') names.push(name);
+  }
+  return names;
+}
+
+export const pathOf = (names: readonly ByteString[]): string => `/${shown(names.join('/'))}`;
+
+export function existing(fs: FileSystem, path: string): Named {
+  const names = namesOf(path);
+  const inode = fs.find(names.join('/'));
+  if (!inode) throw new InputError(`${pathOf(names)} is not in the image`, 'xv6 fs ls lists what is.');
+  return { names, inode };
+}
+
+/** Something that changes when a file is written or replaced. */
+export async function stampOf(path: string): Promise<string | undefined> {
+  const stats = await stat(path, { bigint: true }).catch(() => undefined);
+  return stats && `${stats.dev} ${stats.ino} ${stats.mtimeNs}`;
+}
+
+export async function refuseToOverwrite(image: string, path: string): Promise<void> {
+  if ((await stampOf(path)) === (await stampOf(image)))
+    throw new InputError(`${printable(path)} is the image itself, and would be overwritten`, 'Choose another path.');
+}

@@ -1,0 +1,48 @@
+import { concat, hostText } from '../bytes.js';
+import { InputError } from '../errors.js';
+import { InodeType } from '../fs/format.js';
+import { below, type Named } from '../fs/walk.js';
+import { existing, type ImageOptions, type Kind, kindOf, pathOf, withImage } from './open.js';
+
+export interface ListOptions extends ImageOptions {
+  /** Default: the root. */
+  path?: string;
+  recursive?: boolean;
+}
+
+export interface ListedFile {
+  path: string;
+  kind: Kind;
+  /** The number on the disk, which is all that is known of an unknown kind. */
+  type: number;
+  inode: number;
+  links: number;
+  size: number;
+  /** Of a device. */
+  major?: number;
+  minor?: number;
+}
+
+/** What a directory holds, in its order and without "." and ".."; or the one file at the path. */
+export const fsList = (options: ListOptions): Promise<{ entries: ListedFile[] }> =>
+  withImage(options, ({ fs }) => {
+    const top = existing(fs, options.path ?? '/');
+    return { entries: (top.inode.isDirectory ? below(top, options.recursive ?? false) : [top]).map(listed) };
+  });
+
+function listed({ names, inode }: Named): ListedFile {
+  const { type, number, links, size, major, minor } = inode;
+  const device = type === InodeType.device && { major, minor };
+  return { path: `/${hostText(names.join('/'))}`, kind: kindOf(type), type, inode: number, links, size, ...device };
+}
+
+export function contentsOf({ names, inode }: Named): Uint8Array {
+  const kind = kindOf(inode.type);
+  if (kind === 'directory' || kind === 'device')
+    throw new InputError(`${pathOf(names)} is a ${kind}`, 'Name a file. xv6 fs ls describes it.');
+  return inode.read();
+}
+
+/** The bytes of the files, one after another. */
+export const fsCat = (options: ImageOptions & { paths: readonly string[] }): Promise<Uint8Array> =>
+  withImage(options, ({ fs }) => concat(options.paths.map((path) => contentsOf(existing(fs, path)))));
