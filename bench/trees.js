@@ -5,6 +5,7 @@ import { readKernel } from '../dist/boot/kernel-file.js';
 import { findBuiltTree } from '../dist/boot/tree.js';
 import { build, doctor } from '../dist/index.js';
 import { here, HOST, PROGRAMS, report, scratch, timed, timedWithMemory, xv6 } from './measure.js';
+import { mkfsWork } from './mkfs.js';
 
 const MAX_MEGABYTES = 400;
 /** The CPUs of the row `smp`, and the ratios to QEMU that we aim for, by architecture. */
@@ -26,7 +27,7 @@ async function added(tree, source) {
   return ['--add', programs[0].path];
 }
 
-/** Each gives the pieces of work of a row. Without `shows`, the engines must print the same. */
+/** Each gives the pieces of work of a row. Without `shows`, the engines must print the same. A `race` has its own baseline. */
 export const ROWS = {
   usertests: (tree) => [{ ...usertests(tree, 1), limit: tree.aims.usertests }],
   smp: (tree) => [{ ...usertests(tree, tree.aims.cpus), limit: tree.spins ? tree.aims.spinningSmp : tree.aims.smp }],
@@ -47,6 +48,7 @@ export const ROWS = {
     },
   ],
   memory: (tree) => [{ ...usertests(tree, 1), isMemory: true }],
+  mkfs: mkfsWork,
 };
 
 async function openTree(folder) {
@@ -64,7 +66,16 @@ function median(values) {
 }
 
 /** `measured` has our runs by their flags, so that the row `memory` need not repeat those of `usertests`. */
-function benchWork({ folder }, { title, flags, shows, limit, isMemory }, runs, measured) {
+function benchWork({ folder }, { title, flags, shows, limit, isMemory, race }, runs, measured) {
+  const name = basename(folder);
+  if (race) {
+    const pairs = Array.from({ length: runs }, race);
+    return reportTimes(
+      [name, title],
+      [0, 1].map((side) => pairs.map((pair) => pair[side])),
+      limit,
+    );
+  }
   const command = (engine) => xv6('boot', folder, '--engine', engine, '--timeout', '3600', ...flags);
   const known = isMemory && measured.get(String(flags));
   const [ours, qemu] = [known || [], []];
@@ -76,13 +87,16 @@ function benchWork({ folder }, { title, flags, shows, limit, isMemory }, runs, m
   const wrong = [...ours, ...qemu].find(({ stdout }) => (shows ? !stdout.includes(shows) : stdout !== ours[0].stdout));
   if (wrong) throw new Error(`${title} went wrong in ${folder}:\n${wrong.stdout.slice(-500)}`);
 
-  const name = basename(folder);
   if (isMemory) {
     const megabytes = median(ours.map((run) => run.megabytes));
     return report([name, `peak memory of ${title}`, '', ''], megabytes, 0, MAX_MEGABYTES, ' MB');
   }
-  const seconds = [ours, qemu].map((each) => median(each.map((run) => run.milliseconds)) / 1000);
-  report([name, title, ...seconds.map((time) => `${time.toFixed(2)} s`)], seconds[0] / seconds[1], 2, limit, '×');
+  reportTimes([name, title], [ours, qemu], limit);
+}
+
+function reportTimes(cells, sides, limit) {
+  const seconds = sides.map((each) => median(each.map((run) => run.milliseconds)) / 1000);
+  report([...cells, ...seconds.map((time) => `${time.toFixed(2)} s`)], seconds[0] / seconds[1], 2, limit, '×');
 }
 
 export async function benchTrees({ trees, rows, runs }) {
