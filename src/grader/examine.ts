@@ -114,6 +114,13 @@ function checkFit({ kernel, target }: Builder, { assignment, tests }: Examinatio
         'For a tree, add a program that makes the check and prints the result.',
       );
     }
+    if (kernel === 'builtin' && test.crashSweep) {
+      throw assignment.refuse(
+        [...at, 'crashSweep'],
+        '"crashSweep" needs the kernel of a tree: the built-in one has no disk driver',
+        'Set "kernel: tree".',
+      );
+    }
     const unknown = kernel === 'builtin' && test.syscalls.find((name) => !known.includes(name));
     if (unknown)
       throw assignment.refuse(

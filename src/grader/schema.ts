@@ -26,6 +26,10 @@ const test = z.strictObject({
     .optional()
     .describe('Paths on the disk afterwards: the exact contents, true if it must exist, or false if it must not.'),
   syscalls: oneOrMore.optional().describe('System calls that some program other than init and sh must make.'),
+  crashSweep: z
+    .boolean()
+    .optional()
+    .describe("For a tree's kernel: after a power cut at any disk write and a reboot, the disk must check clean."),
   cpus: cpus.optional().describe("For a tree's kernel."),
   seeds: z.int().min(1).max(10_000).optional().describe('It must pass with every seed from 0 to this, less one.'),
   timeout: timeout.optional().describe('In seconds of guest time, the boot included.'),

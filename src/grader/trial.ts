@@ -1,8 +1,9 @@
 // One test with one seed, from a fresh disk to a verdict. The pool's workers run this.
 import { constants, copyFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { boot } from '../boot/boot.js';
+import { boot, type BootOptions } from '../boot/boot.js';
 import type { GuestResult } from '../boot/operation.js';
+import { sweepCrashes } from '../boot/sweep.js';
 import { type ByteString, guestText } from '../bytes.js';
 import { FailureError, InputError } from '../errors.js';
 import type { FileSystem } from '../fs/file-system.js';
@@ -45,8 +46,17 @@ export default async function runTrial(trial: Trial): Promise<TrialResult> {
   });
 }
 
+const bootOptionsOf = ({ test, target, image, kernel, cpus, seed }: Trial): BootOptions => ({
+  ...(kernel ? { kernel, cpus, seed } : { target }),
+  image,
+  commands: test.run,
+  input: test.stdin,
+  inputForPrograms: true,
+  timeout: test.timeout ?? DEFAULT_TIMEOUT[kernel ? 'tree' : 'builtin'],
+});
+
 async function runOn(disk: string, trial: Trial): Promise<TrialResult> {
-  const { test, kernel, cpus, seed } = trial;
+  const { test, kernel } = trial;
   const local = (text: string): string =>
     text.replaceAll(`${dirname(disk)}/`, '').replaceAll(`${dirname(trial.image)}/`, '');
   const calls = new CallLog();
@@ -56,12 +66,8 @@ async function runOn(disk: string, trial: Trial): Promise<TrialResult> {
   let result: GuestResult;
   try {
     result = await boot({
-      ...(kernel ? { kernel, cpus, seed } : { target: trial.target }),
+      ...bootOptionsOf(trial),
       image: disk,
-      commands: test.run,
-      input: test.stdin,
-      inputForPrograms: true,
-      timeout: test.timeout ?? DEFAULT_TIMEOUT[kernel ? 'tree' : 'builtin'],
       save: test.files !== undefined,
       onSyscall: !kernel || needsCalls(test) ? calls.record : undefined,
       onOutput(bytes) {
@@ -80,7 +86,7 @@ async function runOn(disk: string, trial: Trial): Promise<TrialResult> {
   if (flood.signal.aborted)
     return { verdict: 'timeout', reason: 'it was stopped after 1 MiB of output', output: visibleText(output) };
 
-  const failure = await judge(result, output, calls, test, disk);
+  const failure = (await judge(result, output, calls, test, disk)) ?? (await judgeCrashes(trial));
   const { guestSeconds } = result;
   if (!failure) return { verdict: 'passed', guestSeconds };
   const absent = kernel && notStarted(test, output);
@@ -111,6 +117,19 @@ async function judge(
     checkCalls(test, calls) ??
     (test.files && (await onDisk(disk, (fs) => checkFiles(test, fs))));
   return mismatch && { verdict: 'wrong-output', ...mismatch };
+}
+
+async function judgeCrashes(trial: Trial): Promise<(Mismatch & Pick<TrialResult, 'verdict'>) | undefined> {
+  if (!trial.test.crashSweep) return undefined;
+  try {
+    const { reason } = await sweepCrashes({ ...bootOptionsOf(trial), maxFailures: 1 });
+    return reason === undefined ? undefined : { verdict: 'wrong-output', reason };
+  } catch (error) {
+    // The student's mkfs made the disk.
+    if (error instanceof InputError || error instanceof FailureError)
+      return { verdict: 'build-error', reason: error.message };
+    throw error;
+  }
 }
 
 async function onDisk(

@@ -1,8 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { boot, fsCheck, sweepCrashes } from '../../dist/index.js';
-import { words } from '../../dist/bytes.js';
-import { blank, saved, write } from '../fs/sample.js';
+import { blank, saved, stagedChange, write } from '../fs/sample.js';
 import { cli, folder } from '../support/host.js';
 import { open, treeOf } from '../support/image.js';
 import { tinyKernel } from './tiny-kernel.js';
@@ -48,16 +47,10 @@ describe('--crash-after-writes', () => {
 });
 
 describe('a sweep', () => {
-  // Making an empty file changes two blocks. Their new contents, and a log header for them, wait in free blocks.
-  const [before, after] = [blank(), blank()];
-  write(after, 'f', '');
-  const { inodeStart, dataStart } = before.disk.layout;
-  before.disk.block(500).set(after.disk.block(inodeStart));
-  before.disk.block(501).set(after.disk.block(dataStart));
-  before.disk.block(502).set(words(2, inodeStart, dataStart));
+  const { before, throughLog, pastLog } = stagedChange();
   const image = saved(before);
-  const logged = { kernel, image, commands: ['copy 500 3', 'copy 501 4', 'copy 502 2', 'recover'], after: ['recover'] };
-  const bypassed = { kernel, image, commands: [`copy 500 ${inodeStart}`, `copy 501 ${dataStart}`] };
+  const logged = { kernel, image, commands: throughLog, after: ['recover'] };
+  const bypassed = { kernel, image, commands: pastLog };
 
   it('passes a change that goes through the log, and leaves the image alone', async () => {
     const report = await sweepCrashes(logged);

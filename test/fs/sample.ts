@@ -1,4 +1,5 @@
 import { writeFileSync } from 'node:fs';
+import { words } from '../../dist/bytes.js';
 import { entriesIn, writeEntry } from '../../dist/fs/directory.js';
 import { FileSystem } from '../../dist/fs/file-system.js';
 import { InodeType, planLayout } from '../../dist/fs/format.js';
@@ -44,6 +45,24 @@ export function sample(target = 'riscv', fileLayout = 'standard') {
   fs.link(fs.placeOf('a/link'), fs.find('small'));
   fs.create(fs.placeOf('console'), InodeType.device, 1, 2);
   return fs;
+}
+
+/**
+ * Making an empty file changes two blocks. On the disk `before`, their new contents and a log header for them wait in free
+ * blocks, for commands of the tiny kernel to put in place.
+ */
+export function stagedChange() {
+  const [before, after] = [blank(), blank()];
+  write(after, 'f', '');
+  const { inodeStart, dataStart } = before.disk.layout;
+  before.disk.block(500).set(after.disk.block(inodeStart));
+  before.disk.block(501).set(after.disk.block(dataStart));
+  before.disk.block(502).set(words(2, inodeStart, dataStart));
+  return {
+    before,
+    throughLog: ['copy 500 3', 'copy 501 4', 'copy 502 2', 'recover'],
+    pastLog: [`copy 500 ${inodeStart}`, `copy 501 ${dataStart}`],
+  };
 }
 
 export function saved(fs, image = folder()('fs.img')) {

@@ -3,6 +3,7 @@ import { createServer } from 'node:net';
 import { describe, expect, it } from 'vitest';
 import { boot, buildTree, test } from '../../dist/index.js';
 import { hasSandbox } from '../../dist/toolchain/sandbox.js';
+import { stagedChange } from '../fs/sample.js';
 import { cli, folder, has, program } from '../support/host.js';
 import { assignment, makefile, standInToolchain, tinyTree, verdictsOf } from './support.js';
 
@@ -123,6 +124,19 @@ describe.skipIf(!canMake)('a tree', () => {
   ])('that does not build gets no points, case %#', async (files, message, rest = {}) =>
     expect(await examine(files, ECHO, rest)).toMatchObject({ score: 0, buildErrors: [expect.stringMatching(message)] }),
   );
+
+  it('fails a crash sweep if a power cut can damage its disk', async () => {
+    const { before, pastLog } = stagedChange();
+    const tests = {
+      harmless: { run: 'store text', crashSweep: true },
+      unswept: { run: pastLog, files: { f: '' } },
+      swept: { run: pastLog, files: { f: '' }, crashSweep: true },
+    };
+    const report = await examine({ disk: before.disk.bytes }, tests);
+    expect(Object.values(verdictsOf(report))).toEqual(['passed', 'passed', 'wrong-output']);
+    expect(report.tests[2].reason).toMatch(/^after a crash at disk write 1 of 2, .*lost-inode/);
+    await expect(examine({}, tests, { kernel: 'builtin' })).rejects.toThrow('"crashSweep" needs the kernel of a tree');
+  });
 
   it('cannot be asked for a status', () =>
     expect(examine({}, { a: { run: 'echo', status: 0 } }, { target: 'riscv' })).rejects.toThrow(
