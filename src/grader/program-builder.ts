@@ -11,7 +11,7 @@ import { pack } from '../mkfs/pack.js';
 import { getTarget, type Target } from '../targets/index.js';
 import { printable } from '../text.js';
 import { versionFrom } from '../toolchain/gnu.js';
-import { confine } from '../toolchain/sandbox.js';
+import { confine, limit, locate } from '../toolchain/sandbox.js';
 import { isCSource, MAX_SOURCE_BYTES, targetOfSources } from '../toolchain/sources.js';
 import { findToolchain } from '../toolchain/toolchain.js';
 import { Workshop } from '../toolchain/workshop.js';
@@ -20,8 +20,8 @@ import type { Builder, Built, HostFacts } from './builder.js';
 import { overwrite } from './submission.js';
 
 const MAX_PROGRAMS = 100;
-/** Of the processor's time, which does not grow with the host's load. */
-const COMPILER_SECONDS = 20;
+/** The processor's time does not grow with the host's load. */
+const TOOL_LIMITS = { cpuSeconds: 20, fileBytes: 16 * 2 ** 20 };
 const NEEDED_TO_BOOT = ['init', 'sh'];
 
 export async function programBuilder(
@@ -44,12 +44,15 @@ export async function programBuilder(
     if ((await sizeOfFile(path)) <= MAX_SOURCE_BYTES) readable.push(path);
   const target = getTarget(assignment.target ?? (await targetOfSources(readable)));
 
-  const { compile, remedy } = findToolchain(target, host.toolchain);
+  const { compile, link, remedy } = findToolchain(target, host.toolchain);
   const name = host.toolchain === undefined ? 'clang' : basename(compile[0]);
   const version = await host.once(name, () =>
     versionFrom([...compile, name === 'clang' ? '-dumpversion' : '-dumpfullversion']),
   );
   if (!version) throw new HostError(`cannot run ${printable(compile[0])}`, remedy);
+  // Behind its guard, a tool that is missing would look like an error of the student's.
+  if (host.toolchain !== undefined && !(await locate(link[0])))
+    throw new HostError(`cannot run ${printable(link[0])}`, remedy);
 
   async function build(): Promise<Built> {
     if (sources.length > MAX_PROGRAMS)
@@ -83,12 +86,9 @@ async function compileAll(
   // No path of this run may reach a report.
   const local = (text: string): string => text.replaceAll(`${folder}/`, '').replace(/\S*\/xv6-\w{6}\/(\d+\/)?/g, '');
   await Workshop.use(target, prefix, async (workshop) => {
-    workshop.beforeCompiler = await confine({
-      writable: [folder, workshop.folder],
-      readable: [USERLAND_SOURCES],
-      tools: [compiler],
-      cpuSeconds: COMPILER_SECONDS,
-    });
+    const places = { writable: [folder, workshop.folder], readable: [USERLAND_SOURCES], tools: [compiler] };
+    // The linker reads only what the compiler made, and its threads need more address space the more cores there are.
+    workshop.guards = { compile: await confine({ ...places, ...TOOL_LIMITS }), link: limit(TOOL_LIMITS) };
     for (const source of sources) {
       try {
         const path = join(folder, source);

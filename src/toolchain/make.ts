@@ -3,6 +3,7 @@ import { mkdir, realpath, writeFile } from 'node:fs/promises';
 import { delimiter, join } from 'node:path';
 import { execa } from 'execa';
 import { HostError } from '../errors.js';
+import { MAX_IMAGE_BYTES } from '../fs/format.js';
 import { inScratch } from '../host/scratch.js';
 import type { CourseTree } from './course-tree.js';
 import type { Relaxation } from './relaxations.js';
@@ -44,7 +45,7 @@ async function runWith(scratch: string, request: MakeRequest): Promise<MakeResul
 
   const tools = ['make', 'perl', 'gcc', `${prefix}gcc`];
   const [program, ...args] = [
-    ...(isConfined ? await confine({ writable: [cwd, scratch], tools }) : []),
+    ...(isConfined ? await confine({ writable: [cwd, scratch], tools, fileBytes: MAX_IMAGE_BYTES }) : []),
     ...['make', '--silent', '--no-print-directory', ...flags, '-f', tree.makefile, '-f', join(scratch, 'xv6.mk')],
     // Some Makefiles ask QEMU for its version, whatever the goal.
     ...[`TOOLPREFIX=${prefix}`, 'QEMU=true', ...tree.goals],

@@ -7,8 +7,7 @@ import type { Command } from './toolchain.js';
 /** No home folder is among them, so a Makefile cannot read the staff's tests or another submission. */
 const SYSTEM_PATHS = '/usr /bin /sbin /lib /lib32 /lib64 /etc/alternatives /etc/ld.so.cache /nix/store'.split(' ');
 
-/** No core dump, 1 GiB in a file (in blocks of 512 bytes), and 2 GiB in a process (in KiB). Not every host has each. */
-const LIMITS = ['-c 0', '-f 2097152', '-v 2097152'];
+const MAX_PROCESS_BYTES = 2 * 2 ** 30;
 
 const isolated = (readable: readonly string[]): Command => [
   'bwrap',
@@ -35,23 +34,37 @@ export async function locate(program: string): Promise<string | undefined> {
   return undefined;
 }
 
-export interface Confinement {
+/** For each process. A host that lacks a limit goes without it. */
+export interface Limits {
+  readonly fileBytes: number;
+  readonly cpuSeconds?: number;
+  readonly memoryBytes?: number;
+}
+
+export interface Confinement extends Omit<Limits, 'memoryBytes'> {
   readonly writable: readonly string[];
   readonly readable?: readonly string[];
   /** Programs that it runs, which may be installed outside the system's folders. */
   readonly tools: readonly string[];
-  /** For each process. */
-  readonly cpuSeconds?: number;
 }
 
-/** What goes before a command to confine it. A command that a limit kills ends with a status, as any failure does. */
-export async function confine(confinement: Confinement): Promise<string[]> {
-  const { cpuSeconds } = confinement;
-  const limits = [...LIMITS, ...(cpuSeconds ? [`-t ${cpuSeconds}`] : [])];
-  const script = `${limits.map((limit) => `ulimit ${limit} 2>/dev/null;`).join(' ')} "$@"; exit $?`;
-  if (process.platform === 'win32') return [];
-  return ['/bin/sh', '-c', script, 'sh', ...((await hasSandbox()) ? await sandbox(confinement) : [])];
+/** What goes before a command to limit it. A command that a limit kills ends with a status, as any failure does. */
+export function limit({ fileBytes, cpuSeconds, memoryBytes }: Limits): string[] {
+  const flags = [
+    '-c 0',
+    `-f ${fileBytes / 512}`,
+    cpuSeconds && `-t ${cpuSeconds}`,
+    memoryBytes && `-v ${memoryBytes / 1024}`,
+  ];
+  const settings = flags.filter(Boolean).map((flag) => `ulimit ${flag} 2>/dev/null; `);
+  return process.platform === 'win32' ? [] : ['/bin/sh', '-c', `${settings.join('')}"$@"; exit $?`, 'sh'];
 }
+
+/** What goes before a command to limit it, and to have it see no network and no other files where that can be done. */
+export const confine = async (confinement: Confinement): Promise<string[]> => [
+  ...limit({ ...confinement, memoryBytes: MAX_PROCESS_BYTES }),
+  ...((await hasSandbox()) ? await sandbox(confinement) : []),
+];
 
 async function sandbox({ writable, tools, readable: given }: Confinement): Promise<Command> {
   const readable = new Set(given);

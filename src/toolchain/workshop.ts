@@ -9,9 +9,11 @@ import type { Target } from '../targets/index.js';
 import { markedEncoding, printable } from '../text.js';
 import { targetHeaders } from './headers.js';
 import { isCSource, MAX_SOURCE_BYTES, programName } from './sources.js';
-import { type Command, findToolchain, type Toolchain } from './toolchain.js';
+import { findToolchain, type Toolchain } from './toolchain.js';
 
 const TOOL_SECONDS = 120;
+/** A guard adds the number of the signal that killed its tool to this. */
+const KILLED_ABOVE = 128;
 
 // prettier-ignore
 const COMPILER_FLAGS = [
@@ -34,10 +36,12 @@ export interface CompiledProgram {
   readonly warnings: string;
 }
 
+type Tool = 'compile' | 'link';
+
 /** A toolchain and a scratch folder, set up for one target. */
 export class Workshop {
-  /** Goes before the compiler's command, to confine it. */
-  beforeCompiler: readonly string[] = [];
+  /** What goes before each tool's command, to confine it. */
+  guards: Record<Tool, readonly string[]> = { compile: [], link: [] };
   private libcObjects?: Promise<string[]>;
   private scratchFolders = 0;
 
@@ -87,12 +91,7 @@ export class Workshop {
     const flags = ['-m', this.target.architecture.linkerEmulation, '-N', '-X', '--gc-sections', '-z', 'noexecstack'];
     const script = this.target.memory.hasPermissions ? 'two-segments.ld' : 'one-segment.ld';
     const inputs = ['-T', join(USERLAND_SOURCES, script), basename(object), ...(await this.libcObjects)];
-    const linker = await this.run(
-      this.toolchain.link,
-      [...flags, ...inputs, '-o', 'program'],
-      folder,
-      `${source} does not link`,
-    );
+    const linker = await this.run('link', [...flags, ...inputs, '-o', 'program'], folder, `${source} does not link`);
     // GNU ld remarks on every segment that is both writable and executable, which is how xv6 wants it.
     const remarks = linker.split('\n').filter((line) => !line.includes('RWX permissions'));
     const bytes = await readFile(join(folder, 'program'));
@@ -125,11 +124,11 @@ export class Workshop {
       this.isBundled ? '-fdebug-compilation-dir=.' : `-fdebug-prefix-map=${cwd}=.`,
       ...['-x', 'c', '-c', /^[-@]/.test(name) ? `./${name}` : name, '-o', object],
     ];
-    const [program, ...first] = [...this.beforeCompiler, ...this.toolchain.compile];
-    return { object, warnings: await this.run([program, ...first], args, cwd, `${source} does not compile`) };
+    return { object, warnings: await this.run('compile', args, cwd, `${source} does not compile`) };
   }
 
-  private async run([program, ...first]: Command, args: string[], cwd: string, failure: string): Promise<string> {
+  private async run(tool: Tool, args: string[], cwd: string, failure: string): Promise<string> {
+    const [program, ...first] = [...this.guards[tool], ...this.toolchain[tool]];
     const result = await execa(program, [...first, ...args], {
       cwd,
       env: { PWD: cwd },
@@ -148,6 +147,12 @@ export class Workshop {
       throw new HostError(
         `cannot run ${program}: ${result.code === 'ENOENT' ? 'not found' : (result.code ?? result.signal)}`,
         this.toolchain.remedy,
+      );
+    }
+    if (result.exitCode > KILLED_ABOVE) {
+      throw new FailureError(
+        `${printable(failure)} within the limits on time, memory and size`,
+        'Look for a macro that never ends, or a huge array that has initial values.',
       );
     }
     throw new FailureError(`${printable(failure)}:\n${result.all}`, remedyFor(result.all, this.target));

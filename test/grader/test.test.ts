@@ -6,6 +6,14 @@ import { formatReport, init, test, watch } from '../../dist/index.js';
 import { cli, folder, has, inProject, program, riscvProgram, XV6 } from '../support/host.js';
 import { assignment, verdictsOf } from './support.js';
 
+/** An environment with xv6 and these scripts on the PATH. */
+function withCommands(scripts = {}) {
+  const at = folder();
+  for (const [name, text] of Object.entries({ xv6: `exec "${process.execPath}" "${XV6}" "$@"`, ...scripts }))
+    writeFileSync(at(name), `#!/bin/sh\n${text}\n`, { mode: 0o755 });
+  return { PATH: `${at()}:${process.env.PATH}`, GITHUB_STEP_SUMMARY: '' };
+}
+
 const ACT = `switch (argv[1][0]) {
   case 'h': printf("right\\n"); for (;;) {}
   case 'f': for (static char line[4096];;) write(1, line, sizeof line);
@@ -49,6 +57,7 @@ describe('a folder of C files', () => {
     'my work/act.c': riscvProgram(ACT),
     'my work/mine.c': 'untouched',
     'my work/wc.c': 'int main( {',
+    'my work/zeros.c': 'char huge[20000000] = {1};',
   });
   let report;
   const named = (name) => report.tests.find((each) => each.name.includes(name));
@@ -57,12 +66,15 @@ describe('a folder of C files', () => {
   it('gets a verdict for each way to end', () => {
     expect(verdictsOf(report)).toEqual(pick(0));
     expect(report).toMatchObject({ score: 5.3, maxScore: 19.3, passed: false, kernel: 'builtin' });
-    expect(report.buildErrors).toEqual([expect.stringMatching(/^wc.c does not compile:\nwc.c:1:\d+: error/)]);
+    expect(report.buildErrors).toEqual([
+      expect.stringMatching(/^wc.c does not compile:\nwc.c:1:\d+: error/),
+      expect.stringMatching(/^zeros.c does not compile within the limits/),
+    ]);
     expect(named('crashes').notices[0]).toMatch(/killed in main/);
   });
 
   it('is left as it was', () => {
-    expect(readdirSync(at('my work'))).toEqual(['act.c', 'mine.c', 'wc.c']);
+    expect(readdirSync(at('my work'))).toEqual(['act.c', 'mine.c', 'wc.c', 'zeros.c']);
     expect(readFileSync(at('my work/mine.c'), 'utf8')).toBe('untouched');
   });
 
@@ -77,8 +89,8 @@ describe('a folder of C files', () => {
 
   it('replays a failure with one command', async () => {
     const { replay, diff } = named('bytes');
-    const script = `xv6() { "${process.execPath}" "${XV6}" "$@"; }; ${replay} --format tap --output report`;
-    const env = { GITHUB_STEP_SUMMARY: at('summary') };
+    const script = `${replay} --format tap --output report`;
+    const env = { ...withCommands(), GITHUB_STEP_SUMMARY: at('summary') };
     const { stdout, exitCode } = await execa('sh', ['-c', script], { cwd: at(), env, reject: false });
     expect([exitCode, stdout.includes(diff.replace(/^/gm, '      '))]).toEqual([1, true]);
     expect(readFileSync(at('report'), 'utf8')).toContain('1..1\n');
@@ -146,13 +158,25 @@ it('init makes an assignment that passes, and watch tests it again after a chang
   expect(seen).toEqual([10, expect.stringMatching(/:1: "tests" must be a list/)]);
 });
 
+it('the example for Slurm grades and merges', async () => {
+  // It runs each job at once, where Slurm would queue it.
+  const sbatch = `case "$*" in *--wrap=*) eval "\${2#--wrap=}"; exit;; esac
+    script=$(cat); export "\${5#--export=ALL,}"; shift 6
+    for i in $(seq $SHARDS); do SLURM_ARRAY_TASK_ID=$i SLURM_CPUS_PER_TASK=1 sh -c "$script" job "$@" >&2; done; echo 7`;
+  const at = folder({ 'xv6.yaml': assignment({ a: { run: 'p' } }), 'a b.zip': '', 'c.zip': '' });
+  await execa(inProject('examples/cluster/slurm.sh'), ['2', 'xv6.yaml', 'a b.zip', 'c.zip'], {
+    cwd: at(),
+    env: withCommands({ sbatch }),
+  });
+  expect(readFileSync(at('grades/scores.csv'), 'utf8')).toMatch(/\na b,0,1,build-error,0\r\nc,0,/);
+});
+
 it("the example's autograder writes Gradescope's results", async () => {
-  const at = folder({ 'bin/.keep': '' });
+  const at = folder();
   cpSync(inProject('examples/upper'), at('source'), { recursive: true });
   cpSync(at('source/submissions/ignores-files'), at('submission/top folder'), { recursive: true });
   mkdirSync(at('results'));
-  writeFileSync(at('bin/xv6'), `#!/bin/sh\nexec "${process.execPath}" "${XV6}" "$@"\n`, { mode: 0o755 });
-  const env = { AUTOGRADER: at(), PATH: `${at('bin')}:${process.env.PATH}`, GITHUB_STEP_SUMMARY: '' };
+  const env = { ...withCommands(), AUTOGRADER: at() };
   await execa(inProject('examples/gradescope/run_autograder'), { env });
   expect(JSON.parse(readFileSync(at('results/results.json'), 'utf8')).score).toBe(5);
 });
