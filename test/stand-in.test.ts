@@ -8,6 +8,7 @@ import { ElfFile } from '../dist/elf/elf-file.js';
 import { parseCommandLine } from '../dist/standin/command-line.js';
 import { tinyKernel } from './boot/tiny-kernel.js';
 import { folder, inProject } from './support/host.js';
+import { bootSector } from './x86/pc.js';
 
 const VIRT =
   '-machine virt -bios none -kernel kernel -m 128M -smp 3 -nographic -global virtio-mmio.force-legacy=false ' +
@@ -81,6 +82,16 @@ describe('xv6-qemu', () => {
     await next.prints(/kept\n/);
     next.type('\x01x');
     expect((await next.process).exitCode).toBe(0);
+  });
+
+  it("boots a PC's first disk, and writes through to its second", async () => {
+    const out = (port, value) => `mov $${port}, %dx; mov $${value}, %ax; out %al, %dx`;
+    const write = [out(0x1f2, 1), out(0x1f3, 1), out(0x1f4, 0), out(0x1f5, 0), out(0x1f6, 0xf0), out(0x1f7, 0x30)];
+    const data = 'mov $0x7c00, %si; mov $256, %cx; mov $0x1f0, %dx; rep outsw';
+    const disk = readFileSync(bootSector([...write, data, out(0x3f8, 33), 'hlt'].join('; ')));
+    const at = folder({ 'xv6.img': disk, 'fs.img': new Uint8Array(1024) });
+    await start(at, '-nographic -smp 2 -m 16 -hdb fs.img xv6.img').prints(/^!$/);
+    expect(readFileSync(at('fs.img')).subarray(512)).toEqual(disk);
   });
 
   it.each([

@@ -10,7 +10,7 @@ usage: make qemu QEMU=xv6-qemu
 
 -machine virt|pc   default: virt for a RISC-V kernel, otherwise pc
 -kernel FILE       boot this ELF file; without it, a pc boots its first disk
--m SIZE            RAM, in MiB or with a unit; default: 128
+-m SIZE            RAM, in MiB or with a unit; default: 128, or 512 on a pc
 -smp N             CPUs; default: 1
 -drive file=FILE[,index=N][,id=ID][,if=none|ide][,format=raw][,media=disk]
 -hda FILE, -hdb FILE

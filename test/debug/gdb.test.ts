@@ -5,9 +5,14 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { boot } from '../../dist/index.js';
 import { tinyKernel } from '../boot/tiny-kernel.js';
 import { has, inProject } from '../support/host.js';
+import { bootSector } from '../x86/pc.js';
 
 const SOURCE = readFileSync(inProject('test/debug/guest.c'), 'utf8');
-const GUESTS = [{ target: 'riscv', result: '$a0' }];
+const hasGdb = has('gdb-multiarch');
+const GUESTS = [
+  { target: 'riscv', result: '$a0' },
+  { target: 'x86', result: '$eax' },
+];
 
 /** Runs gdb's commands against a boot. `values` are what its print commands gave. */
 async function debug(kernel, commands, whileRunning = undefined) {
@@ -20,11 +25,11 @@ async function debug(kernel, commands, whileRunning = undefined) {
     booted = boot({ kernel, cpus: 2, memory: 16, gdb: 0, signal: stop.signal, onNotice, onOutput });
     booted.catch(reject);
   });
-  const script = [`target remote ${address}`, ...commands].flatMap((command) => ['-ex', command]);
-  const gdb = execa('gdb-multiarch', ['-nx', '-batch', kernel, ...script], {
+  const script = [`file ${kernel}`, `target remote ${address}`, ...commands].flatMap((command) => ['-ex', command]);
+  const gdb = execa('gdb-multiarch', ['-nx', '-batch', ...script], {
     all: true,
     reject: false,
-    timeout: 40_000,
+    timeout: 30_000,
     killSignal: 'SIGKILL',
   });
   await whileRunning?.(gdb);
@@ -33,9 +38,9 @@ async function debug(kernel, commands, whileRunning = undefined) {
   return { text, output, result, values: [...text.matchAll(/^\$\d+ = (.*)$/gm)].map(([, value]) => value) };
 }
 
-describe.skipIf(!has('gdb-multiarch')).each(GUESTS)('gdb on $target', ({ target, result }) => {
+describe.skipIf(!hasGdb).each(GUESTS)('gdb on $target', ({ target, result }) => {
   let kernel;
-  beforeAll(async () => void (kernel = await tinyKernel({ target, source: SOURCE, flags: ['-g', '-O0'] })));
+  beforeAll(async () => void (kernel = await tinyKernel({ target, source: SOURCE, flags: ['-g', '-O0', '-fno-pic'] })));
 
   it('starts at the first instruction, breaks in hot code, steps, calls, and changes the run', async () => {
     const { text, values, output } = await debug(kernel, [
@@ -86,7 +91,11 @@ describe.skipIf(!has('gdb-multiarch')).each(GUESTS)('gdb on $target', ({ target,
         ...['continue', 'tbreak rest', 'tbreak lap', 'continue', 'continue', 'p second_laps != $laps', 'kill'],
       ],
       async (gdb) => {
-        await new Promise((resolve) => gdb.stdout.on('data', (text) => /\$1 = /.test(text) && resolve(0)));
+        let text = '';
+        await Promise.race([
+          gdb,
+          new Promise((resolve) => gdb.stdout.on('data', (more) => (text += more).includes('$1 = ') && resolve(0))),
+        ]);
         await sleep(500);
         gdb.kill('SIGINT');
       },
@@ -96,4 +105,12 @@ describe.skipIf(!has('gdb-multiarch')).each(GUESTS)('gdb on $target', ({ target,
     expect(text).toMatch(/Thread 1 hit Temporary breakpoint \d+, rest/);
     expect(text).toMatch(/Thread 2 hit Temporary breakpoint \d+, lap/);
   });
+});
+
+it.skipIf(!hasGdb)('gdb reads a boot sector as 16-bit code, and can look at a triple fault', async () => {
+  const disk = bootSector('mov $7, %bx; lidt 0x7d00; int $3');
+  const { text, values, result } = await debug(disk, ['x/i $pc', 'continue', 'p $bx', 'continue']);
+  expect(text).toMatch(/0x7c00:\s+mov +\$0x7,%bx\n[^]*received signal SIGABRT[^]*exited with code 01/);
+  expect(values).toEqual(['7']);
+  expect(result.outcome).toBe('panic');
 });

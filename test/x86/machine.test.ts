@@ -6,11 +6,9 @@ import { PcBoard } from '../../dist/emulator/machines/pc.js';
 import { boot, mkfs } from '../../dist/index.js';
 import { folder, has, shipped } from '../support/host.js';
 import { SEED } from '../support/random.js';
-import { buildBootDisk, buildGuest } from './pc.js';
+import { bootSector, buildBootDisk, buildGuest } from './pc.js';
 
 const endingIn = (ENDING: string) => boot({ kernel: buildGuest('ending', { ENDING }), memory: 4 });
-const bootSector = (code: string) =>
-  buildBootDisk(folder({ 'a.S': `.code16\n.globl _start\n_start: ${code}\n.org 510\n.word 0xaa55\n` })('a.S'));
 
 describe('a run stops at once, and says why,', () => {
   it.each([

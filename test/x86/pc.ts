@@ -33,3 +33,7 @@ export function buildBootDisk(path: string) {
   run(at(), link, '--image-base=0', '-Ttext=0x7c00', '--oformat=binary', 'disk.o', '-o', 'xv6.img');
   return at('xv6.img');
 }
+
+/** A disk of one sector, with these instructions. */
+export const bootSector = (code: string) =>
+  buildBootDisk(folder({ 'a.S': `.code16\n.globl _start\n_start: ${code}\n.org 510\n.word 0xaa55\n` })('a.S'));

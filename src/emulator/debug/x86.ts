@@ -1,6 +1,7 @@
 import { REFUSED } from '../jit/isa.js';
 import type { PcBoard } from '../machines/pc.js';
 import type { Global } from '../wasm/values.js';
+import { Mode } from '../x86/mode.js';
 import * as state from '../x86/state.js';
 import type { Core } from '../x86/system/core.js';
 import { readFlags, writeFlags } from '../x86/system/eflags.js';
@@ -43,7 +44,10 @@ export const viewOfCore: MakeCpuView = (cpu, computer) => {
   const control = [0, 2, 3, 4].map((number) => shown(`cr${number}`, state.CONTROL[number]));
 
   return {
-    architecture: 'i386',
+    // gdb takes the wider of this and what it is told, so only thus can a .gdbinit have a boot sector read as 16-bit code.
+    get architecture() {
+      return core.view.mode & Mode.code16 ? 'i8086' : 'i386';
+    },
     features: [
       {
         name: 'org.gnu.gdb.i386.core',
