@@ -6,7 +6,7 @@ import { PcBoard } from '../../dist/emulator/machines/pc.js';
 import { boot, mkfs } from '../../dist/index.js';
 import { folder, has, shipped } from '../support/host.js';
 import { SEED } from '../support/random.js';
-import { bootSector, buildBootDisk, buildGuest } from './pc.js';
+import { bootSector, buildGuest } from './pc.js';
 
 const endingIn = (ENDING: string) => boot({ kernel: buildGuest('ending', { ENDING }), memory: 4 });
 
