@@ -103,7 +103,8 @@ export class TreeCheck {
     const { number, links } = inode;
     const directory = this.directories.get(number);
     if (links === 0 && !directory?.others.length) {
-      const message = 'it has no links and no name: it was removed while it was open, and never closed';
+      const message =
+        'it has no links and no name: the machine stopped while it was being made, or was open and removed';
       this.findings.add('orphan', message, { inode: number }, () => inode.destroy());
     } else {
       const message = 'it is in use, but no directory names it';
