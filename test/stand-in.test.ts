@@ -84,6 +84,17 @@ describe('xv6-qemu', () => {
     expect((await next.process).exitCode).toBe(0);
   });
 
+  it('keeps early keys from a kernel that is still booting', async () => {
+    const source = readFileSync(inProject('test/boot/tiny-kernel.c'), 'utf8').replace(
+      'print(BANNER',
+      'pause(300);\nprint(BANNER',
+    );
+    const at = folder({ kernel: readFileSync(await tinyKernel({ source })) });
+    const qemu = start(at, '-kernel kernel');
+    qemu.type('off 0\n');
+    expect((await qemu.process).all).toBe('a tiny kernel is booting\n$ off 0');
+  });
+
   it("boots a PC's first disk, and writes through to its second", async () => {
     const out = (port, value) => `mov $${port}, %dx; mov $${value}, %ax; out %al, %dx`;
     const write = [out(0x1f2, 1), out(0x1f3, 1), out(0x1f4, 0), out(0x1f5, 0), out(0x1f6, 0xf0), out(0x1f7, 0x30)];
@@ -142,7 +153,6 @@ describe('xv6-qemu', () => {
     await once(socket, 'close');
 
     const quiet = start(newTree(), `${VIRT} -gdb tcp::${port}`);
-    await quiet.prints(/\$ $/);
     quiet.type('off 0\n');
     expect((await quiet.process).all).toBe('\na tiny kernel is booting\n$ off 0');
   });

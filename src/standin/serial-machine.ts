@@ -1,4 +1,4 @@
-import { concat } from '../bytes.js';
+import { concat, toByteString } from '../bytes.js';
 import { INSTRUCTIONS_PER_SECOND, type Machine, type MachineEvent } from '../emulator/machine.js';
 import type { Board } from '../emulator/machines/board.js';
 import { hex } from '../text.js';
@@ -8,10 +8,18 @@ const FIFO_BYTES = 16;
 /** The time that a busy guest gets to pass keys on, before more come. Its console drops those that it has no room for. */
 const KEY_GAP = INSTRUCTIONS_PER_SECOND / 50;
 
+/** An idle guest has booted, unless a device is about to answer. One that never seems to has by `BOOT_LIMIT`. */
+const DEVICE_DELAY = INSTRUCTIONS_PER_SECOND / 1000;
+const BOOT_LIMIT = 10 * INSTRUCTIONS_PER_SECOND;
+const PROMPT = '$ ';
+
 /** A board behind a plain serial line. As on QEMU, nothing looks into the kernel, and it runs on after a panic. */
 export class SerialMachine implements Machine {
   private keys: Uint8Array = new Uint8Array();
-  private nextKeysAt = 0;
+  /** Scripts type after the time that QEMU takes to boot. Were their keys echoed before the prompt, lines would differ. */
+  private nextKeysAt = BOOT_LIMIT;
+  private hasBooted = false;
+  private tail = '';
 
   constructor(private readonly board: Board) {}
 
@@ -30,7 +38,9 @@ export class SerialMachine implements Machine {
   run(until: number): MachineEvent {
     if (this.now >= this.nextKeysAt) this.sendKeys();
     const event = this.board.run(until);
-    return event.kind === 'idle' && this.sendKeys() ? { kind: 'time' } : event;
+    if (event.kind !== 'idle') return event;
+    if (event.until - this.now > DEVICE_DELAY && this.board.serial.isListening) this.noteBooted();
+    return this.hasBooted && this.sendKeys() ? { kind: 'time' } : event;
   }
 
   skipTo(time: number): void {
@@ -46,7 +56,10 @@ export class SerialMachine implements Machine {
   }
 
   takeOutput(): Uint8Array {
-    return this.board.serial.takeOutput();
+    const bytes = this.board.serial.takeOutput();
+    this.tail = (this.tail + toByteString(bytes.subarray(-PROMPT.length))).slice(-PROMPT.length);
+    if (this.tail === PROMPT) this.noteBooted();
+    return bytes;
   }
 
   describeActivity(): string {
@@ -54,6 +67,10 @@ export class SerialMachine implements Machine {
       .cpuActivity()
       .map(({ pc }, cpu) => `CPU ${cpu} is at ${hex(pc)}`)
       .join('; ');
+  }
+
+  private noteBooted(): void {
+    if (!this.hasBooted) [this.hasBooted, this.nextKeysAt] = [true, 0];
   }
 
   private sendKeys(): boolean {
