@@ -44,7 +44,7 @@ describe('a faulting program is killed, and the cause is said in words', () => {
   it('a call into data names the caller', async () => {
     const { output, notices } = await ran('((void (*)(void))argv)();');
     expect(output).toContain('scause 0xc');
-    expect(notices).toEqual([expect.stringMatching(/after a call in main: it jumped to .* cannot be run/)]);
+    expect(notices).toEqual([expect.stringMatching(/after a call in main \(a.c:\d\): it jumped to .* cannot be run/)]);
   });
 
   it('a main that nothing called returns', async () => {

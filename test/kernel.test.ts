@@ -30,7 +30,7 @@ describe('a faulting program is killed, and the cause is said in words', () => {
 
   it('a call through a wild pointer names the caller', async () => {
     const { notices } = await ran('((void (*)(void))0x700000)();');
-    expect(notices).toEqual([expect.stringMatching(/after a call in main: it jumped to 0x700000/)]);
+    expect(notices).toEqual([expect.stringMatching(/after a call in main \(a.c:\d\): it jumped to 0x700000/)]);
   });
 
   it('a return to the fake return address', async () => {

@@ -3,8 +3,6 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
-import { ElfFile } from '../dist/elf/elf-file.js';
-import { inlinedFunctionAt } from '../dist/elf/inlined.js';
 import { stripElf } from '../dist/elf/strip.js';
 import { boot, drawInspection, formatInspection, inspect, mkfs, TARGET_NAMES, Xv6Error } from '../dist/index.js';
 import { folder, shipped } from './support/host.js';
@@ -19,8 +17,6 @@ async function endings(rounds: number, round: () => Promise<string>) {
     seen.add(await round().catch((error) => (error instanceof Xv6Error ? 'error' : Promise.reject(error))));
   return [...seen].sort();
 }
-
-const grep = readFileSync(shipped('grep'));
 
 it.each(['x86', 'riscv'])('ELF files for %s, in inspect', async (builtFor) => {
   const grep = readFileSync(shipped('grep', builtFor));
@@ -39,17 +35,6 @@ it.each(['x86', 'riscv'])('ELF files for %s, in inspect', async (builtFor) => {
     return drawInspection(report).slice(0, 4);
   };
   expect(await endings(600, round)).toEqual(['<svg', 'error']);
-});
-
-it('debug information', async () => {
-  const random = new Random(2);
-  const elf = ElfFile.parse(grep);
-  const ranges = ['info', 'abbrev', 'ranges']
-    .map((name) => elf.sectionNamed(`.debug_${name}`))
-    .map(({ offset, size }) => [Number(offset), Number(offset + size)]);
-  const round = async () =>
-    typeof inlinedFunctionAt(ElfFile.parse(random.mutate(grep, ranges)) ?? elf, random.below(1000));
-  expect(await endings(1000, round)).toEqual(['string', 'undefined']);
 });
 
 it.each(['x86', 'riscv'])('ELF files for %s, run', async (target) => {

@@ -59,8 +59,6 @@ async function bootBuilt(options: BootOptions): Promise<GuestResult> {
           options.inputForPrograms,
         );
   if (kernel === undefined) return bootBuiltIn(options, driver);
-  if (options.onSyscall)
-    throw new InputError('the system calls of a real kernel cannot be observed', 'Use the built-in kernel.');
   const { bootKernel } = await import('./real-kernel.js');
   return bootKernel(kernel, options, driver);
 }

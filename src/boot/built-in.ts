@@ -24,7 +24,7 @@ export class BuiltInOperation extends Operation {
   async run(driver: Driver, launch?: Launch): Promise<GuestResult> {
     await this.addFiles(this.additions);
     enableBranchHints();
-    const kernel = new Kernel(this.target, this.fs, launch, this.options.onSyscall);
+    const kernel = new Kernel(this.target, this.fs, launch, this.observers);
     const result = await this.drive(kernel, driver);
     this.diskIsSound = kernel.shutDown();
     return result;

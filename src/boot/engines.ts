@@ -3,9 +3,14 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { INSTRUCTIONS_PER_SECOND, type Machine } from '../emulator/machine.js';
 import { BoardMachine } from '../emulator/machines/board-machine.js';
+import { programOf } from '../emulator/machines/real-machine.js';
+import { KernelObserver } from '../emulator/observe/kernel-observer.js';
+import type { Observers } from '../emulator/observe/observers.js';
 import { HostError } from '../errors.js';
+import { ImagePrograms } from '../explain/image-programs.js';
 import { fileError } from '../host/files.js';
 import type { PrivateDisk } from '../host/private-disk.js';
+import type { Target } from '../targets/index.js';
 import type { Engine, Hardware } from './hardware.js';
 import type { KernelFile } from './kernel-file.js';
 import { enableBranchHints } from './operation.js';
@@ -19,6 +24,8 @@ export interface EngineRequest extends Hardware {
   readonly power: PowerSwitch;
   /** Whether `disk` must hold the guest's writes afterwards. */
   readonly keepsWrites: boolean;
+  readonly target: Target;
+  readonly observers: Observers;
   /** Whether guest time must keep pace with the clock. */
   readonly isLive: boolean;
   readonly notice: (text: string) => void;
@@ -40,7 +47,14 @@ const withBoard: WithMachine = async (request, work) => {
   const clock = isLive ? hostClock() : undefined;
   const drive = disk && power.connect(disk);
   const board = await kernel.platform.makeBoard({ kernel: kernel.image, drive, cpus, memoryBytes, seed, clock });
-  const machine = new BoardMachine(board, kernel);
+  const observer = new KernelObserver(
+    board,
+    programOf(kernel),
+    request.target,
+    new ImagePrograms(disk),
+    request.observers,
+  );
+  const machine = new BoardMachine(board, kernel, observer);
   if (port === undefined) return work(machine);
   const { withGdb } = await import('./gdb-server.js');
   return withGdb(board, kernel.platform, { ...request, port, isHeld: true }, () => work(machine));

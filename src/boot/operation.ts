@@ -2,11 +2,14 @@ import { basename } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { concat, fromUtf8 } from '../bytes.js';
 import { INSTRUCTIONS_PER_SECOND, type Machine, type SyscallObserver } from '../emulator/machine.js';
+import { type Observers, TRACE_KINDS, type TraceKind } from '../emulator/observe/observers.js';
 import { InputError } from '../errors.js';
+import { type Profile, Profiler } from '../explain/profile.js';
 import { readInput } from '../host/files.js';
 import { type Entry, MAX_INPUT_BYTES } from '../mkfs/entry.js';
 import { fileEntry, hostEntries } from '../mkfs/host-entries.js';
 import type { Target, TargetName } from '../targets/index.js';
+import { printable } from '../text.js';
 import { isCSource } from '../toolchain/sources.js';
 import type { Additions } from './additions.js';
 import type { Input } from './line-source.js';
@@ -14,6 +17,7 @@ import { type Ending, Session } from './session.js';
 
 /** A scripted guest can fault in a loop. */
 const MAX_NOTICES = 100;
+const MAX_TRACE_LINES = 1_000_000;
 const MAX_COLLECTED_BYTES = 64 * 2 ** 20;
 
 /** What `boot` and `run` both take. */
@@ -32,8 +36,14 @@ export interface GuestOptions {
   onOutput?: (bytes: Uint8Array) => void | Promise<void>;
   /** Gets each notice as it comes, and then the result has none. */
   onNotice?: (text: string) => void;
-  /** Gets each system call. It changes nothing in the run. Only the built-in kernel can tell of them. */
+  /** Gets each system call. It changes nothing in the run. QEMU cannot tell of them. */
   onSyscall?: SyscallObserver;
+  /** What to trace. `exec` needs the built-in kernel. */
+  trace?: readonly TraceKind[];
+  /** Gets each line of the trace as it comes, and then the result has none. */
+  onTrace?: (line: string) => void;
+  /** Count instructions by function. */
+  profile?: boolean;
   signal?: AbortSignal;
 }
 
@@ -43,6 +53,11 @@ export interface GuestResult extends Ending {
   output: string;
   /** Compiler warnings, and why programs were killed or refused. */
   notices: string[];
+  /** After a panic, a timeout or a deadlock: the cause and backtraces, as far as symbols tell them. */
+  explanation?: string;
+  /** The first million lines, if a trace was asked for. */
+  trace?: string[];
+  profile?: Profile;
   guestSeconds: number;
   /** QEMU does not count them. */
   instructions?: number;
@@ -54,18 +69,24 @@ export type Driver = (session: Session, operation: Operation) => Promise<Ending>
 
 /** One run of any machine: its files, its limits and its result. */
 export class Operation {
+  readonly observers: Observers;
   private readonly timeout: number;
   private readonly output: Uint8Array[] = [];
   private readonly notices: string[] = [];
 
   constructor(
     readonly target: Target,
-    protected readonly options: GuestOptions,
+    private readonly options: GuestOptions,
     defaultTimeout: number,
   ) {
     this.timeout = options.timeout ?? (options.interactive ? Infinity : defaultTimeout);
     if (!(this.timeout > 0))
       throw new InputError(`the timeout cannot be ${this.timeout}`, 'Give a number of seconds above 0.');
+    const { onSyscall, trace, profile } = options;
+    const stray = trace?.find((kind) => !TRACE_KINDS.includes(kind));
+    if (stray !== undefined)
+      throw new InputError(`--trace cannot be ${printable(stray)}`, `Use ${TRACE_KINDS.join(' or ')}.`);
+    this.observers = { onSyscall, trace, profiler: profile ? new Profiler() : undefined };
   }
 
   readonly notice = (text: string): void =>
@@ -95,12 +116,15 @@ export class Operation {
       if (collected < MAX_COLLECTED_BYTES) this.output.push(bytes.subarray(0, MAX_COLLECTED_BYTES - collected));
       collected += bytes.length;
     };
+    const trace: string[] = [];
+    const { onTrace = (line) => void (trace.length < MAX_TRACE_LINES && trace.push(line)) } = options;
     const session = new Session(machine, {
       timeout: this.timeout,
       signal: options.signal,
       onOutput: options.onOutput ?? collect,
-      onNotice: (describe) => {
-        if (options.interactive || ++noticed <= MAX_NOTICES) this.notice(describe());
+      onNotice: (describe, isTrace) => {
+        if (isTrace) onTrace(describe());
+        else if (options.interactive || ++noticed <= MAX_NOTICES) this.notice(describe());
         else if (noticed === MAX_NOTICES + 1) this.notice(`that makes ${MAX_NOTICES} notices; no more are shown.`);
       },
     });
@@ -108,8 +132,15 @@ export class Operation {
     const ending = await session.drive(() => driver(session, this));
     const { now, instructions } = machine;
     const output = fromUtf8(concat(this.output));
+    const { outcome, reason } = ending;
+    const explanation =
+      ['panic', 'timeout', 'deadlock'].includes(outcome) && machine.explain?.(outcome === 'panic' ? reason : undefined);
+    const { profiler } = this.observers;
     return {
       ...ending,
+      ...(explanation && { explanation }),
+      ...(options.trace && { trace }),
+      ...(profiler && { profile: profiler.profile }),
       target: target.name,
       output,
       notices: this.notices,

@@ -1,4 +1,5 @@
 import { KernelWatcher } from '../emulator/machines/kernel-watcher.js';
+import { wantsCalls } from '../emulator/observe/observers.js';
 import { InputError } from '../errors.js';
 import { MAX_IMAGE_BYTES } from '../fs/format.js';
 import { PrivateDisk } from '../host/private-disk.js';
@@ -19,6 +20,13 @@ export async function bootKernel(path: string, options: BootOptions, driver: Dri
   const { label, isXv6, platform } = kernel;
   const hardware = chooseHardware(options, kernel);
   const power = new PowerSwitch(options, hardware.engine);
+  if (options.trace?.includes('exec'))
+    throw new InputError(
+      '--trace exec narrates the built-in kernel, not a real one',
+      'Boot the fs.img alone, or use --trace syscalls.',
+    );
+  if (hardware.engine === 'qemu' && (wantsCalls(options) || options.profile))
+    throw new InputError('QEMU cannot be traced or profiled', 'Leave out --engine qemu.');
   if (image === undefined && (isXv6 || add.length > 0)) {
     throw new InputError(
       isXv6 ? `${label} is an xv6 kernel, and has no disk` : '--add needs an image to add to',
@@ -46,6 +54,8 @@ export async function bootKernel(path: string, options: BootOptions, driver: Dri
       isLive: interactive,
       notice,
       signal: options.signal,
+      target,
+      observers: operation.observers,
     };
     const result = await WITH_MACHINE[hardware.engine](request, (machine) => operation.drive(machine, driver));
     if (disk && save) {

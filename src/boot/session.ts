@@ -27,7 +27,7 @@ export interface SessionOptions {
   readonly timeout: number;
   /** The guest waits for a promise that this returns. */
   readonly onOutput: (bytes: Uint8Array) => void | Promise<void>;
-  readonly onNotice: (describe: () => string) => void;
+  readonly onNotice: (describe: () => string, isTrace?: boolean) => void;
   readonly signal?: AbortSignal;
 }
 
@@ -87,7 +87,7 @@ export class Session {
       return { kind: 'time' };
     } else if (event.kind === 'notice') {
       await this.flush();
-      options.onNotice(event.describe);
+      options.onNotice(event.describe, event.isTrace);
     } else if (event.kind === 'halt' && event.outcome === 'panic') {
       this.end(endingOf(event));
     } else if (event.kind === 'time' && machine.now >= this.deadline && until > this.deadline) {

@@ -64,5 +64,17 @@ export const guestFlags = {
     },
   })(),
   toolchain: toolchainFlag,
+  trace: Flags.option({
+    options: ['syscalls', 'exec'] as const,
+    multiple: true,
+    multipleNonGreedy: true,
+    description: 'Print each system call, or each step of exec, on stderr.',
+  })(),
+  profile: Flags.boolean({ description: 'Count instructions by function, and write a file for speedscope.' }),
+  'profile-file': Flags.string({
+    helpValue: 'FILE',
+    dependsOn: ['profile'],
+    description: 'Where to write it. Default: profile.speedscope.json.',
+  }),
   json: jsonFlag,
 };

@@ -5,11 +5,19 @@ import { printBytes, printJson, say } from './output.js';
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 
+interface ReportFlags {
+  readonly json: boolean;
+  readonly 'profile-file'?: string;
+}
+
 /**
  * Connects a guest to our stdout, stderr, signals and exit code. A signal, or a closed stdout, stops the guest in an
  * orderly way, so that the terminal is restored and `--save` still saves.
  */
-export async function hostGuest(json: boolean, start: (options: GuestOptions) => Promise<GuestResult>): Promise<void> {
+export async function hostGuest(
+  { json, 'profile-file': profileFile = 'profile.speedscope.json' }: ReportFlags,
+  start: (options: GuestOptions) => Promise<GuestResult>,
+): Promise<void> {
   // Translated code never recurses, so V8's check of the stack in every loop only slows it. The library leaves the
   // check on, because the flag applies to all WebAssembly in a process.
   if (parseInt(process.versions.v8) < 14) setFlagsFromString('--no-wasm-stack-checks');
@@ -38,12 +46,21 @@ export async function hostGuest(json: boolean, start: (options: GuestOptions) =>
       endLine();
       say(text);
     },
+    onTrace(line) {
+      endLine();
+      process.stderr.write(`${line}\n`);
+    },
   };
 
   const result = await start({ signal: stop.signal, ...(json ? {} : streaming) });
   if (result.outcome !== 'finished') endLine();
   if (json) printJson(result);
   else if (result.reason) say(result.outcome === 'panic' ? `panic: ${result.reason}` : result.reason);
+  if (!json && result.explanation) say(result.explanation);
+  if (result.profile) {
+    if (!json) endLine();
+    await (await import('./profile.js')).reportProfile(result.profile, profileFile, json);
+  }
   process.exitCode = signalled ? 128 + constants.signals[signalled] : exitCodeOf(result);
 }
 

@@ -27,7 +27,7 @@ export const main = (root: string): Promise<void> =>
       // As on QEMU, the machine outlives a pipe's end.
       if (process.stdin.readableEnded && !process.stdin.isTTY) await new Promise(() => undefined);
     }
-    await hostGuest(false, (hosted) => {
+    await hostGuest({ json: false }, (hosted) => {
       // Graders read standard error with the console, and count words such as "xv6" in it.
       const onNotice = process.stderr.isTTY || line.gdbPort === 0 ? hosted.onNotice : undefined;
       const start = (): ReturnType<typeof standIn> => standIn(line, { ...hosted, onNotice, input: input() });

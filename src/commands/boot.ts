@@ -55,7 +55,7 @@ export default class Boot extends Command {
     const { boot } = await import('../boot/boot.js');
     const { isTTY } = process.stdin;
 
-    await hostGuest(json, (hosted) => {
+    await hostGuest(flags, (hosted) => {
       const request = { ...options, ...hosted, crashAfterWrites, image: args.image };
       if (commands || json || !isTTY) return boot({ ...request, commands, input: isTTY ? '' : standardInput() });
       say('press Ctrl-A x to quit.');

@@ -19,11 +19,10 @@ export default class Run extends Command {
 
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Run);
-    const { json, ...options } = flags;
     const [file, ...args] = argv as string[];
     const { run } = await import('../boot/run.js');
-    await hostGuest(json, (hosted) =>
-      run({ ...options, ...hosted, file, args, input: standardInput(), interactive: process.stdin.isTTY }),
+    await hostGuest(flags, (hosted) =>
+      run({ ...flags, ...hosted, file, args, input: standardInput(), interactive: process.stdin.isTTY }),
     );
   }
 }

@@ -38,7 +38,7 @@ export type MachineEvent =
   /** A debugger holds it. Show the output so far, then call `wait`, which ends within a moment. */
   | { readonly kind: 'pause'; readonly wait: () => Promise<void> }
   /** Something that the user should know, and the guest would not say. Finding the words may take time. */
-  | { readonly kind: 'notice'; readonly describe: () => string }
+  | { readonly kind: 'notice'; readonly describe: () => string; readonly isTrace?: boolean }
   | ({ readonly kind: 'halt' } & Halt);
 
 /** An xv6 system as its user sees it: bytes in, bytes out, and how it ended. */
@@ -65,4 +65,6 @@ export interface Machine {
 
   /** What each process or CPU is doing, in words. */
   describeActivity(): string | Promise<string>;
+  /** Causes and backtraces: of the panic with this message, or else of what each process or CPU is doing. */
+  explain?(panic?: string): string | undefined;
 }

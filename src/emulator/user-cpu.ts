@@ -35,8 +35,6 @@ export interface UserCpu {
   /** The register that takes a call's result. */
   syscallResult: number;
 
-  /** Where a function that has only just been called would return to. */
-  returnAddress(readWord: ReadWord): number | undefined;
   /** Unsigned and exact. */
   faultAddress(exit: Extract<Exit, { kind: 'fault' }>): bigint;
   /** `isMapped` says whether a refused address has a page, though not one for that access. */

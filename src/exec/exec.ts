@@ -1,6 +1,6 @@
 import { type ByteString, fromByteString, words } from '../bytes.js';
 import type { Target } from '../targets/index.js';
-import { shown } from '../text.js';
+import { counted, shown } from '../text.js';
 import type { MemoryImage } from './image.js';
 import { loadElf } from './load.js';
 import { Bad, type Refusal } from './refusal.js';
@@ -14,6 +14,8 @@ export interface ExecRequest {
   readonly readFile: (path: ByteString) => Uint8Array | undefined;
   /** By default, all the memory of the target. */
   readonly freePages?: number;
+  /** Is told each step, in words. */
+  readonly narrate?: (text: string) => void;
 }
 
 export interface Loaded {
@@ -33,13 +35,17 @@ export function exec(request: ExecRequest): Loaded | Refusal {
   try {
     return followScripts(request, 0);
   } catch (thrown) {
-    if (thrown instanceof Bad) return thrown.refusal;
-    throw thrown;
+    if (!(thrown instanceof Bad)) throw thrown;
+    request.narrate?.(
+      `check ${thrown.refusal.check} fails: ${thrown.refusal.reason}. The old image stays, and exec returns -1`,
+    );
+    return thrown.refusal;
   }
 }
 
 function followScripts(request: ExecRequest, depth: number): Loaded {
-  const { target, path, argv, freePages = target.memory.pages } = request;
+  const { target, path, argv, narrate, freePages = target.memory.pages } = request;
+  narrate?.(`${shown(path)}, with ${counted(argv.length, 'argument')}`);
   if (argv.length > target.limits.arguments) {
     const reason = `there are more than ${target.limits.arguments} arguments, the most that ${target.name} takes`;
     throw new Bad('argument-count', reason, 'Pass fewer; argv[0] counts as one.');
@@ -49,13 +55,15 @@ function followScripts(request: ExecRequest, depth: number): Loaded {
     const reason = `${depth > 0 ? 'the interpreter ' : ''}${shown(path)} is not in the image`;
     throw new Bad('not-found', reason, 'Pack it with xv6 mkfs, or add it to one boot with --add.');
   }
+  narrate?.(`the file is found, and has ${counted(file.length, 'byte')}`);
   const command = interpreterCommand(path, file);
-  if (!command) return { loads: true, image: loadElf({ file, target, freePages }, argv), path, file, argv };
+  if (!command) return { loads: true, image: loadElf({ file, target, freePages, narrate }, argv), path, file, argv };
 
   if (depth === MAX_SCRIPT_NESTING) {
     const reason = `#! lines are nested more than ${MAX_SCRIPT_NESTING} deep, at ${shown(path)}`;
     throw new Bad('script-nesting', reason, 'End the chain with an interpreter that is an ELF file.');
   }
+  narrate?.('it starts with #!, so exec starts again with the interpreter that it names');
   return followScripts({ ...request, path: command[0], argv: [...command, path, ...argv.slice(1)] }, depth + 1);
 }
 

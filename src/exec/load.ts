@@ -6,7 +6,7 @@ import type { LoadedSegment, MemoryImage } from './image.js';
 import { pageRanges } from './permissions.js';
 import { Bad, DAMAGE_FIX } from './refusal.js';
 import { type ExecContext, MEMORY_FIX, memoryShortfall, SegmentChecks } from './segment-checks.js';
-import { pagedStack, segmentStack, type StackPlan } from './stack.js';
+import { describeStack, pagedStack, segmentStack, type StackPlan } from './stack.js';
 
 /** How the two passes go under one memory model. Checks come in the order that its kernel makes them. */
 interface Passes {
@@ -83,25 +83,42 @@ function* loadSegments(context: ExecContext, header: Header, { segment }: ElfStr
 
 /** Like the kernel, this reads the file as the target's own class of ELF, whatever the header says it is. */
 export function loadElf(context: ExecContext, argv: readonly ByteString[]): MemoryImage {
-  const { file, target } = context;
+  const { file, target, narrate } = context;
   const passes = PASSES[target.memory.model];
   const structs = elfStructs({ bits: target.architecture.elfBits, littleEndian: true });
   const header = readHeader(file, structs);
+  narrate?.(
+    `check magic: it has an ELF header, with the entry ${hex(header.entry)} and ${counted(header.phnum, 'program header')}`,
+  );
 
+  narrate?.('first pass, which finds the size of the program');
   let programBytes = 0;
-  for (const segment of loadSegments(context, header, structs))
+  for (const segment of loadSegments(context, header, structs)) {
+    const { vaddr, filesz, memsz } = segment.header;
+    narrate?.(`  segment ${segment.index}: vaddr ${hex(vaddr)}, filesz ${hex(filesz)}, memsz ${hex(memsz)}`);
     programBytes = passes.measure(segment, programBytes, target);
+  }
   const plan = passes.planStack(programBytes, argv, target.architecture);
   const shortfall = memoryShortfall(context, plan.size);
   if (shortfall) throw new Bad('memory', `the program, with its stack and arguments, ${shortfall}`, MEMORY_FIX);
 
+  narrate?.(
+    `check memory: the program takes ${hex(programBytes)} bytes, and with its stack ${hex(plan.size)}, which are free`,
+  );
+
+  narrate?.('second pass, which loads it');
   const segments: LoadedSegment[] = [];
   for (const segment of loadSegments(context, header, structs)) {
+    narrate?.(`  segment ${segment.index}:`);
     passes.place(segment, plan.size);
     const { vaddr, memsz, offset, filesz, flags } = segment.header;
     const contents = file.subarray(Number(offset), Number(offset + filesz));
+    narrate?.(
+      `    ${counted(filesz, 'byte')} from offset ${hex(offset)} go to ${hex(vaddr)}${memsz > filesz ? `, and ${counted(memsz - filesz, 'zero')} after them` : ''}`,
+    );
     segments.push({ index: segment.index, address: Number(vaddr), memoryBytes: Number(memsz), contents, flags });
   }
+  if (narrate) describeStack(plan).forEach((line) => narrate(line));
   const pages = pageRanges(target, segments, plan.size);
   return { ...plan, entry: Number(header.entry), wordBytes: target.architecture.elfBits / 8, pages, segments };
 }

@@ -15,6 +15,7 @@ export interface ExecContext {
   readonly file: Uint8Array;
   readonly target: Target;
   readonly freePages: number;
+  readonly narrate?: (text: string) => void;
 }
 
 export const memoryShortfall = ({ target, freePages }: ExecContext, bytes: number): string | undefined =>
@@ -29,6 +30,7 @@ export class SegmentChecks {
   /** Rounded if it is above 2^53, which no segment that loads is. */
   readonly end: number;
   private readonly linkFix: string;
+  private readonly passed = new Set<ExecCheck>();
 
   constructor(
     private readonly context: ExecContext,
@@ -41,13 +43,14 @@ export class SegmentChecks {
 
   holdsItsContents(): void {
     const { filesz, memsz } = this.header;
-    if (filesz <= memsz) return;
+    if (filesz <= memsz) return this.passes('memsz', 'filesz is at most memsz');
     const problem = `has filesz ${hex(filesz)}, more than its memsz ${hex(memsz)}: loading it would overrun its memory`;
     throw this.refuse('memsz', problem, DAMAGE_FIX);
   }
 
   doesNotWrap(): void {
-    if (this.header.vaddr + this.header.memsz < 1n << BigInt(this.context.target.architecture.elfBits)) return;
+    if (this.header.vaddr + this.header.memsz < 1n << BigInt(this.context.target.architecture.elfBits))
+      return this.passes('address-wrap', 'vaddr + memsz does not overflow');
     throw this.refuse(
       'address-wrap',
       `has memsz ${hex(this.header.memsz)}, so its end wraps past the last address`,
@@ -75,15 +78,16 @@ export class SegmentChecks {
         this.linkFix,
       );
     }
+    this.passes('memory', "it ends below the kernel's addresses, and there are enough free pages");
   }
 
   isPageAligned(): void {
-    if (this.header.vaddr % BigInt(PAGE_BYTES) === 0n) return;
+    if (this.header.vaddr % BigInt(PAGE_BYTES) === 0n) return this.passes('alignment', 'it starts on a page boundary');
     throw this.refuse('alignment', 'does not start on a page boundary (a multiple of 0x1000)', this.linkFix);
   }
 
   liesInImage(imageBytes: number): void {
-    if (this.end <= imageBytes) return;
+    if (this.end <= imageBytes) return this.passes('image-bounds', 'it ends inside the image');
     const problem = `ends at ${hex(this.end)}, outside the image of ${hex(imageBytes)} bytes that exec sized from the sum of every memsz`;
     throw this.refuse('image-bounds', problem, this.linkFix);
   }
@@ -91,9 +95,14 @@ export class SegmentChecks {
   liesInFile(): void {
     const { offset, filesz } = this.header;
     const { length } = this.context.file;
-    if (offset + filesz <= length) return;
+    if (offset + filesz <= length) return this.passes('file-bounds', 'its contents lie inside the file');
     const problem = `takes ${counted(filesz, 'byte')} from offset ${hex(offset)}, past the end of the file (${counted(length, 'byte')})`;
     throw this.refuse('file-bounds', problem, DAMAGE_FIX);
+  }
+
+  private passes(check: ExecCheck, finding: string): void {
+    if (!this.passed.has(check)) this.context.narrate?.(`    check ${check}: ${finding}`);
+    this.passed.add(check);
   }
 
   private refuse(check: ExecCheck, problem: string, usualFix: string): Bad {

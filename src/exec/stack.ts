@@ -1,6 +1,6 @@
 import { type ByteString, roundUp } from '../bytes.js';
 import { type Architecture, PAGE_BYTES } from '../targets/index.js';
-import { counted } from '../text.js';
+import { counted, hex, shown } from '../text.js';
 import type { MemoryImage, StackSlot } from './image.js';
 import { Bad } from './refusal.js';
 
@@ -67,3 +67,18 @@ export function pagedStack(programBytes: number, argv: readonly ByteString[], ar
   }
   return { size, guard, stackLimit, ...frame };
 }
+
+function describeSlot(slot: StackSlot): string {
+  if (slot.role === 'string') return `"${shown(slot.text)}"`;
+  if (slot.role === 'argc') return `argc = ${slot.value}`;
+  const name =
+    slot.role === 'pointer' ? `argv[${slot.index}]` : slot.role === 'argv' ? 'argv' : 'a fake return address';
+  return `${name} = ${hex(slot.value)}`;
+}
+
+/** As lines of exec's narration, from the top down. */
+export const describeStack = ({ size, guard, stack, sp, registers }: StackPlan): string[] => [
+  `the stack, down from ${hex(size)}${guard === undefined ? '' : `, above a guard page at ${hex(guard)}`}`,
+  ...stack.map((slot) => `  ${hex(slot.address)}: ${describeSlot(slot)}`).reverse(),
+  `  sp = ${hex(sp)}${registers ? `, a0 = ${registers.a0}, a1 = ${hex(registers.a1)}` : ''}`,
+];

@@ -50,7 +50,7 @@ describe.each(['builtin', ...(has('qemu-system-riscv64') ? ['qemu'] : [])])('a r
   it('says where each CPU was at a timeout', async () => {
     const result = await run(['spin'], { cpus: 2, timeout: engine === 'qemu' ? 1.5 : 0.05 });
     expect(result.outcome).toBe('timeout');
-    expect(result.reason).toMatch(/CPU 0 is in spin_for_ever \(0x8\w+\); CPU 1 .*in start/);
+    expect(result.reason).toMatch(/CPU 0 is in spin_for_ever \(.*tiny-kernel.c:\d+\); CPU 1 .*in start/);
   });
 
   it('goes by behaviour when the kernel has no symbols', async () => {

@@ -1,13 +1,10 @@
-import { viewOf } from '../../bytes.js';
-import { PAGE_BYTES } from '../../targets/index.js';
 import { REFUSED } from '../jit/isa.js';
 import { PC_64 } from '../jit/layout.js';
-import type { Computer } from '../machines/computer.js';
 import { MISA, MSTATUS_BITS, SSTATUS_BITS, SXL, UXL } from '../riscv/csrs.js';
 import type { Hart } from '../riscv/hart.js';
-import { ADDRESS_LIMIT, LEVEL_BYTES, Pte, RAM_START } from '../riscv/mmu.js';
+import { RAM_START } from '../riscv/mmu.js';
 import * as state from '../riscv/state.js';
-import { MIDELEG, MIE, MSTATUS, Privilege, SATP, TrapCause } from '../riscv/state.js';
+import { MIDELEG, MIE, MSTATUS, SATP, TrapCause } from '../riscv/state.js';
 import type { Global } from '../wasm/values.js';
 import { type MakeCpuView, named, type Register } from './cpu-view.js';
 
@@ -15,7 +12,6 @@ const GENERAL_NAMES = named(
   'zero ra sp gp tp t0 t1 t2 fp s1 a0 a1 a2 a3 a4 a5 a6 a7 s2 s3 s4 s5 s6 s7 s8 s9 s10 s11 t3 t4 t5 t6',
 );
 const TYPES: Record<string, string> = { ra: 'code_ptr', pc: 'code_ptr', sp: 'data_ptr', fp: 'data_ptr' };
-const PAGE_NUMBER_BITS = 44;
 
 /** Course kernels are marked as using floating point, and gdb refuses them on a CPU that does not list these. */
 const FLOATING_POINT: readonly Register[] = [
@@ -89,9 +85,7 @@ export const viewOfHart: MakeCpuView = (cpu, computer) => {
     stopsAfterAccess: false,
     address: (value) => Number(BigInt.asIntN(64, value)),
     locate(address) {
-      const satp = engine.get64(SATP);
-      const isPaged = hart.privilege !== Privilege.machine && Number(satp >> 60n) === state.SV39;
-      const offset = (isPaged ? walk(computer, frameOf(satp), address) : address) - RAM_START;
+      const offset = (hart.probe.physical(address) ?? 0) - RAM_START;
       return offset >= 0 && offset < engine.ram.length ? offset : REFUSED;
     },
     wake() {
@@ -100,20 +94,3 @@ export const viewOfHart: MakeCpuView = (cpu, computer) => {
     },
   };
 };
-
-const frameOf = (pageNumber: bigint): number => Number(BigInt.asUintN(PAGE_NUMBER_BITS, pageNumber)) * PAGE_BYTES;
-
-/** The physical address, or `REFUSED`. */
-function walk(computer: Computer, root: number, address: number): number {
-  if (address < -ADDRESS_LIMIT || address >= ADDRESS_LIMIT) return REFUSED;
-  const unsigned = address < 0 ? address + 2 * ADDRESS_LIMIT : address;
-  let frame = root;
-  for (const span of LEVEL_BYTES.toReversed()) {
-    const bytes = computer.peek(frame + 8 * (Math.floor(unsigned / span) % 512), 8);
-    const entry = bytes.length === 8 ? viewOf(bytes).getBigUint64(0, true) : 0n;
-    if (!(entry & BigInt(Pte.V))) break;
-    frame = frameOf(entry >> 10n);
-    if (entry & BigInt(Pte.R | Pte.X)) return frame + (unsigned % span);
-  }
-  return REFUSED;
-}

@@ -34,6 +34,8 @@ export class Engine {
   readonly words: Int32Array;
   /** Completed so far. */
   instructions = 0;
+  /** If there is one, it does the work of `run`. */
+  sampler?: Pick<Engine, 'run'>;
 
   private readonly longs: BigUint64Array;
   private readonly memory: GuestMemory;
@@ -146,6 +148,17 @@ export class Engine {
 
   /** Runs until a trap, a fault, or the first checkpoint after `budget` instructions. Much translating ends it sooner. */
   run(budget: number): Exit {
+    return this.sampler ? this.sampler.run(budget) : this.runFreely(budget);
+  }
+
+  /** One instruction of a `run`. Undefined unless that would end here. */
+  stepWithin(budget: number): Exit | undefined {
+    const stop = this.execute(budget, 'alone');
+    return stop === Stop.none ? undefined : this.exitFor(stop);
+  }
+
+  /** As `run`, without the sampler. */
+  runFreely(budget: number): Exit {
     const { words, translator } = this;
     const end = this.instructions + budget;
     const tiredAt = translator.work + WORK_PER_RUN;
@@ -183,8 +196,8 @@ export class Engine {
   resume(budget: number): Exit {
     const end = this.instructions + budget;
     for (let pc = this.pc; !this.translator.hasEntry(pc); pc = this.pc) {
-      const stop = this.execute(end - this.instructions, 'alone');
-      if (stop !== Stop.none) return this.exitFor(stop);
+      const exit = this.stepWithin(end - this.instructions);
+      if (exit) return exit;
       if (this.pc <= pc || this.pc > pc + this.isa.maxInstructionBytes) break;
     }
     return this.run(end - this.instructions);

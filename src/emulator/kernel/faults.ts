@@ -1,39 +1,43 @@
-import { ElfFile } from '../../elf/elf-file.js';
-import { inlinedFunctionAt } from '../../elf/inlined.js';
+import type { ByteString } from '../../bytes.js';
 import { obstaclesToRunning } from '../../exec/obstacles.js';
+import type { Refusal } from '../../exec/refusal.js';
+import { Backtrace } from '../../explain/backtrace.js';
+import { ACCESS_VERBS, NULL_FIELD_BYTES } from '../../explain/causes.js';
+import { Program } from '../../explain/program.js';
+import type { ReadMemory, Thread } from '../../explain/thread.js';
 import type { Target } from '../../targets/index.js';
-import { hex, printable } from '../../text.js';
+import { hex, shown } from '../../text.js';
 import type { Exit } from '../jit/engine.js';
 import type { Access } from '../jit/isa.js';
+import { readByPages } from '../probe.js';
+import { riscvFrame } from '../riscv/probe.js';
+import { x86Frame } from '../x86/probe.js';
 import type { Process } from './process.js';
 import type { System } from './system.js';
 
-/** An access below this is taken for one to a field of a null pointer. */
-const NULL_FIELD_BYTES = 64;
+const FRAMES = { i386: x86Frame, riscv64: riscvFrame };
 
 const isKernelMapping = ({ memory }: Target, address: number): boolean =>
   memory.kernelMappings.some(([start, end]) => address >= start && address < end);
 
-function functionAt(program: Uint8Array, pc: number): string | undefined {
-  const elf = ElfFile.parse(program);
-  const outer = elf?.functionAt(pc)?.name;
-  if (!elf || !outer) return undefined;
-  const inlined = inlinedFunctionAt(elf, pc);
-  return printable(inlined ? `${inlined}, inlined in ${outer}` : outer);
-}
+/** A process's memory, without the pages that a lazy sbrk has only promised. */
+export const readerOf = ({ cpu }: System, { memory }: Process): ReadMemory =>
+  readByPages((address, length) => {
+    const physical = memory.translate(address, 'read');
+    return physical < 0 ? new Uint8Array() : cpu.engine.ram.subarray(physical, physical + length);
+  });
 
-/** "in main (at 0x2c)", or just the address if the program has no symbol for it. */
-export function describePc(program: Uint8Array, pc: bigint): string {
-  const name = functionAt(program, Number(pc));
-  return name ? `in ${name} (at ${hex(pc)})` : `at ${hex(pc)}`;
-}
+export const threadOf = (system: System, process: Process, context: Int32Array): Thread => ({
+  ...FRAMES[system.target.architecture.name](context),
+  read: readerOf(system, process),
+});
 
 function describeAccess({ cpu, target }: System, { memory }: Process, exact: bigint, access: Access): string {
   if (access === 'fetch' && exact === cpu.fakeReturnAddress) {
     return `main returned, to exec's fake return address ${hex(exact)}; end it with exit()`;
   }
   const address = Number(exact);
-  const action = `it ${{ read: 'read', write: 'wrote to', fetch: 'jumped to' }[access]} ${hex(exact)}`;
+  const action = `it ${ACCESS_VERBS[access]} ${hex(exact)}`;
   if (memory.isGuard(address)) {
     return `${access === 'fetch' ? '' : 'stack overflow: '}${action}, in the guard page below the stack, which has 4,096 bytes`;
   }
@@ -55,7 +59,8 @@ function describeAccess({ cpu, target }: System, { memory }: Process, exact: big
 export function reportFault(system: System, process: Process, exit: Exit): void {
   const { cpu, target } = system;
   const { pid, name, label, program, memory } = process;
-  const pc = cpu.pcIn(cpu.saveContext());
+  const context = cpu.saveContext();
+  const pc = cpu.pcIn(context);
   const { report, description } = cpu.describeFault(
     exit,
     (address) => memory.hasPage(address) || isKernelMapping(target, address),
@@ -65,14 +70,18 @@ export function reportFault(system: System, process: Process, exit: Exit): void 
 
   const cause =
     exit.kind === 'fault' ? describeAccess(system, process, cpu.faultAddress(exit), exit.access) : description;
-  const hasJumpedAway = exit.kind === 'fault' && exit.access === 'fetch';
-  const returnAddress = cpu.returnAddress(memory.readWord) ?? 0;
+  const thread = threadOf(system, process, context);
   system.notice(() => {
-    const caller = pc !== cpu.fakeReturnAddress && functionAt(program, returnAddress - 1);
-    const place = !hasJumpedAway ? ` ${describePc(program, pc)}` : caller ? ` after a call in ${caller}` : '';
+    const backtrace = new Backtrace(Program.of(program), thread);
+    const hasReturned = pc === cpu.fakeReturnAddress;
+    const place = hasReturned ? '' : backtrace.placeOfFault(exit.kind === 'fault' && exit.access === 'fetch');
     const obstacles = obstaclesToRunning(program, target).map(
       ({ reason, fix }) => ` It could not have run: ${reason}. ${fix}`,
     );
-    return `${label} was killed${place}: ${cause}.${obstacles.join('')}`;
+    const headline = `${label} was killed${place}: ${cause}.${obstacles.join('')}`;
+    return hasReturned ? headline : backtrace.under(headline);
   });
 }
+
+export const describeRefusal = (path: ByteString, { check, reason, fix }: Refusal): string =>
+  `exec refused ${shown(path)}: ${reason} (the check "${check}"). ${fix}`;

@@ -1,14 +1,17 @@
-import { type ByteString, hostText } from '../../bytes.js';
+import type { ByteString } from '../../bytes.js';
 import { DamagedImageError } from '../../fs/disk.js';
 import type { FileSystem } from '../../fs/file-system.js';
+import { Backtrace } from '../../explain/backtrace.js';
+import { Program } from '../../explain/program.js';
 import type { SyscallName, Target } from '../../targets/index.js';
-import { shown } from '../../text.js';
 import { WORK_PER_RUN } from '../jit/engine.js';
-import type { Halt, Machine, MachineEvent, SyscallObserver } from '../machine.js';
+import type { Halt, Machine, MachineEvent } from '../machine.js';
+import { type Observers, wantsCalls } from '../observe/observers.js';
 import { BAD_ARGUMENT, Call, required, type Syscall } from './call.js';
-import { describePc, reportFault } from './faults.js';
+import { describeRefusal, readerOf, reportFault, threadOf } from './faults.js';
 import { FILE_CALLS } from './file-calls.js';
 import { INIT_PID, reapChild, replaceProgram, spawn, terminate } from './lifecycle.js';
+import { beginCall, execNarrator, startProfile } from './observing.js';
 import { openInode } from './open-file.js';
 import type { Process } from './process.js';
 import { PROCESS_CALLS } from './process-calls.js';
@@ -35,14 +38,12 @@ export class Kernel implements Machine {
   /** The machine halts when this one ends. */
   private leader?: Process;
   private isDamaged = false;
+  private readonly observesCalls: boolean;
 
-  constructor(
-    target: Target,
-    fs: FileSystem,
-    launch?: Launch,
-    private readonly onSyscall?: SyscallObserver,
-  ) {
-    this.system = new System(target, fs);
+  constructor(target: Target, fs: FileSystem, launch?: Launch, observers: Observers = {}) {
+    this.system = new System(target, fs, observers);
+    this.observesCalls = wantsCalls(observers);
+    startProfile(this.system, () => this.onCpu);
     this.guarded(() => this.boot(launch));
   }
 
@@ -88,15 +89,25 @@ export class Kernel implements Machine {
   }
 
   describeActivity(): string {
-    this.switchTo(undefined);
-    const alive = [...this.system.processes.values()].filter(({ state }) => state !== 'zombie');
-    const notWaitingForChildren = alive.filter((process) => process.blocked?.channel !== process.childExited);
+    const notWaitingForChildren = this.notWaitingForChildren();
     const described = notWaitingForChildren.slice(-MAX_DESCRIBED).map(({ label, state, blocked, program, context }) => {
       if (state === 'sleeping') return `${label} ${blocked?.channel.activity}`;
-      return `${label} runs ${describePc(program, this.system.cpu.pcIn(context))}`;
+      return `${label} runs ${Program.of(program).describe(this.system.cpu.pcIn(context))}`;
     });
     const others = notWaitingForChildren.length - described.length;
     return [...described, ...(others > 0 ? [`and ${others} more`] : [])].join('; ');
+  }
+
+  explain(panic?: string): string | undefined {
+    if (panic !== undefined) return undefined;
+    const backtraces = this.notWaitingForChildren()
+      .slice(-MAX_DESCRIBED)
+      .map((process) =>
+        new Backtrace(Program.of(process.program), threadOf(this.system, process, process.context)).under(
+          `${process.label}:`,
+        ),
+      );
+    return backtraces.filter((text) => text.includes('\n')).join('\n');
   }
 
   /** Closes every file, so that the disk keeps no inode whose last name is gone. False if the disk is damaged. */
@@ -106,6 +117,13 @@ export class Kernel implements Machine {
         if (process.state !== 'zombie') this.system.closeAll(process);
     });
     return !this.isDamaged;
+  }
+
+  /** Each has its registers in its `context`. */
+  private notWaitingForChildren(): Process[] {
+    this.switchTo(undefined);
+    const alive = [...this.system.processes.values()].filter(({ state }) => state !== 'zombie');
+    return alive.filter((process) => process.blocked?.channel !== process.childExited);
   }
 
   private boot(launch?: Launch): void {
@@ -118,7 +136,9 @@ export class Kernel implements Machine {
 
   /** The first process does one thing: exec("/init"). */
   private runInitcode(): void {
-    const refusal = this.start(required(spawn(this.system)), '/init', ['/init']);
+    const first = required(spawn(this.system));
+    execNarrator(this.system, first)?.('the first process is made by hand, and its one job is to exec /init');
+    const refusal = this.start(first, '/init', ['/init']);
     if (!refusal) return;
     const fix =
       refusal.check === 'not-found'
@@ -139,8 +159,7 @@ export class Kernel implements Machine {
     };
     system.scheduler.suspend(init, { channel: init.childExited, retry: reapForEver });
     const refusal = this.start(required(spawn(system, init)), path, argv);
-    if (refusal)
-      this.halt({ outcome: 'failed', reason: `exec refused ${shown(argv[0])}: ${refusal.reason}. ${refusal.fix}` });
+    if (refusal) this.halt({ outcome: 'failed', reason: describeRefusal(argv[0], refusal) });
   }
 
   private start(process: Process, path: ByteString, argv: readonly ByteString[]): ReturnType<typeof replaceProgram> {
@@ -177,10 +196,7 @@ export class Kernel implements Machine {
     const { system } = this;
     system.charge(Cost.syscall);
     const name = number > 0 ? system.target.kernel.syscalls.at(number - 1) : undefined;
-    if (this.onSyscall) {
-      const args = [0, 1, 2].map((index) => system.cpu.intArgument(index, process.memory.readWord) ?? 0);
-      process.observed = { pid: process.pid, program: hostText(process.name), number, name, args };
-    }
+    if (this.observesCalls) process.observed = beginCall(system, process, number, name);
     if (!name) {
       system.console.print(`${process.pid} ${process.name}: unknown sys call ${number}\n`);
       return FAILED;
@@ -197,7 +213,7 @@ export class Kernel implements Machine {
     if (typeof result !== 'number') return this.system.scheduler.suspend(process, result);
     process.blocked = undefined;
     this.system.cpu.syscallResult = result;
-    if (process.observed) this.onSyscall?.({ ...process.observed, result });
+    process.observed?.(result, readerOf(this.system, process));
   }
 
   private end(process: Process): void {

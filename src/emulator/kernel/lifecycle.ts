@@ -2,7 +2,9 @@
 import type { ByteString } from '../../bytes.js';
 import { exec, writeImage } from '../../exec/exec.js';
 import type { Refusal } from '../../exec/refusal.js';
+import { hex } from '../../text.js';
 import { AddressSpace } from './address-space.js';
+import { execNarrator } from './observing.js';
 import { Process } from './process.js';
 import { Cost, type System } from './system.js';
 
@@ -41,7 +43,9 @@ export function replaceProgram(
   argv: readonly ByteString[],
 ): Refusal | undefined {
   const { target, frames, fs, cpu } = system;
+  const narrate = execNarrator(system, process);
   const result = exec({
+    narrate,
     target,
     path,
     argv,
@@ -57,6 +61,7 @@ export function replaceProgram(
   writeImage(image, (address, bytes) => memory.write(address, bytes));
   chargeForImage(system, memory);
 
+  narrate?.(`commit: the old image is freed, and the process goes on in the new one, at ${hex(image.entry)}`);
   process.memory.release();
   process.memory = memory;
   process.program = result.file;

@@ -1,20 +1,33 @@
 import { type ByteString, words } from '../../bytes.js';
 import { PAGE_BYTES, pagesToHold, Sbrk } from '../../targets/index.js';
-import { shown } from '../../text.js';
-import { type Call, required, type Syscall } from './call.js';
+import { hex, shown } from '../../text.js';
+import { BAD_ARGUMENT, type Call, required, type Syscall } from './call.js';
+import { describeRefusal } from './faults.js';
 import { reapChild, replaceProgram, spawn } from './lifecycle.js';
 import { Cost, type System } from './system.js';
 import { FAILED, type Result, untilDone } from './waiting.js';
 
 /** Stops at one more than exec takes, which is enough for exec to refuse. */
-function argumentVector(call: Call, index: number): ByteString[] {
+function argumentVector(call: Call, index: number, path: ByteString): ByteString[] {
   const { memory } = call.process;
   const argv: ByteString[] = [];
   const { limits, architecture } = call.system.target;
   for (let slot = call.address(index); argv.length <= limits.arguments; slot += architecture.elfBits / 8) {
-    const pointer = required(memory.readWord(slot));
+    const pointer = memory.readWord(slot);
     if (pointer === 0) break;
-    argv.push(required(memory.readString(pointer)));
+    const text = pointer === undefined ? undefined : memory.readString(pointer);
+    if (text === undefined) {
+      const problem =
+        pointer === undefined
+          ? `lies at ${hex(slot)}, outside its memory`
+          : `is ${hex(pointer)}, where it has no string that ends in time`;
+      call.system.notice(
+        () =>
+          `exec refused ${shown(path)}: argv[${argv.length}] ${problem}. Pass an array of strings that ends with 0.`,
+      );
+      throw BAD_ARGUMENT;
+    }
+    argv.push(text);
   }
   return argv;
 }
@@ -34,11 +47,10 @@ export const PROCESS_CALLS = {
   exec(call) {
     const { system, process } = call;
     const path = call.path(0);
-    const refusal = replaceProgram(system, process, path, argumentVector(call, 1));
+    const refusal = replaceProgram(system, process, path, argumentVector(call, 1, path));
     if (refusal) {
       // Shells look for programs by trying paths, so a missing one is theirs to report.
-      if (system.fs.find(path, process.cwd))
-        system.notice(() => `exec refused ${shown(path)}: ${refusal.reason}. ${refusal.fix}`);
+      if (system.fs.find(path, process.cwd)) system.notice(() => describeRefusal(path, refusal));
       return FAILED;
     }
     system.cpu.loadContext(process.context);

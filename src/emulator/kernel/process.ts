@@ -1,7 +1,7 @@
 import type { ByteString } from '../../bytes.js';
 import type { Inode } from '../../fs/inode.js';
 import { shown } from '../../text.js';
-import type { SyscallEvent } from '../machine.js';
+import type { CallReport } from '../observe/observers.js';
 import type { AddressSpace } from './address-space.js';
 import type { OpenFile } from './open-file.js';
 import { type Blocked, Channel } from './waiting.js';
@@ -20,8 +20,8 @@ export class Process {
   context: Int32Array = new Int32Array();
   /** The system call that it is in the middle of. */
   blocked?: Blocked;
-  /** Its latest system call, if calls are observed. */
-  observed?: Omit<SyscallEvent, 'result'>;
+  /** Tells of its latest system call, if calls are observed. */
+  observed?: CallReport;
   readonly files: (OpenFile | undefined)[] = [];
   readonly childExited = new Channel('waits for a child');
 

@@ -1,6 +1,7 @@
 import type { FileSystem } from '../../fs/file-system.js';
 import { PAGE_BYTES, type Target } from '../../targets/index.js';
 import { INSTRUCTIONS_PER_SECOND, type MachineEvent } from '../machine.js';
+import type { Observers } from '../observe/observers.js';
 import { RiscvUserCpu } from '../riscv/user-cpu.js';
 import type { UserCpu } from '../user-cpu.js';
 import { X86UserCpu } from '../x86/user-cpu.js';
@@ -33,6 +34,7 @@ export class System implements InodeServices {
   constructor(
     readonly target: Target,
     readonly fs: FileSystem,
+    readonly observers: Observers,
   ) {
     this.cpu = new CPUS[target.architecture.name](target, target.memory.pages * PAGE_BYTES);
     this.frames = new Frames(this.cpu.engine);

@@ -1,14 +1,19 @@
 import type { MachineEvent } from '../machine.js';
+import type { KernelObserver } from '../observe/kernel-observer.js';
+import { explainPanic, explainStandstill } from '../observe/post-mortem.js';
 import { type Board, type CpuActivity, PowerCut } from './board.js';
 import { type KernelFacts, MILLISECOND, RealMachine } from './real-machine.js';
 
 /** A real kernel on one of our boards. It is looked at only at times that the guest decides, so runs repeat exactly. */
 export class BoardMachine extends RealMachine {
   private nextLook = 0;
+  /** Output was taken for a notice. It counts as of the next look, so that notices do not change the run. */
+  private hasHeardEarly = false;
 
   constructor(
     private readonly board: Board,
     kernel: KernelFacts,
+    private readonly observer?: KernelObserver,
   ) {
     super(kernel);
   }
@@ -31,7 +36,7 @@ export class BoardMachine extends RealMachine {
       const due = board.now >= this.nextLook ? this.lookAtBoard() : undefined;
       if (due) return due;
       const event = this.runBoard(Math.min(until, this.nextLook));
-      if (event.kind !== 'time' && event.kind !== 'idle') this.hear(board.serial.takeOutput());
+      if (event.kind !== 'time' && event.kind !== 'idle') this.hearEarly(board.serial.takeOutput());
       if (event.kind === 'idle') {
         return this.lookAtBoard() ?? { kind: 'idle', until: Math.min(event.until, this.nextIdleLook) };
       }
@@ -46,6 +51,13 @@ export class BoardMachine extends RealMachine {
   override type(keys: Uint8Array, echo: boolean): void {
     super.type(keys, echo);
     this.nextLook = this.now;
+    this.observer?.keysTyped();
+  }
+
+  override explain(panic?: string): string | undefined {
+    const { observer } = this;
+    if (!observer) return super.explain(panic);
+    return panic === undefined ? explainStandstill(observer) : explainPanic(observer, panic);
   }
 
   protected send(keys: Uint8Array): void {
@@ -65,11 +77,17 @@ export class BoardMachine extends RealMachine {
     }
   }
 
+  private hearEarly(bytes: Uint8Array): void {
+    this.hear(bytes);
+    this.hasHeardEarly ||= bytes.length > 0;
+  }
+
   private lookAtBoard(): MachineEvent | undefined {
     const { board, now } = this;
     const { serial } = board;
     this.nextLook = now + MILLISECOND;
     this.hear(serial.takeOutput());
+    if (this.hasHeardEarly) [this.lastActivity, this.hasHeardEarly] = [now, false];
     const memory = this.watched.map(({ address, length }) => board.peek(address, length));
     return this.look({ now, memory, hasUnread: serial.unread > 0, isListening: serial.isListening });
   }

@@ -1,4 +1,7 @@
+import type { Profiler } from '../../explain/profile.js';
 import type { MachineEvent } from '../machine.js';
+import type { Sampler } from '../observe/sampler.js';
+import type { CpuProbe, TrapObserver } from '../probe.js';
 
 /** What a kernel's ELF file puts in memory. */
 export interface KernelImage {
@@ -67,4 +70,11 @@ export interface Board {
   /** A view of RAM at a physical address. It is shorter than `length` if RAM ends first. */
   peek(address: number, length: number): Uint8Array;
   cpuActivity(): CpuActivity[];
+
+  readonly probes: readonly CpuProbe[];
+  observer?: TrapObserver;
+  /** `run` returns this as soon as it can. */
+  announce(notice: Extract<MachineEvent, { kind: 'notice' }>): void;
+  /** From now on, `take` is called at random instructions. It must add a sample to the profiler. */
+  sample(profiler: Profiler, take: (cpu: CpuProbe, instructions: number) => void): Sampler;
 }

@@ -1,9 +1,13 @@
+import type { Profiler } from '../../explain/profile.js';
 import { Clock } from '../devices/clock.js';
 import { Uart } from '../devices/uart.js';
 import type { Line } from '../devices/bus.js';
 import { Engine, type Exit, WORK_PER_RUN } from '../jit/engine.js';
 import type { Isa } from '../jit/isa.js';
+import { CONTEXT, CONTEXT_END } from '../jit/layout.js';
 import type { Halt } from '../machine.js';
+import { Sampler } from '../observe/sampler.js';
+import type { CpuProbe, TrapObserver } from '../probe.js';
 import type { Board, BoardOptions, CpuActivity, SerialLine } from './board.js';
 import type { Processor, Surroundings, Turnout } from './processor.js';
 import { MAX_CYCLE, type Seat } from './seat.js';
@@ -22,12 +26,14 @@ const TIME: BoardEvent = { kind: 'time' };
 /** What all boards share: RAM, guest time, and CPUs that take turns on one engine. An instruction takes a nanosecond. */
 export abstract class Computer implements Board, Surroundings {
   abstract readonly serial: SerialLine;
+  observer?: TrapObserver;
   readonly engine: Engine;
   readonly clock = new Clock();
   turns!: Turns;
   /** If there is one, it decides what runs. */
   debugger?: Pick<Board, 'run'>;
   private readonly events: BoardEvent[] = [];
+  private readonly registers: Int32Array;
   private readonly saidOnce = new Set<string>();
   private ending?: BoardEvent;
   /** The CPUs whose last turn ended in steps. */
@@ -44,6 +50,7 @@ export abstract class Computer implements Board, Surroundings {
     readonly options: BoardOptions,
   ) {
     this.engine = new Engine(isa, options.memoryBytes);
+    this.registers = this.engine.words.subarray(CONTEXT / 4, CONTEXT_END / 4);
     for (const { address, bytes } of options.kernel.segments) this.engine.ram.set(bytes, address - ramStart);
   }
 
@@ -97,6 +104,23 @@ export abstract class Computer implements Board, Surroundings {
       isInUserMode: cpu.isInUserMode,
       isWaiting: cpu.isWaiting,
     }));
+  }
+
+  get probes(): CpuProbe[] {
+    return this.turns.seats.map(({ cpu }) => cpu.probe);
+  }
+
+  registersOf(processor: Processor): Int32Array {
+    return processor === this.turns.current.cpu ? this.registers : processor.context;
+  }
+
+  announce(notice: BoardEvent): void {
+    this.events.push(notice);
+  }
+
+  sample(profiler: Profiler, take: (cpu: CpuProbe, instructions: number) => void): Sampler {
+    const { engine, turns } = this;
+    return (engine.sampler = new Sampler(engine, profiler, (count) => take(turns.current.cpu.probe, count)));
   }
 
   step(): Turnout {

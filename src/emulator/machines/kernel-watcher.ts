@@ -123,7 +123,7 @@ export class KernelWatcher {
   }
 }
 
-function findVariable(elf: ElfFile, names: readonly string[], minBytes: number): Variable | undefined {
+export function findVariable(elf: ElfFile, names: readonly string[], minBytes: number): Variable | undefined {
   for (const name of names) {
     const symbol = elf.symbols.find((each) => each.name === name && each.size >= minBytes);
     if (!symbol) continue;
@@ -138,7 +138,7 @@ function findVariable(elf: ElfFile, names: readonly string[], minBytes: number):
   return undefined;
 }
 
-function wordsOf(bytes: Uint8Array): Uint32Array {
+export function wordsOf(bytes: Uint8Array): Uint32Array {
   const aligned = bytes.byteOffset % 4 === 0 ? bytes : Uint8Array.from(bytes);
   return new Uint32Array(aligned.buffer, aligned.byteOffset, aligned.length >>> 2);
 }

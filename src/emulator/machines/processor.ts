@@ -1,6 +1,7 @@
 import type { Clock } from '../devices/clock.js';
 import type { Engine, Exit } from '../jit/engine.js';
 import type { Halt } from '../machine.js';
+import type { CpuProbe, TrapObserver } from '../probe.js';
 
 /**
  * What an exit from translated code came to. All but `busy` changed nothing outside the CPU's registers and RAM.
@@ -26,6 +27,7 @@ export interface Processor {
   /** It has turned off the interrupts of devices, as while it holds a lock. Good after `leave` or `prepare`. */
   readonly isMasked: boolean;
   readonly isInUserMode: boolean;
+  readonly probe: CpuProbe;
 
   /** Its turn begins, and its registers are in the engine. */
   enter(): void;
@@ -40,6 +42,11 @@ export interface Processor {
 export interface Surroundings {
   readonly engine: Engine;
   readonly clock: Clock;
+  readonly observer?: TrapObserver;
+  /** A CPU's registers as they are now, laid out as its `context`. */
+  registersOf(processor: Processor): Int32Array;
+  /** A view of RAM at a physical address. */
+  peek(address: number, length: number): Uint8Array;
   /** Runs one instruction of the CPU whose turn it is, and handles what comes of it. */
   step(): void;
   /** Counts an instruction that the CPU has completed outside translated code. */

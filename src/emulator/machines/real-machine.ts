@@ -1,5 +1,6 @@
 import { concat, hostText, toByteString } from '../../bytes.js';
 import type { ElfFile } from '../../elf/elf-file.js';
+import { Program } from '../../explain/program.js';
 import { hex, printable } from '../../text.js';
 import { endsTypedLine, Key } from '../keys.js';
 import { INSTRUCTIONS_PER_SECOND, type Machine, type MachineEvent } from '../machine.js';
@@ -25,6 +26,8 @@ const ANY_PROMPT = /[$#>%] ?$/;
 const USUAL_PROMPT = '$ ';
 /** Another CPU may get a few bytes out afterwards, and on x86 some return addresses follow. */
 const LAST_WORDS = /panic: .*\r?\n.*$/;
+/** How xv6 reports a trap, a line or two before it panics. */
+const TRAP_REPORT = /\b(?:sepc=0x|eip )([\da-f]+).*\n.*panic: (?:kernel)?trap/;
 const TAIL_BYTES = 4096;
 
 export interface KernelFacts {
@@ -33,6 +36,8 @@ export interface KernelFacts {
   /** It is xv6, so a shell will come, however long that takes. */
   readonly isXv6: boolean;
 }
+
+export const programOf = ({ elf }: KernelFacts): Program => Program.of(elf?.bytes ?? new Uint8Array());
 
 /** The guest at one moment. */
 export interface Sight {
@@ -108,11 +113,15 @@ export abstract class RealMachine implements Machine {
   async describeActivity(): Promise<string> {
     const describe = ({ pc, isInUserMode, isWaiting }: CpuActivity, cpu: number): string => {
       if (isInUserMode) return `CPU ${cpu} runs a program at ${hex(pc)}`;
-      const name = this.kernel.elf?.functionAt(pc)?.name;
-      const place = name ? `in ${printable(name)} (${hex(pc)})` : `at ${hex(pc)}`;
+      const place = programOf(this.kernel).describe(pc, isWaiting);
       return `CPU ${cpu} ${isWaiting ? 'waits for an interrupt' : 'is'} ${place}`;
     };
     return (await this.cpuActivity()).map(describe).join('; ');
+  }
+
+  explain(panic?: string): string | undefined {
+    const pc = panic === undefined ? undefined : TRAP_REPORT.exec(this.tail)?.[1];
+    return pc && `the kernel faulted ${programOf(this.kernel).describe(BigInt(`0x${pc}`))}.`;
   }
 
   /** Takes what the guest has printed. */

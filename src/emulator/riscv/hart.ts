@@ -8,6 +8,7 @@ import type { Processor, Surroundings, Turnout } from '../machines/processor.js'
 import { ACCESS_FAULT, Exception, EXCEPTION_NAMES, PAGE_FAULT } from './exceptions.js';
 import type { RiscvMmu, RiscvMmus } from './mmu.js';
 import { Pmp } from './pmp.js';
+import { HartProbe } from './probe.js';
 import * as state from './state.js';
 import { HART_END, Interrupt, MIDELEG, MIE, MIP_LINES, MIP_WRITTEN, MSTATUS, Privilege, TrapCause } from './state.js';
 import { enterTrap, leaveTrap, mostUrgent, unmasked } from './traps.js';
@@ -22,6 +23,7 @@ export interface Platform extends Surroundings {
 export class Hart implements Processor {
   readonly contextEnd = HART_END;
   readonly context = new Int32Array((HART_END - CONTEXT) / 4);
+  readonly probe: HartProbe;
   retired = 0;
   isWatched = false;
   private readonly engine: Engine;
@@ -48,6 +50,12 @@ export class Hart implements Processor {
     this.engine = platform.engine;
     this.mmus = platform.mmusFor(new Pmp());
     this.mmu = this.mmus.get(this.privilege, 0, -1);
+    this.probe = new HartProbe(
+      id,
+      () => platform.registersOf(this),
+      () => this.privilege,
+      platform.peek.bind(platform),
+    );
     this.timer = platform.clock.alarm(() => this.setLine(Interrupt.STI, true));
     platform.timebase.onChange(() => this.setTimer());
     const at = ({ address }: { address: number }): number => (address - CONTEXT) / 4;
@@ -110,8 +118,10 @@ export class Hart implements Processor {
       case TrapCause.spun:
         return 'spun';
       case TrapCause.ecall:
+        if (this.isInUserMode) this.platform.observer?.called(this.probe);
         return this.become(enterTrap(engine, this.privilege, 'exception', Exception.ecall + this.privilege));
       case TrapCause.ebreak:
+        this.platform.observer?.faulted(this.probe, this.probe.faultOf(Exception.breakpoint, 0n));
         return this.become(enterTrap(engine, this.privilege, 'exception', Exception.breakpoint));
       case TrapCause.illegal:
         return this.fault(Exception.illegalInstruction);
@@ -123,7 +133,11 @@ export class Hart implements Processor {
       case TrapCause.mret:
         this.faults.clear();
         this.platform.retire();
-        return this.become(leaveTrap(engine, exit.code === TrapCause.sret ? 'supervisor' : 'machine'));
+        this.become(leaveTrap(engine, exit.code === TrapCause.sret ? 'supervisor' : 'machine'));
+        // The machine's timer can interrupt a supervisor's handler, which has then yet to return.
+        if (exit.code === TrapCause.sret || engine.get64(state.MACHINE.cause) >> 63n === 0n)
+          this.platform.observer?.returned(this.probe);
+        return 'busy';
       case TrapCause.needsFilling:
         return this.stepWithRegistersFilled();
       case TrapCause.wfi:
@@ -182,6 +196,7 @@ export class Hart implements Processor {
       const detail = code === Exception.illegalInstruction ? 'bits' : 'address';
       return `${EXCEPTION_NAMES[code]} at pc ${hex(pc)} (${detail} ${hex(value)})`;
     });
+    this.platform.observer?.faulted(this.probe, this.probe.faultOf(code, value));
     if (chain) this.platform.halt({ outcome: 'panic', reason: `hart ${this.id} faults for ever: ${chain}.` });
     return this.become(enterTrap(engine, this.privilege, 'exceptionWithValue', code));
   }

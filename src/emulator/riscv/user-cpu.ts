@@ -84,10 +84,6 @@ export class RiscvUserCpu implements UserCpu {
     this.engine.set64(X[A0], BigInt(value));
   }
 
-  returnAddress(): number {
-    return Number(unsigned(this.engine.get64(X[RA])));
-  }
-
   faultAddress(): bigint {
     return unsigned(this.engine.faultAddress);
   }

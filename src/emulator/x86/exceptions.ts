@@ -14,6 +14,10 @@ export const Vector = {
   pageFault: 14,
 } as const;
 
+/** Those before it are the CPU's own. */
+export const FIRST_FREE_VECTOR = 32;
+export const DIVIDE_ERROR = 'it divided by zero, or the quotient was too large';
+
 const NAMES: Record<number, string | undefined> = {
   [Vector.divide]: 'divide error',
   [Vector.invalidOpcode]: 'invalid opcode',

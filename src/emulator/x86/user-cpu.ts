@@ -6,7 +6,7 @@ import { CONTEXT, PC } from '../jit/layout.js';
 import type { Fault, ReadWord, UserCpu } from '../user-cpu.js';
 import type { Global } from '../wasm/values.js';
 import { decode } from './decode.js';
-import { IDT_BIT, PageFaultBit, Vector } from './exceptions.js';
+import { DIVIDE_ERROR, IDT_BIT, PageFaultBit, Vector } from './exceptions.js';
 import { X86 } from './isa.js';
 import { describeMissing } from './missing.js';
 import { CS, DS, EAX, ES, ESP, GENERAL, RESULT, SELECTORS, SS, STATE_END, TrapCause } from './state.js';
@@ -81,10 +81,6 @@ export class X86UserCpu implements UserCpu {
     this.engine.set(GENERAL[EAX], value);
   }
 
-  returnAddress(readWord: ReadWord): number | undefined {
-    return readWord(this.engine.get(GENERAL[ESP]));
-  }
-
   faultAddress({ address }: Extract<Exit, { kind: 'fault' }>): bigint {
     return BigInt(address);
   }
@@ -103,7 +99,7 @@ export class X86UserCpu implements UserCpu {
     const instruction = decode(bytes, 0, pc);
     switch (cause) {
       case TrapCause.divide:
-        return fault(Vector.divide, 0, 'it divided by zero, or the quotient was too large');
+        return fault(Vector.divide, 0, DIVIDE_ERROR);
       case TrapCause.invalid:
         return fault(Vector.invalidOpcode, 0, `it ran ${describeMissing(instruction, bytes)}`);
       case TrapCause.privileged: {

@@ -6,9 +6,10 @@ import { CONTEXT, highWord, PC } from '../../jit/layout.js';
 import { FaultChain } from '../../machines/fault-chain.js';
 import type { Processor, Surroundings, Turnout } from '../../machines/processor.js';
 import { decode } from '../decode.js';
-import { Exception, protectionFault, Unsupported, Vector } from '../exceptions.js';
+import { Exception, FIRST_FREE_VECTOR, protectionFault, Unsupported, Vector } from '../exceptions.js';
 import { describeMissing, isMeantToFault } from '../missing.js';
 import { Mode, USER_RING } from '../mode.js';
+import { CoreProbe } from '../probe.js';
 import * as state from '../state.js';
 import { ARGUMENTS, CORE_END, Cr0, Cr4, Flag, GENERAL, SHADOW, SYSTEM_FLAGS, TrapCause } from '../state.js';
 import { identify, modelRegister } from './identity.js';
@@ -37,6 +38,7 @@ export interface Chipset extends Surroundings, Ram {
 export class Core implements Processor, ApicClient {
   readonly contextEnd = CORE_END;
   readonly context = new Int32Array((CORE_END - CONTEXT) / 4);
+  readonly probe: CoreProbe;
   retired = 0;
   isWatched = false;
   private readonly engine: Engine;
@@ -69,6 +71,13 @@ export class Core implements Processor, ApicClient {
     this.transfers = new Transfers(engine, this.memory, this.segments);
     this.ports = new Ports(engine, this.memory, this.segments, chipset.ports);
     this.mmu = chipset.mmus.get(this.view);
+    const parts = {
+      context: () => chipset.registersOf(this),
+      codeBase: () => this.codeBase,
+      segments: this.segments,
+      view: this.view,
+    };
+    this.probe = new CoreProbe(id, parts, chipset);
   }
 
   get isWaiting(): boolean {
@@ -212,6 +221,7 @@ export class Core implements Processor, ApicClient {
         this.isInNmi = false;
         this.complete(transfers.interruptReturn(argument(0)));
         this.faults.clear();
+        chipset.observer?.returned(this.probe);
         return 'busy';
 
       case TrapCause.input:
@@ -235,6 +245,7 @@ export class Core implements Processor, ApicClient {
       case TrapCause.writeModelRegister:
         return this.complete(next);
       default:
+        if (this.isInUserMode && cause - TrapCause.interrupt >= FIRST_FREE_VECTOR) chipset.observer?.called(this.probe);
         this.complete(transfers.interrupt(cause - TrapCause.interrupt, undefined, true, next));
         this.handlersEntered++;
         return 'busy';
@@ -315,6 +326,7 @@ export class Core implements Processor, ApicClient {
 
   private raise(exception: Exception): Turnout {
     const { eip } = this;
+    this.chipset.observer?.faulted(this.probe, this.probe.faultOf(exception));
     const chain = this.faults.add(eip, () => exception.describe(` at pc ${hex(eip)}`));
     if (chain) this.stop(`faults for ever: ${chain}`);
     else this.deliver(exception, true);

@@ -1,0 +1,129 @@
+// One unit's table of source lines: section 6.2 of DWARF 5.
+import { stringAt } from '../elf-file.js';
+import { Cursor, untilDamage } from './cursor.js';
+import { readValue, type Sections, stringOf, type UnitFormat } from './forms.js';
+
+const Opcode = { extended: 0, copy: 1, advancePc: 2, advanceLine: 3, setFile: 4, constAddPc: 8, fixedAdvancePc: 9 };
+const Extended = { endSequence: 1, setAddress: 2 };
+const Content = { path: 1, directory: 2 };
+
+/** The code from `start` to `end` came from one line. */
+export interface LineRow {
+  readonly start: number;
+  readonly end: number;
+  readonly file: number;
+  readonly line: number;
+}
+
+interface Header {
+  readonly instructionBytes: number;
+  readonly lineBase: number;
+  readonly lineRange: number;
+  /** For each standard opcode from 1. */
+  readonly operandCounts: readonly number[];
+}
+
+type Name = { path: string; directory: number };
+
+export class LineTable {
+  /** By their number. One inside the folder where the compiler ran is relative to it. */
+  readonly files: string[] = [];
+  readonly rows: LineRow[] = [];
+
+  constructor(
+    private readonly sections: Sections,
+    offset: number,
+    private readonly compilerFolder: string,
+  ) {
+    untilDamage(() => {
+      const { body, offsetBytes } = new Cursor(sections('line'), offset).unit();
+      this.runProgram(body, this.readHeader(body, offsetBytes));
+    });
+  }
+
+  private readHeader(cursor: Cursor, offsetBytes: number): Header {
+    const version = cursor.unsigned(2);
+    if (version < 2 || version > 5) throw new RangeError('unknown version');
+    const addressBytes = version === 5 ? cursor.unsigned(2) & 0xff : 0;
+    const programStart = cursor.unsigned(offsetBytes) + cursor.at;
+    const instructionBytes = cursor.unsigned(1);
+    cursor.skip(version >= 4 ? 2 : 1); // operations in an instruction, and whether rows start as statements
+    const lineBase = (cursor.unsigned(1) << 24) >> 24;
+    const lineRange = cursor.unsigned(1);
+    if (lineRange === 0) throw new RangeError('no range of lines');
+    const operandCounts = Array.from({ length: cursor.unsigned(1) - 1 }, () => cursor.unsigned(1));
+
+    const format = { version, offsetBytes, addressBytes };
+    const directories = version === 5 ? this.readNames(cursor, format) : readOldNames(cursor, false);
+    const files = version === 5 ? this.readNames(cursor, format) : readOldNames(cursor, true);
+    for (const { path, directory } of files) this.files.push(this.pathOf(directories.at(directory)?.path, path));
+    cursor.at = programStart;
+    return { instructionBytes, lineBase, lineRange, operandCounts };
+  }
+
+  private readNames(cursor: Cursor, format: UnitFormat): Name[] {
+    const fields = Array.from({ length: cursor.unsigned(1) }, () => [cursor.leb(), cursor.leb()]);
+    const length = cursor.leb();
+    if (length > cursor.left) throw new RangeError('too many names');
+    return Array.from({ length }, () => {
+      const name = { path: '', directory: 0 };
+      for (const [content, form] of fields) {
+        const value = readValue(cursor, form, format);
+        if (content === Content.path) name.path = stringOf(value, cursor.bytes, this.sections) ?? '';
+        if (content === Content.directory) name.directory = value.number;
+      }
+      return name;
+    });
+  }
+
+  private pathOf(directory: string | undefined, name: string): string {
+    const path = directory && name && !name.startsWith('/') ? `${directory}/${name}` : name;
+    const folder = `${this.compilerFolder}/`;
+    return (this.compilerFolder && path.startsWith(folder) ? path.slice(folder.length) : path).replace(/^(\.\/)+/, '');
+  }
+
+  private runProgram(cursor: Cursor, { instructionBytes, lineBase, lineRange, operandCounts }: Header): void {
+    const firstSpecial = operandCounts.length + 1;
+    const advanceOf = (opcode: number): number => Math.floor((opcode - firstSpecial) / lineRange) * instructionBytes;
+    let [address, file, line] = [0, 1, 1];
+    let open: Omit<LineRow, 'end'> | undefined;
+    const addRow = (): void => {
+      if (open && address > open.start) this.rows.push({ ...open, end: address });
+      open = { start: address, file, line };
+    };
+
+    while (cursor.left > 0) {
+      const opcode = cursor.unsigned(1);
+      if (opcode >= firstSpecial) {
+        address += advanceOf(opcode);
+        line += lineBase + ((opcode - firstSpecial) % lineRange);
+        addRow();
+      } else if (opcode === Opcode.extended) {
+        const length = cursor.leb();
+        const operands = new Cursor(cursor.bytes, cursor.skip(length));
+        const kind = operands.unsigned(1);
+        if (kind === Extended.setAddress) address = operands.unsigned(Math.min(8, length - 1));
+        if (kind !== Extended.endSequence) continue;
+        addRow();
+        [address, file, line, open] = [0, 1, 1, undefined];
+      } else if (opcode === Opcode.copy) addRow();
+      else if (opcode === Opcode.advancePc) address += cursor.leb() * instructionBytes;
+      else if (opcode === Opcode.advanceLine) line += cursor.leb(true);
+      else if (opcode === Opcode.setFile) file = cursor.leb();
+      else if (opcode === Opcode.constAddPc) address += advanceOf(255);
+      else if (opcode === Opcode.fixedAdvancePc) address += cursor.unsigned(2);
+      else for (let i = 0; i < operandCounts[opcode - 1]; i++) cursor.leb();
+    }
+  }
+}
+
+/** Before version 5, a list ends with an empty name, and is numbered from 1. */
+function readOldNames(cursor: Cursor, areFiles: boolean): Name[] {
+  const names = [{ path: '', directory: 0 }];
+  for (let path; (path = stringAt(cursor.bytes, cursor.skip()));) {
+    // A file's time and size follow its directory.
+    const [directory] = areFiles ? [cursor.leb(), cursor.leb(), cursor.leb()] : [0];
+    names.push({ path, directory });
+  }
+  return names;
+}

@@ -1,0 +1,93 @@
+import { untilDamage } from './dwarf/cursor.js';
+import type { Sections } from './dwarf/forms.js';
+import { LineTable } from './dwarf/line-table.js';
+import { Attribute, type Entry, type Range, Unit } from './dwarf/unit.js';
+import type { ElfFile } from './elf-file.js';
+
+const Tag = { inlinedFunction: 0x1d, function: 0x2e };
+/** A function's name lies at most this many references away. */
+const MAX_REFERENCES = 8;
+
+/** Each field is there if the file tells it. */
+export interface SourcePlace {
+  readonly function?: string;
+  readonly file?: string;
+  readonly line?: number;
+}
+
+/** A function's code, or a copy of it inside another. */
+interface Scope {
+  readonly entry: Entry;
+  readonly ranges: readonly Range[];
+}
+
+interface Source {
+  readonly unit: Unit;
+  readonly lines: LineTable;
+  scopes?: Scope[];
+}
+
+/** Where an executable's code came from, by its symbols and by DWARF 2 to 5. Damage makes it know less, and never throws. */
+export class SourceMap {
+  private readonly units: Unit[];
+  private readonly sources = new Map<number, Source>();
+
+  constructor(private readonly elf: ElfFile) {
+    const contents = new Map(elf.sections.map((section) => [section.name, elf.contents(section)]));
+    const sections: Sections = (name) => contents.get(`.debug_${name}`) ?? new Uint8Array();
+    this.units = Unit.allIn(sections);
+    for (const unit of this.units) {
+      const offset = unit.root.values.get(Attribute.lineTable)?.number;
+      if (offset === undefined || this.sources.has(offset)) continue;
+      const folder = untilDamage(() => unit.string(unit.root, Attribute.compilerFolder));
+      this.sources.set(offset, { unit, lines: new LineTable(sections, offset, folder ?? '') });
+    }
+  }
+
+  /** The innermost place first, then each call that was inlined to bring it here. There is always one. */
+  at(address: number): SourcePlace[] {
+    const symbol = this.elf.functionAt(address)?.name;
+    for (const source of this.sources.values()) {
+      const { unit, lines } = source;
+      const row = lines.rows.find(({ start, end }) => address >= start && address < end);
+      if (!row) continue;
+      const placeOf = (name: string | undefined, file = -1, line = 0): SourcePlace => ({
+        function: name,
+        ...(lines.files[file] && { file: lines.files[file], ...(line > 0 && { line }) }),
+      });
+
+      const scopes = (source.scopes ??= scopesIn(unit)).filter(({ ranges }) =>
+        ranges.some(([start, end]) => address >= start && address < end),
+      );
+      const places: SourcePlace[] = [];
+      let [file, line]: (number | undefined)[] = [row.file, row.line];
+      for (const { entry } of scopes.reverse()) {
+        const name = untilDamage(() => this.nameOf(unit, entry));
+        if (entry.tag === Tag.function) return [...places, placeOf(name ?? symbol, file, line)];
+        places.push(placeOf(name, file, line));
+        [file, line] = [Attribute.callFile, Attribute.callLine].map((each) => entry.values.get(each)?.number);
+      }
+      return [...places, placeOf(symbol, file, line)];
+    }
+    return [{ function: symbol }];
+  }
+
+  private nameOf(unit: Unit, entry: Entry, references = 0): string | undefined {
+    const name = unit.string(entry, Attribute.name);
+    const origin = entry.values.get(Attribute.abstractOrigin) ?? entry.values.get(Attribute.specification);
+    if (name || !origin || references === MAX_REFERENCES) return name || undefined;
+    const offset = origin.number + (origin.kind === 'unitReference' ? unit.start : 0);
+    const home = this.units.findLast(({ start }) => start <= offset) ?? unit;
+    return this.nameOf(home, home.entryAt(offset), references + 1);
+  }
+}
+
+function scopesIn(unit: Unit): Scope[] {
+  const scopes: Scope[] = [];
+  untilDamage(() => {
+    for (const entry of unit.entries())
+      if (entry.tag === Tag.function || entry.tag === Tag.inlinedFunction)
+        scopes.push({ entry, ranges: unit.rangesOf(entry) });
+  });
+  return scopes;
+}

@@ -1,0 +1,56 @@
+import { ElfFile, type ElfSymbol } from '../elf/elf-file.js';
+import { SegmentType } from '../elf/format.js';
+import { SourceMap, type SourcePlace } from '../elf/source-map.js';
+import { hex, printable } from '../text.js';
+
+const programs = new WeakMap<Uint8Array, Program>();
+
+function remembered<T>(find: (address: number) => T): (address: number) => T {
+  const known = new Map<number, T>();
+  return (address) => (known.has(address) ? known : known.set(address, find(address))).get(address) as T;
+}
+
+/** "kernel/proc.c:12", or as much of that as is known. */
+export const sourceOf = ({ file, line }: SourcePlace): string | undefined =>
+  file && printable(line ? `${file}:${line}` : file);
+
+/** A program or a kernel, as far as its file tells of its code. A file that is not ELF tells nothing. */
+export class Program {
+  private map?: SourceMap;
+
+  private constructor(readonly elf?: ElfFile) {}
+
+  static of(file: Uint8Array): Program {
+    const program = programs.get(file) ?? new Program(ElfFile.parse(file));
+    programs.set(file, program);
+    return program;
+  }
+
+  readonly functionAt: (address: number) => ElfSymbol | undefined = remembered((address) =>
+    this.elf?.functionAt(address),
+  );
+
+  /** The innermost place first, then each call that was inlined. There is always one. */
+  readonly placesAt: (address: number) => SourcePlace[] = remembered((address) =>
+    this.elf ? (this.map ??= new SourceMap(this.elf)).at(address) : [{}],
+  );
+
+  /** What the file loads at an address. It is shorter than `length` if the segment ends first. */
+  read(address: number, length: number): Uint8Array {
+    const { segments = [], bytes = new Uint8Array() } = this.elf ?? {};
+    for (const { type, vaddr, offset, filesz } of segments) {
+      const [start, inside] = [Number(offset), address - Number(vaddr)];
+      if (type === SegmentType.load && inside >= 0 && inside < filesz)
+        return bytes.subarray(start + inside, start + Math.min(inside + length, Number(filesz)));
+    }
+    return new Uint8Array();
+  }
+
+  /** "in poke, inlined in main (crash.c:4)", "in main (0x2c)" or "at 0x2c". `isPastIt`: the instruction before is meant. */
+  describe(address: number | bigint, isPastIt = false): string {
+    const places = this.placesAt(Number(address) - Number(isPastIt));
+    const names = [...new Set([places[0].function, places.at(-1)?.function])].filter(Boolean);
+    const where = sourceOf(places[0]) ?? hex(address);
+    return names.length > 0 ? `in ${printable(names.join(', inlined in '))} (${where})` : `at ${where}`;
+  }
+}
