@@ -14,7 +14,6 @@ import { programBuilder } from './program-builder.js';
 import { sumOf, type TestReport, type TestResult, toolVersion, type TrialResult } from './report.js';
 import { overwrite, unpack } from './submission.js';
 import { treeBuilder } from './tree-builder.js';
-import { needsCalls } from './trial.js';
 import { visibleLog } from './visible.js';
 
 export interface Examination {
@@ -107,13 +106,6 @@ function checkFit({ kernel, target }: Builder, { assignment, tests }: Examinatio
   const known: readonly string[] = target.kernel.syscalls;
   for (const test of tests) {
     const at = ['tests', assignment.tests.indexOf(test)];
-    if (kernel === 'tree' && needsCalls(test)) {
-      throw assignment.refuse(
-        [...at, test.status === undefined ? 'syscalls' : 'status'],
-        '"status" and "syscalls" can be checked only on the built-in kernel',
-        'For a tree, add a program that makes the check and prints the result.',
-      );
-    }
     if (kernel === 'builtin' && test.crashSweep) {
       throw assignment.refuse(
         [...at, 'crashSweep'],

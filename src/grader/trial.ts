@@ -33,7 +33,7 @@ const DEFAULT_TIMEOUT = { builtin: 10, tree: 120 };
 const MAX_OUTPUT_BYTES = 2 ** 20;
 const MAX_NOTICES = 5;
 
-export const needsCalls = ({ status, syscalls }: Test): boolean => status !== undefined || syscalls.length > 0;
+const needsCalls = ({ status, syscalls }: Test): boolean => status !== undefined || syscalls.length > 0;
 
 export default async function runTrial(trial: Trial): Promise<TrialResult> {
   if (!trial.test.files) return runOn(trial.image, trial);
@@ -90,7 +90,12 @@ async function runOn(disk: string, trial: Trial): Promise<TrialResult> {
   const { guestSeconds } = result;
   if (!failure) return { verdict: 'passed', guestSeconds };
   const absent = kernel && notStarted(test, output);
-  const notices = [...result.notices.slice(0, MAX_NOTICES), ...(absent ? await whyNotStarted(absent, disk) : [])];
+  const explained = result.explanation === undefined ? [] : [result.explanation];
+  const notices = [
+    ...explained,
+    ...result.notices.slice(0, MAX_NOTICES),
+    ...(absent ? await whyNotStarted(absent, disk) : []),
+  ];
   return {
     ...failure,
     reason: visibleLog(local(failure.reason)),

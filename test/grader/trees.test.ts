@@ -138,10 +138,11 @@ describe.skipIf(!canMake)('a tree', () => {
     await expect(examine({}, tests, { kernel: 'builtin' })).rejects.toThrow('"crashSweep" needs the kernel of a tree');
   });
 
-  it('cannot be asked for a status', () =>
-    expect(examine({}, { a: { run: 'echo', status: 0 } }, { target: 'riscv' })).rejects.toThrow(
-      /:8: .*built-in kernel/,
-    ));
+  it('fails a test whose system call its kernel never sees', async () => {
+    const report = await examine({}, { a: { ...ECHO.a, syscalls: ['trace'] } });
+    expect(Object.values(verdictsOf(report))).toEqual(['wrong-output']);
+    expect(report.tests[0].reason).toContain('trace');
+  });
 
   it('is confined to its folder, where bubblewrap works', async ({ skip }) => {
     if (!(await hasSandbox())) skip();

@@ -37,7 +37,8 @@ const VENDOR = 0x554d4551;
 const BLOCK_DEVICE = 2;
 const MAX_QUEUE = 1024;
 const DEFAULT_ALIGNMENT = 4096;
-const Feature = { flush: 1 << 9, version1: 1 << (32 - 32) };
+/** In the first word of features, and in the second. */
+const Feature = { flush: 1 << 9, version1: 1 };
 const USED_BUFFER = 1;
 const NEEDS_RESET = 0x40;
 

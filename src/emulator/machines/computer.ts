@@ -9,13 +9,12 @@ import type { Halt } from '../machine.js';
 import { Sampler } from '../observe/sampler.js';
 import type { CpuProbe, TrapObserver } from '../probe.js';
 import type { Board, BoardOptions, CpuActivity, SerialLine } from './board.js';
+import { checkIdleness } from './idleness.js';
 import type { Processor, Surroundings, Turnout } from './processor.js';
-import { MAX_CYCLE, type Seat } from './seat.js';
+import type { Seat } from './seat.js';
 import { Turns } from './turns.js';
 
 export type BoardEvent = ReturnType<Board['run']>;
-/** Where a CPU got to from the start of its idle loop. */
-type Finding = 'back' | 'heldUp' | 'busy';
 
 /** Guest time for an exit. Traps and devices are slow on real hardware too, and so a timeout bounds a loop of them. */
 const Cost: Record<Turnout, number> = { busy: 1000, polled: 1000, spun: 100, unmasked: 0, ran: 0 };
@@ -78,7 +77,7 @@ export abstract class Computer implements Board, Surroundings {
       if (clock.now >= clock.nextAlarm) this.ringAlarms();
       if (engine.instructions < turns.endsAt) this.advance(until);
       else if (!turns.begin()) return { kind: 'idle', until: clock.nextAlarm };
-      else if (turns.current.isIdle) this.checkIdleness(turns.current);
+      else if (turns.current.isIdle) checkIdleness(this);
     }
     return events.shift() ?? this.ending ?? TIME;
   }
@@ -193,50 +192,13 @@ export abstract class Computer implements Board, Surroundings {
 
     if (turnout === 'spun') turns.spin();
     else if (cpu.isWaiting) turns.forfeit();
-    if (cpu.isWatched && seat.repeats(turnout)) this.checkIdleness(seat);
+    if (cpu.isWatched && seat.repeats(turnout)) checkIdleness(this);
     else if (turnout === 'ran') this.stepOn(seat, turns.extraSteps());
   }
 
   private stepOn(seat: Seat, steps: number): void {
     if (steps > 0) this.stepped.add(seat);
     for (let i = 0; i < steps && this.step() === 'ran'; i++);
-  }
-
-  /** Runs one turn of the loop that a CPU seems to be in. If that changes nothing, neither would any more. */
-  private checkIdleness(seat: Seat): void {
-    const { engine, turns } = this;
-    // While others work, resting only makes a CPU slow. So the registers are enough for a loop that was idle before,
-    // or that looks for work, even if it keeps statistics. Time is skipped only when memory has been compared too.
-    const isGlance = (seat.isIdle || seat.mark === 'unmasked') && turns.othersWork;
-    let finding = 'busy' as Finding;
-    if (isGlance) finding = this.runLoop(seat);
-    else if (engine.changesRam(() => (finding = this.runLoop(seat)) === 'back')) finding = 'busy';
-
-    if (finding === 'back') seat.foundIdle(isGlance ? -1 : turns.changes);
-    else if (finding === 'heldUp') seat.foundHeldUp();
-    else seat.foundBusy();
-    if (finding !== 'back') turns.changes++;
-    turns.forfeit();
-  }
-
-  private runLoop(seat: Seat): Finding {
-    const { engine } = this;
-    const end = engine.instructions + MAX_CYCLE.instructions;
-    const isTight = seat.mark === 'ran';
-    for (
-      let exits = isTight ? MAX_CYCLE.checkpoints : MAX_CYCLE.exits;
-      exits > 0 && engine.instructions < end;
-      exits--
-    ) {
-      if (seat.cpu.prepare()) break;
-      const turnout = this.settle(
-        engine.runWithoutPause(seat.mark === 'unmasked' ? end - engine.instructions : isTight ? 1 : MAX_CYCLE.short),
-      );
-      if (seat.isAtMark(turnout)) return 'back';
-      if (turnout === 'busy' || (turnout === 'ran' && !isTight)) break;
-      if (turnout === 'spun' && seat.mark !== 'spun') return 'heldUp';
-    }
-    return 'busy';
   }
 
   /** Accounts for what the engine has just run, and handles its exit. */
