@@ -44,7 +44,7 @@ report(
   '×',
 );
 report(
-  ['their peak memory', `${large.megabytes.toFixed(0)} MB; ${small.megabytes.toFixed(0)} MB`],
+  ['their peak memory, without the compilers', `${large.megabytes.toFixed(0)} MB; ${small.megabytes.toFixed(0)} MB`],
   ratio('megabytes'),
   2,
   1.5,
