@@ -1,7 +1,7 @@
 import { concat } from '../../bytes.js';
 import { PAGE_BYTES } from '../../targets/index.js';
 import { fixedMemory } from '../wasm/module.js';
-import type { Global, ValueType } from '../wasm/values.js';
+import { BYTES_OF, type Global, type ValueType } from '../wasm/values.js';
 import { CodePages } from './code-pages.js';
 import { type Access, DEVICE } from './isa.js';
 import {
@@ -75,7 +75,9 @@ export class GuestMemory {
   /** For bytes of one page. Returns whether that discarded translated code, or the TLB in use. */
   willWrite(physical: number, length: number): boolean {
     this.journal.willWrite(physical);
-    const changesMappings = this.tlbs.willWrite(physical >>> PAGE_SHIFT);
+    const frame = physical >>> PAGE_SHIFT;
+    const changesMappings =
+      this.tlbs.isPageTable(frame) && !this.areEntriesEmpty(physical, length) && this.tlbs.willWrite(frame);
     return this.codePages.willWrite(physical, length) || changesMappings;
   }
 
@@ -111,7 +113,8 @@ export class GuestMemory {
     if (physical < 0) return this.refuse(access);
     if (access === 'write' && this.willWrite(physical, size))
       return this.licence === 'region' ? this.stop(Stop.step) : RAM + physical;
-    if (tlbs.mmu.answeredForPage === false) return RAM + physical;
+    if (tlbs.mmu.answeredForPage === false || (access === 'write' && tlbs.isPageTable(physical >>> PAGE_SHIFT)))
+      return RAM + physical;
 
     if (access === 'read') {
       tlbs.fillData(READ_TLB, address - offset, tlbs.mmu.readableBytes ?? PAGE_BYTES, physical - offset);
@@ -130,6 +133,14 @@ export class GuestMemory {
     }
     return RAM + physical;
   };
+
+  /** An entry of a page table is as wide as an address. One of zeros maps nothing, so no TLB has anything from it. */
+  private areEntriesEmpty(physical: number, length: number): boolean {
+    const mask = BYTES_OF[this.word] - 1;
+    for (let at = physical & ~mask; at <= ((physical + length - 1) | mask); at += 4)
+      if (this.words[(RAM + at) >> 2] !== 0) return false;
+    return true;
+  }
 
   private serveDevice(size: number, kind: number): number {
     if (this.licence !== 'device') return this.stop(Stop.device);

@@ -46,8 +46,8 @@ export const Stop = {
   debug: 6,
 } as const;
 
-/** A TLB is three tables. Each covers 128 MiB, since a kernel's allocator goes through all of its pages in turn. */
-export const TLB_ENTRIES = 32768;
+/** A TLB is three tables. Each covers 256 MiB, since a kernel's allocator goes through all of its pages in turn. */
+export const TLB_ENTRIES = 65536;
 export const TLB_ENTRY_BYTES = 16;
 export const TLB_TABLE_BYTES = TLB_ENTRIES * TLB_ENTRY_BYTES;
 export const READ_TLB = 0;

@@ -165,6 +165,10 @@ export class Tlbs {
     this.dropWriters(frame);
   }
 
+  isPageTable(frame: number): boolean {
+    return this.readers[frame] !== undefined;
+  }
+
   /** Flushes the TLBs that read a frame as a page table. True if the one in use is among them. */
   willWrite(frame: number): boolean {
     const readers = this.readers[frame];
