@@ -44,7 +44,8 @@ export class BlockBuilder {
     private site: Site,
   ) {
     this.block = blocks.get(site) as Block;
-    this.memory = new MemoryAccesses(this);
+    // Calls make a large region slow to compile, and spill its registers. An entry must make progress all the same.
+    this.memory = new MemoryAccesses(this, region.tier === 'fused' && !site.isEntry);
     if (!region.isHot) return;
     const [stackPointer] = region.isa.stackRegisters;
     const anchor = region.scratch('anchor', region.word, 0);

@@ -41,7 +41,8 @@ interface Window {
  * Emits the guest's loads and stores in one block.
  *
  * In a block's careful form, each access is a call that may fault. A hot block also has a direct form, which it starts
- * in: that one has no calls, and when a look-up misses it jumps to the same place in the careful form.
+ * in: that one has no calls, and when a look-up misses it jumps to the same place in the careful form. With
+ * `leavesOnMiss` that is its only form, and a miss leaves the instruction to another region.
  */
 export class MemoryAccesses {
   private windows: Window[] = [];
@@ -50,7 +51,10 @@ export class MemoryAccesses {
   private conditionals = 0;
   private isEncodingDirect = false;
 
-  constructor(private readonly block: BlockBuilder) {}
+  constructor(
+    private readonly block: BlockBuilder,
+    private readonly leavesOnMiss: boolean,
+  ) {}
 
   get isInConditional(): boolean {
     return this.conditionals > 0;
@@ -90,6 +94,7 @@ export class MemoryAccesses {
     const { lookUps } = this;
     const form = (isDirect: boolean) => (): void => void (this.isEncodingDirect = isDirect);
     if (lookUps.length === 0) return statements;
+    if (this.leavesOnMiss) return [form(true), statements, form(false)];
     return [
       lookUps.toReversed().map(({ onMiss }) => openBlock(onMiss)),
       [form(true), statements, form(false)],
@@ -139,7 +144,7 @@ export class MemoryAccesses {
     const [start, distance] = [0, 1].map((i) => region.scratch('look-up', region.word, i));
     const entry = region.scratch('entry', 'i32', 0);
     const table = (): number => (window.writes ? WRITE_TLB : READ_TLB);
-    const [onMiss, offStack, found] = [{}, {}, {}];
+    const [onMiss, offStack, found, hit] = [{}, {}, {}, {}];
     const lookIn = (range: Range, otherwise: Label): Code => [
       distance.set(sub(start, range.start)),
       (encoder) => encoder.write(unlessCovered(range, distance, i32(window.high - window.low), otherwise)),
@@ -147,11 +152,16 @@ export class MemoryAccesses {
     ];
     const inTlb = [entry.set(entryFor(start)), lookIn(rangeAt(region.word, table, entry), onMiss)];
     this.lookUps.push({ position: this.block.length, onMiss });
-    this.block.emit(
+    const lookUp: Code = [
       (encoder) => encoder.write(start.set(add(address, window.low - offset))),
       this.block.isOnStack(base)
         ? [openBlock(found), openBlock(offStack), lookIn(region.stackRange, offStack), branch(found), END, inTlb, END]
         : inTlb,
+    ];
+    this.block.emit(
+      this.leavesOnMiss
+        ? [openBlock(hit), openBlock(onMiss), lookUp, branch(hit), END, this.block.abandon(), END]
+        : lookUp,
     );
     return window;
   }

@@ -34,7 +34,7 @@ export class RegionBuilder {
   constructor(
     readonly runtime: Runtime,
     readonly isa: Isa,
-    tier: Tier,
+    readonly tier: Tier,
   ) {
     this.word = isa.word;
     this.isHot = tier === 'hot' || tier === 'fused';
