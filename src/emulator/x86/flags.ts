@@ -7,6 +7,8 @@
 //   RESULT, high half     0: nothing more. 1 to 3: invert SF (bit 0) and PF (bit 1), as popf may need.
 //                         Above 3: inc or dec ran last, and left CF alone. This is the result at which it overflows.
 import type { BlockBuilder } from '../jit/block-builder.js';
+import { ifThen, unlikely } from '../wasm/control.js';
+import type { Code } from '../wasm/encoder.js';
 import {
   add,
   and,
@@ -131,9 +133,23 @@ export class Flags {
     return this.unlessIncremented(ofSubtraction, isZero(and(xor(this.result, this.note), 0xf)));
   }
 
-  /** The six status flags, at their places in EFLAGS. */
+  /** The six status flags, at their places in EFLAGS. Kernels read them several times for each lock. */
   get bits(): I32 {
-    return FLAG_NAMES.reduce((bits, name) => or(bits, shl(this[name], POSITIONS[name])), i32(0));
+    const { block, minuend, subtrahend, result } = this;
+    const bits = block.temporary('i32');
+    const difference = sub(minuend, subtrahend);
+    const withoutNote = [
+      this.carry,
+      shl(and(xor(countOnes(and(result, 0xff)), 1), 1), POSITIONS.parity),
+      and(xor(xor(minuend, subtrahend), difference), 1 << POSITIONS.adjust),
+      shl(isZero(result), POSITIONS.zero),
+      shl(shr(result, 31), POSITIONS.sign),
+      shl(shr(and(xor(minuend, subtrahend), xor(minuend, difference)), 31), POSITIONS.overflow),
+    ];
+    const inAnyCase = (): I32[] => FLAG_NAMES.map((name) => shl(this[name], POSITIONS[name]));
+    const gather = (flags: I32[]): Code => bits.set(flags.reduce((all, flag) => or(all, flag)));
+    block.emit(this.lastSetBy ? gather(withoutNote) : ifThen(unlikely(this.note), gather(inAnyCase()), gather(withoutNote)));
+    return bits;
   }
 
   /** The condition in the low four bits of a jcc, setcc or cmovcc opcode. */
