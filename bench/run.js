@@ -5,7 +5,8 @@ import { benchTrees, ROWS } from './trees.js';
 
 const USAGE = `npm run bench                                          the built-in kernel, against native code
 npm run bench -- DIR... [--rows ROW,...] [--runs N]    built trees, against QEMU
-Rows: all, or ${Object.keys(ROWS).join(', ')}. Default: usertests, and 3 runs.`;
+Rows: all, or ${Object.keys(ROWS).join(', ')}. Default: usertests, and 3 runs.
+On x86, usertests also runs on v86 if that package is in node_modules or on NODE_PATH.`;
 
 function parse() {
   const { values, positionals: trees } = parseArgs({

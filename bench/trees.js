@@ -3,13 +3,16 @@ import { existsSync, readFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { readKernel } from '../dist/boot/kernel-file.js';
 import { findBuiltTree } from '../dist/boot/tree.js';
+import { targetOfImage } from '../dist/fs/mount.js';
 import { build, doctor } from '../dist/index.js';
+import { findV86 } from './find-v86.js';
 import { here, HOST, PROGRAMS, report, scratch, timed, timedWithMemory, xv6 } from './measure.js';
 import { mkfsWork } from './mkfs.js';
 
 const MAX_MEGABYTES = 400;
 /** The CPUs of the row `smp`, and the ratios to QEMU that we aim for, by architecture. */
 const AIMS = {
+  i386: { cpus: 2, usertests: 0.4, smp: 0.15, spinningSmp: 0.15 },
   riscv64: { cpus: 3, usertests: 0.25, smp: 0.25, spinningSmp: 0.15 },
 };
 
@@ -29,7 +32,9 @@ async function added(tree, source) {
 
 /** Each gives the pieces of work of a row. Without `shows`, the engines must print the same. A `race` has its own baseline. */
 export const ROWS = {
-  usertests: (tree) => [{ ...usertests(tree, 1), limit: tree.aims.usertests }],
+  usertests: (tree) => [
+    { ...usertests(tree, 1), limit: tree.aims.usertests, onV86: tree.isX86 && findV86() && 'usertests' },
+  ],
   smp: (tree) => [{ ...usertests(tree, tree.aims.cpus), limit: tree.spins ? tree.aims.spinningSmp : tree.aims.smp }],
   programs: (tree) =>
     Promise.all(
@@ -52,12 +57,14 @@ export const ROWS = {
 };
 
 async function openTree(folder) {
-  const { target } = await readKernel((await findBuiltTree(folder)).kernel);
+  const { kernel, image } = await findBuiltTree(folder);
+  const target = (image && targetOfImage(readFileSync(image))) ?? (await readKernel(kernel)).target;
   const has = (name, text) =>
     ['', 'user', 'kernel']
       .map((part) => join(folder, part, name))
       .some((path) => existsSync(path) && readFileSync(path).includes(text));
-  return { folder, target, has, aims: AIMS[target.architecture.name], spins: !has('proc.c', 'wfi') };
+  const { name } = target.architecture;
+  return { folder, target, has, isX86: name === 'i386', aims: AIMS[name], spins: !has('proc.c', 'wfi') };
 }
 
 function median(values) {
@@ -66,7 +73,7 @@ function median(values) {
 }
 
 /** `measured` has our runs by their flags, so that the row `memory` need not repeat those of `usertests`. */
-function benchWork({ folder }, { title, flags, shows, limit, isMemory, race }, runs, measured) {
+function benchWork({ folder }, { title, flags, shows, limit, isMemory, race, onV86 }, runs, measured) {
   const name = basename(folder);
   if (race) {
     const pairs = Array.from({ length: runs }, race);
@@ -78,13 +85,16 @@ function benchWork({ folder }, { title, flags, shows, limit, isMemory, race }, r
   }
   const command = (engine) => xv6('boot', folder, '--engine', engine, '--timeout', '3600', ...flags);
   const known = isMemory && measured.get(String(flags));
-  const [ours, qemu] = [known || [], []];
+  const [ours, qemu, v86] = [known || [], [], []];
   while (ours.length < runs) {
     ours.push(timedWithMemory(command('builtin')));
     if (!isMemory) qemu.push(timed(command('qemu')));
+    if (onV86) v86.push(timed([process.execPath, here('v86.js'), folder, onV86]));
   }
   measured.set(String(flags), ours);
-  const wrong = [...ours, ...qemu].find(({ stdout }) => (shows ? !stdout.includes(shows) : stdout !== ours[0].stdout));
+  const wrong = [...ours, ...qemu, ...v86].find(({ stdout }) =>
+    shows ? !stdout.includes(shows) : stdout !== ours[0].stdout,
+  );
   if (wrong) throw new Error(`${title} went wrong in ${folder}:\n${wrong.stdout.slice(-500)}`);
 
   if (isMemory) {
@@ -92,6 +102,7 @@ function benchWork({ folder }, { title, flags, shows, limit, isMemory, race }, r
     return report([name, `peak memory of ${title}`, '', ''], megabytes, 0, MAX_MEGABYTES, ' MB');
   }
   reportTimes([name, title], [ours, qemu], limit);
+  if (onV86) reportTimes([name, `${title}, with v86 in QEMU's place`], [ours, v86], limit);
 }
 
 function reportTimes(cells, sides, limit) {
