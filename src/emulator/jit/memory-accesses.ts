@@ -1,4 +1,4 @@
-import { branch, END, ifThen, openBlock, unlikely } from '../wasm/control.js';
+import { branch, END, ifThen, openBlock } from '../wasm/control.js';
 import type { Code, Label } from '../wasm/encoder.js';
 import {
   add,

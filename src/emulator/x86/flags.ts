@@ -148,7 +148,9 @@ export class Flags {
     ];
     const inAnyCase = (): I32[] => FLAG_NAMES.map((name) => shl(this[name], POSITIONS[name]));
     const gather = (flags: I32[]): Code => bits.set(flags.reduce((all, flag) => or(all, flag)));
-    block.emit(this.lastSetBy ? gather(withoutNote) : ifThen(unlikely(this.note), gather(inAnyCase()), gather(withoutNote)));
+    block.emit(
+      this.lastSetBy ? gather(withoutNote) : ifThen(unlikely(this.note), gather(inAnyCase()), gather(withoutNote)),
+    );
     return bits;
   }
 

@@ -73,6 +73,17 @@ static void spaces(void) {
   }
 }
 
+// An entry that was empty a moment ago changes by one byte, which was zero.
+static void growth(void) {
+  AT(u32, FRAMES + 2 * PAGE) = 1;
+  RETURNS(run(0, LOAD, AREA));
+  map(9, 2, P | A);
+  GIVES(run(0, LOAD, AREA + 9 * PAGE), 1);
+  AT(u8, (u32)&table[9] + 3) = 1;
+  WRITE(cr3, directory);
+  GIVES(run(0, LOAD, AREA + 9 * PAGE), 0);
+}
+
 // Gives a missing page a frame, and copies a read-only one.
 static int serve(struct frame *frame) {
   static u32 free = 100;
@@ -117,5 +128,6 @@ void main(void) {
   rights();
   marks();
   spaces();
+  growth();
   restarts();
 }
