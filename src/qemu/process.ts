@@ -20,6 +20,8 @@ const CONNECTIONS = [
   '-chardev', 'socket,id=qmp,fd=3', '-mon', 'chardev=qmp,mode=control',
 ];
 const MAX_COMPLAINT_CHARS = 2000;
+/** QEMU 7.2 can hang for good, with its disks written, if the guest powers off while the monitor has a question. */
+const EXIT_PATIENCE_MS = 500;
 
 export interface Exit {
   readonly code?: number;
@@ -36,6 +38,7 @@ export class QemuProcess {
   readonly stop: () => Promise<void>;
   private readonly monitor: Duplex;
   private readonly awaited: ((reply: unknown) => void)[] = [];
+  private hasPoweredOff = false;
 
   /** `folder` holds its files, and is removed if we die. */
   constructor(program: string, flags: readonly string[], folder: string) {
@@ -66,7 +69,11 @@ export class QemuProcess {
       await Promise.all([watchdog, drained]);
       for (const answer of this.awaited.splice(0)) answer(undefined);
       this.monitor.destroy();
-      return { code: qemu.exitCode ?? exitCode, signal, complaint: complaint.trim() };
+      return {
+        code: qemu.exitCode ?? exitCode ?? (this.hasPoweredOff ? 0 : undefined),
+        signal,
+        complaint: complaint.trim(),
+      };
     });
     this.stop = async () => {
       qemu.kill('SIGKILL');
@@ -83,6 +90,10 @@ export class QemuProcess {
   }
 
   private receive(line: string): void {
+    if (line.includes('"event": "SHUTDOWN"') && line.includes('"guest": true')) {
+      this.hasPoweredOff = true;
+      setTimeout(() => void this.stop(), EXIT_PATIENCE_MS).unref();
+    }
     // The greeting and events answer nothing.
     if (/^\{"(return|error)"/.test(line) && line.endsWith('}'))
       this.awaited.shift()?.((JSON.parse(line) as { return?: unknown }).return);

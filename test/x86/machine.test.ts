@@ -1,10 +1,10 @@
-import { readFileSync } from 'node:fs';
+import { chmodSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { readKernel } from '../../dist/boot/kernel-file.js';
 import { findBuiltTree } from '../../dist/boot/tree.js';
 import { PcBoard } from '../../dist/emulator/machines/pc.js';
 import { boot, mkfs } from '../../dist/index.js';
-import { folder, has, shipped } from '../support/host.js';
+import { cli, folder, has, shipped } from '../support/host.js';
 import { SEED } from '../support/random.js';
 import { bootSector, buildGuest } from './pc.js';
 
@@ -117,4 +117,19 @@ describe('the kernel of a PC', () => {
     bare.writeUInt32LE(0, bare.indexOf('02b0ad1b', 0, 'hex'));
     await expect(boot({ kernel: folder({ bare })('bare'), engine: 'qemu' })).rejects.toThrow('has no Multiboot header');
   });
+});
+
+it('ends a QEMU that hangs after the guest has powered off', async () => {
+  const at = folder({
+    'qemu-system-i386': `#!/bin/sh
+[ "$1" = --version ] && exec echo QEMU emulator version 7.2.0
+read question <&3; echo '{"return": {}}' >&3
+echo '{"event": "SHUTDOWN", "data": {"guest": true, "reason": "guest-shutdown"}}' >&3
+exec sleep 100`,
+  });
+  chmodSync(at('qemu-system-i386'), 0o755);
+  const { stdout } = await cli(['boot', '--kernel', bootSector('hlt'), '--engine', 'qemu', '--json'], {
+    env: { PATH: `${at()}:${process.env.PATH}` },
+  });
+  expect(JSON.parse(stdout).outcome).toBe('finished');
 });
