@@ -83,7 +83,7 @@ function benchWork({ folder }, { title, flags, shows, limit, isMemory, race, onV
       limit,
     );
   }
-  const command = (engine) => xv6('boot', folder, '--engine', engine, '--timeout', '3600', ...flags);
+  const command = (engine) => xv6('boot', folder, '--no-build', '--engine', engine, '--timeout', '3600', ...flags);
   const known = isMemory && measured.get(String(flags));
   const [ours, qemu, v86] = [known || [], [], []];
   while (ours.length < runs) {
