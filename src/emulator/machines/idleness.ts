@@ -20,8 +20,14 @@ export function checkIdleness(machinery: Machinery): void {
   // or that looks for work, even if it keeps statistics. Time is skipped only when memory has been compared too.
   const isGlance = (seat.isIdle || seat.mark === 'unmasked') && turns.othersWork;
   let finding = 'busy' as Finding;
-  if (isGlance) finding = runLoop(machinery);
-  else if (engine.changesRam(() => (finding = runLoop(machinery)) === 'back')) finding = 'busy';
+  const changesRam = (): boolean => engine.changesRam(() => (finding = runLoop(machinery)) === 'back');
+  if (isGlance) {
+    finding = runLoop(machinery);
+  } else if (changesRam()) {
+    // A lock may record who took it last. Then only the first turn after another CPU's changes anything.
+    if (seat.mark !== 'unmasked' || changesRam()) finding = 'busy';
+    else turns.noteTrace();
+  }
 
   if (finding === 'back') seat.foundIdle(isGlance ? -1 : turns.changes);
   else if (finding === 'heldUp') seat.foundHeldUp();

@@ -27,6 +27,9 @@ export class Turns {
   changes = 0;
   private isShared = false;
   private beganAt = 0;
+  /** The CPUs that have left a trace since anything else changed, and the count of changes after the last. */
+  private readonly tracers = new Set<Seat>();
+  private tracedAt = -1;
   private contestedTurns = 0;
   private readonly dice: Dice;
   private readonly registers: Int32Array;
@@ -100,6 +103,13 @@ export class Turns {
     this.current.watchSooner(TURN.most);
     for (const seat of this.seats) if (seat.mark !== 'unmasked') seat.napEnds = 0;
     this.forfeit();
+  }
+
+  /** An idle CPU has left a trace in memory. The others must see it, but not for ever if they then leave theirs. */
+  noteTrace(): void {
+    if (this.changes !== this.tracedAt) this.tracers.clear();
+    if (!this.tracers.has(this.current)) this.tracedAt = ++this.changes;
+    this.tracers.add(this.current);
   }
 
   /** A CPU that had the machine to itself must now share it. */

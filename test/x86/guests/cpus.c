@@ -25,6 +25,19 @@ static void count(void) {
   __sync_fetch_and_or(&finished, own_bit());
 }
 
+// As a scheduler with nothing to run, whose lock records who took it last.
+static void look_for_work(void) {
+#ifdef IDLE
+  for (;;) {
+    ASM("cli");
+    while (__sync_lock_test_and_set(&lock, 1)) {}
+    order = own_bit();
+    __sync_lock_release(&lock);
+    ASM("sti");
+  }
+#endif
+}
+
 static int note_wake(struct frame *frame) {
   __sync_fetch_and_or(&woken, frame->vector == 0x60 ? own_bit() : BIT(31));
   APIC(EOI) = 0;
@@ -37,6 +50,7 @@ void other_cpu(void) {
   __sync_fetch_and_or(&started, own_bit());
   while (!may_count) ASM("pause");
   count();
+  look_for_work();
   for (;;) ASM("sti; hlt");
 }
 
@@ -70,6 +84,7 @@ void main(void) {
   }
   may_count = 1;
   count();
+  look_for_work();
   while (finished != all) ASM("pause");
   EXPECT(total, CPUS * ROUNDS);
   if (!LOCKED) EXPECT(order, order);
