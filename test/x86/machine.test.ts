@@ -2,6 +2,8 @@ import { chmodSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { readKernel } from '../../dist/boot/kernel-file.js';
 import { findBuiltTree } from '../../dist/boot/tree.js';
+import { Clock } from '../../dist/emulator/devices/clock.js';
+import { ApicBus, LocalApic, Register } from '../../dist/emulator/devices/local-apic.js';
 import { PcBoard } from '../../dist/emulator/machines/pc.js';
 import { boot, mkfs } from '../../dist/index.js';
 import { cli, folder, has, shipped } from '../support/host.js';
@@ -40,6 +42,25 @@ describe('a run stops at once, and says why,', () => {
   it.each(['cli; hlt', '2: jmp 2b', '2: in $0x64, %al; jmp 2b'])('when nothing can end %s', async (code) => {
     expect((await boot({ kernel: bootSector(code) })).outcome).toBe('deadlock');
   });
+});
+
+it('finds CPUs idle whose lock records who took it last', async () => {
+  const kernel = buildGuest('cpus', { CPUS: 3, LOCKED: 1, IDLE: 1 });
+  const { outcome, instructions } = await boot({ kernel, cpus: 3, memory: 4, timeout: 2 });
+  expect(outcome).toBe('deadlock');
+  expect(instructions).toBeLessThan(5e6);
+});
+
+it('keeps an interrupt for a CPU that has yet to start, but not for one that starts again', () => {
+  const [INIT, ENABLE] = [0xc500, 0x1ff];
+  const apic = new LocalApic(1, new Clock(), new ApicBus(), { wake() {}, init() {} });
+  const afterInit = [0, 1].map(() => {
+    apic.receive(0x2e);
+    apic.receive(INIT);
+    apic.store(Register.SVR, 4, ENABLE);
+    return apic.hasVector;
+  });
+  expect(afterInit).toEqual([true, false]);
 });
 
 it('names an instruction that the CPU lacks', async () => {

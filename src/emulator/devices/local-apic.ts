@@ -179,7 +179,10 @@ export class LocalApic implements Device {
   }
 
   private reset(): void {
-    this.registers.fill(0, Register.version >> 4);
+    // Our disk can answer before the CPU that it interrupts has been started, as no real one would. So that is kept.
+    const early =
+      this.get(Register.SVR) & ENABLED ? [] : this.registers.slice(Register.IRR >> 4, (Register.IRR >> 4) + 8);
+    this.registers.fill(0, Register.version >> 4).set(early, Register.IRR >> 4);
     this.set(Register.version, (LAST_LVT_ENTRY << 16) | APIC_VERSION);
     this.set(Register.DFR, -1);
     this.set(Register.SVR, 0xff);
