@@ -1,10 +1,15 @@
 import { Kernel, type Launch } from '../emulator/kernel/kernel.js';
 import type { FileSystem } from '../fs/file-system.js';
-import type { Target } from '../targets/index.js';
+import { PAGE_BYTES, type Target } from '../targets/index.js';
 import { Additions } from './additions.js';
 import { type Driver, enableBranchHints, type GuestOptions, type GuestResult, Operation } from './operation.js';
 
 const DEFAULT_TIMEOUT_SECONDS = 30;
+/** Loading an instruction set is a good part of a short run. */
+const CPUS = {
+  i386: async () => (await import('../emulator/x86/user-cpu.js')).X86UserCpu,
+  riscv64: async () => (await import('../emulator/riscv/user-cpu.js')).RiscvUserCpu,
+};
 
 /** One run of the built-in kernel on a mounted image. */
 export class BuiltInOperation extends Operation {
@@ -24,7 +29,15 @@ export class BuiltInOperation extends Operation {
   async run(driver: Driver, launch?: Launch): Promise<GuestResult> {
     await this.addFiles(this.additions);
     enableBranchHints();
-    const kernel = new Kernel(this.target, this.fs, launch, this.observers);
+    const { target } = this;
+    const Cpu = await CPUS[target.architecture.name]();
+    const kernel = new Kernel(
+      target,
+      new Cpu(target, target.memory.pages * PAGE_BYTES),
+      this.fs,
+      launch,
+      this.observers,
+    );
     const result = await this.drive(kernel, driver);
     this.diskIsSound = kernel.shutDown();
     return result;

@@ -1,4 +1,5 @@
 import type { MemoryImage } from '../exec/image.js';
+import type { FrameRegisters } from '../explain/thread.js';
 import type { Engine, Exit } from './jit/engine.js';
 
 /** What a program did wrong. */
@@ -17,6 +18,7 @@ export interface UserCpu {
   readonly engine: Engine;
   /** Where a main returns to if nothing called it. No program has memory there. */
   readonly fakeReturnAddress: bigint;
+  readonly frameIn: (context: Int32Array) => FrameRegisters;
 
   /** The registers of a program that is about to start. */
   freshContext(image: MemoryImage): Int32Array;

@@ -5,7 +5,6 @@ import { type Decoder, link, overCalls, reach, type RegionPlan, type Site, succe
 
 /** More places than this are not worth comparing a return address with. */
 const MAX_PREDICTED_RETURNS = 8;
-const MAX_COLD_INSTRUCTIONS = 100;
 
 const inPageOf =
   <I>(root: number, decodeAt: Decoder<I>): Decoder<I> =>
@@ -31,14 +30,9 @@ export function planSteps<I extends Instruction>(root: number, decodeAt: Decoder
  * The code that follows `root` in its function, without the loops. It can be entered wherever a call returns or a loop
  * starts again, since a module costs as much as many instructions.
  */
-export function planCold<I extends Instruction>(root: number, decodeAt: Decoder<I>): RegionPlan<I> {
+export function planCold<I extends Instruction>(root: number, decodeAt: Decoder<I>, limit: number): RegionPlan<I> {
   const ahead = (each: I, addresses: number[]): number[] => addresses.filter((pc) => pc > each.pc);
-  const instructions = reach(
-    [root],
-    inPageOf(root, decodeAt),
-    (each) => ahead(each, overCalls(each)),
-    MAX_COLD_INSTRUCTIONS,
-  );
+  const instructions = reach([root], inPageOf(root, decodeAt), (each) => ahead(each, overCalls(each)), limit);
   const entries = new Set([root]);
   for (const { pc, length, flow, target } of instructions.values()) {
     if (flow === 'call') entries.add(pc + length);

@@ -27,6 +27,9 @@ const DISPATCH_INTERVAL = 4093;
 /** Translating is slow, and takes no guest time. After this much of it, the host gets a turn. */
 export const WORK_PER_RUN = 2000;
 
+/** The most instructions in a cold region. A kernel comes to run most of its code, and a short program does not. */
+export const LookAhead = { programs: 16, kernel: 100 } as const;
+
 /** Runs guest code by translating it to WebAssembly. There is no interpreter. */
 export class Engine {
   readonly ram: Uint8Array;
@@ -45,13 +48,14 @@ export class Engine {
   constructor(
     private readonly isa: Isa,
     ramBytes: number,
+    lookAhead: number = LookAhead.programs,
   ) {
     this.memory = new GuestMemory(isa.word, ramBytes);
     this.ram = this.memory.ram;
     this.words = this.memory.words;
     this.longs = new BigUint64Array(this.words.buffer);
     this.runtime = new Runtime(this.memory.wasm, isa.word, this.memory.serveMiss);
-    this.translator = new Translator(isa, this.runtime, this.memory);
+    this.translator = new Translator(isa, this.runtime, this.memory, lookAhead);
     this.set(DISPATCHES, DISPATCH_INTERVAL);
   }
 

@@ -26,6 +26,7 @@ export class Translator {
     private readonly isa: Isa,
     runtime: Runtime,
     private readonly memory: GuestMemory,
+    private readonly lookAhead: number,
   ) {
     this.regions = new RegionCache(isa, runtime);
   }
@@ -46,7 +47,7 @@ export class Translator {
     const codeAt = this.readerFrom(page);
     const region =
       this.regions.find(page.mode, pc, codeAt) ??
-      this.regions.create(page.mode, [pc], codeAt, (decodeAt) => planCold(pc, decodeAt));
+      this.regions.create(page.mode, [pc], codeAt, (decodeAt) => planCold(pc, decodeAt, this.lookAhead));
     return this.install(page, pc, region);
   }
 

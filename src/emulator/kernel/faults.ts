@@ -10,12 +10,8 @@ import { hex, shown } from '../../text.js';
 import type { Exit } from '../jit/engine.js';
 import type { Access } from '../jit/isa.js';
 import { readByPages } from '../probe.js';
-import { riscvFrame } from '../riscv/probe.js';
-import { x86Frame } from '../x86/probe.js';
 import type { Process } from './process.js';
 import type { System } from './system.js';
-
-const FRAMES = { i386: x86Frame, riscv64: riscvFrame };
 
 const isKernelMapping = ({ memory }: Target, address: number): boolean =>
   memory.kernelMappings.some(([start, end]) => address >= start && address < end);
@@ -28,7 +24,7 @@ export const readerOf = ({ cpu }: System, { memory }: Process): ReadMemory =>
   });
 
 export const threadOf = (system: System, process: Process, context: Int32Array): Thread => ({
-  ...FRAMES[system.target.architecture.name](context),
+  ...system.cpu.frameIn(context),
   read: readerOf(system, process),
 });
 

@@ -7,6 +7,7 @@ import type { SyscallName, Target } from '../../targets/index.js';
 import { WORK_PER_RUN } from '../jit/engine.js';
 import type { Halt, Machine, MachineEvent } from '../machine.js';
 import { type Observers, wantsCalls } from '../observe/observers.js';
+import type { UserCpu } from '../user-cpu.js';
 import { BAD_ARGUMENT, Call, required, type Syscall } from './call.js';
 import { describeRefusal, readerOf, reportFault, threadOf } from './faults.js';
 import { FILE_CALLS } from './file-calls.js';
@@ -40,8 +41,8 @@ export class Kernel implements Machine {
   private isDamaged = false;
   private readonly observesCalls: boolean;
 
-  constructor(target: Target, fs: FileSystem, launch?: Launch, observers: Observers = {}) {
-    this.system = new System(target, fs, observers);
+  constructor(target: Target, cpu: UserCpu, fs: FileSystem, launch?: Launch, observers: Observers = {}) {
+    this.system = new System(target, cpu, fs, observers);
     this.observesCalls = wantsCalls(observers);
     startProfile(this.system, () => this.onCpu);
     this.guarded(() => this.boot(launch));

@@ -1,24 +1,19 @@
 import type { FileSystem } from '../../fs/file-system.js';
-import { PAGE_BYTES, type Target } from '../../targets/index.js';
+import type { Target } from '../../targets/index.js';
 import { INSTRUCTIONS_PER_SECOND, type MachineEvent } from '../machine.js';
 import type { Observers } from '../observe/observers.js';
-import { RiscvUserCpu } from '../riscv/user-cpu.js';
 import type { UserCpu } from '../user-cpu.js';
-import { X86UserCpu } from '../x86/user-cpu.js';
 import { Console } from './console.js';
 import { Frames } from './frames.js';
 import type { InodeServices, OpenFile, Stream } from './open-file.js';
 import type { Process } from './process.js';
 import { Scheduler } from './scheduler.js';
 
-const CPUS = { i386: X86UserCpu, riscv64: RiscvUserCpu };
-
 /** Guest time that the kernel's work takes. It keeps a loop of system calls from outlasting its timeout by much. */
 export const Cost = { syscall: 2000, byteCopied: 1, consoleByte: 200, newImage: 100_000, page: 2000 };
 
 /** The kernel's tables. */
 export class System implements InodeServices {
-  readonly cpu: UserCpu;
   readonly frames: Frames;
   readonly scheduler: Scheduler;
   readonly console: Console;
@@ -33,10 +28,10 @@ export class System implements InodeServices {
 
   constructor(
     readonly target: Target,
+    readonly cpu: UserCpu,
     readonly fs: FileSystem,
     readonly observers: Observers,
   ) {
-    this.cpu = new CPUS[target.architecture.name](target, target.memory.pages * PAGE_BYTES);
     this.frames = new Frames(this.cpu.engine);
     this.scheduler = new Scheduler(INSTRUCTIONS_PER_SECOND / target.kernel.ticksPerSecond);
     this.transactionBytes = target.kernel.transactionBytes;

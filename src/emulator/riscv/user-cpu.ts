@@ -9,6 +9,7 @@ import type { Global } from '../wasm/values.js';
 import { decode } from './decode.js';
 import { RISCV } from './isa.js';
 import { describeIllegal } from './missing.js';
+import { riscvFrame } from './probe.js';
 import { A0, RA, SP, STATE_END, TrapCause, X } from './state.js';
 
 const A7 = A0 + 7;
@@ -29,6 +30,7 @@ const fault = (cause: number, value: bigint | number, description?: string): Fau
 
 export class RiscvUserCpu implements UserCpu {
   readonly engine: Engine;
+  readonly frameIn = riscvFrame;
   /** The real exec leaves ra as the old program had it. This one can be told from any other wild jump. */
   readonly fakeReturnAddress = unsigned(-2n);
 

@@ -9,6 +9,7 @@ import { decode } from './decode.js';
 import { DIVIDE_ERROR, IDT_BIT, PageFaultBit, Vector } from './exceptions.js';
 import { X86 } from './isa.js';
 import { describeMissing } from './missing.js';
+import { x86Frame } from './probe.js';
 import { CS, DS, EAX, ES, ESP, GENERAL, RESULT, SELECTORS, SS, STATE_END, TrapCause } from './state.js';
 
 const fault = (vector: number, error: number, description?: string, address = 0): Fault => ({
@@ -18,6 +19,7 @@ const fault = (vector: number, error: number, description?: string, address = 0)
 
 export class X86UserCpu implements UserCpu {
   readonly engine: Engine;
+  readonly frameIn = x86Frame;
   readonly fakeReturnAddress = BigInt(FAKE_RETURN_ADDRESS);
 
   constructor(
