@@ -47,7 +47,11 @@ describe.skipIf(process.platform === 'win32')('QEMU', () => {
     const doctor = await cli(['doctor', '--json'], { env });
     const { compilers, engines } = JSON.parse(doctor.stdout);
     expect(doctor.exitCode).toBe(0);
-    expect(compilers[0]).toMatchObject({ name: 'bundled clang', found: true, version: expect.stringMatching(/^\d+\./) });
+    expect(compilers[0]).toMatchObject({
+      name: 'bundled clang',
+      found: true,
+      version: expect.stringMatching(/^\d+\./),
+    });
     expect(engines.at(-1)).toMatchObject({ found: false, remedy: expect.stringContaining('qemu') });
   });
 
