@@ -1,10 +1,9 @@
 import { readSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { roundUp } from '../bytes.js';
-import type { Drive } from '../emulator/machines/board.js';
+import { type Drive, SECTOR_BYTES } from '../emulator/machines/board.js';
 import { fileError, reading, readInput, replaceFile, sizeOfFile } from './files.js';
 
-const SECTOR_BYTES = 512;
 export const CHUNK_BYTES = 0x10000;
 /** An image up to this size is read at once, so that rebuilding it does not disturb a boot. */
 export const MAX_EAGER_BYTES = 16 * 2 ** 20;

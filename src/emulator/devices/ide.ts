@@ -1,10 +1,9 @@
 // An ATA channel with up to two disks, moved by programmed I/O. A command takes no time.
 import { utf8, viewOf } from '../../bytes.js';
-import type { Drive } from '../machines/board.js';
+import { type Drive, SECTOR_BYTES } from '../machines/board.js';
 import type { Device, Line } from './bus.js';
 
 export const IDE_BYTES = 8;
-const SECTOR_BYTES = 512;
 const Register = { data: 0, error: 1, count: 2, low: 3, middle: 4, high: 5, device: 6, status: 7 };
 const Select = { second: 0x10, lba: 0x40, obsolete: 0xa0 };
 const Status = { wantsData: 8, ready: 0x50, failed: 0x41 };

@@ -1,9 +1,8 @@
 // The requests of a virtio block device.
 import { concat, utf8, viewOf } from '../../bytes.js';
-import type { Drive } from '../machines/board.js';
+import { type Drive, SECTOR_BYTES } from '../machines/board.js';
 import { type Chain, QueueError } from './virtqueue.js';
 
-export const SECTOR_BYTES = 512;
 const HEADER_BYTES = 16;
 const Request = { read: 0, write: 1, flush: 4, identify: 8 };
 const Result = { ok: 0, ioError: 1, unsupported: 2 };

@@ -1,9 +1,9 @@
 // A virtio slot, in both versions of its registers, with a disk in it or nothing.
 import { roundUp } from '../../bytes.js';
-import type { Drive } from '../machines/board.js';
+import { type Drive, SECTOR_BYTES } from '../machines/board.js';
 import { type Device, halfOf, type Line } from './bus.js';
 import type { Dma } from './dma.js';
-import { SECTOR_BYTES, serveBlockRequest } from './virtio-block.js';
+import { serveBlockRequest } from './virtio-block.js';
 import { DESCRIPTOR_BYTES, QueueError, Virtqueue } from './virtqueue.js';
 
 export const VIRTIO_BYTES = 0x200;

@@ -12,7 +12,9 @@ export interface KernelImage {
   readonly bootDisk?: Uint8Array;
 }
 
-/** A disk's bytes. Offsets and lengths are multiples of 512, and inside the disk. */
+export const SECTOR_BYTES = 512;
+
+/** A disk's bytes. Offsets and lengths are whole sectors, and inside the disk. */
 export interface Drive {
   readonly byteLength: number;
   read(offset: number, into: Uint8Array): void;
