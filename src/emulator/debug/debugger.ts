@@ -66,7 +66,7 @@ export class Debugger {
 
   /** As many of the bytes as lie in RAM, by a CPU's own page table. Reading a device could change it. */
   read(cpu: number, address: number, length: number): Uint8Array {
-    return Uint8Array.from(this.locate(cpu, address, length), (offset) => this.computer.engine.ram[offset]);
+    return Uint8Array.from(this.locate(cpu, address, length), (offset) => this.computer.engine.ramAt(offset, 1)[0]);
   }
 
   /** All of them, or none. */

@@ -10,8 +10,8 @@ export class Dma {
   /** Undefined unless all the bytes are RAM. */
   toRead(address: number, length: number): Uint8Array | undefined {
     const offset = address - this.ramStart;
-    const { ram } = this.engine;
-    return offset >= 0 && offset + length <= ram.length ? ram.subarray(offset, offset + length) : undefined;
+    const { engine } = this;
+    return offset >= 0 && offset + length <= engine.ram.length ? engine.ramAt(offset, length) : undefined;
   }
 
   /** They must be written before the guest runs again. */

@@ -1,5 +1,6 @@
 // Many turns of a loop that fills or copies memory, done at once.
 import { PAGE_BYTES } from '../../targets/index.js';
+import { ifThen, unlikely } from '../wasm/control.js';
 import {
   add,
   and,
@@ -10,6 +11,8 @@ import {
   geS,
   geU,
   type I32,
+  isZero,
+  i32,
   ltS,
   ltU,
   mul,
@@ -21,7 +24,7 @@ import {
   widenU,
 } from '../wasm/values.js';
 import type { BlockBuilder } from './block-builder.js';
-import { READ_TLB, WRITE_TLB } from './layout.js';
+import { OFFSET_MASK, READ_TLB, WRITE_TLB } from './layout.js';
 import { entryFor, rangeAt } from './look-up.js';
 
 /** Fewer are faster one by one. */
@@ -42,33 +45,47 @@ export interface BulkLoop {
 
 /** It stops short of anything that plain execution would stop at, and so that the next turn cannot fault. */
 export function skipTurns(block: BlockBuilder, loop: BulkLoop): void {
-  const { budget, word } = block.region;
+  const { budget, word, runtime } = block.region;
   const { instructionsPerTurn, elementBytes, source } = loop;
   const wanted = block.hold(loop.turns);
   block.when(and(geU(wanted, MIN_TURNS), geS(budget, MIN_TURNS * instructionsPerTurn)), () => {
     const turns = block.temporary('i32');
+    const [length, areEnough] = [mul(turns, elementBytes), geS(turns, MIN_TURNS / 2)];
     const atMost = (limit: I32): void => block.emit(turns.set(select(ltS(limit, turns), limit, turns)));
-    const hostOf = (table: number, given: Value): I32 => {
-      const address = block.hold(given);
-      const range = rangeAt(word, () => table, block.hold(entryFor(address)));
-      const distance = block.hold(sub(address, range.start));
-      const wide = word === 'i32' ? widenU(distance as I32) : distance;
-      const room = select(ltU(wide, range.length), sub(narrow(range.length), narrow(distance)), 0);
-      atMost(block.hold(sub(divU(room, elementBytes), 1)));
-      return block.hold(add(narrow(distance), range.host));
-    };
+    const keepWithin = (room: I32): void => atMost(block.hold(sub(divU(room, elementBytes), 1)));
     const capped = (count: Value): I32 => narrow(select(ltU(count, PAGE_BYTES), count, coerce(count.type, PAGE_BYTES)));
 
     block.emit(turns.set(capped(wanted)));
     atMost(block.hold(divU(sub(budget, 1), instructionsPerTurn)));
-    const to = hostOf(WRITE_TLB, loop.to);
-    const from = 'from' in source ? hostOf(READ_TLB, source.from) : source.byte;
-    // A copy upwards soon reads what it has written.
-    if ('from' in source) atMost(block.hold(capped(divU(sub(to, from), elementBytes))));
-    block.when(geS(turns, MIN_TURNS / 2), () => {
-      block.emit(('from' in source ? copyBytes : fillBytes)(to, from, mul(turns, elementBytes)));
+    const address = block.hold(loop.to);
+    const to = lookUp(block, WRITE_TLB, address);
+    if ('from' in source) {
+      const from = lookUp(block, READ_TLB, block.hold(source.from));
+      keepWithin(to.room);
+      keepWithin(from.room);
+      // A copy upwards soon reads what it has written.
+      atMost(block.hold(capped(divU(sub(to.host, from.host), elementBytes))));
+      block.emit(ifThen(areEnough, copyBytes(to.host, from.host, length)));
+    } else {
+      keepWithin(select(to.room, to.room, sub(i32(PAGE_BYTES), and(narrow(address), OFFSET_MASK))));
+      const offer = ifThen(isZero(runtime.offerFill(address, length, source.byte)), turns.set(0));
+      block.emit(ifThen(areEnough, ifThen(unlikely(isZero(to.room)), offer, fillBytes(to.host, source.byte, length))));
+    }
+    block.when(areEnough, () => {
       block.emit(budget.set(sub(budget, mul(turns, instructionsPerTurn))));
       loop.advance(widenTo(word, turns));
     });
   });
+}
+
+/** Where the TLB has an address, and how many bytes from there on. None, if it misses. */
+function lookUp(block: BlockBuilder, table: number, address: Value): { host: I32; room: I32 } {
+  const { word } = block.region;
+  const range = rangeAt(word, () => table, block.hold(entryFor(address)));
+  const distance = block.hold(sub(address, range.start));
+  const wide = word === 'i32' ? widenU(distance as I32) : distance;
+  return {
+    host: block.hold(add(narrow(distance), range.host)),
+    room: block.hold(select(ltU(wide, range.length), sub(narrow(range.length), narrow(distance)), 0)),
+  };
 }

@@ -2,7 +2,7 @@ import { PAGE_BYTES } from '../../targets/index.js';
 import type { Global, ValueType } from '../wasm/values.js';
 import { GuestMemory } from './guest-memory.js';
 import type { Access, Isa, Mmu } from './isa.js';
-import { BUDGET, CONTEXT, DISPATCHES, MISS_ADDRESS, PAGE_SHIFT, PC_64, Stop, STOP, TRAP } from './layout.js';
+import { BUDGET, CONTEXT, DISPATCHES, MISS_ADDRESS, PAGE_SHIFT, pageOf, PC_64, Stop, STOP, TRAP } from './layout.js';
 import { Runtime } from './runtime.js';
 import type { Stops } from './stops.js';
 import { Translator } from './translator.js';
@@ -27,8 +27,16 @@ const DISPATCH_INTERVAL = 4093;
 /** Translating is slow, and takes no guest time. After this much of it, the host gets a turn. */
 export const WORK_PER_RUN = 2000;
 
-/** The most instructions in a cold region. A kernel comes to run most of its code, and a short program does not. */
-export const LookAhead = { programs: 16, kernel: 100 } as const;
+export interface Workload {
+  /** The most instructions in a cold region. */
+  readonly lookAhead: number;
+  /** If so, the host must reach `ram` through `ramAt`, or after `willRead` or `willWrite`. */
+  readonly hasThinFrames: boolean;
+}
+
+const PROGRAMS: Workload = { lookAhead: 16, hasThinFrames: false };
+/** A kernel comes to run most of its code, which a short program does not. It also fills all of its memory. */
+export const KERNEL: Workload = { lookAhead: 100, hasThinFrames: true };
 
 /** Runs guest code by translating it to WebAssembly. There is no interpreter. */
 export class Engine {
@@ -48,13 +56,13 @@ export class Engine {
   constructor(
     private readonly isa: Isa,
     ramBytes: number,
-    lookAhead: number = LookAhead.programs,
+    { lookAhead, hasThinFrames } = PROGRAMS,
   ) {
-    this.memory = new GuestMemory(isa.word, ramBytes);
+    this.memory = new GuestMemory(isa.word, ramBytes, hasThinFrames);
     this.ram = this.memory.ram;
     this.words = this.memory.words;
     this.longs = new BigUint64Array(this.words.buffer);
-    this.runtime = new Runtime(this.memory.wasm, isa.word, this.memory.serveMiss);
+    this.runtime = new Runtime(this.memory.wasm, isa.word, this.memory.serveMiss, this.memory.serveFill);
     this.translator = new Translator(isa, this.runtime, this.memory, lookAhead);
     this.set(DISPATCHES, DISPATCH_INTERVAL);
   }
@@ -114,6 +122,19 @@ export class Engine {
     this.memory.stops = stops;
     this.memory.codePages.detachAll();
     this.memory.tlbs.flushAll();
+  }
+
+  /** Comes before a read of one page of `ram` or `words`. */
+  willRead(physical: number): void {
+    this.memory.thinFrames.settle(physical);
+  }
+
+  /** A view of RAM, cut short at its end. */
+  ramAt(physical: number, length: number): Uint8Array {
+    const bytes = this.ram.subarray(physical, physical + length);
+    const end = bytes.length > 0 ? physical + bytes.length : 0;
+    for (let at = pageOf(physical); at < end; at += PAGE_BYTES) this.willRead(at);
+    return bytes;
   }
 
   /** Whoever writes to `ram` says so first. */

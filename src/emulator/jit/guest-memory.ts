@@ -20,6 +20,7 @@ import {
 import { Journal } from './journal.js';
 import { MissKind } from './runtime.js';
 import type { Stops } from './stops.js';
+import { ThinFrames } from './thin-frames.js';
 import { framesIn, Tlbs } from './tlb.js';
 
 /** The guest's RAM, and every access to it that translated code cannot make by itself. */
@@ -34,6 +35,7 @@ export class GuestMemory {
   licence: 'region' | 'alone' | 'device' = 'region';
   refusedAccess: Access = 'read';
   readonly journal: Journal;
+  readonly thinFrames: ThinFrames;
   stops?: Stops;
   private readonly dataBytes: Uint8Array;
   private readonly dataWords: Int32Array;
@@ -41,6 +43,7 @@ export class GuestMemory {
   constructor(
     private readonly word: ValueType,
     ramBytes: number,
+    hasThinFrames: boolean,
   ) {
     this.wasm = fixedMemory(RAM + ramBytes);
     const { buffer } = this.wasm;
@@ -49,6 +52,7 @@ export class GuestMemory {
     this.dataBytes = new Uint8Array(buffer, MISS_DATA.address, 8);
     this.dataWords = new Int32Array(buffer, MISS_DATA.address, 2);
     this.journal = new Journal(this.words);
+    this.thinFrames = new ThinFrames(this.ram, framesIn(ramBytes), hasThinFrames);
     this.tlbs = new Tlbs(this.words, word, framesIn(ramBytes));
     this.codePages = new CodePages(this.words, this.tlbs, framesIn(ramBytes));
   }
@@ -74,6 +78,7 @@ export class GuestMemory {
 
   /** For bytes of one page. Returns whether that discarded translated code, or the TLB in use. */
   willWrite(physical: number, length: number): boolean {
+    this.thinFrames.settle(physical);
     this.journal.willWrite(physical);
     const frame = physical >>> PAGE_SHIFT;
     const changesMappings =
@@ -87,6 +92,7 @@ export class GuestMemory {
     const cached = this.tlbs.cachedFetch(address);
     const physical = cached < 0 ? this.tlbs.mmu.translate(address, 'fetch', 1) : cached + offset;
     if (physical < 0) return new Uint8Array();
+    this.thinFrames.settle(physical);
     const inPage = Math.min(length, PAGE_BYTES - offset);
     const first = this.ram.subarray(physical, physical + inPage);
     return inPage === length ? first : concat([first, this.fetch(this.wrap(address + inPage), length - inPage)]);
@@ -111,6 +117,8 @@ export class GuestMemory {
     const physical = tlbs.mmu.translate(address, access, size);
     if (physical === DEVICE) return this.serveDevice(size, kind);
     if (physical < 0) return this.refuse(access);
+    if (this.serveThinFrame(physical, size, kind)) return MISS_DATA.address;
+    this.thinFrames.settle(physical);
     if (access === 'write' && this.willWrite(physical, size))
       return this.licence === 'region' ? this.stop(Stop.step) : RAM + physical;
     if (tlbs.mmu.answeredForPage === false || (access === 'write' && tlbs.isPageTable(physical >>> PAGE_SHIFT)))
@@ -133,6 +141,22 @@ export class GuestMemory {
     }
     return RAM + physical;
   };
+
+  /** A `FillHandler`. */
+  readonly serveFill = (length: number, byte: number): number => {
+    if (this.stops || this.journal.isOpen) return 0;
+    const { mmu } = this.tlbs;
+    const physical = mmu.translate(this.addressIn(MISS_ADDRESS), 'write', 1);
+    return Number(
+      physical >= 0 && mmu.answeredForPage !== false && this.thinFrames.fill(physical, length, byte & 0xff),
+    );
+  };
+
+  private serveThinFrame(physical: number, size: number, kind: number): boolean {
+    const { thinFrames, dataBytes } = this;
+    if (kind !== MissKind.store) return thinFrames.load(physical, size, dataBytes);
+    return !this.journal.isOpen && thinFrames.store(physical, size, dataBytes);
+  }
 
   /** An entry of a page table is as wide as an address. One of zeros maps nothing, so no TLB has anything from it. */
   private areEntriesEmpty(physical: number, length: number): boolean {
@@ -161,6 +185,8 @@ export class GuestMemory {
       this.setAddressIn(MISS_ADDRESS, address + head);
       return this.refuse(access);
     }
+    this.thinFrames.settle(first);
+    this.thinFrames.settle(second);
     const mustBeAlone = access === 'write' && [this.willWrite(first, head), this.willWrite(second, size - head)];
     if (mustBeAlone && mustBeAlone.includes(true) && this.licence === 'region') return this.stop(Stop.step);
     for (let i = 0; i < size; i++) {

@@ -7,7 +7,7 @@ const MAX_SPARE_COPIES = 16;
 
 /** What pages of RAM held before the stores of some piece of work. */
 export class Journal {
-  private isOpen = false;
+  isOpen = false;
   private pages: number[] = [];
   private readonly copies: Int32Array[] = [];
 

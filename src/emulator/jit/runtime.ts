@@ -53,6 +53,9 @@ export const MissKind = { load: 0, update: 1, store: 2 } as const;
  */
 export type MissHandler = (size: number, kind: number) => number;
 
+/** Offers a fill at `MISS_ADDRESS`, inside one page that the TLB does not cover. Returns 1 if it is done, or else 0. */
+export type FillHandler = (length: number, byte: number) => number;
+
 /**
  * The WebAssembly that all regions share. Only the dispatcher imports the table of regions: making an instance costs
  * time in proportion to the tables it imports.
@@ -60,7 +63,7 @@ export type MissHandler = (size: number, kind: number) => number;
 export class Runtime {
   readonly regions = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
   /** Regions call these through a table, since the host compiles a wrapper for each function that a module imports. */
-  readonly helpers = new WebAssembly.Table({ element: 'anyfunc', initial: 2 });
+  readonly helpers = new WebAssembly.Table({ element: 'anyfunc', initial: 3 });
   /** A region takes the number of an entry, and returns the next pc. */
   readonly regionSignature: Signature;
   /** Runs regions from the pc until one stops, the next has no entry, or `DISPATCHES` runs out. */
@@ -71,23 +74,34 @@ export class Runtime {
   readonly carefulLoad: Callable<ValueType>;
   /** Takes (address, size, value), and returns `STOP`. */
   readonly carefulStore: Callable;
+  /** Takes (address, length, byte), for the `FillHandler`. */
+  readonly offerFill: Callable;
   private readonly pc: Global<ValueType>;
 
   constructor(
     readonly memory: WebAssembly.Memory,
     readonly word: ValueType,
     onMiss: MissHandler,
+    onFill: FillHandler,
   ) {
     this.pc = new Global(word, CONTEXT);
     this.regionSignature = signature(['i32'], word);
     const loads = signature([word, 'i32', 'i32'], word);
     const stores = signature([word, 'i32', word], 'i32');
+    const fills = signature([word, 'i32', 'i32'], 'i32');
     this.carefulLoad = inSlot(loads, i32(0));
     this.carefulStore = inSlot(stores, i32(1));
+    this.offerFill = inSlot(fills, i32(2));
 
     const module = new ModuleBuilder(memory, this.regions);
-    const miss = module.importFunction(onMiss, signature(['i32', 'i32'], 'i32'));
-    const functions = [this.dispatcher(), this.enterer(), this.loader(loads, miss), this.storer(stores, miss)];
+    const [miss, fill] = [onMiss, onFill].map((each) => module.importFunction(each, signature(['i32', 'i32'], 'i32')));
+    const functions = [
+      this.dispatcher(),
+      this.enterer(),
+      this.loader(loads, miss),
+      this.storer(stores, miss),
+      this.filler(fills, fill),
+    ];
     const [dispatch, enter, ...helpers] = module.instantiate(functions);
     this.dispatch = dispatch;
     this.enter = enter;
@@ -145,6 +159,15 @@ export class Runtime {
       [new Global(this.word, MISS_DATA.address).set(value), miss(fn.parameter(1, 'i32'), i32(MissKind.store)).code],
       (size, host) => [store(size, host, 0, value), STOP.code],
     );
+    return fn;
+  }
+
+  private filler(type: Signature, fill: Callable): FunctionBuilder {
+    const fn = new FunctionBuilder(type);
+    fn.body = [
+      new Global(this.word, MISS_ADDRESS.address).set(fn.parameter(0, this.word)),
+      fill(fn.parameter(1, 'i32'), fn.parameter(2, 'i32')).code,
+    ];
     return fn;
   }
 

@@ -115,6 +115,7 @@ export class Translator {
 
     const physical = mmu.translate(address, 'fetch', 1);
     if (physical < 0 || mmu.answeredForPage === false) return undefined;
+    this.memory.thinFrames.settle(physical);
     let page = codePages.at(pageOf(address), pageOf(physical), mode);
     for (const link of page.links) {
       if (mmu.peek?.(link.virtual) === link.physical) continue;
@@ -137,7 +138,9 @@ export class Translator {
   /** Where a region that is entered in `page` may take the code of an address from. */
   private frameNear(page: CodePage, address: number): number {
     if (pageOf(address) === page.virtual) return page.physical;
-    return this.memory.tlbs.mmu.peek?.(pageOf(address)) ?? REFUSED;
+    const physical = this.memory.tlbs.mmu.peek?.(pageOf(address)) ?? REFUSED;
+    if (physical >= 0) this.memory.thinFrames.settle(physical);
+    return physical;
   }
 
   private pageNear(page: CodePage, address: number): CodePage | undefined {

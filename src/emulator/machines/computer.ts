@@ -2,7 +2,7 @@ import type { Profiler } from '../../explain/profile.js';
 import { Clock } from '../devices/clock.js';
 import { Uart } from '../devices/uart.js';
 import type { Line } from '../devices/bus.js';
-import { Engine, type Exit, LookAhead, WORK_PER_RUN } from '../jit/engine.js';
+import { Engine, type Exit, KERNEL, WORK_PER_RUN } from '../jit/engine.js';
 import type { Isa } from '../jit/isa.js';
 import { CONTEXT, CONTEXT_END } from '../jit/layout.js';
 import type { Halt } from '../machine.js';
@@ -48,9 +48,9 @@ export abstract class Computer implements Board, Surroundings {
     private readonly ramStart: number,
     readonly options: BoardOptions,
   ) {
-    this.engine = new Engine(isa, options.memoryBytes, LookAhead.kernel);
+    this.engine = new Engine(isa, options.memoryBytes, KERNEL);
     this.registers = this.engine.words.subarray(CONTEXT / 4, CONTEXT_END / 4);
-    for (const { address, bytes } of options.kernel.segments) this.engine.ram.set(bytes, address - ramStart);
+    for (const { address, bytes } of options.kernel.segments) this.peek(address, bytes.length).set(bytes);
   }
 
   get now(): number {
@@ -93,7 +93,7 @@ export abstract class Computer implements Board, Surroundings {
 
   peek(address: number, length: number): Uint8Array {
     const offset = address - this.ramStart;
-    return offset < 0 ? new Uint8Array() : this.engine.ram.subarray(offset, offset + length);
+    return offset < 0 ? new Uint8Array() : this.engine.ramAt(offset, length);
   }
 
   cpuActivity(): CpuActivity[] {

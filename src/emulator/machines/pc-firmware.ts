@@ -59,8 +59,15 @@ function mpTable(cpus: number): Uint8Array {
   );
 }
 
-/** `ram` has at least a MiB. Returns the state that the first CPU starts in. */
-export function runFirmware(ram: Uint8Array, cpus: number, { entry, bootDisk }: KernelImage): Start {
+export const FIRMWARE_BYTES = KIB * KIB;
+
+/** `ram` is the first `FIRMWARE_BYTES` of `memoryBytes`. Returns the state that the first CPU starts in. */
+export function runFirmware(
+  ram: Uint8Array,
+  memoryBytes: number,
+  cpus: number,
+  { entry, bootDisk }: KernelImage,
+): Start {
   const view = viewOf(ram);
   const setWord = (address: number, value: number): void => view.setUint16(address, value, true);
   setWord(BiosData.serialPort, SERIAL_PORT);
@@ -76,6 +83,6 @@ export function runFirmware(ram: Uint8Array, cpus: number, { entry, bootDisk }: 
   ram.set(mpTable(cpus), Address.mpTable);
 
   if (bootDisk) return { codeSegment: 0, eip: entry, registers: { [EDX]: FIRST_HARD_DISK, [ESP]: Address.stack } };
-  ram.set(words(Multiboot.hasMemory, Address.extendedData / KIB, ram.length / KIB - KIB), Address.multibootInfo);
+  ram.set(words(Multiboot.hasMemory, Address.extendedData / KIB, memoryBytes / KIB - KIB), Address.multibootInfo);
   return { eip: entry, registers: { [EAX]: Multiboot.magic, [EBX]: Address.multibootInfo, [ESP]: Address.stack } };
 }

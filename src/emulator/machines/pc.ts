@@ -17,7 +17,7 @@ import { type Chipset, Core } from '../x86/system/core.js';
 import { type PhysicalMemory, X86Mmus } from '../x86/system/mmu.js';
 import type { BoardOptions, Drive } from './board.js';
 import { Computer } from './computer.js';
-import { CRT_PORT, pinOf, runFirmware, SERIAL_PORT } from './pc-firmware.js';
+import { CRT_PORT, FIRMWARE_BYTES, pinOf, runFirmware, SERIAL_PORT } from './pc-firmware.js';
 import { DEBUG_EXIT_PORTS, poweredOff, RESET } from './power.js';
 import type { Turnout } from './processor.js';
 
@@ -54,6 +54,7 @@ export class PcBoard extends Computer implements Chipset, PhysicalMemory, System
     const { kernel, memoryBytes } = options;
     this.ramBytes = memoryBytes;
     this.mirror = { address: APIC_ADDRESS, bytes: APIC_QUIET_BYTES, offset: memoryBytes };
+    this.engine.willWrite(this.mirror.offset, this.mirror.bytes);
     this.cores = Array.from({ length: options.cpus }, (_, id) => new Core(id, this));
     const [first] = this.cores;
     this.current = first;
@@ -92,7 +93,7 @@ export class PcBoard extends Computer implements Chipset, PhysicalMemory, System
     ports.attach(SERIAL_PORT, UART_BYTES, this.serial);
     this.attachPowerSwitches();
 
-    first.startAt(runFirmware(this.engine.ram.subarray(0, memoryBytes), options.cpus, kernel));
+    first.startAt(runFirmware(this.peek(0, FIRMWARE_BYTES), memoryBytes, options.cpus, kernel));
     this.start(this.cores);
   }
 

@@ -76,6 +76,7 @@ export class RiscvMmu implements Mmu {
       const entry = table + 8 * ((pageNumber >> (9 * level)) & 511);
       const offset = entry - RAM_START;
       if (offset < 0 || offset >= engine.ram.length || !pmp.allows(entry, 8, 'read', false)) return this.accessFault();
+      engine.willRead(offset | 0);
       const at = (RAM + offset) >>> 2;
       const bits = words[at];
       if (!(bits & Pte.V) || (bits & (Pte.R | Pte.W)) === Pte.W || words[at + 1] >>> RESERVED_SHIFT) return REFUSED;

@@ -46,7 +46,9 @@ export function walk(
   for (let shift = 22, table = setting; ; shift = 12) {
     const address = ((table & ~OFFSET_MASK & addressMask) >>> 0) + 4 * ((linear >>> shift) & 1023);
     const at = (RAM + address) >>> 2;
-    const entry = address < ramBytes ? words[at] : 0;
+    if (address >= ramBytes) return ~intent;
+    engine.willRead(address);
+    const entry = words[at];
     if (!(entry & Entry.present)) return ~intent;
     if (use === 'cached' || use === 'peek') engine.dependOn(address);
     rights &= entry;
@@ -102,6 +104,7 @@ export class LinearMemory {
   load(physical: number, size: number): number {
     const { view } = this;
     if (physical >= this.ram.ramBytes) return 0;
+    this.ram.engine.willRead(physical);
     if (size === 4) return view.getUint32(physical, true);
     return size === 1 ? view.getUint8(physical) : view.getUint8(physical) + 256 * this.load(physical + 1, size - 1);
   }
