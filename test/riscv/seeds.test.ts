@@ -35,6 +35,11 @@ describe('the seed decides how harts interleave', () => {
     for (const other of others) expect(other).toEqual(first);
   });
 
+  it('but harts that spin never keep the holder of their lock from running', () => {
+    const path = buildGuest('crowd');
+    for (const seed of SEEDS) expect(onOurs(path, { cpus: 4, seed }).output).toContain('\npassed\n');
+  });
+
   it('so that atomics and wake-ups hold under each seed', () => {
     const path = buildGuest('harts', { HARTS: 3 });
     for (const seed of SEEDS) expect(onOurs(path, { cpus: 3, seed }).output).toContain('\npassed\n');

@@ -26,6 +26,7 @@ export class Turns {
   /** Counts whatever could end a CPU's idleness. */
   changes = 0;
   private isShared = false;
+  private hasForfeited = false;
   private beganAt = 0;
   /** The CPUs that have left a trace since anything else changed, and the count of changes after the last. */
   private readonly tracers = new Set<Seat>();
@@ -54,6 +55,10 @@ export class Turns {
     // A CPU that has been resting has no more than one turn to catch up.
     const floor = current.progress + Math.max(0, now - this.beganAt - TURN.most);
     current.progress += now - this.beganAt;
+    // Not before the floor is known: that would bring all level, and two that spin could keep a third from its turn.
+    if (this.hasForfeited)
+      for (const { progress } of seats) current.progress = Math.max(current.progress, progress + 1);
+    this.hasForfeited = false;
     this.beganAt = now;
     current.cpu.leave();
 
@@ -93,8 +98,7 @@ export class Turns {
 
   /** The CPU has nothing to do until the others have had a turn. */
   forfeit(): void {
-    for (const { progress } of this.seats) this.current.progress = Math.max(this.current.progress, progress);
-    this.current.progress++;
+    this.hasForfeited = true;
     this.endsAt = 0;
   }
 
