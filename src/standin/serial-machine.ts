@@ -1,4 +1,4 @@
-import { concat, toByteString } from '../bytes.js';
+import { concat } from '../bytes.js';
 import { INSTRUCTIONS_PER_SECOND, type Machine, type MachineEvent } from '../emulator/machine.js';
 import type { Board } from '../emulator/machines/board.js';
 import { hex } from '../text.js';
@@ -12,6 +12,11 @@ const KEY_GAP = INSTRUCTIONS_PER_SECOND / 50;
 const DEVICE_DELAY = INSTRUCTIONS_PER_SECOND / 1000;
 const BOOT_LIMIT = 10 * INSTRUCTIONS_PER_SECOND;
 const PROMPT = '$ ';
+/**
+ * How long the guest stands still after a prompt, unless keys come. Scripts written for QEMU count on reading the prompt,
+ * and on answering it, before the guest has printed anything else.
+ */
+const ANSWER_TIME = INSTRUCTIONS_PER_SECOND / 50;
 
 /** A board behind a plain serial line. As on QEMU, nothing looks into the kernel, and it runs on after a panic. */
 export class SerialMachine implements Machine {
@@ -21,7 +26,9 @@ export class SerialMachine implements Machine {
   private hasBooted = false;
   private tail = '';
 
-  constructor(private readonly board: Board) {}
+  constructor(private readonly board: Board) {
+    board.serial.onOutput = (byte) => this.hear(byte);
+  }
 
   get now(): number {
     return this.board.now;
@@ -56,10 +63,7 @@ export class SerialMachine implements Machine {
   }
 
   takeOutput(): Uint8Array {
-    const bytes = this.board.serial.takeOutput();
-    this.tail = (this.tail + toByteString(bytes.subarray(-PROMPT.length))).slice(-PROMPT.length);
-    if (this.tail === PROMPT) this.noteBooted();
-    return bytes;
+    return this.board.serial.takeOutput();
   }
 
   describeActivity(): string {
@@ -67,6 +71,13 @@ export class SerialMachine implements Machine {
       .cpuActivity()
       .map(({ pc }, cpu) => `CPU ${cpu} is at ${hex(pc)}`)
       .join('; ');
+  }
+
+  private hear(byte: number): void {
+    this.tail = (this.tail + String.fromCharCode(byte)).slice(-PROMPT.length);
+    if (this.tail !== PROMPT) return;
+    this.noteBooted();
+    this.board.announce({ kind: 'idle', until: this.now + ANSWER_TIME });
   }
 
   private noteBooted(): void {

@@ -25,6 +25,7 @@ export interface UartWiring {
 }
 
 export class Uart implements Device, SerialLine {
+  onOutput?: SerialLine['onOutput'];
   private readonly registers = Uint8Array.of(0, 0, 0, 0, 0x08, 0, 0, 0);
   private readonly divisor = Uint8Array.of(0x0c, 0);
   private fifoControl = 0;
@@ -93,6 +94,7 @@ export class Uart implements Device, SerialLine {
     switch (offset) {
       case Register.data:
         (registers[Register.MCR] & LOOPBACK ? this.looped : this.outgoing).push(value & 0xff);
+        if (!(registers[Register.MCR] & LOOPBACK)) this.onOutput?.(value & 0xff);
         this.vainPolls = 0;
         return this.setSent(true);
       case Register.IER: {

@@ -51,6 +51,8 @@ export interface SerialLine {
   /** The guest has turned on the receive interrupt, or keeps asking an empty port for input. */
   readonly isListening: boolean;
   takeOutput(): Uint8Array;
+  /** Hears of each byte of the output as the guest sends it. */
+  onOutput?: (byte: number) => void;
 }
 
 /** A computer that runs a real kernel: hardware alone, which knows nothing of xv6. */
@@ -76,7 +78,7 @@ export interface Board {
   readonly probes: readonly CpuProbe[];
   observer?: TrapObserver;
   /** `run` returns this as soon as it can. */
-  announce(notice: Extract<MachineEvent, { kind: 'notice' }>): void;
+  announce(event: Extract<MachineEvent, { kind: 'notice' | 'idle' }>): void;
   /** From now on, `take` is called at random instructions. It must add a sample to the profiler. */
   sample(profiler: Profiler, take: (cpu: CpuProbe, instructions: number) => void): Sampler;
 }

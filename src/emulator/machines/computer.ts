@@ -113,8 +113,8 @@ export abstract class Computer implements Board, Surroundings {
     return processor === this.turns.current.cpu ? this.registers : processor.context;
   }
 
-  announce(notice: BoardEvent): void {
-    this.events.push(notice);
+  announce(event: BoardEvent): void {
+    this.events.push(event);
   }
 
   sample(profiler: Profiler, take: (cpu: CpuProbe, instructions: number) => void): Sampler {
