@@ -44,6 +44,7 @@ const GUESTS: [about: string, name: string, Guest?][] = [
   ['self-modifying code', 'self-modifying'],
   ['calls in hot loops', 'hot-calls'],
   ['hot fill and copy loops', 'hot-bytes'],
+  ['pages that were only filled', 'filled', { disk, macros: { VERSION: 1 } }],
   ['random changes to hot code and its tables', 'shuffling', { macros: { SEED } }],
   ['counting instructions', 'counting', { qemuFlags: '-icount shift=0' }],
 ];
