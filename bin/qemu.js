@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-import { main } from '../dist/bundle/qemu.js';
+import { xv6Qemu } from '../dist/cli/launch.js';
 
-await main(import.meta.url);
+await xv6Qemu(import.meta.url);

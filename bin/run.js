@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-import { main } from '../dist/bundle/main.js';
+import { xv6 } from '../dist/cli/launch.js';
 
-await main(import.meta.url);
+await xv6(import.meta.url);

@@ -2,7 +2,7 @@
 import { copyFile, mkdir, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { execa } from 'execa';
-import { bundleCommandLine } from './bundle.js';
+import { bundleCommandLine, saveBytecode } from './bundle.js';
 
 await rm('dist', { recursive: true, force: true });
 const { failed } = await execa('tsc', { preferLocal: true, stdio: 'inherit', reject: false });
@@ -25,3 +25,4 @@ async function buildUserland(target) {
 }
 
 await Promise.all(Object.values(TARGETS).map(buildUserland));
+await saveBytecode();

@@ -1,10 +1,24 @@
-// The command line runs from a few large files, oclif included. Loading it module by module would take Node twice as
-// long as the rest of `xv6 mkfs`.
+// The command line as one script, and its bytecode, for src/cli/launch.ts.
 import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import * as esbuild from 'esbuild';
+import { execaNode } from 'execa';
 
 const OUT = 'dist/bundle';
+/** Large, and not needed by every command. The script can only `require` them, so each gets a CommonJS file. */
+const SET_APART = ['execa', 'tar-stream', 'yaml', 'zod'];
+/** Loaded by `await import` alone, or never. */
+const EXTERNAL = ['diff', 'listr2', 'tinypool', 'typescript', 'yauzl'];
+const COMMON = {
+  bundle: true,
+  minifyWhitespace: true,
+  lineLimit: 160,
+  legalComments: 'none',
+  platform: 'node',
+  target: 'node20',
+  metafile: true,
+};
 
 async function licenceOf(folder) {
   const { name, version, license } = JSON.parse(await readFile(join(folder, 'package.json'), 'utf8'));
@@ -13,23 +27,41 @@ async function licenceOf(folder) {
 }
 
 export async function bundleCommandLine() {
-  const { metafile } = await esbuild.build({
-    entryPoints: { main: 'src/cli/main.ts', commands: 'src/commands/index.ts', qemu: 'src/cli/qemu.ts' },
+  const libraries = await esbuild.build({
+    ...COMMON,
+    entryPoints: Object.fromEntries(SET_APART.map((name) => [name, name])),
+    format: 'cjs',
     outdir: OUT,
-    bundle: true,
-    splitting: true,
-    minifyWhitespace: true,
-    lineLimit: 160,
-    external: ['diff', 'execa', 'listr2', 'tar-stream', 'tinypool', 'typescript', 'yaml', 'yauzl', 'zod'],
-    platform: 'node',
-    format: 'esm',
-    target: 'node20',
-    // oclif is CommonJS.
-    banner: { js: "import{createRequire as makeRequire}from'node:module';const require=makeRequire(import.meta.url);" },
-    metafile: true,
+    outExtension: { '.js': '.cjs' },
   });
-  const packages = new Set(
-    Object.keys(metafile.inputs).flatMap((path) => /.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
-  );
+  const main = await esbuild.build({
+    ...COMMON,
+    entryPoints: ['src/cli/programs.ts'],
+    alias: Object.fromEntries(SET_APART.map((name) => [name, `./${name}.cjs`])),
+    external: [...EXTERNAL, ...SET_APART.map((name) => `./${name}.cjs`)],
+    format: 'iife',
+    globalName: 'programs',
+    define: { 'import.meta.url': 'bundleUrl' },
+    banner: { js: "(function(require,importModule,bundleUrl){'use strict';" },
+    footer: { js: 'return programs})' },
+    write: false,
+  });
+  // A script that runs from saved bytecode cannot import by itself. It is read as Latin-1, which is fastest.
+  const script = main.outputFiles[0].text
+    .replace(/\bawait\s+import\(\s*(?="\.)/g, 'await require(')
+    .replace(/\bawait\s+import\(/g, 'await importModule(')
+    .replace(/[^\0-\x7f]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  await writeFile(join(OUT, 'xv6.js'), script);
+  await writeFile(join(OUT, 'xv6.bytecode'), '');
+
+  const inputs = Object.keys({ ...libraries.metafile.inputs, ...main.metafile.inputs });
+  const packages = new Set(inputs.flatMap((path) => /.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
   await writeFile(join(OUT, 'LICENSES.txt'), (await Promise.all([...packages].map(licenceOf))).join('\n\n'));
+}
+
+/** Each run adds the functions that it compiled. */
+export async function saveBytecode() {
+  const warmUp = fileURLToPath(new URL('warm-up.js', import.meta.url));
+  for (const target of ['x86', 'riscv'])
+    await execaNode(warmUp, ['boot', '--target', target, '--run', 'ls | wc'], { stdin: 'ignore' });
 }

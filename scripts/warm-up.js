@@ -1,0 +1,9 @@
+// Runs a command of xv6, and then saves the bytecode of the bundle.
+import { writeFileSync } from 'node:fs';
+import v8 from 'node:v8';
+import { BYTECODE, script, xv6 } from '../dist/cli/launch.js';
+
+// V8 takes bytecode only under the flags that it was saved with.
+v8.setFlagsFromString = () => undefined;
+process.on('exit', () => writeFileSync(BYTECODE, script.createCachedData()));
+await xv6(new URL('../bin/run.js', import.meta.url).href);
