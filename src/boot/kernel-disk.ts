@@ -55,7 +55,8 @@ export async function addToDisk(
   operation: Operation,
   { save, layout, crashAfterWrites }: BootOptions,
 ): Promise<(() => void) | undefined> {
-  const { fs } = mount(disk.load(), printable(disk.path), await findClues(disk.path, layout));
+  const { bytes, fetch } = disk.lend();
+  const { fs } = mount(bytes, printable(disk.path), { ...(await findClues(disk.path, layout)), fetch });
   const additions = new Additions(fs, operation.target);
   await operation.addFiles(additions);
   // Taking them off would replay the log, and the disk would no longer be as the crash left it.

@@ -2,7 +2,9 @@
 import { hasElfMagic, SectionFlag } from '../elf/format.js';
 import { Xv6Error } from '../errors.js';
 import { isDotName, lookUp, namesIn } from '../fs/directory.js';
-import { mount } from '../fs/mount.js';
+import type { Fetch } from '../fs/disk.js';
+import { HEAD_BYTES } from '../fs/format.js';
+import { mount, type Mounted } from '../fs/mount.js';
 import { Program } from './program.js';
 import type { ReadMemory } from './thread.js';
 
@@ -10,6 +12,7 @@ import type { ReadMemory } from './thread.js';
 const PRINT_BYTES = { start: 256, pc: 64 };
 /** On x86, a program can write over some of its own code. */
 const MIN_LIKENESS = 0.9;
+const COPIED_AT_ONCE = 0x4000;
 
 /** The ranges of a process's memory that tell which program it runs. */
 export const telltaleRanges = (pc: number): [address: number, length: number][] => [
@@ -17,10 +20,29 @@ export const telltaleRanges = (pc: number): [address: number, length: number][] 
   [Math.max(0, pc - PRINT_BYTES.pc / 2), PRINT_BYTES.pc],
 ];
 
-function programsIn(image: Uint8Array): Program[] {
+interface ReadableDisk {
+  readonly byteLength: number;
+  read(offset: number, into: Uint8Array): void;
+}
+
+/** Mounting replays the log, so it gets a copy, of just the parts that it asks for. */
+function mountCopy(disk: ReadableDisk): Mounted {
+  const copy = new Uint8Array(disk.byteLength);
+  const copied = new Set<number>();
+  const fetch: Fetch = (start, end) => {
+    for (let at = start - (start % COPIED_AT_ONCE); at < Math.min(end, copy.length); at += COPIED_AT_ONCE) {
+      if (!copied.has(at)) disk.read(at, copy.subarray(at, at + COPIED_AT_ONCE));
+      copied.add(at);
+    }
+  };
+  fetch(0, HEAD_BYTES);
+  return mount(copy, 'the disk', { fetch });
+}
+
+function programsOn(disk: ReadableDisk): Program[] {
   const programs: Program[] = [];
   try {
-    const { root } = mount(image, 'the disk').fs;
+    const { root } = mountCopy(disk).fs;
     const seen = new Set([root.number]);
     for (const directories = [root]; directories.length > 0;) {
       const [directory] = directories.splice(0, 1);
@@ -57,7 +79,7 @@ export class ImagePrograms {
   private programs: Program[] = [];
   private readonly strangers = new Set<string>();
 
-  constructor(private readonly disk?: { readonly byteLength: number; read(offset: number, into: Uint8Array): void }) {}
+  constructor(private readonly disk?: ReadableDisk) {}
 
   /** It tells nothing if no file with symbols fits. The disk is read again for each name of a process that fits none. */
   running(name: string, pc: number, read: ReadMemory): Program {
@@ -68,9 +90,7 @@ export class ImagePrograms {
     }
     if (bestLikeness > 0 || this.strangers.has(name)) return best;
     this.strangers.add(name);
-    const copy = new Uint8Array(this.disk?.byteLength ?? 0);
-    this.disk?.read(0, copy);
-    this.programs = programsIn(copy);
+    if (this.disk) this.programs = programsOn(this.disk);
     return this.running(name, pc, read);
   }
 }

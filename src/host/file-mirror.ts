@@ -1,0 +1,87 @@
+import { readSync } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
+import { roundUp } from '../bytes.js';
+import type { Fetch } from '../fs/disk.js';
+import { fileError, reading, readInput, sizeOfFile } from './files.js';
+
+const CHUNK_BYTES = 0x10000;
+/** A file up to this size is read at once, so that rebuilding it does not disturb a boot. */
+const MAX_EAGER_BYTES = 16 * 2 ** 20;
+const ZEROS = new Uint8Array(CHUNK_BYTES);
+
+export type Chunk = [offset: number, bytes: Uint8Array];
+
+/** A file as one array of bytes. Of a large one, only the chunks that are fetched are read or take memory. */
+export class FileMirror {
+  /** Undefined if `bytes` holds the whole file. */
+  readonly fetch?: Fetch;
+  private readonly isFetched: Uint8Array;
+
+  private constructor(
+    readonly path: string,
+    readonly bytes: Uint8Array,
+    readonly fileBytes: number,
+    private readonly file?: FileHandle,
+  ) {
+    this.isFetched = new Uint8Array(Math.ceil(bytes.length / CHUNK_BYTES)).fill(Number(!file));
+    if (!file) return;
+    this.fetch = (start, end) => {
+      for (let index = Math.floor(start / CHUNK_BYTES); index * CHUNK_BYTES < end; index++) {
+        if (this.isFetched[index] === 0) this.read(index, this.chunk(index));
+        this.isFetched[index] = 1;
+      }
+    };
+  }
+
+  /** Zeros make `bytes` a multiple of `unit`. The caller must `close` it. */
+  static async open(path: string, maxBytes: number, unit = 1): Promise<FileMirror> {
+    const size = await sizeOfFile(path);
+    if (size > MAX_EAGER_BYTES && size <= maxBytes)
+      return new FileMirror(path, new Uint8Array(roundUp(size, unit)), size, await reading(path, open(path)));
+    const contents = await readInput(path, maxBytes);
+    const bytes = contents.length % unit === 0 ? contents : new Uint8Array(roundUp(contents.length, unit));
+    if (bytes !== contents) bytes.set(contents);
+    return new FileMirror(path, bytes, contents.length);
+  }
+
+  *fetchedChunks(): Generator<Chunk> {
+    for (const [index, isFetched] of this.isFetched.entries())
+      if (isFetched) yield [index * CHUNK_BYTES, this.chunk(index)];
+  }
+
+  /** It fetches none. Each is valid until the next. */
+  *allChunks(): Generator<Chunk> {
+    const buffer = new Uint8Array(CHUNK_BYTES);
+    for (const [index, isFetched] of this.isFetched.entries()) {
+      const chunk = this.chunk(index);
+      yield [index * CHUNK_BYTES, isFetched ? chunk : this.read(index, buffer.subarray(0, chunk.length))];
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.file?.close();
+  }
+
+  private chunk(index: number): Uint8Array {
+    return this.bytes.subarray(index * CHUNK_BYTES, (index + 1) * CHUNK_BYTES);
+  }
+
+  private read(index: number, into: Uint8Array): Uint8Array {
+    try {
+      return into.fill(0, this.file && readSync(this.file.fd, into, { position: index * CHUNK_BYTES }));
+    } catch (error) {
+      throw fileError('read', this.path, error);
+    }
+  }
+}
+
+/** Fills a new file of `length` bytes, with holes where chunks are blank or missing. */
+export async function writeChunks(file: FileHandle, chunks: Iterable<Chunk>, length: number): Promise<void> {
+  for (const [offset, chunk] of chunks) {
+    for (let done = isBlank(chunk) ? chunk.length : 0; done < chunk.length;)
+      done += (await file.write(chunk, done, chunk.length - done, offset + done)).bytesWritten;
+  }
+  await file.truncate(length);
+}
+
+const isBlank = (chunk: Uint8Array): boolean => Buffer.compare(chunk, ZEROS.subarray(0, chunk.length)) === 0;
