@@ -117,6 +117,11 @@ export class Engine {
     this.memory.tlbs.dependOn(physical >>> PAGE_SHIFT);
   }
 
+  /** Says that the host has time to spare, so that code which has run lately is not worth a better translation. */
+  coolDown(): void {
+    this.translator.forgetSamples();
+  }
+
   /** Regions stay cached, and those that hold no breakpoint are found again. */
   useStops(stops: Stops | undefined): void {
     this.memory.stops = stops;

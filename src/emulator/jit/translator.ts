@@ -75,6 +75,10 @@ export class Translator {
     );
   }
 
+  forgetSamples(): void {
+    if (this.dispatchSamples.size > 0) this.dispatchSamples.clear();
+  }
+
   /** The step for the instruction at `pc`. If it cannot be fetched, it is undefined, and the fault has been set. */
   stepAt(pc: number): Step | undefined {
     const { memory, regions, isa } = this;

@@ -76,7 +76,7 @@ export abstract class Computer implements Board, Surroundings {
     while (events.length === 0 && !this.ending && clock.now < until && engine.translationWork <= tiredAt) {
       if (clock.now >= clock.nextAlarm) this.ringAlarms();
       if (engine.instructions < turns.endsAt) this.advance(until);
-      else if (!turns.begin()) return { kind: 'idle', until: clock.nextAlarm };
+      else if (!turns.begin()) return this.rest();
       else if (turns.current.isIdle) checkIdleness(this);
     }
     return events.shift() ?? this.ending ?? TIME;
@@ -172,6 +172,11 @@ export abstract class Computer implements Board, Surroundings {
 
   /** The pc is at an instruction that is about to access a device. */
   protected beforeDeviceAccess?(): void;
+
+  private rest(): BoardEvent {
+    if (this.options.clock) this.engine.coolDown();
+    return { kind: 'idle', until: this.clock.nextAlarm };
+  }
 
   /** Runs the current CPU to its next exit. */
   private advance(until: number): void {
