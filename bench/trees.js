@@ -21,13 +21,29 @@ function usertests(tree, cpus) {
   return {
     title: `\`${command}\`, ${cpus} CPU${cpus === 1 ? '' : 's'}`,
     flags: ['--cpus', String(cpus), '--run', command],
-    shows: 'ALL TESTS PASSED',
+    shows: /ALL TESTS PASSED/,
   };
 }
 
 async function added(tree, source) {
   const { programs } = await build({ sources: [source], target: tree.target.name, out: scratch });
   return ['--add', programs[0].path];
+}
+
+async function memoryWork(tree) {
+  const once = usertests(tree, 1);
+  // The usertests of x86 refuses to run where it has run before.
+  const again = [...(tree.isX86 ? ['--run', 'rm usertests.ran'] : []), ...once.flags.slice(-2)];
+  const tenTimes = { title: `${once.title}, ten times`, flags: [...once.flags, ...Array(9).fill(again).flat()] };
+  const strangers = {
+    title: '5,000 different programs, 1 CPU',
+    flags: ['--cpus', '1', ...(await added(tree, here('programs/strangers.c'))), '--run', 'strangers'],
+    shows: /^5000$/m,
+  };
+  return [once, { ...tenTimes, shows: /(ALL TESTS PASSED[^]*?){10}/ }, strangers].map((work) => ({
+    ...work,
+    isMemory: true,
+  }));
 }
 
 /** Each gives the pieces of work of a row. Without `shows`, the engines must print the same. A `race` has its own baseline. */
@@ -52,7 +68,7 @@ export const ROWS = {
       limit: tree.spins ? 0.1 : undefined,
     },
   ],
-  memory: (tree) => [{ ...usertests(tree, 1), isMemory: true }],
+  memory: memoryWork,
   mkfs: mkfsWork,
 };
 
@@ -93,7 +109,7 @@ function benchWork({ folder }, { title, flags, shows, limit, isMemory, race, onV
   }
   measured.set(String(flags), ours);
   const wrong = [...ours, ...qemu, ...v86].find(({ stdout }) =>
-    shows ? !stdout.includes(shows) : stdout !== ours[0].stdout,
+    shows ? !shows.test(stdout) : stdout !== ours[0].stdout,
   );
   if (wrong) throw new Error(`${title} went wrong in ${folder}:\n${wrong.stdout.slice(-500)}`);
 

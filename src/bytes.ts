@@ -47,3 +47,7 @@ export function words(...values: number[]): Uint8Array {
 }
 
 export const roundUp = (value: number, unit: number): number => Math.ceil(value / unit) * unit;
+
+/** With zeros up to a multiple of `unit`. It is the same array if none are needed. */
+export const padded = (bytes: Uint8Array, unit: number): Uint8Array =>
+  bytes.length % unit === 0 ? bytes : concat([bytes, new Uint8Array(unit - (bytes.length % unit))]);

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { roundUp, viewOf } from '../bytes.js';
+import { padded, viewOf } from '../bytes.js';
 import { ElfFile } from '../elf/elf-file.js';
 import { FileType, type Segment, SegmentType } from '../elf/format.js';
 import { targetOfElf } from '../elf/target-mark.js';
@@ -42,8 +42,7 @@ const hasBootSector = (bytes: Uint8Array): boolean =>
 
 /** Its boot sector loads the kernel. In xv6 that is an ELF file from the next sector on, which gives the symbols. */
 function bootDiskOf(bytes: Uint8Array): Pick<KernelFile, 'elf' | 'isXv6' | 'image' | 'isBootDisk' | 'memoryBytes'> {
-  const bootDisk = new Uint8Array(roundUp(bytes.length, BootSector.bytes));
-  bootDisk.set(bytes);
+  const bootDisk = padded(bytes, BootSector.bytes);
   const sector = { address: BootSector.address, bytes: bytes.subarray(0, BootSector.bytes) };
   return {
     elf: ElfFile.parse(bytes.subarray(BootSector.bytes)),

@@ -1,6 +1,6 @@
 import { readSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
-import { roundUp } from '../bytes.js';
+import { padded, roundUp } from '../bytes.js';
 import type { Fetch } from '../fs/disk.js';
 import { fileError, reading, readInput, sizeOfFile } from './files.js';
 
@@ -39,9 +39,7 @@ export class FileMirror {
     if (size > MAX_EAGER_BYTES && size <= maxBytes)
       return new FileMirror(path, new Uint8Array(roundUp(size, unit)), size, await reading(path, open(path)));
     const contents = await readInput(path, maxBytes);
-    const bytes = contents.length % unit === 0 ? contents : new Uint8Array(roundUp(contents.length, unit));
-    if (bytes !== contents) bytes.set(contents);
-    return new FileMirror(path, bytes, contents.length);
+    return new FileMirror(path, padded(contents, unit), contents.length);
   }
 
   *fetchedChunks(): Generator<Chunk> {

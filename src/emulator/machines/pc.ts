@@ -167,9 +167,12 @@ const pulsing =
     if (isRaised) line(true);
   };
 
-/** Writes change the bytes. */
-const inMemory = (bytes: Uint8Array): Drive => ({
-  byteLength: bytes.length,
-  read: (offset, into) => into.set(bytes.subarray(offset, offset + into.length)),
-  write: (offset, written) => bytes.set(written, offset),
-});
+/** The first write makes a copy. */
+function inMemory(original: Uint8Array): Drive {
+  let copy: Uint8Array | undefined;
+  return {
+    byteLength: original.length,
+    read: (offset, into) => into.set((copy ?? original).subarray(offset, offset + into.length)),
+    write: (offset, bytes) => (copy ??= new Uint8Array(original)).set(bytes, offset),
+  };
+}

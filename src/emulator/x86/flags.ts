@@ -58,6 +58,8 @@ const atTop = (value: I32, size: Size): I32 => (size === 4 ? value : or(shl(valu
 export class Flags {
   /** What set them last, if that is known. It allows shorter code, never a different answer. */
   private lastSetBy?: 'subtraction' | 'logic' | 'other result';
+  /** While that is known: a value that is 0 just when the result is, and that is ready sooner. */
+  private narrowResult?: I32;
 
   constructor(private readonly block: BlockBuilder) {}
 
@@ -111,7 +113,8 @@ export class Flags {
   }
 
   get zero(): I32 {
-    return this.lastSetBy === 'subtraction' ? eq(this.minuend, this.subtrahend) : isZero(this.result);
+    if (this.lastSetBy === 'subtraction') return eq(this.minuend, this.subtrahend);
+    return isZero((this.lastSetBy && this.narrowResult) ?? this.result);
   }
 
   get sign(): I32 {
@@ -187,6 +190,9 @@ export class Flags {
 
   private save(size: Size, result: I32, minuend: I32, subtrahend: I32): void {
     this.block.set(RESULT, widenU(signExtend(result, size)));
+    const copy = size < 4 && this.block.region.isHot ? this.block.region.scratch('result', 'i32', 0) : undefined;
+    if (copy) this.block.emit(copy.set(result));
+    this.narrowResult = copy;
     this.block.set(MINUEND, minuend);
     this.block.set(SUBTRAHEND, subtrahend);
     this.lastSetBy = 'other result';
