@@ -1,3 +1,6 @@
+import { setImmediate } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { expect, it } from 'vitest';
 import { Engine } from '../../dist/emulator/jit/engine.js';
 import { MAX_REGIONS } from '../../dist/emulator/jit/layout.js';
@@ -9,7 +12,7 @@ const A0 = 10;
 const ECALL = 0x73;
 const luiA0 = (value: number) => (value << 12) | (A0 << 7) | 0x37;
 
-it('evicts the code of programs that are gone, and keeps what is still mapped', () => {
+it('evicts the code of programs that are gone, and keeps what is still mapped', async () => {
   const engine = new Engine(RISCV, 0x10000);
   engine.useMmu({ translate: (address) => address });
   const write = (address: number, value: number) => {
@@ -24,10 +27,18 @@ it('evicts the code of programs that are gone, and keeps what is still mapped', 
 
   write(RESIDENT, 0x7ffff);
   run(RESIDENT);
+  write(TRANSIENT, 0x7fffe);
+  run(TRANSIENT);
+  const [resident, gone] = [1, 2].map((slot) => new WeakRef(engine['runtime'].regions.get(slot)));
   const programs = Array.from({ length: MAX_REGIONS + 100 }, (_, i) => i);
   expect(programs.map((i) => (write(TRANSIENT, i), run(TRANSIENT)))).toEqual(programs);
 
   const work = engine.translationWork;
   expect(run(RESIDENT)).toBe(0x7ffff);
   expect(engine.translationWork).toBe(work);
+
+  await setImmediate();
+  setFlagsFromString('--expose-gc');
+  runInNewContext('gc')();
+  expect([resident, gone].map((code) => code.deref() !== undefined)).toEqual([true, false]);
 });

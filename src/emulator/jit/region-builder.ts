@@ -38,7 +38,7 @@ export class RegionBuilder {
   ) {
     this.word = isa.word;
     this.isHot = tier === 'hot' || tier === 'fused';
-    this.module = new ModuleBuilder(runtime.memory, runtime.helpers);
+    this.module = new ModuleBuilder(runtime.memory, runtime.newHelperTable());
     this.function = new FunctionBuilder(runtime.regionSignature);
     this.selector = this.function.parameter(0, 'i32');
     this.nextPc = this.function.local(this.word);

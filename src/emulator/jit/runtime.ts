@@ -62,8 +62,6 @@ export type FillHandler = (length: number, byte: number) => number;
  */
 export class Runtime {
   readonly regions = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
-  /** Regions call these through a table, since the host compiles a wrapper for each function that a module imports. */
-  readonly helpers = new WebAssembly.Table({ element: 'anyfunc', initial: 3 });
   /** A region takes the number of an entry, and returns the next pc. */
   readonly regionSignature: Signature;
   /** Runs regions from the pc until one stops, the next has no entry, or `DISPATCHES` runs out. */
@@ -76,6 +74,7 @@ export class Runtime {
   readonly carefulStore: Callable;
   /** Takes (address, length, byte), for the `FillHandler`. */
   readonly offerFill: Callable;
+  private readonly helpers: HostFunction[];
   private readonly pc: Global<ValueType>;
 
   constructor(
@@ -105,7 +104,17 @@ export class Runtime {
     const [dispatch, enter, ...helpers] = module.instantiate(functions);
     this.dispatch = dispatch;
     this.enter = enter;
-    helpers.forEach((helper, slot) => this.helpers.set(slot, helper));
+    this.helpers = helpers;
+  }
+
+  /**
+   * A region calls the helpers through a table, since the host compiles a wrapper for each function that a module
+   * imports. Each has its own, since a table keeps alive every instance that has imported it.
+   */
+  newHelperTable(): WebAssembly.Table {
+    const table = new WebAssembly.Table({ element: 'anyfunc', initial: this.helpers.length });
+    this.helpers.forEach((helper, slot) => table.set(slot, helper));
+    return table;
   }
 
   private callRegion(entry: I32): Value {
