@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-import { xv6Qemu } from '../dist/cli/launch.js';
+import { xv6Qemu } from '../dist/launch/launch.js';
 
 await xv6Qemu(import.meta.url);

@@ -1,4 +1,4 @@
-// The command line as one script, and its bytecode, for src/cli/launch.ts.
+// The command line as one script, and its bytecode, for src/launch/launch.ts.
 import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -36,7 +36,7 @@ export async function bundleCommandLine() {
   });
   const main = await esbuild.build({
     ...COMMON,
-    entryPoints: ['src/cli/programs.ts'],
+    entryPoints: ['src/launch/programs.ts'],
     alias: Object.fromEntries(SET_APART.map((name) => [name, `./${name}.cjs`])),
     external: [...EXTERNAL, ...SET_APART.map((name) => `./${name}.cjs`)],
     format: 'iife',

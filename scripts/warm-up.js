@@ -1,7 +1,7 @@
 // Runs a command of xv6, and then saves the bytecode of the bundle.
 import { writeFileSync } from 'node:fs';
 import v8 from 'node:v8';
-import { BYTECODE, script, xv6 } from '../dist/cli/launch.js';
+import { BYTECODE, script, xv6 } from '../dist/launch/launch.js';
 
 // V8 takes bytecode only under the flags that it was saved with.
 v8.setFlagsFromString = () => undefined;

@@ -5,7 +5,7 @@ import { inProject } from './support/host.js';
 
 /** A part may import only those before it. */
 const PARTS =
-  'bytes errors text targets elf exec fs explain emulator host qemu toolchain mkfs image inspect boot standin grader doctor cli commands index'.split(
+  'bytes errors text targets elf exec fs explain emulator host qemu toolchain mkfs image inspect boot standin grader doctor cli commands launch index'.split(
     ' ',
   );
 

@@ -18,9 +18,7 @@ export async function hostGuest(
   { json, 'profile-file': profileFile = 'profile.speedscope.json' }: ReportFlags,
   start: (options: GuestOptions) => Promise<GuestResult>,
 ): Promise<void> {
-  // Translated code never recurses, so V8's check of the stack in every loop only slows it. The library leaves the
-  // check on, because the flag applies to all WebAssembly in a process.
-  if (parseInt(process.versions.v8) < 14) setFlagsFromString('--no-wasm-stack-checks');
+  tuneHost();
   const stop = new AbortController();
   let signalled: (typeof STOP_SIGNALS)[number] | undefined;
   for (const name of STOP_SIGNALS) {
@@ -62,6 +60,15 @@ export async function hostGuest(
     await (await import('./profile.js')).reportProfile(result.profile, profileFile, json);
   }
   process.exitCode = signalled ? 128 + constants.signals[signalled] : exitCodeOf(result);
+}
+
+/** The library leaves these alone, because they apply to the whole process. */
+function tuneHost(): void {
+  if (parseInt(process.versions.v8) >= 14) return;
+  // Translated code never recurses, so V8's check of the stack in every loop only slows it.
+  setFlagsFromString('--no-wasm-stack-checks');
+  // An evicted translation takes much more memory than the heap shows, until a full collection.
+  setFlagsFromString('--heap-growing-percent=25');
 }
 
 function exitCodeOf({ outcome, status = 0 }: GuestResult): number {

@@ -15,9 +15,9 @@ export class CodePage {
   /** The TLB entries that may lead here. */
   readonly fetchers = new Set<number>();
   readonly regions = new Set<Region>();
-  /** The entries that have a fused region, or are known to get none. */
-  readonly settled = new Set<number>();
-  private readonly fused = new Set<number>();
+  /** The entries that have a fused region, and those that are known to get none. */
+  readonly fused = new Set<number>();
+  readonly unfusable = new Set<number>();
   private hot?: Region;
   private readonly entries: Int32Array;
 
@@ -49,7 +49,7 @@ export class CodePage {
     const roots = tier === 'hot' ? region.roots : [pc];
     const takesOver = tier === 'hot' && roots.length >= (this.hot?.roots.length ?? 0);
     for (const at of tier === 'hot' ? entries.keys() : roots) {
-      if (tier === 'fused') for (const set of [this.fused, this.settled]) set.add(at);
+      if (tier === 'fused') this.fused.add(at);
       if (tier === 'fused' || (takesOver && !this.fused.has(at)) || !this.hasEntry(at))
         this.entries[at & OFFSET_MASK] = (slot << 16) | (entries.get(at) ?? 0);
     }

@@ -71,16 +71,13 @@ export class Tlbs {
     const known = this.byMmu.get(mmu);
     // The first empty one, so that the host need not give memory to them all.
     this.use(known ?? this.all.find((tlb) => tlb.filled.length === 0) ?? this.all[this.reused++ % this.all.length]);
-    if (!known) this.replace(mmu);
+    if (!known) this.handOver(mmu);
   }
 
-  /** Empties the TLB in use, and gives it to an MMU. */
+  /** For an MMU whose answers may have changed. */
   replace(mmu: Mmu): void {
-    const { current } = this;
-    this.flush(current);
     this.flush(this.spare);
-    if (this.byMmu.get(current.mmu) === current) this.byMmu.delete(current.mmu);
-    this.byMmu.set((current.mmu = mmu), current);
+    this.handOver(mmu);
   }
 
   fillData(table: typeof READ_TLB | typeof WRITE_TLB, start: number, length: number, physical: number): void {
@@ -176,6 +173,14 @@ export class Tlbs {
     this.readers[frame] = undefined;
     for (const tlb of readers) this.flush(tlb);
     return readers.includes(this.current);
+  }
+
+  /** Empties the TLB in use, and gives it to an MMU. */
+  private handOver(mmu: Mmu): void {
+    const { current } = this;
+    this.flush(current);
+    if (this.byMmu.get(current.mmu) === current) this.byMmu.delete(current.mmu);
+    this.byMmu.set((current.mmu = mmu), current);
   }
 
   private use(tlb: Tlb): void {

@@ -54,7 +54,7 @@ export class Translator {
   /** An entry that the dispatcher keeps coming to gets a fused region; if it is recursive, its page gets a hot one. */
   sample(pc: number): void {
     const page = this.codePage(pc);
-    if (!page || page.settled.has(pc)) return;
+    if (!page || page.fused.has(pc) || page.unfusable.has(pc)) return;
     if (this.dispatchSamples.size === MAX_COUNTED_ENTRIES) this.dispatchSamples.clear();
     const samples = (this.dispatchSamples.get(pc) ?? 0) + 1;
     this.dispatchSamples.set(pc, samples % SAMPLES_TO_FUSE);
@@ -65,7 +65,7 @@ export class Translator {
     if (samples < SAMPLES_TO_FUSE) return;
     const hasRun = (address: number): boolean => this.pageNear(page, address)?.roots.has(address) ?? false;
     const region = this.regions.create(page.mode, [pc], codeAt, (decodeAt) => planFused(pc, decodeAt, hasRun));
-    page.settled.add(pc);
+    if (!region) page.unfusable.add(pc);
     if (this.install(page, pc, region) || !page.hasColdCode) return;
     const roots = [...page.roots];
     this.install(

@@ -2,7 +2,7 @@ import { hex } from '../../../text.js';
 import type { Device } from '../../devices/bus.js';
 import type { ApicClient } from '../../devices/local-apic.js';
 import type { Engine, Exit } from '../../jit/engine.js';
-import { CONTEXT, highWord, PC } from '../../jit/layout.js';
+import { CONTEXT, PC } from '../../jit/layout.js';
 import { FaultChain } from '../../machines/fault-chain.js';
 import type { Processor, Surroundings, Turnout } from '../../machines/processor.js';
 import { decode } from '../decode.js';
@@ -12,7 +12,7 @@ import { Mode, USER_RING } from '../mode.js';
 import { CoreProbe } from '../probe.js';
 import * as state from '../state.js';
 import { ARGUMENTS, CORE_END, Cr0, Cr4, Flag, GENERAL, SHADOW, SYSTEM_FLAGS, TrapCause } from '../state.js';
-import { identify, modelRegister } from './identity.js';
+import { answerQuery } from './identity.js';
 import { isSameView, type View, type X86Mmu, type X86Mmus } from './mmu.js';
 import { LinearMemory, pagingSetting, type Ram } from './paging.js';
 import { Ports } from './ports.js';
@@ -228,19 +228,15 @@ export class Core implements Processor, ApicClient {
       case TrapCause.output:
       case TrapCause.inputString:
       case TrapCause.outputString:
-        return chipset.usePorts(() => this.complete(this.accessPorts(cause) ? next : this.eip));
+        return chipset.usePorts(() => this.complete(this.ports.serve(cause) ? next : this.eip));
       case TrapCause.halt:
         this.noteMask();
         this.activity = 'halted';
         return this.complete(next);
       case TrapCause.identify:
-        identify(engine.get(GENERAL[state.EAX]), this.id).forEach((value, i) => engine.set(GENERAL[i], value));
-        return this.complete(next);
       case TrapCause.readTime:
-        this.setEdxAndEax(chipset.clock.now);
-        return this.complete(next);
       case TrapCause.readModelRegister:
-        this.setEdxAndEax(modelRegister(engine.get(GENERAL[state.ECX]), this.id, chipset.clock.now));
+        answerQuery(engine, cause, this.id, chipset.clock.now);
         return this.complete(next);
       case TrapCause.writeModelRegister:
         return this.complete(next);
@@ -250,28 +246,6 @@ export class Core implements Processor, ApicClient {
         this.handlersEntered++;
         return 'busy';
     }
-  }
-
-  /** Returns whether the instruction is complete. */
-  private accessPorts(cause: number): boolean {
-    const { engine, ports } = this;
-    const argument = (index: number): number => engine.get(ARGUMENTS[index]);
-    if (cause === TrapCause.input) ports.input(argument(0), argument(1));
-    else if (cause === TrapCause.output) ports.output(argument(0), argument(1));
-    else
-      return ports.moveString(
-        cause === TrapCause.inputString,
-        argument(0),
-        argument(1),
-        argument(2),
-        argument(3) !== 0,
-      );
-    return true;
-  }
-
-  private setEdxAndEax(value: number): void {
-    this.engine.set(GENERAL[state.EAX], value);
-    this.engine.set(GENERAL[state.EDX], highWord(value));
   }
 
   private writeControl(number: number, value: number): void {

@@ -5,7 +5,22 @@ import type { Engine } from '../../jit/engine.js';
 import { OFFSET_MASK } from '../../jit/layout.js';
 import { Exception, protectionFault, Vector } from '../exceptions.js';
 import { USER_RING } from '../mode.js';
-import { DIRECTION, EAX, ECX, EDI, EDX, ESI, Flag, GENERAL, IOPL_SHIFT, SS, SYSTEM_FLAGS, TR } from '../state.js';
+import {
+  ARGUMENTS,
+  DIRECTION,
+  EAX,
+  ECX,
+  EDI,
+  EDX,
+  ESI,
+  Flag,
+  GENERAL,
+  IOPL_SHIFT,
+  SS,
+  SYSTEM_FLAGS,
+  TR,
+  TrapCause,
+} from '../state.js';
 import type { LinearMemory } from './paging.js';
 import type { Segments } from './segments.js';
 
@@ -23,18 +38,26 @@ export class Ports {
     private readonly space: Device,
   ) {}
 
-  input(port: number, size: number): void {
+  /** Does the instruction that has trapped. Returns whether it is complete. */
+  serve(cause: number): boolean {
+    const argument = (index: number): number => this.engine.get(ARGUMENTS[index]);
+    if (cause === TrapCause.inputString || cause === TrapCause.outputString)
+      return this.moveString(cause === TrapCause.inputString, argument(0), argument(1), argument(2), argument(3) !== 0);
+    const [port, size] = [argument(0), argument(1)];
     this.checkPermission(port, size);
-    this.setRegister(EAX, size, this.space.load(port, size));
-  }
-
-  output(port: number, size: number): void {
-    this.checkPermission(port, size);
-    this.space.store(port, size, this.register(EAX, size));
+    if (cause === TrapCause.input) this.setRegister(EAX, size, this.space.load(port, size));
+    else this.space.store(port, size, this.register(EAX, size));
+    return true;
   }
 
   /** Moves the elements that lie in one page. Returns whether the instruction is complete. */
-  moveString(isInput: boolean, size: number, segmentIndex: number, addressSize: number, repeats: boolean): boolean {
+  private moveString(
+    isInput: boolean,
+    size: number,
+    segmentIndex: number,
+    addressSize: number,
+    repeats: boolean,
+  ): boolean {
     const { engine, memory, segments, space } = this;
     const port = this.register(EDX, 2);
     const wanted = repeats ? this.register(ECX, addressSize) : 1;

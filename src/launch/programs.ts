@@ -2,6 +2,6 @@
 import type { COMMANDS } from '../commands/index.js';
 
 /** `root` is the URL of the file in bin/. */
-export const xv6 = async (root: string): Promise<void> => (await import('./main.js')).main(root);
-export const xv6Qemu = async (root: string): Promise<void> => (await import('./qemu.js')).main(root);
+export const xv6 = async (root: string): Promise<void> => (await import('../cli/main.js')).main(root);
+export const xv6Qemu = async (root: string): Promise<void> => (await import('../cli/qemu.js')).main(root);
 export const commands = async (): Promise<typeof COMMANDS> => (await import('../commands/index.js')).COMMANDS;
