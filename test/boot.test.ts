@@ -1,8 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
+import { execa } from 'execa';
 import { describe, expect, it } from 'vitest';
 import { boot, mkfs, run } from '../dist/index.js';
-import { cli, folder, inProject, program, savedForms, shipped } from './support/host.js';
+import { cli, folder, inProject, program, savedForms, shipped, XV6 } from './support/host.js';
 import { open, treeOf } from './support/image.js';
 
 async function imageWith(files: Record<string, string | Uint8Array> = {}, options = {}) {
@@ -205,6 +206,14 @@ describe('the commands', () => {
     );
     child.stdout.once('data', () => child.stdout.destroy());
     expect(await child).toMatchObject({ exitCode: 0, stderr: '' });
+  });
+
+  it('a notice starts a line of its own in a log that has the output too', async () => {
+    const at = folder({ 'a.c': program('printf(1, "half"); for (;;);') });
+    const args = [process.execPath, XV6, 'run', at('a.c'), '--timeout', '0.01'];
+    const merged = await execa('sh', ['-c', '"$@" 2>&1', 'sh', ...args], { reject: false, input: '' });
+    expect(merged.stdout).toMatch(/^half\nxv6: timed out/);
+    expect(await cli(args.slice(2))).toMatchObject({ stdout: 'half', stderr: expect.stringMatching(/^xv6: /) });
   });
 
   it('a signal still saves', async () => {

@@ -1,3 +1,4 @@
+import { fstatSync } from 'node:fs';
 import { constants } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 import type { GuestOptions, GuestResult } from '../boot/operation.js';
@@ -32,7 +33,7 @@ export async function hostGuest(
 
   let isInsideLine = false;
   const endLine = (): void => {
-    if (isInsideLine && process.stdout.isTTY && process.stderr.isTTY) process.stderr.write('\n');
+    if (isInsideLine && areStreamsMerged()) process.stderr.write('\n');
     isInsideLine = false;
   };
   const streaming: GuestOptions = {
@@ -60,6 +61,14 @@ export async function hostGuest(
     await (await import('./profile.js')).reportProfile(result.profile, profileFile, json);
   }
   process.exitCode = signalled ? 128 + constants.signals[signalled] : exitCodeOf(result);
+}
+
+/** As on a terminal, or in a log after 2>&1. */
+function areStreamsMerged(): boolean {
+  const [out, error] = [process.stdout, process.stderr];
+  if (out.isTTY && error.isTTY) return true;
+  const [a, b] = [fstatSync(out.fd), fstatSync(error.fd)];
+  return a.ino !== 0 && a.ino === b.ino && a.dev === b.dev;
 }
 
 /** The library leaves these alone, because they apply to the whole process. */
