@@ -7,9 +7,9 @@ import { sweepCrashes } from '../boot/sweep.js';
 import { type ByteString, guestText } from '../bytes.js';
 import { FailureError, InputError } from '../errors.js';
 import type { FileSystem } from '../fs/file-system.js';
-import { MAX_IMAGE_BYTES } from '../fs/format.js';
 import { mount } from '../fs/mount.js';
-import { fileError, readInput } from '../host/files.js';
+import { fileError } from '../host/files.js';
+import { ImageFile } from '../host/image-file.js';
 import { inScratch } from '../host/scratch.js';
 import type { TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
@@ -141,13 +141,14 @@ async function onDisk(
   disk: string,
   check: (fs: FileSystem) => Promise<Mismatch | undefined>,
 ): Promise<Mismatch | undefined> {
-  const bytes = await readInput(disk, MAX_IMAGE_BYTES);
-  try {
-    return await check(mount(bytes, 'the disk').fs);
-  } catch (error) {
-    if (error instanceof InputError || error instanceof FailureError) return { reason: error.message };
-    throw error;
-  }
+  return ImageFile.use(disk, async ({ bytes, fetch }) => {
+    try {
+      return await check(mount(bytes, 'the disk', { fetch }).fs);
+    } catch (error) {
+      if (error instanceof InputError || error instanceof FailureError) return { reason: error.message };
+      throw error;
+    }
+  });
 }
 
 /** A stock shell has one message for both causes. */
