@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { TAKEN_LOCK } from '../../dist/emulator/jit/layout.js';
 import { SEED } from '../support/random.js';
 import { boardWith, buildGuest, onOurs, runToEnd } from './bare.js';
 
@@ -44,4 +45,16 @@ describe('the seed decides how harts interleave', () => {
     const path = buildGuest('harts', { HARTS: 3 });
     for (const seed of SEEDS) expect(onOurs(path, { cpus: 3, seed }).output).toContain('\npassed\n');
   });
+});
+
+it('a lock that is often taken is tried many times in a turn, and any other once', () => {
+  const { turns, engine } = boardWith(buildGuest('crowd'), { cpus: 4 });
+  function attemptsAt(lock: number) {
+    let attempts = 0;
+    engine.set(TAKEN_LOCK, lock);
+    for (turns.begin(); turns.endsAt > 0; attempts++) turns.spin();
+    return attempts;
+  }
+  const attempts = Array.from({ length: 1000 }, () => attemptsAt(0x1000));
+  expect([attempts[0], attempts[15], attempts[999], attemptsAt(0x2000)]).toEqual([1, 1, 33, 1]);
 });

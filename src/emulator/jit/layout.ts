@@ -21,6 +21,8 @@ export const TRAP = new Global('i32', 8);
 export const TLB = new Global('i32', 12);
 /** Regions that the dispatcher may still enter before it stops for a sample. */
 export const DISPATCHES = new Global('i32', 16);
+/** The low word of the address of the last lock that a CPU found taken. */
+export const TAKEN_LOCK = new Global('i32', 20);
 /** The address of an access that missed the TLB or was refused, and its data if that is not in one piece of RAM. */
 export const MISS_ADDRESS = new Global('i64', 24);
 export const MISS_DATA = new Global('i64', 32);

@@ -1,5 +1,5 @@
 import type { Engine } from '../jit/engine.js';
-import { CONTEXT } from '../jit/layout.js';
+import { CONTEXT, TAKEN_LOCK } from '../jit/layout.js';
 import { Dice } from './dice.js';
 import type { Processor } from './processor.js';
 import { Seat } from './seat.js';
@@ -16,6 +16,11 @@ const TURN = { most: 12_000, shortOneIn: 4, short: 512 };
 const STEPS = { most: 16, rarest: 8, turnsToThin: 20_000 };
 /** How long the end of a nap may be put off, for the running CPU to turn interrupts on and so to hold no lock. */
 const NAP_GRACE = 400_000;
+/**
+ * CPUs that take turns meet at a lock far less often than real ones, and courses count the failed attempts. So a lock
+ * that was often found taken is tried again before the turn is given up, and one that seldom was is not.
+ */
+const RETRIES = { most: 32, meetingsForEach: 16, locksKnown: 1024 };
 
 /** Whose turn it is, and for how long. That follows from the seed and from what the guest does, and nothing else. */
 export class Turns {
@@ -26,6 +31,9 @@ export class Turns {
   /** Counts whatever could end a CPU's idleness. */
   changes = 0;
   private isShared = false;
+  /** How often each lock was found taken, and the retries that are left in this turn once it has found one. */
+  private readonly meetings = new Map<number, number>();
+  private retries?: number;
   private hasForfeited = false;
   private beganAt = 0;
   /** The CPUs that have left a trace since anything else changed, and the count of changes after the last. */
@@ -59,6 +67,7 @@ export class Turns {
     if (this.hasForfeited)
       for (const { progress } of seats) current.progress = Math.max(current.progress, progress + 1);
     this.hasForfeited = false;
+    this.retries = undefined;
     this.beganAt = now;
     current.cpu.leave();
 
@@ -106,7 +115,8 @@ export class Turns {
   spin(): void {
     this.current.watchSooner(TURN.most);
     for (const seat of this.seats) if (seat.mark !== 'unmasked') seat.napEnds = 0;
-    this.forfeit();
+    this.retries ??= this.retriesAt(this.engine.get(TAKEN_LOCK));
+    if (this.retries-- <= 0) this.forfeit();
   }
 
   /** An idle CPU has left a trace in memory. The others must see it, but not for ever if they then leave theirs. */
@@ -146,6 +156,14 @@ export class Turns {
       if (isWorking(seat) && now < napEnds + (mark === 'unmasked' && seat.cpu.isMasked ? NAP_GRACE : 0)) return false;
     }
     return true;
+  }
+
+  private retriesAt(lock: number): number {
+    const { meetings } = this;
+    const earlier = meetings.get(lock) ?? 0;
+    if (earlier === 0 && meetings.size === RETRIES.locksKnown) meetings.clear();
+    meetings.set(lock, earlier + 1);
+    return Math.min(RETRIES.most, Math.floor(earlier / RETRIES.meetingsForEach));
   }
 
   private sharedTurn(): number {

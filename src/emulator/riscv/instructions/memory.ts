@@ -1,3 +1,4 @@
+import { TAKEN_LOCK } from '../../jit/layout.js';
 import { unlikely } from '../../wasm/control.js';
 import { add, and, eq, type I64, low32, ltS, ltU, ne, or, select, type Size, widenU, xor } from '../../wasm/values.js';
 import { type Cpu, type Meaning, signExtended } from '../emitter.js';
@@ -41,7 +42,10 @@ const update =
 const swap: Atomic = (cpu, size, address) => {
   const [old, operand] = update((_, given) => given)(cpu, size, address);
   if (cpu.instruction.rd !== 0)
-    cpu.block.when(unlikely(and(eq(old, operand), ne(old, 0))), () => cpu.block.trapAfter(TrapCause.spun));
+    cpu.block.when(unlikely(and(eq(old, operand), ne(old, 0))), () => {
+      cpu.block.emit(TAKEN_LOCK.set(low32(address)));
+      cpu.block.trapAfter(TrapCause.spun);
+    });
 };
 
 const loadReserved: Atomic = (cpu, size, address) => {

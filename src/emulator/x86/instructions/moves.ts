@@ -1,3 +1,4 @@
+import { TAKEN_LOCK } from '../../jit/layout.js';
 import { unlikely } from '../../wasm/control.js';
 import { add, and, eq, type I32, ne, sar, select, signExtend, truncate } from '../../wasm/values.js';
 import type { Cpu, Meaning, Operand } from '../emitter.js';
@@ -35,6 +36,9 @@ export const MOVES = {
     second.write(old);
     // A lock that is taken already stays so until another CPU runs.
     if (cpu.isOnPc && first.form.kind === 'memory')
-      cpu.block.when(unlikely(and(eq(old, value), ne(old, 0))), () => cpu.block.trapAfter(TrapCause.spun));
+      cpu.block.when(unlikely(and(eq(old, value), ne(old, 0))), () => {
+        cpu.block.emit(TAKEN_LOCK.set(cpu.addressOf(first)));
+        cpu.block.trapAfter(TrapCause.spun);
+      });
   },
 } satisfies Record<string, Meaning>;
