@@ -78,6 +78,8 @@ function tuneHost(): void {
   setFlagsFromString('--no-wasm-stack-checks');
   // An evicted translation takes much more memory than the heap shows, until a full collection.
   setFlagsFromString('--heap-growing-percent=25');
+  // The translator is done with a boot before V8 has finished its larger optimisations of it.
+  setFlagsFromString('--max-inlined-bytecode-size-cumulative=150');
 }
 
 function exitCodeOf({ outcome, status = 0 }: GuestResult): number {

@@ -36,7 +36,7 @@ export interface Workload {
 
 const PROGRAMS: Workload = { lookAhead: 16, hasThinFrames: false };
 /** A kernel comes to run most of its code, which a short program does not. It also fills all of its memory. */
-export const KERNEL: Workload = { lookAhead: 100, hasThinFrames: true };
+export const KERNEL: Workload = { lookAhead: 40, hasThinFrames: true };
 
 /** Runs guest code by translating it to WebAssembly. There is no interpreter. */
 export class Engine {
