@@ -58,11 +58,20 @@ it('random fills and accesses of fresh pages do what steps do in plain RAM', () 
   const random = new Random(SEED);
   const { thin, plain, run } = engines();
   for (let page = AREA; page < AREA + 600 * PAGE; page += 2 * PAGE) {
+    const spot = random.below(PAGE - 20);
     let end = 0;
-    for (let left = 1 + random.below(6); left > 0; left--) {
-      const offset = random.pick([0, 0, random.below(10), end % PAGE, random.below(PAGE)]);
+    for (let left = 1 + random.below(9); left > 0; left--) {
+      const offset = random.pick([
+        0,
+        0,
+        random.below(10),
+        end % PAGE,
+        spot + random.below(20),
+        PAGE - 1 - random.below(20),
+        random.below(PAGE),
+      ]);
       const byte = random.below(3);
-      if (random.oneIn(3)) {
+      if (random.oneIn(2)) {
         run(FILLS.length + random.below(SINGLES.length), page + offset, byte, random.word());
         continue;
       }

@@ -15,6 +15,12 @@ export class PortSpace implements Device {
     for (let i = 0; i < bytes; i++) this.byPort.set(start + i, { start, device, isWide: i === 0 && first === 'wide' });
   }
 
+  /** One port, for many accesses in a row. */
+  at(port: number): { device: Device; offset: number } {
+    const found = this.byPort.get(port);
+    return found?.isWide ? { device: found.device, offset: 0 } : { device: this, offset: port };
+  }
+
   load(port: number, size: number): number {
     const found = this.byPort.get(port);
     if (found?.isWide) return found.device.load(0, size);

@@ -1,6 +1,6 @@
 import { hex } from '../../../text.js';
-import type { Device } from '../../devices/bus.js';
 import type { ApicClient } from '../../devices/local-apic.js';
+import type { PortSpace } from '../../devices/port-space.js';
 import type { Engine, Exit } from '../../jit/engine.js';
 import { CONTEXT, PC } from '../../jit/layout.js';
 import { FaultChain } from '../../machines/fault-chain.js';
@@ -23,8 +23,7 @@ import { Transfers } from './transfers.js';
 /** What the cores of one machine share. */
 export interface Chipset extends Surroundings, Ram {
   readonly mmus: X86Mmus;
-  /** Its offsets are I/O ports. */
-  readonly ports: Device;
+  readonly ports: PortSpace;
   /** Does `access`, which uses the ports. */
   usePorts(access: () => void): Turnout;
   /** A core's turn begins. */

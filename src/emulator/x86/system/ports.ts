@@ -1,6 +1,6 @@
 // in, out, ins and outs.
 import { PAGE_BYTES } from '../../../targets/index.js';
-import type { Device } from '../../devices/bus.js';
+import type { PortSpace } from '../../devices/port-space.js';
 import type { Engine } from '../../jit/engine.js';
 import { OFFSET_MASK } from '../../jit/layout.js';
 import { Exception, protectionFault, Vector } from '../exceptions.js';
@@ -30,12 +30,11 @@ const PORT_MAP_FIELD = 102;
 const maskOf = (size: number): number => -1 >>> (32 - 8 * size);
 
 export class Ports {
-  /** The offsets of `space` are ports. */
   constructor(
     private readonly engine: Engine,
     private readonly memory: LinearMemory,
     private readonly segments: Segments,
-    private readonly space: Device,
+    private readonly space: PortSpace,
   ) {}
 
   /** Does the instruction that has trapped. Returns whether it is complete. */
@@ -76,6 +75,7 @@ export class Ports {
     const count = Math.max(1, Math.min(wanted, Math.floor(bytes / step)));
 
     const physical = memory.locate(linear, isInput, isUser);
+    const { device, offset: register } = space.at(port);
     if (count === 1) {
       // It may cross into the next page, and must fault there before the device sees it.
       memory.locate(linear + size - 1, isInput, isUser);
@@ -83,9 +83,9 @@ export class Ports {
       else space.store(port, size, memory.read(linear, size, isUser));
     } else if (isInput) {
       memory.willStore(physical, count * size);
-      for (let i = 0; i < count; i++) memory.store(physical + i * size, size, space.load(port, size));
+      for (let i = 0; i < count; i++) memory.store(physical + i * size, size, device.load(register, size));
     } else {
-      for (let i = 0; i < count; i++) space.store(port, size, memory.load(physical + i * size, size));
+      for (let i = 0; i < count; i++) device.store(register, size, memory.load(physical + i * size, size));
     }
     this.setRegister(pointer, addressSize, offset + count * step);
     if (repeats) this.setRegister(ECX, addressSize, wanted - count);
