@@ -133,7 +133,7 @@ export async function benchTrees({ trees, rows, runs }) {
     .filter(({ version }) => version)
     .map(({ name, version }) => `${name} ${version}`);
   console.log(`${[HOST, ...qemus].join(', ')}; medians of ${runs}\n`);
-  console.log('| Tree | Work | Ours | QEMU | Result | Target |\n|---|---|---|---|---|---|');
+  console.log('| Tree | Work | Ours | Baseline | Result | Target |\n|---|---|---|---|---|---|');
   for (const tree of opened) {
     const measured = new Map();
     for (const row of rows) for (const work of await ROWS[row](tree)) benchWork(tree, work, runs, measured);
