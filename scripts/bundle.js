@@ -52,7 +52,6 @@ export async function bundleCommandLine() {
     .replace(/\bawait\s+import\(/g, 'await importModule(')
     .replace(/[^\0-\x7f]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
   await writeFile(join(OUT, 'xv6.js'), script);
-  await writeFile(join(OUT, 'xv6.bytecode'), '');
 
   const inputs = Object.keys({ ...libraries.metafile.inputs, ...main.metafile.inputs });
   const packages = new Set(inputs.flatMap((path) => /.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));

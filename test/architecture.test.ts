@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
@@ -22,4 +23,9 @@ it('imports point down the pipeline', () => {
   );
   expect(imports.length).toBeGreaterThan(100);
   expect(imports.filter(([from, to]) => rank(to) < 0 || rank(to) > rank(from))).toEqual([]);
+});
+
+it('the command line starts from its saved bytecode', () => {
+  const code = "import('./dist/launch/launch.js').then(({ script }) => console.log(String(script.cachedDataRejected)))";
+  expect(execFileSync(process.execPath, ['-e', code], { cwd: inProject(''), encoding: 'utf8' })).toBe('false\n');
 });

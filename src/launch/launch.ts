@@ -1,18 +1,18 @@
 // Starts the command line from its bundle, with the bytecode that the build saved. Loading it module by module, and
 // compiling each function when it first runs, would take longer than most commands do.
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { Script } from 'node:vm';
 import type * as Programs from './programs.js';
 
-export const BUNDLE = new URL('../bundle/xv6.js', import.meta.url);
-export const BYTECODE = new URL('../bundle/xv6.bytecode', import.meta.url);
+const BUNDLE = new URL('../bundle/xv6.js', import.meta.url);
+/** V8 checks its own version, but bytecode also depends on the build of Node around it. */
+export const BYTECODE = new URL(`xv6-${process.version}-${process.platform}-${process.arch}.bytecode`, BUNDLE);
 
-/** V8 ignores bytecode that is empty, or from another version of Node. */
 export const script = new Script(readFileSync(BUNDLE, 'latin1'), {
   filename: fileURLToPath(BUNDLE),
-  cachedData: readFileSync(BYTECODE),
+  cachedData: existsSync(BYTECODE) ? readFileSync(BYTECODE) : undefined,
 });
 
 export const { xv6, xv6Qemu, commands }: typeof Programs = script.runInThisContext()(

@@ -42,3 +42,21 @@ it('evicts the code of programs that are gone, and keeps what is still mapped', 
   runInNewContext('gc')();
   expect([resident, gone].map((code) => code.deref() !== undefined)).toEqual([true, false]);
 });
+
+it.each([
+  [true, false],
+  [false, true],
+])('with rests between short runs: %s; a loop gets a better translation: %s', (rests, isImproved) => {
+  const engine = new Engine(RISCV, 0x10000);
+  engine.useMmu({ translate: (address) => address });
+  // addi a0, a0, 1; j .-4
+  engine.ram.set(new Uint8Array(Uint32Array.of(0x00150513, 0xffdff06f).buffer), RESIDENT);
+  engine.pc = RESIDENT;
+  engine.run(10);
+  const work = engine.translationWork;
+  for (let i = 0; i < 100; i++) {
+    engine.runWithoutPause(10_000);
+    if (rests) engine.coolDown();
+  }
+  expect([engine.get(X[A0]), engine.translationWork > work]).toEqual([500_005, isImproved]);
+});
