@@ -32,18 +32,18 @@ async function added(tree, source) {
 
 async function memoryWork(tree) {
   const once = usertests(tree, 1);
-  // The usertests of x86 refuses to run where it has run before.
-  const again = [...(tree.isX86 ? ['--run', 'rm usertests.ran'] : []), ...once.flags.slice(-2)];
-  const tenTimes = { title: `${once.title}, ten times`, flags: [...once.flags, ...Array(9).fill(again).flat()] };
+  const tenTimes = {
+    title: `${once.title}, ten times`,
+    flags: [...once.flags, ...Array(9).fill(once.flags.slice(-2)).flat()],
+    shows: /(ALL TESTS PASSED[^]*?){10}/,
+  };
   const strangers = {
     title: '5,000 different programs, 1 CPU',
     flags: ['--cpus', '1', ...(await added(tree, here('programs/strangers.c'))), '--run', 'strangers'],
     shows: /^5000$/m,
   };
-  return [once, { ...tenTimes, shows: /(ALL TESTS PASSED[^]*?){10}/ }, strangers].map((work) => ({
-    ...work,
-    isMemory: true,
-  }));
+  // The usertests of x86 leaves files that make a second run fail.
+  return [once, ...(tree.isX86 ? [] : [tenTimes]), strangers].map((work) => ({ ...work, isMemory: true }));
 }
 
 /** Each gives the pieces of work of a row. Without `shows`, the engines must print the same. A `race` has its own baseline. */
