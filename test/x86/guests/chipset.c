@@ -39,7 +39,10 @@ static void pics(void) {
   set_up_pics(3);
   outb(0x21, 0xfe);
   EXPECT(await_interrupt(), 0x20), EXPECT(in_service(0x20), 0), EXPECT(await_interrupt(), 0x20);
+  // No tick may reach the CPU just before the pin is masked: QEMU would still take it, with no vector.
+  outb(0x21, 0xff);
   APIC(LINT0) = MASKED;
+  outb(0x21, 0xfe);
   outb(0x20, 0x0a);
   while (!(inb(0x20) & 1)) {}
   EXPECT(pending_interrupt(), RETURNED);
