@@ -3,7 +3,6 @@ import { hasElfMagic, SectionFlag } from '../elf/format.js';
 import { Xv6Error } from '../errors.js';
 import { isDotName, lookUp, namesIn } from '../fs/directory.js';
 import type { Fetch } from '../fs/disk.js';
-import { HEAD_BYTES } from '../fs/format.js';
 import { mount, type Mounted } from '../fs/mount.js';
 import { Program } from './program.js';
 import type { ReadMemory } from './thread.js';
@@ -35,7 +34,6 @@ function mountCopy(disk: ReadableDisk): Mounted {
       copied.add(at);
     }
   };
-  fetch(0, HEAD_BYTES);
   return mount(copy, 'the disk', { fetch });
 }
 

@@ -5,7 +5,7 @@ import { counted, grouped } from '../text.js';
 import { DamagedImageError, Disk, type Fetch } from './disk.js';
 import { type LayoutClues, type Recognised, recogniseLayout } from './file-layout.js';
 import { FileSystem } from './file-system.js';
-import { type Layout, readSuperblock } from './format.js';
+import { HEAD_BYTES, type Layout, readSuperblock } from './format.js';
 import { replayLog } from './log.js';
 
 /** The target whose superblock an image has. */
@@ -49,6 +49,7 @@ export function readImage(image: Uint8Array, label: string): { layout: Layout; t
 
 /** Opens an image in place. */
 export function mount(image: Uint8Array, label: string, options: MountOptions = {}): Mounted {
+  options.fetch?.(0, HEAD_BYTES);
   const { layout, target } = readImage(image, label);
   const raw = new Disk(image, layout, options.fetch);
   const replayed = replayLog(raw);

@@ -1,5 +1,4 @@
 import { type Drive, SECTOR_BYTES } from '../emulator/machines/board.js';
-import { HEAD_BYTES } from '../fs/format.js';
 import { FileMirror, writeChunks } from './file-mirror.js';
 import { replaceFile } from './files.js';
 
@@ -36,7 +35,6 @@ export class PrivateDisk implements Drive {
   /** What `mount` needs to change the disk in place. */
   lend(): Pick<FileMirror, 'bytes' | 'fetch'> {
     this.isUntouched = false;
-    this.mirror.fetch?.(0, HEAD_BYTES);
     return this.mirror;
   }
 
