@@ -34,7 +34,7 @@ async function memoryWork(tree) {
   const once = usertests(tree, 1);
   const tenTimes = {
     title: `${once.title}, ten times`,
-    flags: [...once.flags, ...Array(9).fill(once.flags.slice(-2)).flat()],
+    flags: ['--cpus', '1', ...(await added(tree, here('programs/again.c'))), '--run', `again ${once.flags.at(-1)}`],
     shows: /(ALL TESTS PASSED[^]*?){10}/,
   };
   const strangers = {
@@ -42,8 +42,7 @@ async function memoryWork(tree) {
     flags: ['--cpus', '1', ...(await added(tree, here('programs/strangers.c'))), '--run', 'strangers'],
     shows: /^5000$/m,
   };
-  // The usertests of x86 leaves files that make a second run fail.
-  return [once, ...(tree.isX86 ? [] : [tenTimes]), strangers].map((work) => ({ ...work, isMemory: true }));
+  return [once, tenTimes, strangers].map((work) => ({ ...work, isMemory: true }));
 }
 
 /** Each gives the pieces of work of a row. Without `shows`, the engines must print the same. A `race` has its own baseline. */

@@ -1,18 +1,15 @@
 // Execs 5,000 different programs. Each is a copy of this one, with other numbers in its code.
 #include "bench.h"
 #include "fcntl.h"
+#include "system.h"
 
 enum { PROGRAMS = 5000, STEPS = 4 };
 #ifdef __riscv
-#define EXIT() exit(0)
-#define WAIT() wait(0)
 // lui a0, 0x5eed5
 #define MARK 0x5eed5537u
 #define LOAD_MARK(value) __asm__ volatile(".4byte 0x5eed5537; srli %0, a0, 12" : "=r"(value) : : "a0")
 #define MARK_FOR(number) ((number) << 12 | 0x537)
 #else
-#define EXIT() exit()
-#define WAIT() wait()
 #define MARK 0x5eed5eedu
 #define LOAD_MARK(value) __asm__ volatile("mov $0x5eed5eed, %0" : "=r"(value))
 #define MARK_FOR(number) (number)
