@@ -51,3 +51,13 @@ export const roundUp = (value: number, unit: number): number => Math.ceil(value 
 /** With zeros up to a multiple of `unit`. It is the same array if none are needed. */
 export const padded = (bytes: Uint8Array, unit: number): Uint8Array =>
   bytes.length % unit === 0 ? bytes : concat([bytes, new Uint8Array(unit - (bytes.length % unit))]);
+
+/** Writes bytes at a position in the buffers, taken as one. */
+export function scatter(bytes: Uint8Array, buffers: readonly Uint8Array[], position = 0): void {
+  let start = -position;
+  for (const buffer of buffers) {
+    const piece = bytes.subarray(Math.max(0, start), Math.max(0, start + buffer.length));
+    if (piece.length > 0) buffer.set(piece, Math.max(0, -start));
+    start += buffer.length;
+  }
+}

@@ -17,7 +17,7 @@ it('evicts the code of programs that are gone, and keeps what is still mapped', 
   engine.useMmu({ translate: (address) => address });
   const write = (address: number, value: number) => {
     engine.willWrite(address, 8);
-    engine.ram.set(new Uint8Array(Uint32Array.of(luiA0(value), ECALL).buffer), address);
+    engine.ram.fixed.set(new Uint8Array(Uint32Array.of(luiA0(value), ECALL).buffer), address);
   };
   const run = (address: number) => {
     engine.pc = address;
@@ -50,7 +50,7 @@ it.each([
   const engine = new Engine(RISCV, 0x10000);
   engine.useMmu({ translate: (address) => address });
   // addi a0, a0, 1; j .-4
-  engine.ram.set(new Uint8Array(Uint32Array.of(0x00150513, 0xffdff06f).buffer), RESIDENT);
+  engine.ram.fixed.set(new Uint8Array(Uint32Array.of(0x00150513, 0xffdff06f).buffer), RESIDENT);
   engine.pc = RESIDENT;
   engine.run(10);
   const work = engine.translationWork;

@@ -29,7 +29,7 @@ export function assemble(source: string) {
 export function engineWith(bytes: ArrayLike<number> = [], address = CODE) {
   const engine = new Engine(X86, RAM_BYTES);
   engine.useMmu({ translate: (virtual) => (virtual >= 0x1000 && virtual < RAM_BYTES ? virtual : -1) });
-  engine.ram.set(bytes, address);
+  engine.ram.fixed.set(bytes, address);
   engine.set(PC, address);
   return engine;
 }
@@ -37,7 +37,7 @@ export function engineWith(bytes: ArrayLike<number> = [], address = CODE) {
 export function load(path: string, engine = engineWith()) {
   const elf = ElfFile.parse(readFileSync(path));
   for (const { vaddr, offset, filesz } of elf.segments.filter(({ type }) => type === 1)) {
-    engine.ram.set(elf.bytes.subarray(Number(offset), Number(offset + filesz)), Number(vaddr));
+    engine.ram.fixed.set(elf.bytes.subarray(Number(offset), Number(offset + filesz)), Number(vaddr));
   }
   engine.set(PC, Number(elf.header.entry));
   return engine;
@@ -66,7 +66,7 @@ export function outputOnOurs(path: string) {
     throw new Error(`stopped at ${engine.get(PC).toString(16)} with ${JSON.stringify(exit)}`);
   }
   const [, start, length] = registers(engine);
-  return Buffer.from(engine.ram.subarray(start, start + length));
+  return Buffer.from(engine.ram.fixed.subarray(start, start + length));
 }
 
 export const outputOnQemu = (path: string) =>

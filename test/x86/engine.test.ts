@@ -30,7 +30,7 @@ describe.each([
     expect(engine.fetch(engine.get(PC), 2)).toEqual(Uint8Array.of(0x0f, 0xc1));
     expect([registers[EBX], registers[EDI]]).toEqual([turns + 1, RAM_END - 2]);
     expect(engine.instructions).toBe(2 + 6 * turns + 2);
-    expect(engine.ram.subarray(RAM_END - 2)).toEqual(Uint8Array.of(0, 0));
+    expect(engine.ram.fixed.subarray(RAM_END - 2)).toEqual(Uint8Array.of(0, 0));
   });
 
   it('falls between two elements of a rep', () => {
@@ -86,7 +86,7 @@ describe('code that changes', () => {
     const engine = engineWith([0xb8, 1, 0, 0, 0, 0xf4]);
     engine.run(10);
     engine.willWrite(CODE + 1, 1);
-    engine.ram[CODE + 1] = 2;
+    engine.ram.fixed[CODE + 1] = 2;
     engine.set(PC, CODE);
     engine.run(10);
     expect(registers(engine)[EAX]).toBe(2);
@@ -118,8 +118,8 @@ it('goes on when there is more code than its caches hold', () => {
   const pieces = MAX_REGIONS + 100;
   const step = 0x600;
   for (let i = 0; i < pieces; i++)
-    engine.ram.set([0x40, 0xe9, (step - 6) & 0xff, (step - 6) >> 8, 0, 0], CODE + step * i);
-  engine.ram[CODE + step * pieces] = 0xf4;
+    engine.ram.fixed.set([0x40, 0xe9, (step - 6) & 0xff, (step - 6) >> 8, 0, 0], CODE + step * i);
+  engine.ram.fixed[CODE + step * pieces] = 0xf4;
   expect([runFor(engine, 1e9), registers(engine)[EAX]]).toEqual([halted, pieces]);
 });
 
@@ -159,7 +159,7 @@ it('ends random bytes in a trap, a fault or the budget', () => {
   for (let round = 0; round < 1500; round++) {
     const at = CODE + 0x1000 - random.below(64);
     for (const page of [CODE, CODE + 0x1000]) engine.willWrite(page, 0x1000);
-    engine.ram.fill(0xf4, CODE, CODE + 0x2000).set(
+    engine.ram.fixed.fill(0xf4, CODE, CODE + 0x2000).set(
       Array.from({ length: 48 }, () => random.word()),
       at,
     );

@@ -60,7 +60,7 @@ it.each(LOOPS.map(([body, size], index) => ({ body, size, index })))(
         [EBX, to + count * size],
       ]);
       for (const engine of engines) {
-        engine.ram.fill(0, AREA.start - AREA.bytes).set(contents, AREA.start);
+        engine.ram.fixed.fill(0, AREA.start - AREA.bytes).set(contents, AREA.start);
         for (const [register, start] of values) engine.set(register, start);
         writeFlags(engine, flags, 0);
       }
@@ -83,7 +83,7 @@ it.each(LOOPS.map(([body, size], index) => ({ body, size, index })))(
         if (plain.step()) throw new Error('steps end sooner');
       expect(stateOf(fast)).toEqual(stateOf(plain));
       if (exit.kind !== 'budget') expect(plain.step()).toEqual(exit);
-      expect(Buffer.compare(...[fast, plain].map(({ ram }) => ram.subarray(AREA.start - AREA.bytes)))).toBe(0);
+      expect(Buffer.compare(...[fast, plain].map(({ ram }) => ram.fixed.subarray(AREA.start - AREA.bytes)))).toBe(0);
     }
   },
 );

@@ -18,10 +18,9 @@ const path = assemble(
   [...FILLS.map(([body]) => body), ...SINGLES].map((body) => `.balign ${SLOT}; ${body}; int3`).join('\n'),
 );
 
-function engines() {
+function engines({ isStepped = true } = {}) {
   const thin = new Engine(X86, RAM_BYTES, KERNEL);
   thin.useMmu({ translate: (address) => (address < RAM_BYTES ? address : -1) });
-  thin.willWrite(CODE, PAGE);
   const both = [load(path, thin), load(path, engineWith())];
   function run(slot: number, address: number, byte: number, count: number, budget = 1e6) {
     for (const engine of both) {
@@ -33,7 +32,8 @@ function engines() {
     const [fast, plain] = both;
     const before = fast.instructions;
     while (fast.runWithoutPause(budget).kind === 'budget');
-    for (let steps = fast.instructions - before; steps > 0; steps--) plain.step();
+    if (isStepped) for (let steps = fast.instructions - before; steps > 0; steps--) plain.step();
+    else while (plain.runWithoutPause(budget).kind === 'budget');
     expect([fast.pc, registers(fast)]).toEqual([plain.pc, registers(plain)]);
   }
   // Until the loops are hot.
@@ -49,8 +49,8 @@ it('a page that is filled, linked and filled again takes no RAM until it is read
       run(slot, page, byte, PAGE / size, 500);
       run(FILLS.length, page, 0, 0x04030201);
     }
-    expect(thin.ram.subarray(page, page + PAGE)).toEqual(new Uint8Array(PAGE));
-    expect([...thin.ramAt(page, PAGE)]).toEqual([1, 2, 3, 4, ...Array(PAGE - 4).fill(5)]);
+    expect(thin.ram.isThin(page)).toBe(true);
+    expect([...thin.ram.read(page, PAGE)]).toEqual([1, 2, 3, 4, ...Array(PAGE - 4).fill(5)]);
   });
 });
 
@@ -81,6 +81,26 @@ it('random fills and accesses of fresh pages do what steps do in plain RAM', () 
       run(slot, page + offset, byte, count, 1 + random.below(3000));
       end = offset + count * size;
     }
-    expect(Buffer.compare(thin.ramAt(page, 2 * PAGE), plain.ramAt(page, 2 * PAGE))).toBe(0);
+    expect(Buffer.compare(thin.ram.read(page, 2 * PAGE), plain.ram.read(page, 2 * PAGE))).toBe(0);
   }
+});
+
+it('frames that are used and then filled give their pages to others, and keep their bytes', () => {
+  const random = new Random(SEED);
+  const { thin, plain, run } = engines({ isStepped: false });
+  const [STORE, LOAD] = [FILLS.length, FILLS.length + 2];
+  const frames = (RAM_BYTES - AREA) / PAGE;
+  for (let turn = 0; turn < 3 * frames; turn++) {
+    const page = AREA + (turn % frames) * PAGE;
+    for (const offset of [100, 2000]) run(STORE, page + offset, 0, random.word());
+    // Stale entries of the TLB would lead these to another frame's bytes.
+    run(LOAD, AREA + random.below(frames) * PAGE + random.pick([0, 100, 2000]), 0, 0);
+    if (random.oneIn(20)) continue;
+    run(1, page, random.below(3), PAGE / 4);
+    const link = random.pick([0, 0, 0, PAGE - 4, random.below(PAGE - 20)]);
+    run(STORE, page + link, 0, random.word());
+    if (random.oneIn(10)) run(STORE, Math.min(page + PAGE - 4, page + link + random.below(20)), 0, random.word());
+  }
+  expect(thin.ram.pagesTaken).toBeLessThan(0.6 * frames);
+  expect(Buffer.compare(thin.ram.read(AREA, RAM_BYTES), plain.ram.read(AREA, RAM_BYTES))).toBe(0);
 });

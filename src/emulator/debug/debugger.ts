@@ -66,7 +66,7 @@ export class Debugger {
 
   /** As many of the bytes as lie in RAM, by a CPU's own page table. Reading a device could change it. */
   read(cpu: number, address: number, length: number): Uint8Array {
-    return Uint8Array.from(this.locate(cpu, address, length), (offset) => this.computer.engine.ramAt(offset, 1)[0]);
+    return Uint8Array.from(this.locate(cpu, address, length), (offset) => this.computer.engine.ram.read(offset, 1)[0]);
   }
 
   /** All of them, or none. */
@@ -74,10 +74,7 @@ export class Debugger {
     const { engine } = this.computer;
     const offsets = this.locate(cpu, address, bytes.length);
     if (offsets.length < bytes.length) return false;
-    offsets.forEach((offset, i) => {
-      engine.willWrite(offset, 1);
-      engine.ram[offset] = bytes[i];
-    });
+    offsets.forEach((offset, i) => engine.toWrite(offset, 1)[0].fill(bytes[i]));
     return true;
   }
 

@@ -86,7 +86,7 @@ export const viewOfHart: MakeCpuView = (cpu, computer) => {
     address: (value) => Number(BigInt.asIntN(64, value)),
     locate(address) {
       const offset = (hart.probe.physical(address) ?? 0) - RAM_START;
-      return offset >= 0 && offset < engine.ram.length ? offset : REFUSED;
+      return offset >= 0 && offset < engine.ram.size ? offset : REFUSED;
     },
     wake() {
       engine.set(state.MIP_LINES, hart.lines);

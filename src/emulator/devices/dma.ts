@@ -7,17 +7,16 @@ export class Dma {
     private readonly ramStart: number,
   ) {}
 
-  /** Undefined unless all the bytes are RAM. */
-  toRead(address: number, length: number): Uint8Array | undefined {
-    const offset = address - this.ramStart;
-    const { engine } = this;
-    return offset >= 0 && offset + length <= engine.ram.length ? engine.ramAt(offset, length) : undefined;
+  holds(address: number, length: number): boolean {
+    return address >= this.ramStart && address - this.ramStart + length <= this.engine.ram.size;
   }
 
-  /** They must be written before the guest runs again. */
-  toWrite(address: number, length: number): Uint8Array | undefined {
-    const bytes = this.toRead(address, length);
-    if (bytes) this.engine.willWrite(address - this.ramStart, length);
-    return bytes;
+  read(address: number, length: number): Uint8Array {
+    return this.engine.ram.read(address - this.ramStart, length);
+  }
+
+  /** In pieces, which must be written before the guest runs again. */
+  toWrite(address: number, length: number): Uint8Array[] {
+    return this.engine.toWrite(address - this.ramStart, length);
   }
 }

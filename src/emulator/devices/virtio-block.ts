@@ -1,5 +1,5 @@
 // The requests of a virtio block device.
-import { concat, utf8, viewOf } from '../../bytes.js';
+import { concat, scatter, utf8, viewOf } from '../../bytes.js';
 import { type Drive, SECTOR_BYTES } from '../machines/board.js';
 import { type Chain, QueueError } from './virtqueue.js';
 
@@ -22,24 +22,14 @@ export function serveBlockRequest(drive: Drive, { readable, writable }: Chain): 
   if (type === Request.read && fits(room - 1)) {
     const data = new Uint8Array(room - 1);
     drive.read(offset, data);
-    scatter(data, writable, 0);
+    scatter(data, writable);
   } else if (type === Request.write && fits(given.length - HEADER_BYTES)) {
     drive.write(offset, given.subarray(HEADER_BYTES));
   } else if (type === Request.identify) {
-    scatter(SERIAL_NUMBER, writable, 0);
+    scatter(SERIAL_NUMBER, writable);
   } else if (type !== Request.flush) {
     result = type === Request.read || type === Request.write ? Result.ioError : Result.unsupported;
   }
   scatter(Uint8Array.of(result), writable, room - 1);
   return room;
-}
-
-/** Writes bytes at a position in the buffers, taken as one. */
-function scatter(bytes: Uint8Array, buffers: readonly Uint8Array[], position: number): void {
-  let start = -position;
-  for (const buffer of buffers) {
-    const piece = bytes.subarray(Math.max(0, start), Math.max(0, start + buffer.length));
-    if (piece.length > 0) buffer.set(piece, Math.max(0, -start));
-    start += buffer.length;
-  }
 }

@@ -1,5 +1,5 @@
 // Virtio's split queue.
-import { viewOf } from '../../bytes.js';
+import { scatter, viewOf, words } from '../../bytes.js';
 import { hex } from '../../text.js';
 import type { Dma } from './dma.js';
 
@@ -29,42 +29,51 @@ export class Virtqueue {
   /** Gives each new request to `serve`, which returns how many bytes it wrote. True if the driver wants an interrupt. */
   serveAll(serve: (chain: Chain) => number): boolean {
     const { size } = this;
-    const available = viewOf(this.buffer(this.available, 4 + 2 * size, false));
+    const available = viewOf(this.read(this.available, 4 + 2 * size));
     const count = (available.getUint16(2, true) - this.served) & 0xffff;
     if (count > size) throw new QueueError(`it offers ${count} requests in a queue of ${size}`);
     for (let i = 0; i < count; i++) {
       const slot = this.served % size;
       const head = available.getUint16(4 + 2 * slot, true);
       const written = serve(this.chainAt(head));
-      const used = viewOf(this.buffer(this.used, 4 + 8 * size, true));
-      used.setUint32(4 + 8 * slot, head, true);
-      used.setUint32(8 + 8 * slot, written, true);
-      used.setUint16(2, (this.served = (this.served + 1) & 0xffff), true);
+      const used = this.toWrite(this.used, 4 + 8 * size);
+      this.served = (this.served + 1) & 0xffff;
+      scatter(words(head, written), used, 4 + 8 * slot);
+      scatter(Uint8Array.of(this.served, this.served >> 8), used, 2);
     }
     return count > 0 && !(available.getUint16(0, true) & NO_INTERRUPT);
   }
 
   private chainAt(head: number): Chain {
-    const table = viewOf(this.buffer(this.descriptors, DESCRIPTOR_BYTES * this.size, false));
-    const chain = { readable: [] as Uint8Array[], writable: [] as Uint8Array[] };
+    const table = viewOf(this.read(this.descriptors, DESCRIPTOR_BYTES * this.size));
+    const readable: Uint8Array[] = [];
+    const writable: Uint8Array[][] = [];
     for (let index = head, length = 0; length < this.size; length++) {
       if (index >= this.size) throw new QueueError(`it names descriptor ${index} in a queue of ${this.size}`);
       const at = DESCRIPTOR_BYTES * index;
       const flags = table.getUint16(at + 12, true);
       const address = table.getUint32(at + 4, true) * 2 ** 32 + table.getUint32(at, true);
-      const isWritable = (flags & Flag.write) !== 0;
-      (isWritable ? chain.writable : chain.readable).push(
-        this.buffer(address, table.getUint32(at + 8, true), isWritable),
-      );
-      if (!(flags & Flag.next)) return chain;
+      const bytes = table.getUint32(at + 8, true);
+      if (flags & Flag.write) writable.push(this.toWrite(address, bytes));
+      else readable.push(this.read(address, bytes));
+      if (!(flags & Flag.next)) return { readable, writable: writable.flat() };
       index = table.getUint16(at + 14, true);
     }
     throw new QueueError('its descriptors form a loop');
   }
 
-  private buffer(address: number, length: number, isWritable: boolean): Uint8Array {
-    const bytes = isWritable ? this.dma.toWrite(address, length) : this.dma.toRead(address, length);
-    if (!bytes) throw new QueueError(`${hex(address)} is not an address in RAM; a device needs physical addresses`);
-    return bytes;
+  private read(address: number, length: number): Uint8Array {
+    this.check(address, length);
+    return this.dma.read(address, length);
+  }
+
+  private toWrite(address: number, length: number): Uint8Array[] {
+    this.check(address, length);
+    return this.dma.toWrite(address, length);
+  }
+
+  private check(address: number, length: number): void {
+    if (!this.dma.holds(address, length))
+      throw new QueueError(`${hex(address)} is not an address in RAM; a device needs physical addresses`);
   }
 }

@@ -83,6 +83,10 @@ export class CodePages {
     return this.freeTables.length;
   }
 
+  hasCode(frame: number): boolean {
+    return this.byFrame[frame] !== undefined;
+  }
+
   /** Attaches the page if it is new. There must be room. */
   at(virtual: number, physical: number, mode: number): CodePage {
     const pages = (this.byFrame[physical >>> PAGE_SHIFT] ??= []);

@@ -2,7 +2,8 @@ import { PAGE_BYTES } from '../../targets/index.js';
 import type { Global, ValueType } from '../wasm/values.js';
 import { GuestMemory } from './guest-memory.js';
 import type { Access, Isa, Mmu } from './isa.js';
-import { BUDGET, CONTEXT, DISPATCHES, MISS_ADDRESS, PAGE_SHIFT, pageOf, PC_64, Stop, STOP, TRAP } from './layout.js';
+import { BUDGET, CONTEXT, DISPATCHES, MISS_ADDRESS, PAGE_SHIFT, PC_64, Stop, STOP, TRAP } from './layout.js';
+import type { Ram } from './ram.js';
 import { Runtime } from './runtime.js';
 import type { Stops } from './stops.js';
 import { Translator } from './translator.js';
@@ -30,17 +31,17 @@ export const WORK_PER_RUN = 2000;
 export interface Workload {
   /** The most instructions in a cold region. */
   readonly lookAhead: number;
-  /** If so, the host must reach `ram` through `ramAt`, or after `willRead` or `willWrite`. */
-  readonly hasThinFrames: boolean;
+  /** How much of RAM is never thin. */
+  readonly fixedBytes: number;
 }
 
-const PROGRAMS: Workload = { lookAhead: 16, hasThinFrames: false };
-/** A kernel comes to run most of its code, which a short program does not. It also fills all of its memory. */
-export const KERNEL: Workload = { lookAhead: 40, hasThinFrames: true };
+const PROGRAMS: Workload = { lookAhead: 16, fixedBytes: Infinity };
+/** A kernel comes to run most of its code, which a short program does not. It fills all of RAM, and lies at the start. */
+export const KERNEL: Workload = { lookAhead: 40, fixedBytes: 2 ** 21 };
 
 /** Runs guest code by translating it to WebAssembly. There is no interpreter. */
 export class Engine {
-  readonly ram: Uint8Array;
+  readonly ram: Ram;
   /** The whole WebAssembly memory, as laid out in layout.ts. */
   readonly words: Int32Array;
   /** Completed so far. */
@@ -56,9 +57,9 @@ export class Engine {
   constructor(
     private readonly isa: Isa,
     ramBytes: number,
-    { lookAhead, hasThinFrames } = PROGRAMS,
+    { lookAhead, fixedBytes } = PROGRAMS,
   ) {
-    this.memory = new GuestMemory(isa.word, ramBytes, hasThinFrames);
+    this.memory = new GuestMemory(isa.word, ramBytes, fixedBytes);
     this.ram = this.memory.ram;
     this.words = this.memory.words;
     this.longs = new BigUint64Array(this.words.buffer);
@@ -129,19 +130,6 @@ export class Engine {
     this.memory.tlbs.flushAll();
   }
 
-  /** Comes before a read of one page of `ram` or `words`. */
-  willRead(physical: number): void {
-    this.memory.thinFrames.settle(physical);
-  }
-
-  /** A view of RAM, cut short at its end. */
-  ramAt(physical: number, length: number): Uint8Array {
-    const bytes = this.ram.subarray(physical, physical + length);
-    const end = bytes.length > 0 ? physical + bytes.length : 0;
-    for (let at = pageOf(physical); at < end; at += PAGE_BYTES) this.willRead(at);
-    return bytes;
-  }
-
   /** Whoever writes to `ram` says so first. */
   willWrite(physical: number, length: number): void {
     for (let at = physical, end = physical + length; at < end;) {
@@ -149,6 +137,12 @@ export class Engine {
       this.memory.willWrite(at, inPage);
       at += inPage;
     }
+  }
+
+  /** Views of a range of RAM, which the caller must write to before the guest runs again. */
+  toWrite(physical: number, length: number): Uint8Array[] {
+    this.willWrite(physical, length);
+    return this.ram.views(physical, length);
   }
 
   /** Whether `work`, which must keep to the MMU in use, leaves RAM other than it was. False if `work` returns false. */
@@ -189,10 +183,11 @@ export class Engine {
 
   /** As `run`, without the sampler. */
   runFreely(budget: number): Exit {
-    const { words, translator } = this;
+    const { words, translator, memory } = this;
     const end = this.instructions + budget;
     const tiredAt = translator.work + WORK_PER_RUN;
     for (let mustStep = false; ;) {
+      if (memory.ram.isCrowded) memory.reclaimPages();
       const slice = Math.min(end - this.instructions, MAX_SLICE);
       const stop: number = this.execute(slice, mustStep ? 'alone' : 'region');
       if (stop !== Stop.none && stop !== Stop.budget && stop !== Stop.step) return this.exitFor(stop);

@@ -18,24 +18,23 @@ import {
   WRITE_TLB,
 } from './layout.js';
 import { Journal } from './journal.js';
+import { Ram } from './ram.js';
 import { MissKind } from './runtime.js';
 import type { Stops } from './stops.js';
-import { ThinFrames } from './thin-frames.js';
-import { framesIn, Tlbs } from './tlb.js';
+import { Tlbs } from './tlb.js';
 
 /** The guest's RAM, and every access to it that translated code cannot make by itself. */
 export class GuestMemory {
   readonly wasm: WebAssembly.Memory;
   /** The whole WebAssembly memory, as laid out in layout.ts. */
   readonly words: Int32Array;
-  readonly ram: Uint8Array;
+  readonly ram: Ram;
   readonly tlbs: Tlbs;
   readonly codePages: CodePages;
   /** What the running code may do. Only an instruction that runs alone may change code or mappings. */
   licence: 'region' | 'alone' | 'device' = 'region';
   refusedAccess: Access = 'read';
   readonly journal: Journal;
-  readonly thinFrames: ThinFrames;
   stops?: Stops;
   private readonly dataBytes: Uint8Array;
   private readonly dataWords: Int32Array;
@@ -43,18 +42,17 @@ export class GuestMemory {
   constructor(
     private readonly word: ValueType,
     ramBytes: number,
-    hasThinFrames: boolean,
+    fixedBytes: number,
   ) {
     this.wasm = fixedMemory(RAM + ramBytes);
     const { buffer } = this.wasm;
     this.words = new Int32Array(buffer);
-    this.ram = new Uint8Array(buffer, RAM, ramBytes);
+    this.ram = new Ram(this.words, ramBytes, fixedBytes);
     this.dataBytes = new Uint8Array(buffer, MISS_DATA.address, 8);
     this.dataWords = new Int32Array(buffer, MISS_DATA.address, 2);
-    this.journal = new Journal(this.words);
-    this.thinFrames = new ThinFrames(this.ram, framesIn(ramBytes), hasThinFrames);
-    this.tlbs = new Tlbs(this.words, word, framesIn(ramBytes));
-    this.codePages = new CodePages(this.words, this.tlbs, framesIn(ramBytes));
+    this.journal = new Journal(this.words, this.ram);
+    this.tlbs = new Tlbs(this.words, word, this.ram);
+    this.codePages = new CodePages(this.words, this.tlbs, this.ram.frames);
   }
 
   addressIn(variable: Global<ValueType>): number {
@@ -78,12 +76,16 @@ export class GuestMemory {
 
   /** For bytes of one page. Returns whether that discarded translated code, or the TLB in use. */
   willWrite(physical: number, length: number): boolean {
-    this.thinFrames.settle(physical);
     this.journal.willWrite(physical);
     const frame = physical >>> PAGE_SHIFT;
     const changesMappings =
       this.tlbs.isPageTable(frame) && !this.areEntriesEmpty(physical, length) && this.tlbs.willWrite(frame);
     return this.codePages.willWrite(physical, length) || changesMappings;
+  }
+
+  /** Only while no translated code runs, and no one holds a view of RAM. */
+  reclaimPages(): void {
+    if (this.ram.reclaim((frame) => this.codePages.hasCode(frame))) this.tlbs.flushAll();
   }
 
   /** Up to `length` bytes from an address, as far as they can be fetched. */
@@ -92,9 +94,8 @@ export class GuestMemory {
     const cached = this.tlbs.cachedFetch(address);
     const physical = cached < 0 ? this.tlbs.mmu.translate(address, 'fetch', 1) : cached + offset;
     if (physical < 0) return new Uint8Array();
-    this.thinFrames.settle(physical);
     const inPage = Math.min(length, PAGE_BYTES - offset);
-    const first = this.ram.subarray(physical, physical + inPage);
+    const first = this.ram.view(physical, inPage);
     return inPage === length ? first : concat([first, this.fetch(this.wrap(address + inPage), length - inPage)]);
   }
 
@@ -117,12 +118,12 @@ export class GuestMemory {
     const physical = tlbs.mmu.translate(address, access, size);
     if (physical === DEVICE) return this.serveDevice(size, kind);
     if (physical < 0) return this.refuse(access);
-    if (this.serveThinFrame(physical, size, kind)) return MISS_DATA.address;
-    this.thinFrames.settle(physical);
+    if (this.ram.isThin(physical) && this.serveThinFrame(physical, size, kind)) return MISS_DATA.address;
+    const host = this.ram.locate(physical);
     if (access === 'write' && this.willWrite(physical, size))
-      return this.licence === 'region' ? this.stop(Stop.step) : RAM + physical;
+      return this.licence === 'region' ? this.stop(Stop.step) : host;
     if (tlbs.mmu.answeredForPage === false || (access === 'write' && tlbs.isPageTable(physical >>> PAGE_SHIFT)))
-      return RAM + physical;
+      return host;
 
     if (access === 'read') {
       tlbs.fillData(READ_TLB, address - offset, tlbs.mmu.readableBytes ?? PAGE_BYTES, physical - offset);
@@ -139,7 +140,7 @@ export class GuestMemory {
       const table = access === 'read' ? READ_TLB : WRITE_TLB;
       tlbs.narrow(table, address, this.stops.unwatchedAround(address, table === WRITE_TLB));
     }
-    return RAM + physical;
+    return host;
   };
 
   /** A `FillHandler`. */
@@ -147,22 +148,21 @@ export class GuestMemory {
     if (this.stops || this.journal.isOpen) return 0;
     const { mmu } = this.tlbs;
     const physical = mmu.translate(this.addressIn(MISS_ADDRESS), 'write', 1);
-    return Number(
-      physical >= 0 && mmu.answeredForPage !== false && this.thinFrames.fill(physical, length, byte & 0xff),
-    );
+    const isThin = physical >= 0 && mmu.answeredForPage !== false && this.ram.isThin(physical);
+    return Number(isThin && this.ram.thin.fill(physical, length, byte & 0xff));
   };
 
   private serveThinFrame(physical: number, size: number, kind: number): boolean {
-    const { thinFrames, dataBytes } = this;
-    if (kind !== MissKind.store) return thinFrames.load(physical, size, dataBytes);
-    return !this.journal.isOpen && thinFrames.store(physical, size, dataBytes);
+    const { ram, dataBytes } = this;
+    if (kind !== MissKind.store) return ram.thin.load(physical, size, dataBytes);
+    return !this.journal.isOpen && ram.thin.store(physical, size, dataBytes);
   }
 
   /** An entry of a page table is as wide as an address. One of zeros maps nothing, so no TLB has anything from it. */
   private areEntriesEmpty(physical: number, length: number): boolean {
     const mask = BYTES_OF[this.word] - 1;
     for (let at = physical & ~mask; at <= ((physical + length - 1) | mask); at += 4)
-      if (this.words[(RAM + at) >> 2] !== 0) return false;
+      if (this.words[this.ram.locate(at) >>> 2] !== 0) return false;
     return true;
   }
 
@@ -185,14 +185,12 @@ export class GuestMemory {
       this.setAddressIn(MISS_ADDRESS, address + head);
       return this.refuse(access);
     }
-    this.thinFrames.settle(first);
-    this.thinFrames.settle(second);
     const mustBeAlone = access === 'write' && [this.willWrite(first, head), this.willWrite(second, size - head)];
     if (mustBeAlone && mustBeAlone.includes(true) && this.licence === 'region') return this.stop(Stop.step);
     for (let i = 0; i < size; i++) {
-      const at = i < head ? first + i : second + i - head;
-      if (kind === MissKind.store) ram[at] = dataBytes[i];
-      else dataBytes[i] = ram[at];
+      const at = ram.locate(i < head ? first + i : second + i - head);
+      if (kind === MissKind.store) ram.bytes[at] = dataBytes[i];
+      else dataBytes[i] = ram.bytes[at];
     }
     return MISS_DATA.address;
   }

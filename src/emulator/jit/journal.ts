@@ -1,5 +1,6 @@
 import { PAGE_BYTES } from '../../targets/index.js';
-import { OFFSET_MASK, RAM } from './layout.js';
+import { OFFSET_MASK } from './layout.js';
+import type { Ram } from './ram.js';
 
 const PAGE_WORDS = PAGE_BYTES / 4;
 /** Copies that are kept for the next time, since making them is slow. */
@@ -11,7 +12,10 @@ export class Journal {
   private pages: number[] = [];
   private readonly copies: Int32Array[] = [];
 
-  constructor(private readonly words: Int32Array) {}
+  constructor(
+    private readonly words: Int32Array,
+    private readonly ram: Ram,
+  ) {}
 
   during<T>(work: () => T): T {
     this.isOpen = true;
@@ -44,6 +48,7 @@ export class Journal {
   }
 
   private wordsOf(page: number): Int32Array {
-    return this.words.subarray((RAM + page) / 4, (RAM + page) / 4 + PAGE_WORDS);
+    const first = this.ram.locate(page) / 4;
+    return this.words.subarray(first, first + PAGE_WORDS);
   }
 }

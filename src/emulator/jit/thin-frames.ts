@@ -4,20 +4,22 @@ import { OFFSET_MASK, PAGE_SHIFT } from './layout.js';
 /** Room for the link of a free list, or for an allocator's header and the word after it. */
 const PATCH_BYTES = 16;
 const NO_PATCH = -PATCH_BYTES;
-/** Each single access is a call of the host. After so many since its last fill, a frame is better off in RAM. */
+/** Each single access is a call of the host. After so many since its last fill, a frame is better off in a page. */
 const MAX_ACCESSES = 24;
-const State = { blank: 0, thin: 1, settled: 2 };
+
+/** The patch covers any one access at the offset. */
+const patchStartFor = (offset: number): number => Math.min(offset & ~7, PAGE_BYTES - PATCH_BYTES);
 
 /**
- * Frames that are described, and not yet stored. A kernel fills all of its free pages as it starts, and the host takes
+ * Frames that are described, and not stored. A kernel fills all of its free pages as it starts, and the host takes
  * longer to supply a page than the guest to fill it. A thin frame is two runs of one byte each, under a patch of any bytes:
  *
  *   | fill ... | patch | ... end | rest ... |
  *
- * RAM holds zeros in its place, and no TLB leads there. It is settled, for good, before anything else reads or writes it.
+ * Each starts as zeros. No TLB leads to one.
  */
 export class ThinFrames {
-  private readonly states: Uint8Array;
+  private readonly bytes: Uint8Array;
   private readonly accesses: Uint8Array;
   private readonly fills: Uint8Array;
   private readonly ends: Uint16Array;
@@ -25,38 +27,53 @@ export class ThinFrames {
   private readonly patchStarts: Int16Array;
   private readonly patches: Uint8Array;
 
-  /** Unless `areAllowed`, every frame starts settled. */
+  /** A `page` is an address in `words`. */
   constructor(
-    private readonly ram: Uint8Array,
+    private readonly words: Int32Array,
     frames: number,
-    areAllowed: boolean,
   ) {
-    this.states = new Uint8Array(frames).fill(areAllowed ? State.blank : State.settled);
+    this.bytes = new Uint8Array(words.buffer);
     this.accesses = new Uint8Array(frames);
     this.fills = new Uint8Array(frames);
     this.ends = new Uint16Array(frames);
     this.rests = new Uint8Array(frames);
-    this.patchStarts = new Int16Array(areAllowed ? frames : 0).fill(NO_PATCH);
+    this.patchStarts = new Int16Array(frames).fill(NO_PATCH);
     this.patches = new Uint8Array(frames * PATCH_BYTES);
   }
 
-  /** Makes RAM hold the frame of an address. */
-  settle(physical: number): void {
-    const frame = physical >>> PAGE_SHIFT;
-    const { states, ram } = this;
-    if (states[frame] === State.thin) {
-      const [start, patch] = [frame * PAGE_BYTES, this.patchStarts[frame]];
-      ram.fill(this.fills[frame], start, start + this.ends[frame]);
-      ram.fill(this.rests[frame], start + this.ends[frame], start + PAGE_BYTES);
-      for (let at = Math.max(0, patch); at < patch + PATCH_BYTES; at++) ram[start + at] = this.byteAt(frame, at);
+  /** Writes a frame out. */
+  expand(frame: number, page: number): void {
+    const { bytes } = this;
+    const patch = this.patchStarts[frame];
+    bytes.fill(this.fills[frame], page, page + this.ends[frame]);
+    bytes.fill(this.rests[frame], page + this.ends[frame], page + PAGE_BYTES);
+    for (let at = Math.max(0, patch); at < patch + PATCH_BYTES; at++) bytes[page + at] = this.byteAt(frame, at);
+  }
+
+  /** The reverse. False, and nothing is done, unless the page is its last byte all over, but for a patch. */
+  describe(frame: number, page: number): boolean {
+    const { words, bytes } = this;
+    const byte = bytes[page + PAGE_BYTES - 1];
+    const word = Math.imul(byte, 0x01010101);
+    let patch = NO_PATCH;
+    for (let offset = 0; offset < PAGE_BYTES; offset += 4) {
+      if (words[(page + offset) >>> 2] === word) continue;
+      if (patch === NO_PATCH) patch = patchStartFor(offset);
+      else if (offset >= patch + PATCH_BYTES) return false;
     }
-    states[frame] = State.settled;
+    this.fills[frame] = byte;
+    this.ends[frame] = PAGE_BYTES;
+    this.patchStarts[frame] = patch;
+    this.accesses[frame] = 0;
+    if (patch !== NO_PATCH)
+      this.patches.set(bytes.subarray(page + patch, page + patch + PATCH_BYTES), frame * PATCH_BYTES);
+    return true;
   }
 
   /** For bytes of one page. False, and nothing is done, if the frame cannot take that and stay thin. */
   fill(physical: number, length: number, byte: number): boolean {
     const frame = physical >>> PAGE_SHIFT;
-    if (this.states[frame] === State.settled || !this.setRun(frame, physical & OFFSET_MASK, length, byte)) return false;
+    if (!this.setRun(frame, physical & OFFSET_MASK, length, byte)) return false;
     this.accesses[frame] = 0;
     return true;
   }
@@ -85,7 +102,7 @@ export class ThinFrames {
   }
 
   private admits(frame: number): boolean {
-    return this.states[frame] !== State.settled && this.accesses[frame]++ < MAX_ACCESSES;
+    return this.accesses[frame]++ < MAX_ACCESSES;
   }
 
   private byteAt(frame: number, offset: number): number {
@@ -94,12 +111,11 @@ export class ThinFrames {
     return offset < this.ends[frame] ? this.fills[frame] : this.rests[frame];
   }
 
-  /** It covers any one access at the offset, and changes no byte. */
+  /** It changes no byte. */
   private addPatch(frame: number, offset: number): void {
-    const start = Math.min(offset & ~7, PAGE_BYTES - PATCH_BYTES);
+    const start = patchStartFor(offset);
     for (let i = 0; i < PATCH_BYTES; i++) this.patches[frame * PATCH_BYTES + i] = this.byteAt(frame, start + i);
     this.patchStarts[frame] = start;
-    this.states[frame] = State.thin;
   }
 
   /** Starts the first run afresh, or makes it longer. */
@@ -111,7 +127,6 @@ export class ThinFrames {
     if (ends[frame] === PAGE_BYTES) this.rests[frame] = fills[frame];
     fills[frame] = byte;
     ends[frame] = to;
-    this.states[frame] = State.thin;
     this.fillPatch(frame, from, to, byte);
     return true;
   }

@@ -1,4 +1,3 @@
-import { PAGE_BYTES } from '../../targets/index.js';
 import type { ValueType } from '../wasm/values.js';
 import { type Mmu, REFUSED } from './isa.js';
 import {
@@ -8,7 +7,6 @@ import {
   OFFSET_MASK,
   PAGE_SHIFT,
   pageOf,
-  RAM,
   type READ_TLB,
   TLB,
   TLB_BYTES,
@@ -19,6 +17,7 @@ import {
   WRITE_TLB,
 } from './layout.js';
 import { DATA, FETCH } from './look-up.js';
+import type { Ram } from './ram.js';
 
 /** Both kinds of entry are in use if this word is not 0. */
 const IN_USE = DATA.length / 4;
@@ -54,10 +53,10 @@ export class Tlbs {
   constructor(
     private readonly words: Int32Array,
     word: ValueType,
-    frames: number,
+    private readonly ram: Ram,
   ) {
-    this.readers = new Array(frames);
-    this.writers = new Array(frames);
+    this.readers = new Array(ram.frames);
+    this.writers = new Array(ram.frames);
     this.hostWord = DATA.host[word] / 4;
     this.use(this.current);
   }
@@ -82,7 +81,7 @@ export class Tlbs {
 
   fillData(table: typeof READ_TLB | typeof WRITE_TLB, start: number, length: number, physical: number): void {
     const entry = this.claim(table, start);
-    this.words[entry + this.hostWord] = RAM + physical;
+    this.words[entry + this.hostWord] = this.ram.locate(physical);
     this.words[entry + DATA.length / 4] = length;
     if (table !== WRITE_TLB) return;
     const frame = physical >>> PAGE_SHIFT;
@@ -112,7 +111,7 @@ export class Tlbs {
   /** Returns the entry, for `dropFetch`. */
   fillFetch(address: number, physicalPage: number, entryTable: number): number {
     const entry = this.claim(FETCH_TLB, pageOf(address) + 1);
-    this.words[entry + FETCH.host / 4] = RAM + physicalPage;
+    this.words[entry + FETCH.host / 4] = this.ram.locate(physicalPage);
     this.words[entry + FETCH.entryTable / 4] = entryTable;
     return entry;
   }
@@ -122,7 +121,7 @@ export class Tlbs {
     const { words } = this;
     const entry = this.entryAt(FETCH_TLB, address);
     const isHit = words[entry] === ((pageOf(address) + 1) | 0) && words[entry + 1] === highWord(address);
-    return isHit ? words[entry + FETCH.host / 4] - RAM : REFUSED;
+    return isHit ? this.ram.frameAt(words[entry + FETCH.host / 4]) << PAGE_SHIFT : REFUSED;
   }
 
   dropFetch(entry: number): void {
@@ -214,8 +213,6 @@ export class Tlbs {
   }
 
   private leadsTo(entry: number, frame: number): boolean {
-    return (this.words[entry + this.hostWord] - RAM) >>> PAGE_SHIFT === frame && this.words[entry + IN_USE] !== 0;
+    return this.words[entry + IN_USE] !== 0 && this.ram.frameAt(this.words[entry + this.hostWord]) === frame;
   }
 }
-
-export const framesIn = (bytes: number): number => Math.ceil(bytes / PAGE_BYTES);

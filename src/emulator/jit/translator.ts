@@ -119,7 +119,6 @@ export class Translator {
 
     const physical = mmu.translate(address, 'fetch', 1);
     if (physical < 0 || mmu.answeredForPage === false) return undefined;
-    this.memory.thinFrames.settle(physical);
     let page = codePages.at(pageOf(address), pageOf(physical), mode);
     for (const link of page.links) {
       if (mmu.peek?.(link.virtual) === link.physical) continue;
@@ -142,9 +141,7 @@ export class Translator {
   /** Where a region that is entered in `page` may take the code of an address from. */
   private frameNear(page: CodePage, address: number): number {
     if (pageOf(address) === page.virtual) return page.physical;
-    const physical = this.memory.tlbs.mmu.peek?.(pageOf(address)) ?? REFUSED;
-    if (physical >= 0) this.memory.thinFrames.settle(physical);
-    return physical;
+    return this.memory.tlbs.mmu.peek?.(pageOf(address)) ?? REFUSED;
   }
 
   private pageNear(page: CodePage, address: number): CodePage | undefined {
@@ -164,10 +161,10 @@ export class Translator {
         frames.set(address - offset, this.frameNear(page, address));
       const frame = frames.get(address - offset) ?? REFUSED;
       if (frame < 0) return NO_BYTES;
-      const inPage = ram.subarray(frame + offset, frame + PAGE_BYTES);
+      const inPage = ram.view(frame + offset, PAGE_BYTES - offset);
       if (inPage.length >= maxInstructionBytes) return inPage;
       const next = tlbs.cachedFetch(this.memory.wrap(address + inPage.length));
-      return next < 0 ? inPage : concat([inPage, ram.subarray(next, next + maxInstructionBytes)]);
+      return next < 0 ? inPage : concat([inPage, ram.view(next, maxInstructionBytes)]);
     };
     return stops ? (address) => stops.upToBreakpoint(address, read(address)) : read;
   }

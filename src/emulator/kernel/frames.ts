@@ -9,7 +9,7 @@ export class Frames {
   private unreserved: number;
 
   constructor(readonly engine: Engine) {
-    this.unreserved = engine.ram.length / PAGE_BYTES;
+    this.unreserved = engine.ram.size / PAGE_BYTES;
   }
 
   get freePages(): number {
@@ -27,7 +27,7 @@ export class Frames {
   take(): number {
     const frame = this.recycled.pop();
     if (frame === undefined) return PAGE_BYTES * this.untouched++;
-    this.engine.ram.fill(0, frame, frame + PAGE_BYTES);
+    this.engine.ram.fixed.fill(0, frame, frame + PAGE_BYTES);
     return frame;
   }
 

@@ -71,7 +71,7 @@ export interface Board {
   /** Lets time pass while it is idle. */
   skipTo(time: number): void;
 
-  /** A view of RAM at a physical address. It is shorter than `length` if RAM ends first. */
+  /** RAM at a physical address, to read before the next `run`. It is shorter than `length` if RAM ends first. */
   peek(address: number, length: number): Uint8Array;
   cpuActivity(): CpuActivity[];
 

@@ -1,3 +1,4 @@
+import { scatter } from '../../bytes.js';
 import type { Profiler } from '../../explain/profile.js';
 import { Clock } from '../devices/clock.js';
 import { Uart } from '../devices/uart.js';
@@ -50,7 +51,8 @@ export abstract class Computer implements Board, Surroundings {
   ) {
     this.engine = new Engine(isa, options.memoryBytes, KERNEL);
     this.registers = this.engine.words.subarray(CONTEXT / 4, CONTEXT_END / 4);
-    for (const { address, bytes } of options.kernel.segments) this.peek(address, bytes.length).set(bytes);
+    for (const { address, bytes } of options.kernel.segments)
+      scatter(bytes, this.engine.toWrite(address - ramStart, bytes.length));
   }
 
   get now(): number {
@@ -93,7 +95,7 @@ export abstract class Computer implements Board, Surroundings {
 
   peek(address: number, length: number): Uint8Array {
     const offset = address - this.ramStart;
-    return offset < 0 ? new Uint8Array() : this.engine.ramAt(offset, length);
+    return offset < 0 ? new Uint8Array() : this.engine.ram.read(offset, length);
   }
 
   cpuActivity(): CpuActivity[] {

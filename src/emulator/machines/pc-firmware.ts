@@ -59,9 +59,7 @@ function mpTable(cpus: number): Uint8Array {
   );
 }
 
-export const FIRMWARE_BYTES = KIB * KIB;
-
-/** `ram` is the first `FIRMWARE_BYTES` of `memoryBytes`. Returns the state that the first CPU starts in. */
+/** `ram` holds at least the first MiB of `memoryBytes`. Returns the state that the first CPU starts in. */
 export function runFirmware(
   ram: Uint8Array,
   memoryBytes: number,

@@ -11,13 +11,12 @@ import { CASCADE, Pic, PIC_BYTES } from '../devices/pic.js';
 import { Pit, PIT_BYTES } from '../devices/pit.js';
 import { PortSpace } from '../devices/port-space.js';
 import { type Uart, UART_BYTES } from '../devices/uart.js';
-import { RAM } from '../jit/layout.js';
 import { X86 } from '../x86/isa.js';
 import { type Chipset, Core } from '../x86/system/core.js';
 import { type PhysicalMemory, X86Mmus } from '../x86/system/mmu.js';
 import type { BoardOptions, Drive } from './board.js';
 import { Computer } from './computer.js';
-import { CRT_PORT, FIRMWARE_BYTES, pinOf, runFirmware, SERIAL_PORT } from './pc-firmware.js';
+import { CRT_PORT, pinOf, runFirmware, SERIAL_PORT } from './pc-firmware.js';
 import { DEBUG_EXIT_PORTS, poweredOff, RESET } from './power.js';
 import type { Turnout } from './processor.js';
 
@@ -54,7 +53,6 @@ export class PcBoard extends Computer implements Chipset, PhysicalMemory, System
     const { kernel, memoryBytes } = options;
     this.ramBytes = memoryBytes;
     this.mirror = { address: APIC_ADDRESS, bytes: APIC_QUIET_BYTES, offset: memoryBytes };
-    this.engine.willWrite(this.mirror.offset, this.mirror.bytes);
     this.cores = Array.from({ length: options.cpus }, (_, id) => new Core(id, this));
     const [first] = this.cores;
     this.current = first;
@@ -93,7 +91,7 @@ export class PcBoard extends Computer implements Chipset, PhysicalMemory, System
     ports.attach(SERIAL_PORT, UART_BYTES, this.serial);
     this.attachPowerSwitches();
 
-    first.startAt(runFirmware(this.peek(0, FIRMWARE_BYTES), memoryBytes, options.cpus, kernel));
+    first.startAt(runFirmware(this.engine.ram.fixed, memoryBytes, options.cpus, kernel));
     this.start(this.cores);
   }
 
@@ -120,7 +118,8 @@ export class PcBoard extends Computer implements Chipset, PhysicalMemory, System
   attend(core: Core): void {
     this.current = core;
     for (const register of [Register.id, Register.version])
-      this.engine.words[(RAM + this.mirror.offset + register) / 4] = this.apics[core.id].load(register);
+      this.engine.words[this.engine.ram.locate(this.mirror.offset + register) >>> 2] =
+        this.apics[core.id].load(register);
   }
 
   hasVector({ id }: Core): boolean {

@@ -3,7 +3,7 @@ import { PAGE_BYTES } from '../../targets/index.js';
 import type { Bus } from '../devices/bus.js';
 import type { Engine } from '../jit/engine.js';
 import { type Access, DEVICE, type Mmu, REFUSED } from '../jit/isa.js';
-import { OFFSET_MASK, RAM } from '../jit/layout.js';
+import { OFFSET_MASK } from '../jit/layout.js';
 import type { Pmp } from './pmp.js';
 import { MPP_SHIFT, Privilege, Status } from './state.js';
 
@@ -41,13 +41,13 @@ export class RiscvMmu implements Mmu {
     const physical = this.locate(address, access, size, true);
     if (physical < 0) return REFUSED;
     const offset = physical - RAM_START;
-    if (offset >= 0 && offset < this.engine.ram.length) return offset | 0;
+    if (offset >= 0 && offset < this.engine.ram.size) return offset | 0;
     return access !== 'fetch' && this.bus.select(physical, size) ? DEVICE : REFUSED;
   }
 
   peek(page: number): number {
     const offset = this.locate(page, 'fetch', PAGE_BYTES, false) - RAM_START;
-    return offset >= 0 && offset < this.engine.ram.length && this.answeredForPage ? offset | 0 : REFUSED;
+    return offset >= 0 && offset < this.engine.ram.size && this.answeredForPage ? offset | 0 : REFUSED;
   }
 
   accessDevice(access: Access, size: number, data: Int32Array): void {
@@ -75,9 +75,8 @@ export class RiscvMmu implements Mmu {
     for (let level = 2, table = this.root; level >= 0; level--) {
       const entry = table + 8 * ((pageNumber >> (9 * level)) & 511);
       const offset = entry - RAM_START;
-      if (offset < 0 || offset >= engine.ram.length || !pmp.allows(entry, 8, 'read', false)) return this.accessFault();
-      engine.willRead(offset | 0);
-      const at = (RAM + offset) >>> 2;
+      if (offset < 0 || offset >= engine.ram.size || !pmp.allows(entry, 8, 'read', false)) return this.accessFault();
+      const at = engine.ram.locate(offset | 0) >>> 2;
       const bits = words[at];
       if (!(bits & Pte.V) || (bits & (Pte.R | Pte.W)) === Pte.W || words[at + 1] >>> RESERVED_SHIFT) return REFUSED;
       engine.dependOn(offset | 0);

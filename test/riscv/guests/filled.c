@@ -24,8 +24,8 @@ void main(void) {
   GIVES(run(MACHINE, LOAD, filled(3, 0) + PAGE - 4), 0x03030303);
 
   // A page table, whose first entry is its head.
-  u64 root = new_space(), target = filled(9, 42);
-  *entry_for(root, 0, 1) = ENTRY(filled(0, ENTRY(target, V | R)), V);
+  u64 root = new_space(), target = filled(9, 42), table = filled(0, ENTRY(target, V | R));
+  *entry_for(root, 0, 1) = ENTRY(table, V);
   use_space(root);
   GIVES(run(SUPERVISOR, LOAD, 0), 42);
   GIVES(run(SUPERVISOR, LOAD, 8), 0x0909090909090909);
@@ -41,4 +41,29 @@ void main(void) {
   }
   EXPECT(AT(u64, to), 17);
   EXPECT(AT(u64, to + SECTOR - 4), 0xcdcdcdcdabababab);
+
+  // Thousands of other pages are used, which the host puts where these were. The code and the page table hold.
+  for (int i = 0; i < 3000; i++) {
+    u64 page = filled(0, i);
+    AT(u64, page + PAGE / 2) = i;
+  }
+  GIVES(run(MACHINE, code), (PAGE - 8) / 2);
+  GIVES(run(SUPERVISOR, LOAD, 0), 42);
+  AT(u64, target) = 43;
+  GIVES(run(SUPERVISOR, LOAD, 0), 43);
+  AT(u64, table) = ENTRY(from, V | R);
+  use_space(root);
+  GIVES(run(SUPERVISOR, LOAD, 0), 17);
+
+  // The disk reads across two pages that were first used in the other order.
+  u64 second = filled(0x22, 0);
+  AT(u64, second + PAGE / 2) = AT(u64, second + 64) = 0;
+  AT(u64, second - 8) = 0x1111;
+  const u64 places[] = {second - 8, to, saved};
+  for (int i = 0; i < 3; i++) {
+    offer(0, i % 2 ? DISK_READ : DISK_WRITE, 0, &(struct buffer){places[i], SECTOR}, 1);
+    notify_and_wait();
+  }
+  EXPECT(AT(u64, to), 0x1111);
+  EXPECT(AT(u64, to + 16), 0x2222222222222222);
 }

@@ -2,7 +2,7 @@
 import { viewOf } from '../../../bytes.js';
 import { PAGE_BYTES } from '../../../targets/index.js';
 import type { Engine } from '../../jit/engine.js';
-import { OFFSET_MASK, RAM } from '../../jit/layout.js';
+import { OFFSET_MASK } from '../../jit/layout.js';
 import { Exception, PageFaultBit, Vector } from '../exceptions.js';
 import { CR0, Cr0, CR3, CR4, Cr4 } from '../state.js';
 
@@ -45,9 +45,8 @@ export function walk(
   let rights = Entry.writable | Entry.user;
   for (let shift = 22, table = setting; ; shift = 12) {
     const address = ((table & ~OFFSET_MASK & addressMask) >>> 0) + 4 * ((linear >>> shift) & 1023);
-    const at = (RAM + address) >>> 2;
     if (address >= ramBytes) return ~intent;
-    engine.willRead(address);
+    const at = engine.ram.locate(address) >>> 2;
     const entry = words[at];
     if (!(entry & Entry.present)) return ~intent;
     if (use === 'cached' || use === 'peek') engine.dependOn(address);
@@ -74,7 +73,7 @@ export class LinearMemory {
   private readonly view: DataView;
 
   constructor(private readonly ram: Ram) {
-    this.view = viewOf(ram.engine.ram);
+    this.view = viewOf(ram.engine.ram.bytes);
   }
 
   read(linear: number, size: number, isUser = false): number {
@@ -104,9 +103,9 @@ export class LinearMemory {
   load(physical: number, size: number): number {
     const { view } = this;
     if (physical >= this.ram.ramBytes) return 0;
-    this.ram.engine.willRead(physical);
-    if (size === 4) return view.getUint32(physical, true);
-    return size === 1 ? view.getUint8(physical) : view.getUint8(physical) + 256 * this.load(physical + 1, size - 1);
+    const at = this.ram.engine.ram.locate(physical);
+    if (size === 4) return view.getUint32(at, true);
+    return size === 1 ? view.getUint8(at) : view.getUint8(at) + 256 * this.load(physical + 1, size - 1);
   }
 
   /** Comes before `store`, for bytes of one page. */
@@ -116,8 +115,9 @@ export class LinearMemory {
 
   store(physical: number, size: number, value: number): void {
     if (physical >= this.ram.ramBytes) return;
-    if (size === 4) this.view.setInt32(physical, value, true);
-    else for (let i = 0; i < size; i++) this.view.setUint8(physical + i, value >> (8 * i));
+    const at = this.ram.engine.ram.locate(physical);
+    if (size === 4) this.view.setInt32(at, value, true);
+    else for (let i = 0; i < size; i++) this.view.setUint8(at + i, value >> (8 * i));
   }
 }
 
