@@ -50,7 +50,7 @@ export interface X86Instruction extends Instruction {
 // prettier-ignore
 const TRAPPING: ReadonlySet<Mnemonic> = new Set([
   'int', 'int3', 'hlt', 'in', 'out', 'ins', 'outs', 'movcr', 'lmsw', 'lldt', 'ltr', 'cpuid', 'rdtsc', 'rdmsr', 'wrmsr',
-  'loadseg', 'popseg', 'les', 'lss', 'lds', 'lfs', 'lgs', 'ljmp', 'lcall', 'lret', 'iret',
+  'ljmp', 'lcall', 'lret', 'iret',
 ] as const);
 const FLOWS: Partial<Record<Mnemonic, Instruction['flow']>> = { jmp: 'jump', call: 'call', ret: 'return' };
 

@@ -58,12 +58,16 @@ export interface TableRegister {
 }
 export const [GDTR, IDTR] = several(2, (): TableRegister => ({ base: word(), limit: word() }));
 
-/** For es to gs: how many bytes can be read, and how many written, from the offset `lowest` on. */
+/**
+ * For es to gs: how many bytes can be read, and how many written, from the offset `lowest` on. `entry` has the two words
+ * of its descriptor, if that came from the GDT and was marked as accessed; or else zeros.
+ */
 export const SEGMENTS = several(6, () => ({
   base: word(),
   lowest: word(),
   readable: allocate('i64'),
   writable: allocate('i64'),
+  entry: several(2, word),
 }));
 
 export const CORE_END = end;

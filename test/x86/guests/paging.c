@@ -117,6 +117,18 @@ static void restarts(void) {
   on_trap = 0;
 }
 
+// A string instruction on a port sees each new mapping. The port is the UART's scratch register.
+static void port_strings(void) {
+  AT(u8, FRAMES) = 1, AT(u8, FRAMES + PAGE) = 2;
+  for (u32 frame = 0; frame < 2; frame++) {
+    u32 from = AREA;
+    map(0, frame, P);
+    ASM("outsb" : "+S"(from) : "d"(0x3ff) : "memory");
+    AT(u8, FRAMES + 8 + frame) = inb(0x3ff);
+  }
+  EXPECT(AT(u16, FRAMES + 8), 0x201);
+}
+
 void main(void) {
   memset((void *)FRAMES, 0, 600 * PAGE);
   directory[0] = LARGE | P | W | U;
@@ -130,4 +142,5 @@ void main(void) {
   spaces();
   growth();
   restarts();
+  port_strings();
 }

@@ -54,6 +54,39 @@ static void bases(void) {
   GIVES(run(3, CODE("sgdt -8(%%esp); mov -6(%%esp), %%eax; sub %%ebx, %%eax; add -8(%%esp), %%ax"), 0, gdt), sizeof gdt - 1);
 }
 
+// Loading the selector that a register holds must read the table again.
+static void reloads(void) {
+#define RELOAD(between) CODE("mov %%eax, %%fs;" between "; push %%eax; pop %%fs; mov %%eax, %%fs; mov %%fs:0, %%eax")
+#define RUN_RELOAD(between, ecx) (DESCRIBE(SPARE, (u32)words, 0xff, PRESENT | DATA | ACCESSED), run(0, RELOAD(between), SPARE, &gdt[SPARE >> 3], ecx))
+  words[0] = 10, words[2] = 12;
+  GIVES(RUN_RELOAD("", 0), 10);
+  GIVES(run(0, CODE("mov %%esp, %%eax; push %%ds; push %%gs; pop %%gs; pop %%ds; push %%ds; pop %%ds; sub %%esp, %%eax")), 0);
+  GIVES(RUN_RELOAD("addl $0x80000, (%%ebx)", 0), 12);
+  FAULTS(RUN_RELOAD("andb $0x7f, 5(%%ebx)", 0), ABSENT, SPARE);
+  GIVES(RUN_RELOAD("andb $0xfe, 5(%%ebx)", 0), 10);
+  EXPECT(gdt[SPARE >> 3] >> 40 & ACCESSED, ACCESSED);
+  GIVES(RUN_RELOAD("andb $0xfe, 5(%%ebx); mov %%eax, %%fs; andb $0xfe, 5(%%ebx)", 0), 10);
+  EXPECT(gdt[SPARE >> 3] >> 40 & ACCESSED, ACCESSED);
+  GIVES(run(0, CODE("mov %%eax, %%es; push %%eax; push $7; les (%%esp), %%eax"), KERNEL_DATA), 7);
+
+  static u64 moved[16];
+  static struct { u16 unused, limit; void *base; } table = {0, SPARE + 7, moved};
+  memcpy(moved, (void *)gdt, sizeof moved);
+  moved[SPARE >> 3] = descriptor((u32)&words[2], 0xff, PRESENT | DATA | ACCESSED);
+  GIVES(RUN_RELOAD("lgdt (%%ecx)", &table.limit), 12);
+  load_tables();
+  table.limit = SPARE + 6, table.base = (void *)gdt;
+  FAULTS(RUN_RELOAD("lgdt (%%ecx)", &table.limit), PROTECTION, SPARE);
+  load_tables();
+
+  // The GDT has the same words in the same place, but this selector names the LDT.
+  static volatile u64 ldt[8];
+  gdt[SPARE >> 3] = ldt[SPARE >> 3] = descriptor((u32)words, 0xff, PRESENT | DATA | ACCESSED);
+  DESCRIBE(SPARE_2, (u32)ldt, sizeof ldt - 1, PRESENT | LDT);
+  ASM("lldt %w0" :: "r"(SPARE_2) : "memory");
+  GIVES(run(0, RELOAD("addl $0x80000, (%%ebx)"), SPARE | 4, &ldt[SPARE >> 3]), 12);
+}
+
 // A process in one segment, as in 2009: at a page's start, and then anywhere.
 static void processes(void) {
   u32 code = CODE("1: call 2f; loop 1b; mov 0x1000, %%ebx; int $0xff; 2: incl 0x1000; mov (%%esp), %%eax; ret");
@@ -84,6 +117,7 @@ static void far_transfers(void) {
 void main(void) {
   loads();
   bases();
+  reloads();
   processes();
   far_transfers();
 }

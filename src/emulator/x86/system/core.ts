@@ -263,10 +263,14 @@ export class Core implements Processor, ApicClient {
   /** Takes up the MMU and the mode that the registers call for. */
   goOnAt(eip: number, mayBeFlat = true): void {
     const { engine, view, segments } = this;
-    segments.describe(view, mayBeFlat);
-    view.paging = this.memory.setting = pagingSetting(engine);
-    if (!isSameView(view, this.mmu.view)) engine.switchTo((this.mmu = this.chipset.mmus.get(view)));
-    this.codeBase = view.mode & Mode.segmented ? segments.loaded[state.CS].base : 0;
+    const paging = pagingSetting(engine);
+    this.memory.use(paging);
+    if (segments.hasChanged || !mayBeFlat || paging !== view.paging) {
+      segments.describe(view, mayBeFlat);
+      view.paging = paging;
+      if (!isSameView(view, this.mmu.view)) engine.switchTo((this.mmu = this.chipset.mmus.get(view)));
+      this.codeBase = view.mode & Mode.segmented ? segments.loaded[state.CS].base : 0;
+    }
     engine.set(PC, eip + this.codeBase);
   }
 

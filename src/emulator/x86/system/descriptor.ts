@@ -25,73 +25,53 @@ export const DATA_RIGHTS = Rights.present | Rights.ordinary | Rights.open | Righ
 
 /** A segment, as a segment register keeps it. */
 export class Descriptor {
+  readonly type: number;
+  readonly ring: number;
+  readonly isPresent: boolean;
+  readonly isBig: boolean;
+  readonly isCode: boolean;
+  readonly isConforming: boolean;
+  readonly isReadable: boolean;
+  readonly isWritable: boolean;
+  readonly expandsDown: boolean;
+  /** Its first offset, and how many it has. */
+  readonly lowest: number;
+  readonly bytes: number;
+
   constructor(
     readonly base: number,
     readonly limit: number,
     readonly rights: number,
     /** The linear address of its entry in a table. */
     readonly address = 0,
-  ) {}
+    /** The two words there. */
+    readonly low = 0,
+    readonly high = 0,
+  ) {
+    const has = (bits: number): boolean => (rights & bits) === bits;
+    this.type = typeIn(rights);
+    this.ring = ringIn(rights);
+    this.isPresent = has(Rights.present);
+    this.isBig = has(Rights.big);
+    this.isCode = has(Rights.ordinary | Rights.code);
+    this.isConforming = this.isCode && has(Rights.special);
+    this.isReadable = has(this.isCode ? Rights.open : Rights.ordinary);
+    this.isWritable = !this.isCode && has(Rights.ordinary | Rights.open);
+    this.expandsDown = !this.isCode && has(Rights.ordinary | Rights.special);
+    this.lowest = this.expandsDown ? limit + 1 : 0;
+    this.bytes = this.expandsDown ? Math.max(0, (this.isBig ? NO_LIMIT : 0xffff) - limit) : limit + 1;
+  }
 
   static parse(low: number, high: number, address: number): Descriptor {
     const base = ((high & 0xff00_0000) | ((high & 0xff) << 16) | (low >>> 16)) >>> 0;
     const limit = (high & 0xf_0000) | (low & 0xffff);
-    return new Descriptor(base, high & Rights.granular ? limit * 4096 + 4095 : limit, high & 0xf0_ff00, address);
-  }
-
-  get type(): number {
-    return typeIn(this.rights);
-  }
-
-  get ring(): number {
-    return ringIn(this.rights);
-  }
-
-  get isPresent(): boolean {
-    return this.has(Rights.present);
-  }
-
-  get isBig(): boolean {
-    return this.has(Rights.big);
-  }
-
-  get isCode(): boolean {
-    return this.has(Rights.ordinary | Rights.code);
-  }
-
-  get isConforming(): boolean {
-    return this.has(Rights.ordinary | Rights.code | Rights.special);
-  }
-
-  get isReadable(): boolean {
-    return this.has(this.isCode ? Rights.open : Rights.ordinary);
-  }
-
-  get isWritable(): boolean {
-    return !this.isCode && this.has(Rights.ordinary | Rights.open);
-  }
-
-  get expandsDown(): boolean {
-    return !this.isCode && this.has(Rights.ordinary | Rights.special);
-  }
-
-  /** Its first offset. */
-  get lowest(): number {
-    return this.expandsDown ? this.limit + 1 : 0;
-  }
-
-  /** How many offsets it has. */
-  get bytes(): number {
-    return this.expandsDown ? Math.max(0, (this.isBig ? NO_LIMIT : 0xffff) - this.limit) : this.limit + 1;
+    const inBytes = high & Rights.granular ? limit * 4096 + 4095 : limit;
+    return new Descriptor(base, inBytes, high & 0xf0_ff00, address, low, high);
   }
 
   /** Bytes that lie inside it from an offset on. */
   roomAt(offset: number): number {
     return offset < this.lowest ? 0 : Math.max(0, this.lowest + this.bytes - offset);
-  }
-
-  private has(bits: number): boolean {
-    return (this.rights & bits) === bits;
   }
 }
 

@@ -67,13 +67,24 @@ export function walk(
   }
 }
 
+const NO_ACCESS = -1;
+
 /** Memory as the host reaches it for an instruction. It throws page faults. What is not RAM reads as zeros. */
 export class LinearMemory {
-  setting = 0;
+  private setting = 0;
+  /** The last page that this instruction has reached, plus the intent; and its frame. */
+  private lastAccess = NO_ACCESS;
+  private lastFrame = 0;
   private readonly view: DataView;
 
   constructor(private readonly ram: Ram) {
     this.view = viewOf(ram.engine.ram.bytes);
+  }
+
+  /** Comes after each instruction that has used it, since the page tables may change before the next. */
+  use(setting: number): void {
+    this.setting = setting;
+    this.lastAccess = NO_ACCESS;
   }
 
   read(linear: number, size: number, isUser = false): number {
@@ -95,8 +106,13 @@ export class LinearMemory {
   /** The physical address. */
   locate(linear: number, writes: boolean, isUser: boolean): number {
     const intent = (writes ? PageFaultBit.write : 0) | (isUser ? PageFaultBit.user : 0);
+    const offset = linear & OFFSET_MASK;
+    const access = (linear & ~OFFSET_MASK) | intent;
+    if (access === this.lastAccess) return this.lastFrame + offset;
     const physical = walk(this.ram, this.setting, linear, intent, 'once');
     if (physical < 0) throw new Exception(Vector.pageFault, ~physical, linear >>> 0);
+    this.lastAccess = access;
+    this.lastFrame = physical - offset;
     return physical;
   }
 

@@ -9,6 +9,7 @@ import type { View } from './mmu.js';
 import type { LinearMemory } from './paging.js';
 
 const IN_LDT = 4;
+const KEPT_DESCRIPTORS = 16;
 export const isNull = (selector: number): boolean => selector < IN_LDT;
 export const ringAskedBy = (selector: number): number => selector & 3;
 
@@ -17,6 +18,10 @@ export class Segments {
   /** The current privilege level. */
   ring = 0;
   readonly loaded: Descriptor[] = SELECTORS.map(() => UNUSABLE);
+  /** Whether `describe` may now say something else than it last did. */
+  hasChanged = true;
+  /** The entries that were read last, so that one which is still the same gives the same object. */
+  private readonly parsed: (Descriptor | undefined)[] = [];
 
   constructor(
     private readonly engine: Engine,
@@ -55,7 +60,12 @@ export class Segments {
     const limit = ldt ? (ldt.isPresent ? ldt.limit : 0) : engine.get(GDTR.limit);
     if (isNull(selector) || (selector | 7) > limit) throw selectorFault(vector, selector);
     const address = (ldt ? ldt.base : engine.get(GDTR.base)) + (selector & ~7);
-    return Descriptor.parse(memory.read(address, 4), memory.read(address + 4, 4), address);
+    const low = memory.read(address, 4);
+    const high = memory.read(address + 4, 4);
+    const slot = (selector >> 3) % KEPT_DESCRIPTORS;
+    const known = this.parsed[slot];
+    if (known?.low === low && known.high === high && known.address === address) return known;
+    return (this.parsed[slot] = Descriptor.parse(low, high, address));
   }
 
   /** Raises `vector` unless the selector names a stack for the ring. */
@@ -75,15 +85,19 @@ export class Segments {
 
   set(register: number, selector: number, segment: Descriptor): void {
     const { engine } = this;
+    this.hasChanged ||= this.loaded[register] !== segment;
     this.loaded[register] = segment;
     engine.set(SELECTORS[register], selector);
     if (register >= LDTR) return;
-    const { base, lowest, readable, writable } = SEGMENTS[register];
+    const { base, lowest, readable, writable, entry } = SEGMENTS[register];
     const { bytes } = segment;
     engine.set(base, segment.base);
     engine.set(lowest, segment.lowest);
     this.setCount(readable, segment.isReadable ? bytes : 0);
     this.setCount(writable, segment.isWritable ? bytes : 0);
+    const isSettled = !(selector & IN_LDT) && segment.high & Rights.accessed;
+    engine.set(entry[0], isSettled ? segment.low : 0);
+    engine.set(entry[1], isSettled ? segment.high : 0);
   }
 
   /** After a return to an outer ring, which must not keep the segments of an inner one. */
@@ -97,6 +111,7 @@ export class Segments {
 
   /** Fills in all of a view but its paging. With `mayBeFlat`, the MMU takes on the segments' work if it can. */
   describe(view: View, mayBeFlat: boolean): void {
+    this.hasChanged = !mayBeFlat;
     const code = this.loaded[CS];
     const stack = this.loaded[SS];
     const isFlat = mayBeFlat && this.shareWindow();
