@@ -13,7 +13,7 @@ export const PROGRAMS = ['sieve', 'crc', 'sort', 'recursion'];
 export const scratch = mkdtempSync(join(tmpdir(), 'xv6-bench-'));
 process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
 // Extra certificates slow every start of Node, which would flatter the ratios.
-const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+export const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
 
 /** A whole process, from a cold start. */
 export function timed([program, ...args]) {

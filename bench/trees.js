@@ -6,6 +6,7 @@ import { findBuiltTree } from '../dist/boot/tree.js';
 import { targetOfImage } from '../dist/fs/mount.js';
 import { build, doctor } from '../dist/index.js';
 import { findV86 } from './find-v86.js';
+import { idleWork } from './idle.js';
 import { here, HOST, PROGRAMS, report, scratch, timed, timedWithMemory, xv6 } from './measure.js';
 import { mkfsWork } from './mkfs.js';
 
@@ -45,7 +46,10 @@ async function memoryWork(tree) {
   return [once, tenTimes, strangers].map((work) => ({ ...work, isMemory: true }));
 }
 
-/** Each gives the pieces of work of a row. Without `shows`, the engines must print the same. A `race` has its own baseline. */
+/**
+ * Each gives the pieces of work of a row. Without `shows`, the engines must print the same. A `race` has its own
+ * baseline, and `figures` need none.
+ */
 export const ROWS = {
   usertests: (tree) => [
     { ...usertests(tree, 1), limit: tree.aims.usertests, onV86: tree.isX86 && findV86() && 'usertests' },
@@ -67,6 +71,7 @@ export const ROWS = {
       limit: tree.spins ? 0.1 : undefined,
     },
   ],
+  idle: idleWork,
   memory: memoryWork,
   mkfs: mkfsWork,
 };
@@ -88,8 +93,9 @@ function median(values) {
 }
 
 /** `measured` has our runs by their flags, so that the row `memory` need not repeat those of `usertests`. */
-function benchWork({ folder }, { title, flags, shows, limit, isMemory, race, onV86 }, runs, measured) {
+async function benchWork({ folder }, { title, flags, shows, limit, isMemory, race, figures, onV86 }, runs, measured) {
   const name = basename(folder);
+  if (figures) return reportFigures(name, figures, runs);
   if (race) {
     const pairs = Array.from({ length: runs }, race);
     return reportTimes(
@@ -120,6 +126,13 @@ function benchWork({ folder }, { title, flags, shows, limit, isMemory, race, onV
   if (onV86) reportTimes([name, `${title}, with v86 in QEMU's place`], [ours, v86], limit);
 }
 
+async function reportFigures(name, measure, runs) {
+  const all = [];
+  while (all.length < runs) all.push(await measure());
+  for (const [i, { title, limit, unit }] of all[0].entries())
+    report([name, title, '', ''], median(all.map((run) => run[i].value)), 1, limit, unit);
+}
+
 function reportTimes(cells, sides, limit) {
   const seconds = sides.map((each) => median(each.map((run) => run.milliseconds)) / 1000);
   report([...cells, ...seconds.map((time) => `${time.toFixed(2)} s`)], seconds[0] / seconds[1], 2, limit, '×');
@@ -135,6 +148,6 @@ export async function benchTrees({ trees, rows, runs }) {
   console.log('| Tree | Work | Ours | Baseline | Result | Target |\n|---|---|---|---|---|---|');
   for (const tree of opened) {
     const measured = new Map();
-    for (const row of rows) for (const work of await ROWS[row](tree)) benchWork(tree, work, runs, measured);
+    for (const row of rows) for (const work of await ROWS[row](tree)) await benchWork(tree, work, runs, measured);
   }
 }
