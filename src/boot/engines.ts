@@ -1,7 +1,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { INSTRUCTIONS_PER_SECOND, type Machine } from '../emulator/machine.js';
+import { type Machine, MILLISECOND } from '../emulator/machine.js';
 import { BoardMachine } from '../emulator/machines/board-machine.js';
 import { programOf } from '../emulator/machines/real-machine.js';
 import { KernelObserver } from '../emulator/observe/kernel-observer.js';
@@ -38,7 +38,7 @@ type WithMachine = <T extends Ending>(request: EngineRequest, work: (machine: Ma
 /** Guest time that starts now, and keeps pace with the host's. */
 export function hostClock(): () => number {
   const started = performance.now();
-  return () => Math.round(((performance.now() - started) * INSTRUCTIONS_PER_SECOND) / 1000);
+  return () => Math.round((performance.now() - started) * MILLISECOND);
 }
 
 const withBoard: WithMachine = async (request, work) => {

@@ -1,7 +1,6 @@
-import { INSTRUCTIONS_PER_SECOND } from '../emulator/machine.js';
+import { MILLISECOND } from '../emulator/machine.js';
 import { type Ending, endingOf, type Session } from './session.js';
 
-const PER_MILLISECOND = INSTRUCTIONS_PER_SECOND / 1000;
 /** setTimeout takes no more. */
 const MAX_WAIT_MS = 2 ** 31 - 1;
 
@@ -39,7 +38,7 @@ export async function driveLive(
     for (;;) {
       if (hasEnded && mode === 'keys') return { outcome: 'quit' };
       if (hasEnded && isReading && arrived.length === 0) arrived.push(new Uint8Array());
-      for (const chunk of arrived.splice(0)) {
+      for (const chunk of machine.isBehind ? [] : arrived.splice(0)) {
         if (mode === 'keys') machine.type(chunk, true);
         else machine.feed(chunk);
         isReading = false;
@@ -56,11 +55,11 @@ export async function driveLive(
       await session.waitFor(
         new Promise<void>((resolve) => {
           wake = resolve;
-          timer = setTimeout(resolve, Math.min(MAX_WAIT_MS, Math.ceil((until - machine.now) / PER_MILLISECOND)));
+          timer = setTimeout(resolve, Math.min(MAX_WAIT_MS, Math.ceil((until - machine.now) / MILLISECOND)));
         }),
       );
       clearTimeout(timer);
-      machine.skipTo(Math.min(until, from + Math.round((performance.now() - started) * PER_MILLISECOND)));
+      machine.skipTo(Math.min(until, from + Math.round((performance.now() - started) * MILLISECOND)));
     }
   } finally {
     clearTimeout(timer);

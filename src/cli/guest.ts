@@ -74,6 +74,8 @@ function areStreamsMerged(): boolean {
 /** The library leaves these alone, because they apply to the whole process. */
 function tuneHost(): void {
   if (parseInt(process.versions.v8) >= 14) return;
+  // A region runs as soon as it is made. For each lazy module, V8 would also wake four times to report statistics.
+  setFlagsFromString('--no-wasm-lazy-compilation');
   // Translated code never recurses, so V8's check of the stack in every loop only slows it.
   setFlagsFromString('--no-wasm-stack-checks');
   // An evicted translation takes much more memory than the heap shows, until a full collection.

@@ -1,5 +1,6 @@
 /** Guest time is counted in instructions, at this rate. */
 export const INSTRUCTIONS_PER_SECOND = 1_000_000_000;
+export const MILLISECOND = INSTRUCTIONS_PER_SECOND / 1000;
 
 /** How a machine stopped by itself. */
 export interface Halt {
@@ -33,7 +34,7 @@ export type MachineEvent =
    * since its prompt. `maybe`: nothing but silence suggests that one waits.
    */
   | { readonly kind: 'input'; readonly reader?: 'shell' | 'maybe' }
-  /** Nothing can run before `until`, which is infinite if only input can change that. */
+  /** It need not run before `until`, which is infinite if only input can change that. */
   | { readonly kind: 'idle'; readonly until: number }
   /** A debugger holds it. Show the output so far, then call `wait`, which ends within a moment. */
   | { readonly kind: 'pause'; readonly wait: () => Promise<void> }
@@ -51,6 +52,8 @@ export interface Machine {
   readonly translationWork: number;
   /** False if it is known that only init and the shell are left. */
   readonly hasBackgroundJobs?: boolean;
+  /** It follows the host's clock, and is making up for idle time. Keys must wait for that, which takes a moment. */
+  readonly isBehind?: boolean;
 
   /** Runs until the next event, or a little past the guest time `until`. Where it pauses does not change the run. */
   run(until: number): MachineEvent | Promise<MachineEvent>;

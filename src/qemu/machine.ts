@@ -1,9 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
-import type { Halt, MachineEvent } from '../emulator/machine.js';
+import { type Halt, type MachineEvent, MILLISECOND } from '../emulator/machine.js';
 import type { CpuActivity } from '../emulator/machines/board.js';
-import { MILLISECOND, RealMachine } from '../emulator/machines/real-machine.js';
+import { RealMachine } from '../emulator/machines/real-machine.js';
 import { HostError } from '../errors.js';
 import { printable } from '../text.js';
 import type { Qemu } from './find.js';

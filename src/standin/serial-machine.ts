@@ -1,5 +1,5 @@
 import { concat } from '../bytes.js';
-import { INSTRUCTIONS_PER_SECOND, type Machine, type MachineEvent } from '../emulator/machine.js';
+import { INSTRUCTIONS_PER_SECOND, type Machine, type MachineEvent, MILLISECOND } from '../emulator/machine.js';
 import type { Board } from '../emulator/machines/board.js';
 import { hex } from '../text.js';
 
@@ -9,7 +9,7 @@ const FIFO_BYTES = 16;
 const KEY_GAP = INSTRUCTIONS_PER_SECOND / 50;
 
 /** An idle guest has booted, unless a device is about to answer. One that never seems to has by `BOOT_LIMIT`. */
-const DEVICE_DELAY = INSTRUCTIONS_PER_SECOND / 1000;
+const DEVICE_DELAY = MILLISECOND;
 const BOOT_LIMIT = 10 * INSTRUCTIONS_PER_SECOND;
 const PROMPT = '$ ';
 /**
@@ -40,6 +40,10 @@ export class SerialMachine implements Machine {
 
   get translationWork(): number {
     return this.board.translationWork;
+  }
+
+  get isBehind(): boolean {
+    return this.board.isBehind;
   }
 
   run(until: number): MachineEvent {
@@ -77,6 +81,7 @@ export class SerialMachine implements Machine {
     this.tail = (this.tail + String.fromCharCode(byte)).slice(-PROMPT.length);
     if (this.tail !== PROMPT) return;
     this.noteBooted();
+    this.board.expectSilence();
     this.board.announce({ kind: 'idle', until: this.now + ANSWER_TIME });
   }
 

@@ -44,12 +44,13 @@ export interface Setup {
   cpus?: number;
   seed?: number;
   disk?: Uint8Array;
+  clock?: () => number;
   qemuFlags?: string;
   /** One is sent at each prompt. */
   lines?: string[];
 }
 
-export function boardWith(path: string, { cpus = 1, seed = 1, disk }: Setup = {}) {
+export function boardWith(path: string, { cpus = 1, seed = 1, disk, clock }: Setup = {}) {
   const elf = ElfFile.parse(readFileSync(path));
   const segments = elf.segments
     .filter(({ type }) => type === 1)
@@ -63,7 +64,7 @@ export function boardWith(path: string, { cpus = 1, seed = 1, disk }: Setup = {}
     write: (offset: number, bytes: Uint8Array) => disk.set(bytes, offset),
   };
   const kernel = { entry: Number(elf.header.entry), segments };
-  return new VirtBoard({ kernel, drive, cpus, seed, memoryBytes: MEMORY_MIB << 20 });
+  return new VirtBoard({ kernel, drive, cpus, seed, clock, memoryBytes: MEMORY_MIB << 20 });
 }
 
 /** Collects a guest's output, and answers its prompts. */

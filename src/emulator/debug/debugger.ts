@@ -1,5 +1,5 @@
 import { Stops, type Watchpoint } from '../jit/stops.js';
-import { INSTRUCTIONS_PER_SECOND } from '../machine.js';
+import { MILLISECOND } from '../machine.js';
 import type { BoardEvent, Computer } from '../machines/computer.js';
 import type { CpuView, MakeCpuView } from './cpu-view.js';
 
@@ -95,7 +95,7 @@ export class Debugger {
     // A loop that was idle may now hold a breakpoint, or see other memory.
     for (const seat of computer.turns.seats) if (seat.isIdle) seat.foundBusy();
     computer.turns.handTo(computer.turns.current);
-    computer.restartClock();
+    computer.pace?.restart();
     [this.orders, this.isStopUntold] = [orders, false];
     this.endWait?.();
   }
@@ -121,8 +121,8 @@ export class Debugger {
     const event = orders.running.length === this.cpus.length ? computer.runAll(until) : this.runSome(orders);
     this.heedHit();
     this.isStopUntold = this.isStopped;
-    if (event.kind !== 'idle' || !computer.options.clock) return event;
-    return { kind: 'idle', until: Math.min(event.until, computer.now + (POLL_MS * INSTRUCTIONS_PER_SECOND) / 1000) };
+    if (event.kind !== 'idle' || !computer.pace) return event;
+    return { kind: 'idle', until: Math.min(event.until, computer.now + POLL_MS * MILLISECOND) };
   }
 
   /** Gives each CPU one turn. While one steps, the others move a little too, since it may be waiting for them. */

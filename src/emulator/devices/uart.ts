@@ -22,6 +22,8 @@ export interface UartWiring {
   polledInVain(): void;
   /** Input has come, which a guest that polls would see. */
   received(): void;
+  /** The guest sends a byte. */
+  sent(): void;
 }
 
 export class Uart implements Device, SerialLine {
@@ -94,6 +96,7 @@ export class Uart implements Device, SerialLine {
     switch (offset) {
       case Register.data:
         (registers[Register.MCR] & LOOPBACK ? this.looped : this.outgoing).push(value & 0xff);
+        this.wiring.sent();
         if (!(registers[Register.MCR] & LOOPBACK)) this.onOutput?.(value & 0xff);
         this.vainPolls = 0;
         return this.setSent(true);

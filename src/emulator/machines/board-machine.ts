@@ -1,8 +1,8 @@
-import type { MachineEvent } from '../machine.js';
+import { type MachineEvent, MILLISECOND } from '../machine.js';
 import type { KernelObserver } from '../observe/kernel-observer.js';
 import { explainPanic, explainStandstill } from '../observe/post-mortem.js';
 import { type Board, type CpuActivity, PowerCut } from './board.js';
-import { type KernelFacts, MILLISECOND, RealMachine } from './real-machine.js';
+import { type KernelFacts, RealMachine } from './real-machine.js';
 
 /** A real kernel on one of our boards. It is looked at only at times that the guest decides, so runs repeat exactly. */
 export class BoardMachine extends RealMachine {
@@ -28,6 +28,10 @@ export class BoardMachine extends RealMachine {
 
   get translationWork(): number {
     return this.board.translationWork;
+  }
+
+  get isBehind(): boolean {
+    return this.board.isBehind;
   }
 
   run(until: number): MachineEvent {
@@ -89,6 +93,8 @@ export class BoardMachine extends RealMachine {
     this.hear(serial.takeOutput());
     if (this.hasHeardEarly) [this.lastActivity, this.hasHeardEarly] = [now, false];
     const memory = this.watched.map(({ address, length }) => board.peek(address, length));
-    return this.look({ now, memory, hasUnread: serial.unread > 0, isListening: serial.isListening });
+    const event = this.look({ now, memory, hasUnread: serial.unread > 0, isListening: serial.isListening });
+    if (event?.kind === 'input' && event.reader !== 'maybe') board.expectSilence();
+    return event;
   }
 }

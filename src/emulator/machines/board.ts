@@ -61,6 +61,8 @@ export interface Board {
   readonly now: number;
   readonly instructions: number;
   readonly translationWork: number;
+  /** As for a `Machine`. */
+  readonly isBehind: boolean;
   readonly serial: SerialLine;
 
   /**
@@ -70,6 +72,8 @@ export interface Board {
   run(until: number): Exclude<MachineEvent, { kind: 'input' }>;
   /** Lets time pass while it is idle. */
   skipTo(time: number): void;
+  /** The guest waits for a key, so a board that follows a clock may be woken seldom until its console is used. */
+  expectSilence(): void;
 
   /** RAM at a physical address, to read before the next `run`. It is shorter than `length` if RAM ends first. */
   peek(address: number, length: number): Uint8Array;

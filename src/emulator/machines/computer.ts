@@ -11,6 +11,7 @@ import { Sampler } from '../observe/sampler.js';
 import type { CpuProbe, TrapObserver } from '../probe.js';
 import type { Board, BoardOptions, CpuActivity, SerialLine } from './board.js';
 import { checkIdleness } from './idleness.js';
+import { Pace } from './pace.js';
 import type { Processor, Surroundings, Turnout } from './processor.js';
 import type { Seat } from './seat.js';
 import { Turns } from './turns.js';
@@ -29,6 +30,8 @@ export abstract class Computer implements Board, Surroundings {
   observer?: TrapObserver;
   readonly engine: Engine;
   readonly clock = new Clock();
+  /** If there is one, guest time follows the host's clock. */
+  readonly pace?: Pace;
   turns!: Turns;
   /** If there is one, it decides what runs. */
   debugger?: Pick<Board, 'run'>;
@@ -41,8 +44,6 @@ export abstract class Computer implements Board, Surroundings {
   private hasPolled = false;
   /** `engine.instructions`, when they were last given their time. */
   private counted = 0;
-  /** How far guest time is behind the host's clock, because a debugger has held it. */
-  private lag = 0;
 
   constructor(
     isa: Isa,
@@ -50,6 +51,7 @@ export abstract class Computer implements Board, Surroundings {
     readonly options: BoardOptions,
   ) {
     this.engine = new Engine(isa, options.memoryBytes, KERNEL);
+    this.pace = options.clock && new Pace(options.clock, this.clock);
     this.registers = this.engine.words.subarray(CONTEXT / 4, CONTEXT_END / 4);
     for (const { address, bytes } of options.kernel.segments)
       scatter(bytes, this.engine.toWrite(address - ramStart, bytes.length));
@@ -67,6 +69,14 @@ export abstract class Computer implements Board, Surroundings {
     return this.engine.translationWork;
   }
 
+  get isBehind(): boolean {
+    return this.pace?.isBehind ?? false;
+  }
+
+  get isUneventful(): boolean {
+    return this.events.length === 0 && !this.ending;
+  }
+
   run(until: number): BoardEvent {
     return this.debugger ? this.debugger.run(until) : this.runAll(until);
   }
@@ -74,23 +84,25 @@ export abstract class Computer implements Board, Surroundings {
   runAll(until: number): BoardEvent {
     const { clock, engine, turns, events } = this;
     const tiredAt = engine.translationWork + WORK_PER_RUN;
-    this.followHostClock();
-    while (events.length === 0 && !this.ending && clock.now < until && engine.translationWork <= tiredAt) {
+    this.pace?.follow();
+    while (this.isUneventful && clock.now < until && engine.translationWork <= tiredAt) {
       if (clock.now >= clock.nextAlarm) this.ringAlarms();
       if (engine.instructions < turns.endsAt) this.advance(until);
-      else if (!turns.begin()) return this.rest();
-      else if (turns.current.isIdle) checkIdleness(this);
+      else if (this.beginTurn()) continue;
+      else if (!this.pace?.skipIdleTime()) return this.rest();
+      // Catching up takes a moment at most, and is not worth a pause at each alarm.
+      else if (this.isBehind) until = Math.max(until, clock.now + PACED_SLICE);
     }
     return events.shift() ?? this.ending ?? TIME;
   }
 
   skipTo(time: number): void {
-    this.clock.now = Math.max(this.clock.now, time);
+    if (this.pace) this.pace.follow();
+    else this.clock.now = Math.max(this.clock.now, time);
   }
 
-  /** Guest time goes on from where it is, however far the host's clock has moved. */
-  restartClock(): void {
-    this.lag = (this.options.clock?.() ?? 0) - this.clock.now;
+  expectSilence(): void {
+    this.pace?.expectSilence();
   }
 
   peek(address: number, length: number): Uint8Array {
@@ -155,7 +167,11 @@ export abstract class Computer implements Board, Surroundings {
     return new Uart({
       interrupt,
       polledInVain: () => this.notePollInVain(),
-      received: () => this.turns.changes++,
+      received: () => {
+        this.turns.changes++;
+        this.pace?.stir();
+      },
+      sent: () => this.pace?.stir(),
     });
   }
 
@@ -166,7 +182,7 @@ export abstract class Computer implements Board, Surroundings {
 
   /** Does `access`, which reaches devices. */
   protected useDevices(access: () => void): Turnout {
-    this.followHostClock();
+    this.pace?.follow();
     this.hasPolled = false;
     access();
     return this.hasPolled ? 'polled' : 'busy';
@@ -175,9 +191,17 @@ export abstract class Computer implements Board, Surroundings {
   /** The pc is at an instruction that is about to access a device. */
   protected beforeDeviceAccess?(): void;
 
+  /** False if no CPU has anything to do. */
+  private beginTurn(): boolean {
+    this.turns.isHurried = this.isBehind;
+    if (!this.turns.begin()) return false;
+    if (this.turns.current.isIdle) checkIdleness(this);
+    return true;
+  }
+
   private rest(): BoardEvent {
-    if (this.options.clock) this.engine.coolDown();
-    return { kind: 'idle', until: this.clock.nextAlarm };
+    if (this.pace) this.engine.coolDown();
+    return { kind: 'idle', until: this.pace?.wakeTime ?? this.clock.nextAlarm };
   }
 
   /** Runs the current CPU to its next exit. */
@@ -187,12 +211,12 @@ export abstract class Computer implements Board, Surroundings {
     const { cpu } = seat;
     turns.changes++;
     if (cpu.prepare() && cpu.isWatched) seat.foundBusy();
-    const time = this.options.clock ? PACED_SLICE : Math.min(until, clock.nextAlarm) - clock.now;
+    const time = this.pace ? PACED_SLICE : Math.min(until, clock.nextAlarm) - clock.now;
     const budget = Math.ceil(Math.min(turns.endsAt - engine.instructions, time));
     const exit = this.stepped.size > 0 && this.stepped.delete(seat) ? engine.resume(budget) : engine.run(budget);
     const turnout = this.settle(exit);
     if (exit.kind === 'budget') {
-      this.followHostClock();
+      this.pace?.follow();
       // Only the end of a turn is a fact of the run: any other pause may be the host's.
       if (engine.instructions < turns.endsAt) return;
     }
@@ -223,7 +247,7 @@ export abstract class Computer implements Board, Surroundings {
 
   private accessDevice(): Turnout {
     this.beforeDeviceAccess?.();
-    this.followHostClock();
+    this.pace?.follow();
     this.hasPolled = false;
     return this.step() === 'ran' && this.hasPolled ? 'polled' : 'busy';
   }
@@ -236,11 +260,7 @@ export abstract class Computer implements Board, Surroundings {
   }
 
   private charge(time: number): void {
-    if (!this.options.clock) this.clock.now += time;
-  }
-
-  private followHostClock(): void {
-    if (this.options.clock) this.skipTo(Math.floor(this.options.clock() - this.lag));
+    if (!this.pace) this.clock.now += time;
   }
 
   private ringAlarms(): void {

@@ -9,6 +9,8 @@ type Finding = 'back' | 'heldUp' | 'busy';
 interface Machinery {
   readonly engine: Engine;
   readonly turns: Turns;
+  /** Whether it has nothing to tell its user. */
+  readonly isUneventful: boolean;
   settle(exit: Exit): Turnout;
 }
 
@@ -18,7 +20,7 @@ export function checkIdleness(machinery: Machinery): void {
   const seat = turns.current;
   // While others work, resting only makes a CPU slow. So the registers are enough for a loop that was idle before,
   // or that looks for work, even if it keeps statistics. Time is skipped only when memory has been compared too.
-  const isGlance = (seat.isIdle || seat.mark === 'unmasked') && turns.othersWork;
+  const isGlance = (seat.isIdle || seat.mark === 'unmasked') && (turns.isHurried || turns.othersWork);
   let finding = 'busy' as Finding;
   const changesRam = (): boolean => engine.changesRam(() => (finding = runLoop(machinery)) === 'back');
   if (isGlance) {
@@ -42,11 +44,14 @@ function runLoop(machinery: Machinery): Finding {
   const end = engine.instructions + MAX_CYCLE.instructions;
   const isTight = seat.mark === 'ran';
   const maxExits = isTight ? MAX_CYCLE.checkpoints : MAX_CYCLE.exits;
-  for (let exits = 0; exits < maxExits && engine.instructions < end && !seat.cpu.prepare(); exits++) {
-    const budget = seat.mark === 'unmasked' ? end - engine.instructions : isTight ? 1 : MAX_CYCLE.short;
+  const looksForWork = seat.mark === 'unmasked';
+  // In a hurry, the turn may take in an interrupt and its handler.
+  const mayDetour = (): boolean => looksForWork && turns.isHurried && machinery.isUneventful && !seat.cpu.isWaiting;
+  for (let exits = 0; exits < maxExits && engine.instructions < end && (!seat.cpu.prepare() || mayDetour()); exits++) {
+    const budget = looksForWork ? end - engine.instructions : isTight ? 1 : MAX_CYCLE.short;
     const turnout = machinery.settle(engine.runWithoutPause(budget));
     if (seat.isAtMark(turnout)) return 'back';
-    if (turnout === 'busy' || (turnout === 'ran' && !isTight)) break;
+    if ((turnout === 'busy' && !mayDetour()) || (turnout === 'ran' && !isTight)) break;
     if (turnout === 'spun' && seat.mark !== 'spun') return 'heldUp';
   }
   return 'busy';

@@ -3,12 +3,10 @@ import type { ElfFile } from '../../elf/elf-file.js';
 import { Program } from '../../explain/program.js';
 import { hex, printable } from '../../text.js';
 import { endsTypedLine, Key } from '../keys.js';
-import { INSTRUCTIONS_PER_SECOND, type Machine, type MachineEvent } from '../machine.js';
+import { type Machine, type MachineEvent, MILLISECOND } from '../machine.js';
 import type { CpuActivity } from './board.js';
 import { EchoFilter } from './echo.js';
 import { CONSOLE_BYTES, type ConsoleState, KernelWatcher, type Variable } from './kernel-watcher.js';
-
-export const MILLISECOND = INSTRUCTIONS_PER_SECOND / 1000;
 
 /** How long nothing must have happened, before we conclude that: */
 const Quiet = {

@@ -30,6 +30,8 @@ export class Turns {
   endsAt = 0;
   /** Counts whatever could end a CPU's idleness. */
   changes = 0;
+  /** Time must pass whatever the CPUs do, so those that seem idle need not be checked yet. */
+  isHurried = false;
   private isShared = false;
   /** How often each lock was found taken, and the retries that are left in this turn once it has found one. */
   private readonly meetings = new Map<number, number>();
@@ -151,7 +153,7 @@ export class Turns {
   /** Whether an idle CPU should run. */
   private isDue({ cpu, checkedAt, napEnds, mark }: Seat, now: number): boolean {
     if (cpu.hasInterrupt) return true;
-    if (checkedAt === this.changes) return false;
+    if (checkedAt === this.changes || (this.isHurried && !this.seats.some(isWorking))) return false;
     for (const seat of this.seats) {
       if (isWorking(seat) && now < napEnds + (mark === 'unmasked' && seat.cpu.isMasked ? NAP_GRACE : 0)) return false;
     }
