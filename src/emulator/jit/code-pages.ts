@@ -1,5 +1,5 @@
 import { PAGE_BYTES } from '../../targets/index.js';
-import { ENTRY_TABLE_BYTES, ENTRY_TABLES, MAX_CODE_PAGES, OFFSET_MASK, PAGE_SHIFT } from './layout.js';
+import { ENTRY_TABLE_BYTES, ENTRY_TABLES, MAX_CODE_PAGES, OFFSET_MASK, PAGE_SHIFT, pageOf } from './layout.js';
 import type { Region } from './region-cache.js';
 import type { Tlbs } from './tlb.js';
 
@@ -55,6 +55,20 @@ export class CodePage {
     }
     for (const root of roots) this.roots.add(root);
     if (takesOver) this.hot = region;
+  }
+
+  /** Drops the regions that hold code of a linked page. They are all fused. */
+  unlink(link: CodePage): void {
+    this.links.delete(link);
+    link.dependents.delete(this);
+    for (const region of this.regions) {
+      if (region.tier !== 'fused' || !region.source.some(({ address }) => pageOf(address) === link.virtual)) continue;
+      this.regions.delete(region);
+      const [pc] = region.roots;
+      if (this.entries[pc & OFFSET_MASK] >>> 16 !== region.slot) continue;
+      this.entries[pc & OFFSET_MASK] = 0;
+      this.fused.delete(pc);
+    }
   }
 
   private isHot(pc: number): boolean {

@@ -119,13 +119,8 @@ export class Translator {
 
     const physical = mmu.translate(address, 'fetch', 1);
     if (physical < 0 || mmu.answeredForPage === false) return undefined;
-    let page = codePages.at(pageOf(address), pageOf(physical), mode);
-    for (const link of page.links) {
-      if (mmu.peek?.(link.virtual) === link.physical) continue;
-      codePages.detach(page);
-      page = codePages.at(page.virtual, page.physical, mode);
-      break;
-    }
+    const page = codePages.at(pageOf(address), pageOf(physical), mode);
+    for (const link of page.links) if (mmu.peek?.(link.virtual) !== link.physical) page.unlink(link);
     codePages.expose(page);
     return page;
   }
