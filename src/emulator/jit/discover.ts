@@ -27,16 +27,24 @@ export function planSteps<I extends Instruction>(root: number, decodeAt: Decoder
 }
 
 /**
- * The code that follows `root` in its function, without the loops. It can be entered wherever a call returns or a loop
- * starts again, since a module costs as much as many instructions.
+ * The code that follows `root` in its function, without the loops, up to where another region can be entered. Since a
+ * module costs as much as many instructions, it can itself be entered wherever a jump leads or control comes back.
  */
-export function planCold<I extends Instruction>(root: number, decodeAt: Decoder<I>, limit: number): RegionPlan<I> {
+export function planCold<I extends Instruction>(
+  root: number,
+  decodeAt: Decoder<I>,
+  limit: number,
+  hasRegion: (pc: number) => boolean,
+): RegionPlan<I> {
   const ahead = (each: I, addresses: number[]): number[] => addresses.filter((pc) => pc > each.pc);
-  const instructions = reach([root], inPageOf(root, decodeAt), (each) => ahead(each, overCalls(each)), limit);
+  const comesBack = ({ flow }: I): boolean => flow === 'call' || flow === 'request';
+  const onward = (each: I): number[] =>
+    ahead(each, comesBack(each) ? [nextPc(each)] : successors(each)).filter((pc) => !hasRegion(pc));
+  const instructions = reach([root], inPageOf(root, decodeAt), onward, limit);
   const entries = new Set([root]);
-  for (const { pc, length, flow, target } of instructions.values()) {
-    if (flow === 'call') entries.add(pc + length);
-    else if (target !== undefined && target <= pc) entries.add(target);
+  for (const each of instructions.values()) {
+    if (comesBack(each)) entries.add(nextPc(each));
+    else if (each.target !== undefined) entries.add(each.target);
   }
   return plan(
     'cold',

@@ -45,9 +45,10 @@ export class Translator {
     if (!page) return false;
     if (page.hasEntry(pc)) return true;
     const codeAt = this.readerFrom(page);
+    const hasRegion = (address: number): boolean => this.regions.find(page.mode, address, codeAt) !== undefined;
     const region =
       this.regions.find(page.mode, pc, codeAt) ??
-      this.regions.create(page.mode, [pc], codeAt, (decodeAt) => planCold(pc, decodeAt, this.lookAhead));
+      this.regions.create(page.mode, [pc], codeAt, (decodeAt) => planCold(pc, decodeAt, this.lookAhead, hasRegion));
     return this.install(page, pc, region);
   }
 

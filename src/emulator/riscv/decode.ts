@@ -45,10 +45,11 @@ function operationOf(bits: number): Operation {
   return { mnemonic, rd: (bits >> 7) & 31, rs1: (bits >> 15) & 31, rs2: (bits >> 20) & 31, imm };
 }
 
-const TRAPPING = new Set<Mnemonic>(['illegal', 'ecall', 'ebreak', 'sret', 'mret', 'wfi']);
+const TRAPPING = new Set<Mnemonic>(['illegal', 'ebreak', 'sret', 'mret']);
 const isLink = (register: number): boolean => register === RA || register === T0;
 
 function flowOf({ mnemonic, rd, rs1 }: Operation): Instruction['flow'] {
+  if (mnemonic === 'ecall' || mnemonic === 'wfi') return 'request';
   if (mnemonic !== 'jal' && mnemonic !== 'jalr') return TRAPPING.has(mnemonic) ? 'trap' : 'next';
   if (isLink(rd)) return 'call';
   return mnemonic === 'jalr' && isLink(rs1) ? 'return' : 'jump';

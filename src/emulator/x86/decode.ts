@@ -46,13 +46,14 @@ export interface X86Instruction extends Instruction {
   readonly modRm?: number;
 }
 
-/** These always leave translated code. */
 // prettier-ignore
-const TRAPPING: ReadonlySet<Mnemonic> = new Set([
+const REQUESTS: ReadonlySet<Mnemonic> = new Set([
   'int', 'int3', 'hlt', 'in', 'out', 'ins', 'outs', 'movcr', 'lmsw', 'lldt', 'ltr', 'cpuid', 'rdtsc', 'rdmsr', 'wrmsr',
-  'ljmp', 'lcall', 'lret', 'iret',
 ] as const);
-const FLOWS: Partial<Record<Mnemonic, Instruction['flow']>> = { jmp: 'jump', call: 'call', ret: 'return' };
+// prettier-ignore
+const FLOWS: Partial<Record<Mnemonic, Instruction['flow']>> = {
+  jmp: 'jump', call: 'call', ret: 'return', ljmp: 'trap', lcall: 'trap', lret: 'trap', iret: 'trap',
+};
 
 const Prefix = { operandSize: 0x66, addressSize: 0x67, lock: 0xf0, repeatWhileDifferent: 0xf2, repeatWhileEqual: 0xf3 };
 const OVERRIDES: Record<number, number | undefined> = { 0x26: ES, 0x2e: CS, 0x36: SS, 0x3e: DS, 0x64: FS, 0x65: GS };
@@ -201,7 +202,7 @@ export function decode(bytes: Uint8Array, offset: number, pc: number, mode = 0):
     : undefined;
   const repeat =
     repeatPrefix === undefined ? undefined : repeatPrefix === Prefix.repeatWhileEqual ? 'whileEqual' : 'whileDifferent';
-  const flow = TRAPPING.has(mnemonic) ? 'trap' : (FLOWS[mnemonic] ?? 'next');
+  const flow = REQUESTS.has(mnemonic) ? 'request' : (FLOWS[mnemonic] ?? 'next');
   return {
     pc,
     length,
