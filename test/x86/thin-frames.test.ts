@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { Engine, KERNEL } from '../../dist/emulator/jit/engine.js';
+import { Engine } from '../../dist/emulator/jit/engine.js';
 import { PC } from '../../dist/emulator/jit/layout.js';
 import { X86 } from '../../dist/emulator/x86/isa.js';
 import { GENERAL } from '../../dist/emulator/x86/state.js';
@@ -19,7 +19,7 @@ const path = assemble(
 );
 
 function engines({ isStepped = true } = {}) {
-  const thin = new Engine(X86, RAM_BYTES, KERNEL);
+  const thin = new Engine(X86, RAM_BYTES, AREA);
   thin.useMmu({ translate: (address) => (address < RAM_BYTES ? address : -1) });
   const both = [load(path, thin), load(path, engineWith())];
   function run(slot: number, address: number, byte: number, count: number, budget = 1e6) {

@@ -3,6 +3,8 @@ import { type Instruction, nextPc } from './isa.js';
 import { pageOf } from './layout.js';
 import { type Decoder, link, overCalls, reach, type RegionPlan, type Site, successors, type Tier } from './plan.js';
 
+/** In instructions. */
+const MAX_COLD = 40;
 /** More places than this are not worth comparing a return address with. */
 const MAX_PREDICTED_RETURNS = 8;
 
@@ -33,14 +35,13 @@ export function planSteps<I extends Instruction>(root: number, decodeAt: Decoder
 export function planCold<I extends Instruction>(
   root: number,
   decodeAt: Decoder<I>,
-  limit: number,
   hasRegion: (pc: number) => boolean,
 ): RegionPlan<I> {
   const ahead = (each: I, addresses: number[]): number[] => addresses.filter((pc) => pc > each.pc);
   const comesBack = ({ flow }: I): boolean => flow === 'call' || flow === 'request';
   const onward = (each: I): number[] =>
     ahead(each, comesBack(each) ? [nextPc(each)] : successors(each)).filter((pc) => !hasRegion(pc));
-  const instructions = reach([root], inPageOf(root, decodeAt), onward, limit);
+  const instructions = reach([root], inPageOf(root, decodeAt), onward, MAX_COLD);
   const entries = new Set([root]);
   for (const each of instructions.values()) {
     if (comesBack(each)) entries.add(nextPc(each));

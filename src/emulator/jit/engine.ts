@@ -28,17 +28,6 @@ const DISPATCH_INTERVAL = 4093;
 /** Translating is slow, and takes no guest time. After this much of it, the host gets a turn. */
 export const WORK_PER_RUN = 2000;
 
-export interface Workload {
-  /** The most instructions in a cold region. */
-  readonly lookAhead: number;
-  /** How much of RAM is never thin. */
-  readonly fixedBytes: number;
-}
-
-const PROGRAMS: Workload = { lookAhead: 16, fixedBytes: Infinity };
-/** A kernel comes to run most of its code, which a short program does not. It fills all of RAM, and lies at the start. */
-export const KERNEL: Workload = { lookAhead: 40, fixedBytes: 2 ** 21 };
-
 /** Runs guest code by translating it to WebAssembly. There is no interpreter. */
 export class Engine {
   readonly ram: Ram;
@@ -54,17 +43,18 @@ export class Engine {
   private readonly runtime: Runtime;
   private readonly translator: Translator;
 
+  /** The first `fixedBytes` of RAM are never thin. */
   constructor(
     private readonly isa: Isa,
     ramBytes: number,
-    { lookAhead, fixedBytes } = PROGRAMS,
+    fixedBytes = Infinity,
   ) {
     this.memory = new GuestMemory(isa.word, ramBytes, fixedBytes);
     this.ram = this.memory.ram;
     this.words = this.memory.words;
     this.longs = new BigUint64Array(this.words.buffer);
     this.runtime = new Runtime(this.memory.wasm, isa.word, this.memory.serveMiss, this.memory.serveFill);
-    this.translator = new Translator(isa, this.runtime, this.memory, lookAhead);
+    this.translator = new Translator(isa, this.runtime, this.memory);
     this.set(DISPATCHES, DISPATCH_INTERVAL);
   }
 

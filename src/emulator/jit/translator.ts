@@ -26,7 +26,6 @@ export class Translator {
     private readonly isa: Isa,
     runtime: Runtime,
     private readonly memory: GuestMemory,
-    private readonly lookAhead: number,
   ) {
     this.regions = new RegionCache(isa, runtime);
   }
@@ -48,7 +47,7 @@ export class Translator {
     const hasRegion = (address: number): boolean => this.regions.find(page.mode, address, codeAt) !== undefined;
     const region =
       this.regions.find(page.mode, pc, codeAt) ??
-      this.regions.create(page.mode, [pc], codeAt, (decodeAt) => planCold(pc, decodeAt, this.lookAhead, hasRegion));
+      this.regions.create(page.mode, [pc], codeAt, (decodeAt) => planCold(pc, decodeAt, hasRegion));
     return this.install(page, pc, region);
   }
 

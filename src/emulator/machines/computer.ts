@@ -3,7 +3,7 @@ import type { Profiler } from '../../explain/profile.js';
 import { Clock } from '../devices/clock.js';
 import { Uart } from '../devices/uart.js';
 import type { Line } from '../devices/bus.js';
-import { Engine, type Exit, KERNEL, WORK_PER_RUN } from '../jit/engine.js';
+import { Engine, type Exit, WORK_PER_RUN } from '../jit/engine.js';
 import type { Isa } from '../jit/isa.js';
 import { CONTEXT, CONTEXT_END } from '../jit/layout.js';
 import type { Halt } from '../machine.js';
@@ -22,6 +22,8 @@ export type BoardEvent = ReturnType<Board['run']>;
 const Cost: Record<Turnout, number> = { busy: 1000, polled: 1000, spun: 100, unmasked: 0, ran: 0 };
 /** Instructions between two looks at the host's clock. */
 const PACED_SLICE = 500_000;
+/** A kernel fills all of RAM, and lies at the start. */
+const KERNEL_BYTES = 2 ** 21;
 const TIME: BoardEvent = { kind: 'time' };
 
 /** What all boards share: RAM, guest time, and CPUs that take turns on one engine. An instruction takes a nanosecond. */
@@ -50,7 +52,7 @@ export abstract class Computer implements Board, Surroundings {
     private readonly ramStart: number,
     readonly options: BoardOptions,
   ) {
-    this.engine = new Engine(isa, options.memoryBytes, KERNEL);
+    this.engine = new Engine(isa, options.memoryBytes, KERNEL_BYTES);
     this.pace = options.clock && new Pace(options.clock, this.clock);
     this.registers = this.engine.words.subarray(CONTEXT / 4, CONTEXT_END / 4);
     for (const { address, bytes } of options.kernel.segments)
