@@ -11,6 +11,8 @@ import { here, HOST, PROGRAMS, report, scratch, timed, timedWithMemory, xv6 } fr
 import { mkfsWork } from './mkfs.js';
 
 const MAX_MEGABYTES = 400;
+/** In seconds of guest time. x86's kernel can hang on QEMU with 2 CPUs. */
+const TIMEOUT = { builtin: '3600', qemu: '600' };
 /** The CPUs of the row `smp`, and the ratios to QEMU that we aim for, by architecture. */
 const AIMS = {
   i386: { cpus: 2, usertests: 0.4, smp: 0.15, spinningSmp: 0.15 },
@@ -104,7 +106,7 @@ async function benchWork({ folder }, { title, flags, shows, limit, isMemory, rac
       limit,
     );
   }
-  const command = (engine) => xv6('boot', folder, '--no-build', '--engine', engine, '--timeout', '3600', ...flags);
+  const command = (engine) => xv6('boot', folder, '--no-build', '--engine', engine, '--timeout', TIMEOUT[engine], ...flags);
   const known = isMemory && measured.get(String(flags));
   const [ours, qemu, v86] = [known || [], [], []];
   while (ours.length < runs) {
