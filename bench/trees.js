@@ -106,7 +106,8 @@ async function benchWork({ folder }, { title, flags, shows, limit, isMemory, rac
       limit,
     );
   }
-  const command = (engine) => xv6('boot', folder, '--no-build', '--engine', engine, '--timeout', TIMEOUT[engine], ...flags);
+  const command = (engine) =>
+    xv6('boot', folder, '--no-build', '--engine', engine, '--timeout', TIMEOUT[engine], ...flags);
   const known = isMemory && measured.get(String(flags));
   const [ours, qemu, v86] = [known || [], [], []];
   while (ours.length < runs) {
