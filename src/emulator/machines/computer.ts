@@ -50,7 +50,7 @@ export abstract class Computer implements Board, Surroundings {
   constructor(
     isa: Isa,
     private readonly ramStart: number,
-    readonly options: BoardOptions,
+    private readonly options: BoardOptions,
   ) {
     this.engine = new Engine(isa, options.memoryBytes, KERNEL_BYTES);
     this.pace = options.clock && new Pace(options.clock, this.clock);
