@@ -27,6 +27,14 @@ export interface Examination {
   readonly signal?: AbortSignal;
 }
 
+/** One student's work. */
+export interface HandIn {
+  /** Where it is read from, which may be a scratch folder. */
+  readonly path: string;
+  /** What its report and replay commands call it. It is the same in every run. */
+  readonly label: string;
+}
+
 export interface Examined {
   readonly report: TestReport;
   /** Of all that decides the report. Absent if that is not known. */
@@ -36,7 +44,7 @@ export interface Examined {
 const MAX_NOTES = 20;
 
 /** What is wrong with the submission is in its report. A fault in the set-up rejects, and so gives no score. */
-export function examine(path: string, examination: Examination, earlier?: Examined): Promise<Examined> {
+export function examine({ path, label }: HandIn, examination: Examination, earlier?: Examined): Promise<Examined> {
   const { assignment, tests } = examination;
   return inScratch(async (scratch) => {
     let [builder, fingerprint]: [Builder?, string?] = [];
@@ -47,7 +55,7 @@ export function examine(path: string, examination: Examination, earlier?: Examin
       const submission = await unpack(path, join(scratch, 'work'), assignment);
       notes.push(...submission.notes);
       builder = await chooseBuilder(submission.folder, join(scratch, 'fs.img'), examination);
-      const inputs = [toolVersion(), builder.compiler, assignment.digest, assignment.path, submission.digest, path];
+      const inputs = [toolVersion(), builder.compiler, assignment.digest, assignment.path, submission.digest, label];
       fingerprint = createHash('sha256').update(JSON.stringify(inputs)).digest('hex');
       if (earlier?.fingerprint === fingerprint) return earlier;
       notes.push(...checkFit(builder, examination));
@@ -61,11 +69,11 @@ export function examine(path: string, examination: Examination, earlier?: Examin
     examination.signal?.throwIfAborted();
 
     const results = await settled(
-      tests.map(async (test) => scored(test, await runTest(test, built, builder, examination), path, examination)),
+      tests.map(async (test) => scored(test, await runTest(test, built, builder, examination), label, examination)),
     );
     const report: TestReport = {
       assignment: assignment.name,
-      submission: path,
+      submission: label,
       tool: toolVersion(),
       ...(builder && { compiler: builder.compiler, target: builder.target.name, kernel: builder.kernel }),
       passed: results.every(({ verdict }) => verdict === 'passed'),

@@ -85,7 +85,7 @@ export async function grade(options: GradeOptions): Promise<GradeReport> {
     async function work(): Promise<void> {
       for (const [i, { name, path }] of queue) {
         const earlier = await readSaved(out, name);
-        const result = await examine(path, examination, earlier).catch(asSetUpError);
+        const result = await examine({ path, label: path }, examination, earlier).catch(asSetUpError);
         // An interruption may have reached a compiler too, whose failure then means nothing.
         signal?.throwIfAborted();
         if ('report' in result) await save(out, name, result, format === 'json' ? [] : [format]);

@@ -40,8 +40,12 @@ export async function test(options: TestOptions = {}): Promise<TestReport> {
   const trials = tests.reduce((sum, { seeds = 1 }) => sum + seeds, 0);
   return withPool(Math.min(countJobs(options.jobs), trials), signal, async (pool) => {
     const { examine } = await import('./examine.js');
-    return (await examine(dir, { assignment, tests, host: new HostFacts(options.toolchain), pool, seed, signal }))
-      .report;
+    return (
+      await examine(
+        { path: dir, label: dir },
+        { assignment, tests, host: new HostFacts(options.toolchain), pool, seed, signal },
+      )
+    ).report;
   });
 }
 
