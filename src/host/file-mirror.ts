@@ -1,8 +1,7 @@
-import { readSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { padded, roundUp } from '../bytes.js';
 import type { Fetch } from '../fs/disk.js';
-import { fileError, reading, readInput, sizeOfFile } from './files.js';
+import { fileError, readAt, reading, readInput, sizeOfFile } from './files.js';
 
 const CHUNK_BYTES = 0x10000;
 /** A file up to this size is read at once, so that rebuilding it does not disturb a boot. */
@@ -66,7 +65,8 @@ export class FileMirror {
 
   private read(index: number, into: Uint8Array): Uint8Array {
     try {
-      return into.fill(0, this.file && readSync(this.file.fd, into, { position: index * CHUNK_BYTES }));
+      if (this.file) readAt(this.file.fd, into, index * CHUNK_BYTES);
+      return into;
     } catch (error) {
       throw fileError('read', this.path, error);
     }

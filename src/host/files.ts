@@ -1,3 +1,4 @@
+import { readSync } from 'node:fs';
 import { chmod, type FileHandle, mkdir, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { concat } from '../bytes.js';
@@ -33,7 +34,8 @@ export async function readInput(path: string, maxBytes: number): Promise<Uint8Ar
     const chunks: Uint8Array[] = [];
     for (let total = 0; Math.max(size, total) <= maxBytes;) {
       const chunk = new Uint8Array(Math.max(size - total, 0x10000));
-      const { bytesRead } = await reading(path, file.read(chunk));
+      // Before Node 20.12, a read that is given no length reads nothing.
+      const { bytesRead } = await reading(path, file.read(chunk, 0, chunk.length, null));
       if (bytesRead === 0) return chunks.length === 1 ? chunks[0] : concat(chunks);
       chunks.push(chunk.subarray(0, bytesRead));
       total += bytesRead;
@@ -98,6 +100,15 @@ export async function replaceFile(
   }
 }
 let temporaries = 0;
+
+/** Fills `into` from a position in a file, with zeros past the file's end. A short read is not taken for the end. */
+export function readAt(descriptor: number, into: Uint8Array, position: number): void {
+  for (let done = 0; done < into.length;) {
+    const count = readSync(descriptor, into, done, into.length - done, position + done);
+    if (count === 0) return void into.fill(0, done);
+    done += count;
+  }
+}
 
 export async function makeFolder(path: string): Promise<void> {
   await mkdir(path, { recursive: true }).catch((error: unknown) => Promise.reject(fileError('create', path, error)));

@@ -1,10 +1,10 @@
 import { once } from 'node:events';
-import { closeSync, constants, fstatSync, openSync, readSync, writeSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, writeSync } from 'node:fs';
 import { createServer, type Server } from 'node:net';
 import { roundUp } from '../bytes.js';
 import { type Drive, SECTOR_BYTES } from '../emulator/machines/board.js';
 import { InputError } from '../errors.js';
-import { fileError } from '../host/files.js';
+import { fileError, readAt } from '../host/files.js';
 import { printable } from '../text.js';
 
 /** Where a name that only one process can listen on has no file, which a killed process would leave behind. */
@@ -50,7 +50,7 @@ export class SharedDisk implements Drive {
 
   read(offset: number, into: Uint8Array): void {
     try {
-      into.fill(0, readSync(this.file, into, 0, into.length, offset));
+      readAt(this.file, into, offset);
     } catch (error) {
       throw fileError('read', this.path, error);
     }
