@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -27,8 +27,11 @@ export const XV6 = inProject('bin/run.js');
 export const cli = (args: string[], options = {}) =>
   execa(process.execPath, [XV6, ...args], { reject: false, stripFinalNewline: false, input: '', ...options });
 
+const TOOLS = readFileSync(inProject('test/support/tools.txt'), 'utf8').match(/^[^#\s]+/gm);
+
 /** Whether a program that some tests need is installed. CI must have them all; elsewhere those tests are skipped. */
 export function has(program: string) {
+  if (!TOOLS.includes(program)) throw new Error(`Add ${program} to test/support/tools.txt, so that CI installs it.`);
   if (!spawnSync(program, ['--version']).error) return true;
   if (process.env.XV6_REQUIRE_ORACLES) throw new Error(`${program} is not installed`);
   process.stderr.write(`${program} is not installed: the tests that need it are skipped.\n`);
