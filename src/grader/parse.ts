@@ -2,7 +2,7 @@
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
 import type * as z from 'zod';
 import { InputError } from '../errors.js';
-import { markedEncoding, printable } from '../text.js';
+import { hex, markedEncoding, printable } from '../text.js';
 import { ASSIGNMENT, type AssignmentFile } from './schema.js';
 
 export type KeyPath = readonly PropertyKey[];
@@ -20,20 +20,57 @@ const KINDS: Record<string, string> = {
   boolean: 'true or false',
 };
 
+/** Characters that editors and word processors put in place of plain ones, and that look the same. */
+const LOOKALIKES: [where: RegExp, name: string, replacement: string][] = [
+  // Only where a space or nothing is part of the syntax, since a test may expect any character.
+  [/^[ -]*([^\S \t\n]|\u200b)|^[ -]*"?[\w$]+"?:?([^\S \t\n]|\u200b)/m, 'a space of another kind', 'a plain space'],
+  [/^[ {]*([\u201c\u201d])|^ *"[\w$]+" *: *([\u201c\u201d])/m, 'a curly quote', 'a straight one (")'],
+  [/^ *([\u2013\u2014]) /m, 'a long dash', 'a hyphen'],
+];
+
 export function parseAssignment(bytes: Uint8Array, label: string): { file: AssignmentFile; refuse: Refuse } {
+  const text = decode(bytes, label);
+  const isJson = /^\s*[{/]/.test(text);
+  try {
+    return parseText(isJson ? withoutComments(text) : text, label, isJson);
+  } catch (error) {
+    throw lookalikeError(text, label) ?? error;
+  }
+}
+
+/** Editors allow the comments of JavaScript in a JSON file. Spaces take their place, so that lines keep their numbers. */
+const withoutComments = (text: string): string =>
+  text.replace(
+    /"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'|(?<=^|[\s,"[\]{}\d])(\/\/.*|\/\*[^]*?(?:\*\/|$))/g,
+    (all, comment?: string) => (comment === undefined ? all : comment.replace(/./g, ' ')),
+  );
+
+function lookalikeError(text: string, label: string): InputError | undefined {
+  for (const [where, kind, replacement] of LOOKALIKES) {
+    const found = where.exec(text);
+    if (!found) continue;
+    const code = (found[1] ?? found[2]).charCodeAt(0);
+    const name = code === 0xa0 ? 'a no-break space' : kind;
+    const line = text.slice(0, found.index).split('\n').length;
+    return new InputError(
+      `${label}:${line}: this line has ${name} (U+${hex(code, 4).slice(2).toUpperCase()}), as text that is pasted from a web page or a document may`,
+      `Replace each with ${replacement}.`,
+    );
+  }
+  return undefined;
+}
+
+function parseText(text: string, label: string, isJson: boolean): { file: AssignmentFile; refuse: Refuse } {
   const lineCounter = new LineCounter();
-  const document = parseDocument(decode(bytes, label), {
-    lineCounter,
-    prettyErrors: false,
-    merge: true,
-    logLevel: 'error',
-  });
+  const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true, logLevel: 'error' });
   const at = (offset: number): string => `${label}:${lineCounter.linePos(offset).line}`;
   const [error] = [...document.errors, ...document.warnings];
   if (error) {
     throw new InputError(
       `${at(error.pos[0])}: ${printable(error.message)}`,
-      'Indent with spaces, and quote text that has a colon or starts with a symbol.',
+      isJson
+        ? 'Check the commas, brackets and quotes around that line.'
+        : 'Indent with spaces, and quote text that has a colon or starts with a symbol.',
     );
   }
   const describe = (path: KeyPath, problem: string): string => `${at(offsetOf(document, path))}: ${printable(problem)}`;

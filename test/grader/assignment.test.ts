@@ -21,7 +21,24 @@ describe('an assignment file', () => {
     },
   );
 
+  it('in JSON may have comments, which are not looked for inside text', async () => {
+    const { tests } = await load(
+      '// Lab 1\n{ /* all\n of them */ "tests": [ // don\'t reorder\n{"name": "a // b", "run": "echo /* c */", "points": 2// two\n},\n]}',
+    );
+    expect(tests).toMatchObject([{ name: 'a // b', run: ['echo /* c */'], points: 2 }]);
+  });
+
+  it('may expect a no-break space', async () =>
+    expect((await load(`${ONE}    expect: "a\u00a0b"\n`)).tests[0].expect).toBe('a\u00a0b'));
+
   it.each([
+    [`${ONE}\u00a0   points: 1\n`, /:4: this line has a no-break space \(U\+00A0\)/],
+    [`${ONE}    points:\u00a01\n`, /:4: this line has a no-break space/],
+    [`${ONE}  -\u00a0name: b\n    run: ls\n`, /:4: this line has a no-break space/],
+    [`${ONE}    \u200bpoints: 1\n`, /:4: this line has a space of another kind \(U\+200B\)/],
+    [`${ONE}  \u2013 name: b\n    run: ls\n`, /:4: this line has a long dash/],
+    ['{\n  \u201ctests\u201d: []\n}', /:2: this line has a curly quote/],
+    ['/* a\n b */ {"tests": [{"name": "a", "run": "ls",\n"pionts": 1}]}', /:3: there is no key "pionts"/],
     ['', /:1: an assignment is a list of tests/],
     [`${ONE}    expcet: a\n`, /:4: there is no key "expcet"/],
     [`${ONE}    expect: 42\n`, /:4: "expect" must be text; put 42 in quotes/],
