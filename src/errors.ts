@@ -1,3 +1,8 @@
+/** Tells apart the errors that our own code must recognise, so that none is matched by its text. */
+export type ErrorCode =
+  /** A build ran out of time on the host's clock. With less load on the host, it might succeed. */
+  'build-timeout';
+
 /** An error that the user can act on: `message` names the cause and `remedy` the next step. */
 export abstract class Xv6Error extends Error {
   abstract readonly exitCode: 1 | 2 | 3;
@@ -5,6 +10,7 @@ export abstract class Xv6Error extends Error {
   constructor(
     message: string,
     readonly remedy: string,
+    readonly code?: ErrorCode,
   ) {
     super(message);
     this.name = new.target.name;

@@ -17,4 +17,4 @@ export * from './inspect/index.js';
 export { mkfs, type MkfsInput, type MkfsOptions, type MkfsReport } from './mkfs/mkfs.js';
 export { TARGET_NAMES, type TargetName } from './targets/index.js';
 export { build, type BuildOptions, type BuildReport, type Step } from './toolchain/build.js';
-export { buildTree, type BuildTreeOptions, type TreeReport } from './toolchain/build-tree.js';
+export { type BuildProgress, buildTree, type BuildTreeOptions, type TreeReport } from './toolchain/build-tree.js';

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { build, run } from '../dist/index.js';
 import { cli, folder, has, program, riscvProgram, savedForms, shipped } from './support/host.js';
@@ -151,4 +151,13 @@ describe('the command', () => {
       stderr: expect.stringContaining('unused variable'),
     });
   });
+});
+
+it.skipIf(!has('riscv64-unknown-elf-gcc'))('a RISC-V GCC that predates Zicsr builds a program', async () => {
+  // Like a GCC before 11.1, it refuses the names of those extensions, and has their instructions without them.
+  const gcc = '#!/bin/sh\ncase "$*" in *zicsr*) exit 1;; esac\nexec riscv64-unknown-elf-gcc -misa-spec=2.2 "$@"\n';
+  const ld = '#!/bin/sh\nexec riscv64-unknown-elf-ld "$@"\n';
+  const at = folder({ 'old-gcc': gcc, 'old-ld': ld, 'p.c': riscvProgram('printf("hi\\n");') });
+  for (const tool of ['old-gcc', 'old-ld']) chmodSync(at(tool), 0o755);
+  expect((await run({ file: at('p.c'), toolchain: at('old-') })).output).toBe('hi\n');
 });

@@ -3,13 +3,14 @@
 name: Copy-on-write fork
 target: riscv
 kernel: tree
-add: [cowcheck.c]
+add: [cowheap.h, cowcheck.c, cowkernel.c]
 cpus: 3
 
 tests:
   - name: fork shares a large heap
     run: cowcheck large
     expect: "large: ok\n"
+    syscalls: [sbrk, fork]
     points: 30
 
   - name: shared pages are freed
@@ -24,7 +25,7 @@ tests:
     points: 20
 
   - name: the kernel's writes stay private
-    run: cowcheck kernel
+    run: cowkernel
     expect: "kernel: ok\n"
     points: 20
     visibility: after_due_date

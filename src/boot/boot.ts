@@ -5,6 +5,7 @@ import { ImageFile } from '../host/image-file.js';
 import type { LayoutOption } from '../host/tree-headers.js';
 import { targetOfPrograms } from '../mkfs/host-entries.js';
 import { getTarget } from '../targets/index.js';
+import type { BuildProgress } from '../toolchain/build-tree.js';
 import { BuiltInOperation } from './built-in.js';
 import { defaultImage } from './default-image.js';
 import type { HardwareOptions } from './hardware.js';
@@ -21,6 +22,7 @@ export interface BootOptions extends GuestOptions, HardwareOptions, LayoutOption
   image?: string;
   /** Whether a tree is built first, if its sources have changed. Default: true. */
   build?: boolean;
+  onBuildProgress?: (progress: BuildProgress) => void;
   /** Typed one at each prompt. The lines of `input` go to programs that read the console, and then to the shell. */
   commands?: readonly string[];
   /** `input` goes to programs alone, and `commands` to the shell alone. The run ends with the last command. */
@@ -65,9 +67,9 @@ async function bootBuilt(options: BootOptions): Promise<GuestResult> {
 
 export async function withTree(options: BootOptions, notices: string[]): Promise<BootOptions> {
   if (options.image === undefined || !(await isFolder(options.image))) return options;
-  const { image: dir, toolchain, onNotice = (text) => void notices.push(text) } = options;
+  const { image: dir, toolchain, onBuildProgress, onNotice = (text) => void notices.push(text) } = options;
   if (options.build !== false)
-    await (await import('../toolchain/build-tree.js')).refreshTree({ dir, toolchain }, onNotice);
+    await (await import('../toolchain/build-tree.js')).refreshTree({ dir, toolchain, onBuildProgress }, onNotice);
   const { findBuiltTree } = await import('./tree.js');
   const { kernel, image, cpus } = await findBuiltTree(options.image, options.kernel);
   return { ...options, kernel, image, cpus: options.cpus ?? cpus };

@@ -29,6 +29,10 @@ export const wholeNumberFlag = Flags.custom<number>({
 
 export const jobsFlag = wholeNumberFlag({ description: 'How many run at once. Default: one for each core.' });
 
+export const requireSandboxFlag = Flags.boolean({
+  description: 'Stop with exit 3 if this host cannot confine the build. By default that is only a warning.',
+});
+
 export const gdbFlag = wholeNumberFlag({
   helpValue: 'PORT',
   description: 'Hold a real kernel at its first instruction, and wait for gdb on this port.',

@@ -1,5 +1,7 @@
 import { isatty, WriteStream } from 'node:tty';
+import { counted, printable } from '../text.js';
 import type { Step } from '../toolchain/build.js';
+import type { BuildProgress } from '../toolchain/build-tree.js';
 
 /** Shows steps as they run, on stderr. Off a terminal it is undefined, and the work is silent. */
 export const showSteps = isatty(2)
@@ -15,3 +17,32 @@ export const showSteps = isatty(2)
       }).run();
     }
   : undefined;
+
+const REDRAW_MS = 100;
+const ERASE_LINE = '\r\x1b[K';
+let build: { started: number; files: Set<string>; last: string; timer: NodeJS.Timeout } | undefined;
+
+function drawBuild(): void {
+  if (!build) return;
+  const seconds = ((performance.now() - build.started) / 1000).toFixed(1);
+  const line = `xv6: building, ${seconds} s, ${counted(build.files.size, 'file')} ${printable(build.last)}`;
+  // A line that wraps could not be erased.
+  process.stderr.write(`${ERASE_LINE}${line.slice(0, (process.stderr.columns || 80) - 1)}`);
+}
+
+/** Keeps one line of stderr up to date while a tree builds, and erases it at the end. Off a terminal it is undefined. */
+export const showBuildProgress =
+  isatty(2) && process.env.TERM !== 'dumb'
+    ? (progress: BuildProgress): void => {
+        if (progress.kind === 'start') {
+          build = { started: performance.now(), files: new Set(), last: '', timer: setInterval(drawBuild, REDRAW_MS) };
+        } else if (progress.kind === 'compile' && build) {
+          build.files.add((build.last = progress.path));
+          drawBuild();
+        } else {
+          clearInterval(build?.timer);
+          build = undefined;
+          process.stderr.write(ERASE_LINE);
+        }
+      }
+    : undefined;

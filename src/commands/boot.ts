@@ -2,6 +2,7 @@ import { gdbFlag, guestFlags, hardwareFlags, layoutFlag, wholeNumberFlag } from 
 import { Args, Command, Flags } from '@oclif/core';
 import { hostGuest } from '../cli/guest.js';
 import { say } from '../cli/output.js';
+import { showBuildProgress } from '../cli/progress.js';
 import { inRawMode, keysUntilQuit, standardInput } from '../cli/stdio.js';
 
 export default class Boot extends Command {
@@ -56,7 +57,13 @@ export default class Boot extends Command {
     const { isTTY } = process.stdin;
 
     await hostGuest(flags, (hosted) => {
-      const request = { ...options, ...hosted, crashAfterWrites, image: args.image };
+      const request = {
+        ...options,
+        ...hosted,
+        crashAfterWrites,
+        image: args.image,
+        onBuildProgress: showBuildProgress,
+      };
       if (commands || json || !isTTY) return boot({ ...request, commands, input: isTTY ? '' : standardInput() });
       say('press Ctrl-A x to quit.');
       return inRawMode(() => boot({ ...request, interactive: true, input: keysUntilQuit() }));

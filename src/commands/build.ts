@@ -1,7 +1,7 @@
 import { jsonFlag, targetFlag, toolchainFlag } from '../cli/flags.js';
 import { Args, Command, Flags } from '@oclif/core';
 import { print, printJson, say } from '../cli/output.js';
-import { showSteps } from '../cli/progress.js';
+import { showBuildProgress, showSteps } from '../cli/progress.js';
 import { InputError } from '../errors.js';
 import { isFolder } from '../host/files.js';
 import { counted, printable } from '../text.js';
@@ -48,7 +48,7 @@ export default class Build extends Command {
 
 async function buildCourseTree(dir: string, toolchain: string | undefined, json: boolean): Promise<void> {
   const { buildTree, remarksOn } = await import('../toolchain/build-tree.js');
-  const report = await buildTree({ dir, toolchain });
+  const report = await buildTree({ dir, toolchain, onBuildProgress: showBuildProgress });
   if (json) return printJson(report);
   remarksOn(report).forEach(say);
   for (const path of report.files) print(`${printable(path)}: built with ${report.compiler}\n`);

@@ -1,4 +1,4 @@
-import { jobsFlag, jsonFlag, toolchainFlag } from '../cli/flags.js';
+import { jobsFlag, jsonFlag, requireSandboxFlag, toolchainFlag } from '../cli/flags.js';
 import { Args, Command, Flags } from '@oclif/core';
 import { interruptible } from '../cli/interrupt.js';
 import { say } from '../cli/output.js';
@@ -27,6 +27,7 @@ export default class Grade extends Command {
       options: FORMATS,
       description: 'The report that each gets beside its JSON. Default: pretty.',
     })(),
+    'require-sandbox': requireSandboxFlag,
     jobs: jobsFlag,
     toolchain: toolchainFlag,
     json: jsonFlag,
@@ -34,12 +35,15 @@ export default class Grade extends Command {
 
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Grade);
-    const { json, ...options } = flags;
+    const { json, 'require-sandbox': requireSandbox, ...options } = flags;
     const [spec, ...submissions] = argv as string[];
     const { grade } = await import('../grader/grade.js');
     await interruptible(async (signal) => {
       signal.addEventListener('abort', () => say('interrupted; the same command resumes.'));
-      showScores(await grade({ ...options, spec, submissions, signal, onProgress, onNotice: say }), json);
+      showScores(
+        await grade({ ...options, spec, submissions, requireSandbox, signal, onProgress, onNotice: say }),
+        json,
+      );
     });
   }
 }

@@ -1,8 +1,10 @@
 import { appendFile } from 'node:fs/promises';
-import { jobsFlag, toolchainFlag, wholeNumberFlag } from '../cli/flags.js';
+import { dirname } from 'node:path';
+import { jobsFlag, requireSandboxFlag, toolchainFlag, wholeNumberFlag } from '../cli/flags.js';
 import { Args, Command, Flags } from '@oclif/core';
 import { interruptible } from '../cli/interrupt.js';
 import { print, say } from '../cli/output.js';
+import { showBuildProgress } from '../cli/progress.js';
 import { Xv6Error } from '../errors.js';
 import { FORMATS } from '../grader/format-names.js';
 import type { TestReport } from '../grader/report.js';
@@ -36,6 +38,7 @@ export default class Test extends Command {
     json: Flags.boolean({ description: 'The same as --format json.', exclusive: ['format'] }),
     output: Flags.string({ helpValue: 'FILE', description: 'Write the report there, and print the pretty one.' }),
     'show-hidden': Flags.boolean({ description: 'Tell why a test that is not visible failed.' }),
+    'require-sandbox': requireSandboxFlag,
     jobs: jobsFlag,
     toolchain: toolchainFlag,
   };
@@ -48,28 +51,42 @@ export default class Test extends Command {
       output,
       watch: isWatching,
       'show-hidden': showHidden,
+      'require-sandbox': requireSandbox,
       ...rest
     } = flags;
-    const [{ test, watch }, { formatReport }, { writeAtomically }] = await Promise.all([
+    const [{ test, watch }, { formatReport, MAX_SUMMARY_BYTES }, { sizeOfFile, writeAtomically }] = await Promise.all([
       import('../grader/test.js'),
       import('../grader/formats.js'),
       import('../host/files.js'),
     ]);
 
+    const summary = process.env.GITHUB_STEP_SUMMARY;
+
     async function show(report: TestReport): Promise<void> {
       const colour = process.stdout.isTTY && process.stdout.hasColors() && !process.env.NO_COLOR;
       print(formatReport(report, { format: output === undefined ? format : 'pretty', showHidden, colour }));
       if (output !== undefined) await writeAtomically(output, formatReport(report, { format, showHidden }));
-      const summary = process.env.GITHUB_STEP_SUMMARY;
-      if (summary)
-        await appendFile(summary, formatReport(report, { format: 'markdown', showHidden })).catch(() =>
+      if (summary) {
+        // Earlier commands of the same step have used some of the summary's room.
+        const maxBytes = MAX_SUMMARY_BYTES - (await sizeOfFile(summary));
+        await appendFile(summary, formatReport(report, { format: 'markdown', showHidden, maxBytes })).catch(() =>
           say('cannot write the job summary.'),
         );
+      }
       process.exitCode = Number(!report.passed);
     }
 
     await interruptible(async (signal) => {
-      const options = { ...rest, spec: args.spec, signal };
+      const privatePaths = [output, summary].flatMap((path) => (path ? [dirname(path), path] : []));
+      const options = {
+        ...rest,
+        spec: args.spec,
+        requireSandbox,
+        privatePaths,
+        onNotice: say,
+        onBuildProgress: showBuildProgress,
+        signal,
+      };
       if (!isWatching) return show(await test(options));
       for await (const result of watch({ ...options, ignore: output === undefined ? [] : [output] })) {
         if (result instanceof Xv6Error) say(`${result.message}\n${result.remedy}`);

@@ -35,6 +35,8 @@ export interface StaffFile {
 export interface Assignment {
   /** As it was given. */
   readonly path: string;
+  /** The file's contents, which hold the hidden tests. */
+  readonly bytes: Uint8Array;
   readonly name: string;
   readonly target?: TargetName;
   readonly kernel?: AssignmentFile['kernel'];
@@ -122,6 +124,7 @@ export async function loadAssignment(path: string): Promise<Assignment> {
   for (const staff of [...replace, ...add]) digest.update(`\0${staff.bytes.length}\0`).update(staff.bytes);
   return {
     path,
+    bytes,
     name,
     target,
     kernel: kernel ?? (programs && 'builtin'),

@@ -1,4 +1,9 @@
 import type { Target } from '../targets/index.js';
+import type { Jail } from '../toolchain/sandbox/jail.js';
+import type { StaffFile } from './assignment.js';
+
+/** The shell cannot start without these programs, so no test can run. */
+export const NEEDED_TO_BOOT = ['init', 'sh'];
 
 /** What a submission's tests start from. */
 export interface Built {
@@ -6,20 +11,32 @@ export interface Built {
   readonly image?: string;
   readonly kernel?: string;
   readonly cpus?: number;
+  /** The paths of programs that were built elsewhere, and are put on the disk at each boot. */
+  readonly borrowed?: string[];
   /** Programs that are not on the disk, because they did not build. */
   readonly broken: string[];
   readonly errors: string[];
   readonly notes: string[];
+  /** Some step ran out of time on the host's clock, so another try could end differently. */
+  readonly timedOut?: boolean;
+}
+
+export interface BuildRequest {
+  readonly jail: Jail;
+  /** The staff's files that this build must not see. */
+  readonly withheld: ReadonlySet<StaffFile>;
+  /** Copies the submission into an empty folder, with the staff's replacements that are not withheld. */
+  readonly copyWork: (folder: string) => Promise<void>;
 }
 
 /** One way to build a submission, on a host that has what it needs. */
 export interface Builder {
   readonly kernel: 'builtin' | 'tree';
   readonly target: Target;
-  /** With its version. */
+  /** The compiler's name, with its version. */
   readonly compiler: string;
   /** A `FailureError` is the student's. Any other error is a fault in the set-up. */
-  build(): Promise<Built>;
+  build(request: BuildRequest): Promise<Built>;
 }
 
 /** Asks the host each question once, however many submissions there are. */

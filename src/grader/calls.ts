@@ -11,6 +11,12 @@ export class CallLog {
   private shell?: number;
   private last?: number;
   private readonly statuses = new Map<number, number | 'killed'>();
+  /** The shell's children whose last exec failed. A shell with a search path may try several. */
+  private readonly unstarted = new Set<number>();
+
+  get hasAnyFailedToStart(): boolean {
+    return this.unstarted.size > 0;
+  }
 
   /** Of the shell's last child, which in a pipeline is the last stage. */
   get lastStatus(): number | 'killed' | undefined {
@@ -20,6 +26,7 @@ export class CallLog {
   readonly record = ({ pid, program, name, args, result }: SyscallEvent): void => {
     if (name && !SYSTEM_PROGRAMS.includes(program)) this.made.add(name);
     if (program === 'sh') this.shell ??= pid;
+    if (program === 'sh' && name === 'exec') this.unstarted[result < 0 ? 'add' : 'delete'](pid);
     if (name === 'exit') this.statuses.set(pid, args[0]);
     if (pid !== this.shell || result <= 0) return;
     if (name === 'fork') this.last = result;

@@ -5,6 +5,7 @@ import type { FileSystem } from '../fs/file-system.js';
 import { printable } from '../text.js';
 import type { Test } from './assignment.js';
 import type { CallLog } from './calls.js';
+import { EXEC_FAILED, isAboutFailure, notStarted } from './not-started.js';
 import { linesOf, visibleDiff, visibleLine } from './visible.js';
 
 export interface Mismatch {
@@ -17,21 +18,16 @@ const MATCH_SECONDS = 30;
 
 export const asByteString = (bytes: Uint8Array): ByteString => Buffer.from(bytes).toString('latin1');
 
-/** The programs that a test's commands start. */
-export const commandNames = ({ run }: Test): string[] =>
-  run
-    .flatMap((command) => command.split(/[|;&(\n]/))
-    .flatMap((stage) => /^\s*\.?\/?([^\s<>)]+)/.exec(stage)?.[1] ?? []);
-
-/** The first command that the shell could not start. Every xv6 shell says so in these words. */
-export const notStarted = (test: Test, output: ByteString): string | undefined =>
-  commandNames(test).find((name) => output.includes(`exec ${guestText(name)} failed`));
-
-export async function checkOutput(test: Test, output: ByteString): Promise<Mismatch | undefined> {
+/** `seenToFail` has the commands that are known, from their system calls, not to have started. */
+export async function checkOutput(
+  test: Test,
+  output: ByteString,
+  seenToFail: readonly string[],
+): Promise<Mismatch | undefined> {
   if (test.expect !== undefined && output !== guestText(test.expect))
     return { reason: 'the output is not as expected', diff: await visibleDiff(guestText(test.expect), output) };
-  // A test that only rejects lines must not pass for want of a program.
-  const absent = test.expect === undefined && test.match.length === 0 ? notStarted(test, output) : undefined;
+  // A test must not pass for want of a program. One with the right `expect` has had every message that it asked for.
+  const absent = test.expect === undefined ? notStarted(test, output, seenToFail) : undefined;
   if (absent) return { reason: `the shell could not start ${printable(absent)}` };
   if (test.match.length + test.reject.length === 0) return undefined;
   try {
@@ -44,16 +40,18 @@ export async function checkOutput(test: Test, output: ByteString): Promise<Misma
 
 function checkLines({ match, reject }: Test, output: ByteString): Mismatch | undefined {
   const lines = linesOf(Buffer.from(output, 'latin1').toString());
-  const indexOf = (pattern: string): number => {
+  const indexOf = (pattern: string, among = lines): number => {
     const expression = new RegExp(pattern);
-    return lines.findIndex((line) => expression.test(line));
+    return among.findIndex((line) => expression.test(line));
   };
   for (const pattern of reject) {
     const at = indexOf(pattern);
     if (at >= 0)
       return { reason: `line ${at + 1} must not match /${printable(pattern)}/: ${visibleLine(linesOf(output)[at])}` };
   }
-  const unmatched = match.find((pattern) => indexOf(pattern) < 0);
+  // A script or xargs may fail to start a program too, and the program's name in that message is not its output.
+  const printed = lines.filter((line) => !EXEC_FAILED.test(line));
+  const unmatched = match.find((pattern) => indexOf(pattern, isAboutFailure(pattern) ? lines : printed) < 0);
   return unmatched === undefined ? undefined : { reason: `no line matches /${printable(unmatched)}/` };
 }
 

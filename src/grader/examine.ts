@@ -6,26 +6,16 @@ import { FailureError } from '../errors.js';
 import { inScratch } from '../host/scratch.js';
 import { getTarget } from '../targets/index.js';
 import { readCourseTree } from '../toolchain/course-tree.js';
-import { type Assignment, packedName, type Test } from './assignment.js';
-import type { Builder, Built, HostFacts } from './builder.js';
-import { commandNames } from './checks.js';
-import type { Pool } from './pool.js';
+import type { Test } from './assignment.js';
+import type { Builder } from './builder.js';
+import { buildAll, type Builds, failedBuild } from './builds.js';
+import type { Examination } from './examination.js';
 import { programBuilder } from './program-builder.js';
-import { sumOf, type TestReport, type TestResult, toolVersion, type TrialResult } from './report.js';
+import { sumOf, type TestReport, type TestResult, toolVersion } from './report.js';
+import { runTest, settled, type Tried } from './run-test.js';
 import { overwrite, unpack } from './submission.js';
-import { treeBuilder } from './tree-builder.js';
+import { removeRivals, treeBuilder } from './tree-builder.js';
 import { visibleLog } from './visible.js';
-
-export interface Examination {
-  readonly assignment: Assignment;
-  /** Those of the assignment's tests that are to run. */
-  readonly tests: readonly Test[];
-  readonly host: HostFacts;
-  readonly pool: Pool;
-  /** The one seed to try. */
-  readonly seed?: number;
-  readonly signal?: AbortSignal;
-}
 
 /** One student's work. */
 export interface HandIn {
@@ -45,31 +35,33 @@ const MAX_NOTES = 20;
 
 /** What is wrong with the submission is in its report. A fault in the set-up rejects, and so gives no score. */
 export function examine({ path, label }: HandIn, examination: Examination, earlier?: Examined): Promise<Examined> {
-  const { assignment, tests } = examination;
+  const { assignment, tests, sandbox } = examination;
   return inScratch(async (scratch) => {
     let [builder, fingerprint]: [Builder?, string?] = [];
-    let built: Built;
+    let builds: Builds;
     const notes: string[] = [];
     try {
-      await mkdir(join(scratch, 'work'));
+      await mkdir(join(scratch, 'work'), { mode: 0o700 });
       const submission = await unpack(path, join(scratch, 'work'), assignment);
       notes.push(...submission.notes);
-      builder = await chooseBuilder(submission.folder, join(scratch, 'fs.img'), examination);
-      const inputs = [toolVersion(), builder.compiler, assignment.digest, assignment.path, submission.digest, label];
+      builder = await chooseBuilder(submission.folder, examination);
+      const tools = [toolVersion(), builder.compiler, sandbox.isConfined];
+      const inputs = [...tools, assignment.digest, assignment.path, submission.digest, label];
       fingerprint = createHash('sha256').update(JSON.stringify(inputs)).digest('hex');
       if (earlier?.fingerprint === fingerprint) return earlier;
       notes.push(...checkFit(builder, examination));
-      built = await builder.build();
+      builds = await buildAll(submission.folder, scratch, builder, examination);
     } catch (error) {
       if (!(error instanceof FailureError)) throw error;
-      built = { broken: [], errors: [`${error.message}\n${error.remedy}`], notes: [] };
-      // Only a build's time limit depends on the host's load. Such a submission gets another try.
-      if (/within [\d.]+ seconds$/.test(error.message)) fingerprint = undefined;
+      const failed = failedBuild(error);
+      builds = { full: failed, shown: failed };
     }
+    // Only a build's time limit depends on the host's load. Such a submission gets another try.
+    if (builds.full.timedOut || builds.shown.timedOut) fingerprint = undefined;
     examination.signal?.throwIfAborted();
 
     const results = await settled(
-      tests.map(async (test) => scored(test, await runTest(test, built, builder, examination), label, examination)),
+      tests.map(async (test) => scored(test, await runTest(test, builds, builder, examination), label, examination)),
     );
     const report: TestReport = {
       assignment: assignment.name,
@@ -79,34 +71,28 @@ export function examine({ path, label }: HandIn, examination: Examination, earli
       passed: results.every(({ verdict }) => verdict === 'passed'),
       score: sumOf(results.map(({ score }) => score)),
       maxScore: sumOf(results.map(({ maxScore }) => maxScore)),
-      buildErrors: built.errors.map(visibleLog),
-      notes: [...notes, ...built.notes].slice(0, MAX_NOTES).map(visibleLog),
+      buildErrors: builds.shown.errors.map(visibleLog),
+      notes: [...notes, ...builds.shown.notes].slice(0, MAX_NOTES).map(visibleLog),
       tests: results,
     };
     return { report, fingerprint };
-  });
+  }, sandbox.folder);
 }
 
-/** As `Promise.all`, but nothing is left running when it rejects. */
-export async function settled<T>(promises: Promise<T>[]): Promise<T[]> {
-  await Promise.allSettled(promises);
-  return Promise.all(promises);
-}
-
-async function chooseBuilder(
-  folder: string,
-  image: string,
-  { assignment, host, signal }: Examination,
-): Promise<Builder> {
-  for (const { path, bytes } of assignment.replace) await overwrite(folder, path, bytes);
+async function chooseBuilder(folder: string, examination: Examination): Promise<Builder> {
+  const { assignment, secrecy, host } = examination;
+  for (const file of assignment.replace) await removeRivals(folder, file);
+  // The staff's Makefile decides whether this is a tree.
+  for (const file of assignment.replace)
+    if (!secrecy.secret.has(file) && !secrecy.shared.has(file)) await overwrite(folder, file.path, file.bytes);
   const tree = assignment.kernel === 'builtin' ? undefined : await readCourseTree(folder);
-  if (!tree && assignment.kernel !== 'tree') return programBuilder(folder, image, assignment, host);
+  if (!tree && assignment.kernel !== 'tree') return programBuilder(folder, assignment, host);
   const remedy = 'Hand in the whole tree that the course gave you.';
   if (!tree) throw new FailureError('there is no Makefile that builds a kernel', remedy);
   const { architecture } = getTarget(assignment.target ?? tree.target.name);
   if (architecture !== tree.target.architecture)
     throw new FailureError(`the tree is for ${tree.target.name}, and the assignment for ${assignment.target}`, remedy);
-  return treeBuilder(tree, assignment, host, signal);
+  return treeBuilder(tree, examination);
 }
 
 /** Refuses a test that could never pass on this kernel, and tells of keys that have no effect on it. */
@@ -133,43 +119,6 @@ function checkFit({ kernel, target }: Builder, { assignment, tests }: Examinatio
   return kernel === 'builtin' && isVaried
     ? ['the built-in kernel has one CPU and one schedule, so "cpus" and "seeds" change nothing.']
     : [];
-}
-
-type Tried = TrialResult & { seeds: number[] };
-
-async function runTest(
-  test: Test,
-  built: Built,
-  builder: Builder | undefined,
-  { pool, seed }: Examination,
-): Promise<Tried> {
-  const { image, kernel } = built;
-  if (!image || !builder) return { verdict: 'build-error', reason: 'the submission did not build', seeds: [] };
-  const blame = (names: string[]): Tried | undefined => {
-    const name = names.find((each) => built.broken.includes(each));
-    return name === undefined
-      ? undefined
-      : { verdict: 'build-error', reason: visibleLog(`${name} did not build`), seeds: [] };
-  };
-  const trial = { test, image, target: builder.target.name };
-  if (!kernel) {
-    const result = blame(commandNames(test)) ?? { ...(await pool.run(trial)), seeds: [] };
-    // A command may start a program that it names as an argument, and a script one that it does not name at all.
-    const mentioned = [...test.run, result.output ?? ''].flatMap((text) => text.split(/[\s|;&()]+/)).map(packedName);
-    return (result.verdict === 'wrong-output' && blame(mentioned)) || result;
-  }
-
-  const seeds = seed === undefined ? Array.from({ length: test.seeds ?? 1 }, (_, i) => i) : [seed];
-  const results: TrialResult[] = [];
-  const firstFailure = (): number => results.findIndex(({ verdict }) => verdict !== 'passed');
-  while (results.length < seeds.length && firstFailure() < 0) {
-    const wave = seeds.slice(results.length, results.length + pool.size);
-    results.push(
-      ...(await settled(wave.map((each) => pool.run({ ...trial, kernel, cpus: test.cpus ?? built.cpus, seed: each })))),
-    );
-  }
-  const last = firstFailure() < 0 ? seeds.length - 1 : firstFailure();
-  return { ...results[last], seeds: seeds.slice(0, last + 1) };
 }
 
 function scored(test: Test, tried: Tried, path: string, { assignment, host }: Examination): TestResult {

@@ -9,14 +9,21 @@ export interface FormatOptions {
   /** Tell why a test that is not visible failed. JSON always does, and Gradescope decides for itself. */
   showHidden?: boolean;
   colour?: boolean;
+  /** The most bytes that a markdown report may have. Default: a little under the 1 MiB of a job summary on GitHub. */
+  maxBytes?: number;
 }
 
 export function formatReport(report: TestReport, options: FormatOptions = {}): string {
   const { format = 'pretty', showHidden = format === 'json' || format === 'gradescope' } = options;
   if (!FORMATS.includes(format))
     throw new InputError(`there is no format "${format}"`, `Use one of ${FORMATS.join(', ')}.`);
-  const tests = report.tests.map((test) => (showHidden || test.visibility === 'visible' ? test : withheld(test)));
-  return WRITERS[format]({ ...report, tests }, options.colour ?? false);
+  const forReader = (test: TestResult): TestResult => {
+    const { hiddenDetails, ...shown } = test;
+    if (!showHidden) return test.visibility === 'visible' ? shown : withheld(test);
+    // Gradescope shows a student all that a visible test has.
+    return format === 'json' ? test : format === 'gradescope' ? shown : { ...shown, ...hiddenDetails };
+  };
+  return WRITERS[format]({ ...report, tests: report.tests.map(forReader) }, options);
 }
 
 const withheld = ({ name, score, maxScore, visibility, verdict, seeds }: TestResult): TestResult => ({
@@ -60,7 +67,7 @@ const detailsOf = ({ reason, diff, output, notices = [], replay }: TestResult): 
     .filter(Boolean)
     .join('\n');
 
-function pretty(report: TestReport, colour: boolean): string {
+function pretty(report: TestReport, { colour }: FormatOptions): string {
   const paint = (code: number, text: string): string => (colour ? `\x1b[${code}m${text}\x1b[39m` : text);
   const lines = report.tests.flatMap((test) => {
     const facts = [`${test.score}/${test.maxScore}`, seedsOf(test)].filter(Boolean).join(', ');
@@ -156,14 +163,19 @@ const gradescope = (report: TestReport): string =>
     })),
   });
 
-function markdown(report: TestReport): string {
+/** GitHub drops a whole job summary that is larger than this. */
+export const MAX_SUMMARY_BYTES = 2 ** 20;
+const LEFT_OUT = '\nSome details are left out, to keep this summary small. The other formats have them all.';
+
+/** If all does not fit, the table has the first claim on the room, and then the details in their order. */
+function markdown(report: TestReport, { maxBytes = MAX_SUMMARY_BYTES - 2 ** 16 }: FormatOptions): string {
   const plain = (text: string): string =>
     printable(text).replace(/[&<>|\\`*_[\]~$@#:]/g, (char) => `&#${char.charCodeAt(0)};`);
   const fenced = (text: string): string => {
     const fence = '`'.repeat(Math.max(2, ...(text.match(/`+/g) ?? []).map((run) => run.length)) + 1);
     return `\n${fence}text\n${text}\n${fence}`;
   };
-  return asLines([
+  const parts = [
     `## ${plain(report.assignment)}: ${totalOf(report)}\n`,
     '| Test | Verdict | Points | Seeds |\n|---|---|---|---|',
     ...report.tests.map(
@@ -173,11 +185,14 @@ function markdown(report: TestReport): string {
     ...report.tests
       .filter((test) => !hasPassed(test))
       .map((test) => `\n### ${plain(test.name)}\n${fenced(detailsOf(test))}`),
-    `\n${plain(versionsOf(report))}`,
-  ]);
+  ];
+  const versions = `\n${plain(versionsOf(report))}`;
+  let room = maxBytes - Buffer.byteLength(asLines([LEFT_OUT, versions]));
+  const kept = parts.filter((part) => (room -= Buffer.byteLength(part) + 1) >= 0);
+  return asLines([...kept, ...(kept.length < parts.length ? [LEFT_OUT] : []), versions]);
 }
 
-const WRITERS: Record<Format, (report: TestReport, colour: boolean) => string> = {
+const WRITERS: Record<Format, (report: TestReport, options: FormatOptions) => string> = {
   pretty,
   json: asJson,
   junit,

@@ -5,7 +5,7 @@ import { InputError, Xv6Error } from '../errors.js';
 import { makeFolder, writeAtomically } from '../host/files.js';
 import { printable } from '../text.js';
 import { findAssignment, loadAssignment } from './assignment.js';
-import { HostFacts } from './builder.js';
+import { type GraderOptions, withExamination } from './examination.js';
 import type { Format } from './format-names.js';
 import {
   discard,
@@ -19,9 +19,10 @@ import {
   tablePath,
   writeTable,
 } from './gradebook.js';
-import { countJobs, withPool } from './pool.js';
+import { countJobs } from './pool.js';
 import { sumOf, toolVersion } from './report.js';
 import { makeRoster, parseShard, shareOf } from './roster.js';
+import { settled } from './run-test.js';
 
 export interface Progress extends Score {
   done: number;
@@ -31,7 +32,7 @@ export interface Progress extends Score {
   resumed: boolean;
 }
 
-export interface GradeOptions {
+export interface GradeOptions extends GraderOptions {
   /** The assignment file. */
   spec: string;
   /** Folders, zip files and tar.gz files. */
@@ -44,14 +45,8 @@ export interface GradeOptions {
   format?: Format;
   /** How many submissions are worked on at once. Default: one for each core. */
   jobs?: number;
-  toolchain?: string;
   onProgress?: (progress: Progress) => void;
-  onNotice?: (text: string) => void;
-  signal?: AbortSignal;
 }
-
-const NO_SANDBOX =
-  'warning: bubblewrap is not installed or cannot run here, so submissions are built with your own rights, files and network. Install it (apt install bubblewrap), or grade in a container.';
 
 /** Grades each submission that has no current report in `out`, and writes the table of all. */
 export async function grade(options: GradeOptions): Promise<GradeReport> {
@@ -67,11 +62,7 @@ export async function grade(options: GradeOptions): Promise<GradeReport> {
     throw new InputError(`the reports would go inside the submission ${printable(holder.path)}`, 'Give another --out.');
   const share = shard ? shareOf(roster, shard) : roster;
 
-  const [{ examine, settled }, { hasSandbox }] = await Promise.all([
-    import('./examine.js'),
-    import('../toolchain/sandbox.js'),
-  ]);
-  if (!(await hasSandbox())) options.onNotice?.(NO_SANDBOX);
+  const { examine } = await import('./examine.js');
   await makeFolder(join(out, 'reports'));
   if (shard) await rm(shardPath(out, shard, 'json'), { force: true });
 
@@ -79,8 +70,8 @@ export async function grade(options: GradeOptions): Promise<GradeReport> {
   const maxScore = sumOf(tests.map(({ points }) => points));
   const scores: Score[] = [];
   let done = 0;
-  await withPool(jobs, signal, (pool) => {
-    const examination = { assignment, tests, host: new HostFacts(options.toolchain), pool, signal };
+  const privatePaths = [out, ...options.submissions];
+  await withExamination(assignment, { ...options, tests, jobs, privatePaths }, (examination) => {
     const queue = share.entries();
     async function work(): Promise<void> {
       for (const [i, { name, path }] of queue) {

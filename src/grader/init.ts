@@ -69,6 +69,11 @@ tests:
 
 const TREE_TESTS = `kernel: tree
 
+# A hand-in has its own Makefile and headers, and they decide what is built. When you grade, name your copies of those
+# that students need not edit, and your test programs:
+# replace: [Makefile]
+# add: [mytest.c]
+
 tests:
   - name: boots
     run: echo hi
@@ -78,6 +83,9 @@ tests:
   - name: forks until the table is full
     run: forktest
     match: ^fork test OK$
+    # Output alone can be faked, as by a "static inline" function in user.h that never enters the kernel.
+    # In each test of a new system call, list that call here: the kernel must then really have received it.
+    syscalls: [fork, wait]
     cpus: 2
     seeds: 3
     points: 5
@@ -102,15 +110,24 @@ permissions:
 
 jobs:
   test:
-    runs-on: ubuntu-latest
+    runs-on: ubuntu-24.04
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
+      - uses: actions/checkout@v7
         with:
-          node-version: 22
-${treeTarget ? `      - run: sudo apt-get update && sudo apt-get install -y ${treeTarget.architecture.gnu.debianPackage}\n` : ''}\
+          persist-credentials: false
+      - uses: actions/setup-node@v7
+        with:
+          node-version: 24
+      - run: sudo apt-get update && sudo apt-get install -y bubblewrap${treeTarget ? ` ${treeTarget.architecture.gnu.debianPackage}` : ''}
+      # Ubuntu denies bubblewrap its namespaces by default.
+      - run: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
       # The variable holds what npm installs xv6 from, such as the address of the file that npm pack made.
-      - run: npm install --global "\${XV6_PACKAGE:?set this variable in the repository or its organisation}"
+      # npm 12 refuses to fetch such a file itself.
+      - name: Install xv6
+        run: |
+          package=\${XV6_PACKAGE:?set this variable in the repository or its organisation}
+          case $package in http*.git) ;; http*) curl -fsSL "$package" -o "$RUNNER_TEMP/xv6.tgz"; package=$RUNNER_TEMP/xv6.tgz;; esac
+          npm install --global "$package"
         env:
           XV6_PACKAGE: \${{ vars.XV6_PACKAGE }}
       - run: xv6 test

@@ -4,14 +4,15 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { InputError, Xv6Error } from '../errors.js';
 import { isFolder } from '../host/files.js';
 import { printable } from '../text.js';
+import type { BuildProgress } from '../toolchain/build-tree.js';
 import { folderMembers } from './archives.js';
 import { findAssignment, loadAssignment, type Test } from './assignment.js';
-import { HostFacts } from './builder.js';
-import { countJobs, withPool } from './pool.js';
+import { type GraderOptions, withExamination } from './examination.js';
+import { countJobs } from './pool.js';
 import type { TestReport } from './report.js';
 import { isLeftOut } from './submission.js';
 
-export interface TestOptions {
+export interface TestOptions extends GraderOptions {
   /** The assignment file. Default: xv6.yaml, xv6.yml or xv6.json, in `dir` or else in the current folder. */
   spec?: string;
   /** The student's work: a folder, a zip or a tar.gz. It is never changed. Default: the current folder. */
@@ -22,9 +23,9 @@ export interface TestOptions {
   seed?: number;
   /** How many tests run at once. Default: one for each core. */
   jobs?: number;
-  /** The prefix of a GNU toolchain. */
-  toolchain?: string;
-  signal?: AbortSignal;
+  /** More files and folders that the build must not reach, such as those that the report will be written to. */
+  privatePaths?: readonly string[];
+  onBuildProgress?: (progress: BuildProgress) => void;
 }
 
 const MAX_SEED = 2 ** 32 - 1;
@@ -32,20 +33,17 @@ const WATCH_MS = 300;
 
 /** Builds a copy of the student's work, and runs an assignment's tests on it. */
 export async function test(options: TestOptions = {}): Promise<TestReport> {
-  const { dir = '.', seed, signal } = options;
+  const { dir = '.', seed } = options;
   if (seed !== undefined && !(Number.isInteger(seed) && seed >= 0 && seed <= MAX_SEED))
     throw new InputError(`--seed cannot be ${seed}`, `Give a whole number from 0 to ${MAX_SEED}.`);
   const assignment = await loadAssignment(await findAssignment(options.spec, dir));
   const tests = select(assignment.tests, options.filter);
   const trials = tests.reduce((sum, { seeds = 1 }) => sum + seeds, 0);
-  return withPool(Math.min(countJobs(options.jobs), trials), signal, async (pool) => {
+  const jobs = Math.min(countJobs(options.jobs), trials);
+  const privatePaths = [dir, ...(options.privatePaths ?? [])];
+  return withExamination(assignment, { ...options, tests, jobs, privatePaths }, async (examination) => {
     const { examine } = await import('./examine.js');
-    return (
-      await examine(
-        { path: dir, label: dir },
-        { assignment, tests, host: new HostFacts(options.toolchain), pool, seed, signal },
-      )
-    ).report;
+    return (await examine({ path: dir, label: dir }, examination)).report;
   });
 }
 
@@ -63,6 +61,11 @@ export async function* watch(
 ): AsyncGenerator<TestReport | Xv6Error> {
   const { dir = '.', signal } = options;
   const spec = await findAssignment(options.spec, dir);
+  const said = new Set<string>();
+  const onNotice = (text: string): void => {
+    if (!said.has(text)) options.onNotice?.(text);
+    said.add(text);
+  };
   const ignored = (options.ignore ?? []).map((path) => resolve(path));
   // Polling sees what events miss: editors that save by rename, and folders shared with WSL or a container.
   async function stamp(files: string[]): Promise<string> {
@@ -88,7 +91,7 @@ export async function* watch(
         ...[...replace, ...add].map(({ source }) => source),
       ];
       const before = await stamp(files);
-      yield await test({ ...options, spec }).catch((error: unknown) =>
+      yield await test({ ...options, spec, onNotice }).catch((error: unknown) =>
         error instanceof Xv6Error ? error : Promise.reject(error),
       );
       while ((await stamp(files)) === before) await delay(WATCH_MS, undefined, { signal });

@@ -1,46 +1,119 @@
-// Builds the copy of a course tree by its own Makefile, which is not trusted.
-import { realpath } from 'node:fs/promises';
+// Builds a copy of a course tree by its own Makefile, which is not trusted.
+import { realpath, rm } from 'node:fs/promises';
+import { join, posix } from 'node:path';
+import { execa } from 'execa';
 import { readKernel } from '../boot/kernel-file.js';
 import { findBuiltTree } from '../boot/tree.js';
-import { FailureError, InputError } from '../errors.js';
-import { makeTree, nameOf, toolsFor } from '../toolchain/build-tree.js';
-import type { CourseTree } from '../toolchain/course-tree.js';
-import { describeDamage, findDamage } from '../toolchain/saved-on-windows.js';
+import { FailureError, HostError, InputError } from '../errors.js';
+import { sizeOfFile } from '../host/files.js';
+import { printable } from '../text.js';
+import { type BuildProgress, HOST_TOOLS, makeTree, nameOf, toolsFor } from '../toolchain/build-tree.js';
+import { type CourseTree, MAKEFILES } from '../toolchain/course-tree.js';
+import { MAKE_LIMITS } from '../toolchain/make.js';
+import type { Jail } from '../toolchain/sandbox/jail.js';
+import { type Damage, describeDamage, findDamage } from '../toolchain/saved-on-windows.js';
 import { isCSource, programName } from '../toolchain/sources.js';
-import type { Assignment } from './assignment.js';
-import type { Builder, Built, HostFacts } from './builder.js';
+import { type Assignment, packedName, type StaffFile } from './assignment.js';
+import { type Builder, type BuildRequest, type Built, type HostFacts, NEEDED_TO_BOOT } from './builder.js';
+import { isProgram } from './secrecy.js';
 import { overwrite } from './submission.js';
 
-export async function treeBuilder(
-  tree: CourseTree,
-  assignment: Assignment,
-  host: HostFacts,
-  signal?: AbortSignal,
-): Promise<Builder> {
-  const { folder, target, userPrefix } = tree;
-  const compiler = await host.once(`tree ${target.name}`, () => toolsFor(tree, host.toolchain));
+export interface TreeBuilderOptions {
+  readonly assignment: Assignment;
+  readonly host: HostFacts;
+  readonly onBuildProgress?: (progress: BuildProgress) => void;
+  readonly signal?: AbortSignal;
+}
 
-  async function build(): Promise<Built> {
-    const damage = await findDamage(tree);
-    for (const { path, text } of damage) await overwrite(folder, path, text);
-    // The tree's own rules build and pack them, so they get its system calls and its format of the disk.
-    const extras: string[] = [];
-    for (const { path, bytes } of assignment.add) {
-      await overwrite(folder, `${userPrefix}${path}`, bytes);
-      extras.push(`${userPrefix}${isCSource(path) ? programName(path) : path}`);
-    }
-    // Nothing that was handed in built is taken on trust.
-    const request = { tree, extras, flags: ['--always-make'], confinedFor: assignment.buildTimeout, signal };
-    const { relaxed, warnings } = await makeTree(request, compiler);
+const EMPTY_PROGRAM = 'int main(void) { for (;;) {} }\n';
+
+/** Removes the student's files that make or the compiler would choose before one that the staff replace. */
+export async function removeRivals(folder: string, { path }: StaffFile): Promise<void> {
+  const { dir, base } = posix.parse(path);
+  const rivals = MAKEFILES.includes(base)
+    ? MAKEFILES.map((name) => posix.join(dir, name))
+    : // A quoted #include is first looked for beside the source, and GCC prefers a precompiled header.
+      base.endsWith('.h')
+      ? [`${path}.gch`, ...(dir ? ['user', 'kernel'].map((source) => `${source}/${path}`) : [])]
+      : [];
+  // A rival whose path leads through a plain file does not exist.
+  for (const rival of rivals) await rm(join(folder, rival), { recursive: true, force: true }).catch(() => undefined);
+}
+
+export async function treeBuilder(original: CourseTree, options: TreeBuilderOptions): Promise<Builder> {
+  const { assignment, host, onBuildProgress, signal } = options;
+  const { target, userPrefix } = original;
+  const compiler = await host.once(`tree ${target.name}`, () => toolsFor(original, host.toolchain));
+  const addedPath = ({ path }: StaffFile): string => `${userPrefix}${path}`;
+
+  async function build({ jail, withheld, copyWork }: BuildRequest): Promise<Built> {
+    const added = assignment.add.filter((file) => !withheld.has(file));
+    let damage: Damage[] = [];
+    const folder = await jail.addFolder('tree', async (folder) => {
+      await copyWork(folder);
+      damage = await findDamage({ ...original, folder });
+      for (const { path, text } of damage) await overwrite(folder, path, text);
+      for (const file of added) await overwrite(folder, addedPath(file), file.bytes);
+      for (const file of withheld)
+        await writePlaceholder(file, assignment.add.includes(file) ? addedPath(file) : file.path, original, folder);
+    });
+    for (const tool of HOST_TOOLS) await jail.exposeTool(tool);
+    const prefix = (await jail.exposeTool(`${compiler.prefix}gcc`)).slice(0, -'gcc'.length);
+
+    const request = {
+      tree: { ...original, folder },
+      // The tree's own rules build and pack these, so they get its system calls and its format of the disk.
+      extras: added.map(({ path }) => `${userPrefix}${isCSource(path) ? programName(path) : path}`),
+      // Otherwise a rule could make the staff's file again from one of the student's, as usys.S is made from usys.pl.
+      fixed: [...assignment.replace.map(({ path }) => path), ...added.map(addedPath)],
+      // Nothing that was handed in built is taken on trust.
+      flags: ['--always-make'],
+      mayLeaveOut: (program: string) => !NEEDED_TO_BOOT.includes(packedName(program)),
+      timeoutSeconds: assignment.buildTimeout,
+      ...{ jail, onBuildProgress, signal },
+    };
+    const checkHost = (): Promise<void> => host.once(`jail ${target.name}`, () => checkTools(jail, `${prefix}gcc`));
+    const { report, broken } = await makeTree(request, { ...compiler, prefix }).catch(async (error: unknown) => {
+      if (error instanceof FailureError) await checkHost();
+      throw error;
+    });
     const repairs = damage.length > 0 ? [`repaired in the copy: ${describeDamage(damage)}.`] : [];
+    const remedy = 'Only the tests that use it fail. Fix the first error, and build again.';
     return {
       ...(await products(folder)),
-      broken: [],
-      errors: [],
-      notes: [...repairs, ...relaxed.map((what) => `${what}.`), ...warnings],
+      broken: broken?.programs.map(packedName) ?? [],
+      errors: broken ? [`${broken.programs.join(', ')} did not build:\n${broken.log}\n${remedy}`] : [],
+      notes: [...repairs, ...report.relaxed.map((what) => `${what}.`), ...report.warnings],
     };
   }
   return { kernel: 'tree', target, compiler: nameOf(compiler), build };
+}
+
+/** A Makefile that names a withheld file would fail without it, so an empty file or program takes its place. */
+async function writePlaceholder(file: StaffFile, path: string, tree: CourseTree, folder: string): Promise<void> {
+  const isPresent = (await sizeOfFile(join(folder, path))) > 0;
+  if (isProgram(file) && (isPresent || tree.makefileText.includes(packedName(path))))
+    await overwrite(folder, path, EMPTY_PROGRAM);
+  else if (!isPresent && tree.makefileText.includes(posix.basename(path))) await overwrite(folder, path, '');
+}
+
+/** A host on which the tools cannot run in a jail would fail every submission, and that must not look like a zero. */
+async function checkTools(jail: Jail, gcc: string): Promise<void> {
+  const script = `make --version >/dev/null && "$1" -c -x c /dev/null -o "$TMPDIR/empty.o"`;
+  const { command, options } = await jail.launch(['/bin/sh', '-c', script, 'sh', gcc], MAKE_LIMITS);
+  const [program, ...args] = command;
+  const { failed, all } = await execa(program, args, {
+    ...options,
+    cwd: '/',
+    stdin: 'ignore',
+    all: true,
+    reject: false,
+  });
+  if (!failed) return;
+  throw new HostError(
+    `make or the compiler cannot run in the sandbox: ${printable(all?.split('\n')[0] || 'it gave no reason')}`,
+    "Install them in the system's folders, and check the host's limits with ulimit -a.",
+  );
 }
 
 async function products(folder: string): Promise<Pick<Built, 'kernel' | 'image' | 'cpus'>> {

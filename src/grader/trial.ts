@@ -13,9 +13,10 @@ import { ImageFile } from '../host/image-file.js';
 import { inScratch } from '../host/scratch.js';
 import type { TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
-import type { Test } from './assignment.js';
+import { packedName, type Test } from './assignment.js';
 import { CallLog } from './calls.js';
-import { asByteString, checkCalls, checkFiles, checkOutput, type Mismatch, notStarted } from './checks.js';
+import { asByteString, checkCalls, checkFiles, checkOutput, type Mismatch } from './checks.js';
+import { commandPaths, nameOfProgram, reportedAsFailed } from './not-started.js';
 import type { TrialResult } from './report.js';
 import { visibleLog, visibleText } from './visible.js';
 
@@ -23,6 +24,8 @@ export interface Trial {
   readonly test: Test;
   readonly target: TargetName;
   readonly image: string;
+  /** The paths of programs to put on the disk for this run. */
+  readonly add?: readonly string[];
   /** Absent for the built-in kernel, as are `cpus` and `seed`. */
   readonly kernel?: string;
   readonly cpus?: number;
@@ -46,9 +49,10 @@ export default async function runTrial(trial: Trial): Promise<TrialResult> {
   });
 }
 
-const bootOptionsOf = ({ test, target, image, kernel, cpus, seed }: Trial): BootOptions => ({
+const bootOptionsOf = ({ test, target, image, add, kernel, cpus, seed }: Trial): BootOptions => ({
   ...(kernel ? { kernel, cpus, seed } : { target }),
   image,
+  add,
   commands: test.run,
   input: test.stdin,
   inputForPrograms: true,
@@ -60,6 +64,8 @@ async function runOn(disk: string, trial: Trial): Promise<TrialResult> {
   const local = (text: string): string =>
     text.replaceAll(`${dirname(disk)}/`, '').replaceAll(`${dirname(trial.image)}/`, '');
   const calls = new CallLog();
+  const judgesCalls = !kernel || needsCalls(test);
+  const absent = test.expect === undefined ? await absentPrograms(disk, trial) : [];
   const flood = new AbortController();
   const maxBytes = MAX_OUTPUT_BYTES + Buffer.byteLength(test.expect ?? '');
   let output: ByteString = '';
@@ -69,7 +75,7 @@ async function runOn(disk: string, trial: Trial): Promise<TrialResult> {
       ...bootOptionsOf(trial),
       image: disk,
       save: test.files !== undefined,
-      onSyscall: !kernel || needsCalls(test) ? calls.record : undefined,
+      onSyscall: judgesCalls || absent.length > 0 ? calls.record : undefined,
       onOutput(bytes) {
         output += asByteString(bytes.subarray(0, Math.max(0, maxBytes + 1 - output.length)));
         if (output.length > maxBytes) flood.abort();
@@ -86,15 +92,20 @@ async function runOn(disk: string, trial: Trial): Promise<TrialResult> {
   if (flood.signal.aborted)
     return { verdict: 'timeout', reason: 'it was stopped after 1 MiB of output', output: visibleText(output) };
 
-  const failure = (await judge(result, output, calls, test, disk)) ?? (await judgeCrashes(trial));
+  const evidence = {
+    output,
+    calls: judgesCalls ? calls : new CallLog(),
+    seenToFail: calls.hasAnyFailedToStart ? absent : [],
+  };
+  const failure = (await judge(result, evidence, test, disk)) ?? (await judgeCrashes(trial));
   const { guestSeconds } = result;
   if (!failure) return { verdict: 'passed', guestSeconds };
-  const absent = kernel && notStarted(test, output);
+  const [unstarted] = kernel ? [...reportedAsFailed(test, output), ...evidence.seenToFail] : [];
   const explained = result.explanation === undefined ? [] : [result.explanation];
   const notices = [
     ...explained,
     ...result.notices.slice(0, MAX_NOTICES),
-    ...(absent ? await whyNotStarted(absent, disk) : []),
+    ...(unstarted ? await whyNotStarted(unstarted, disk) : []),
   ];
   return {
     ...failure,
@@ -107,8 +118,7 @@ async function runOn(disk: string, trial: Trial): Promise<TrialResult> {
 
 async function judge(
   { outcome, reason = outcome }: GuestResult,
-  output: ByteString,
-  calls: CallLog,
+  { output, calls, seenToFail }: { output: ByteString; calls: CallLog; seenToFail: readonly string[] },
   test: Test,
   disk: string,
 ): Promise<(Mismatch & Pick<TrialResult, 'verdict'>) | undefined> {
@@ -118,7 +128,7 @@ async function judge(
   if (calls.wasAnyKilled && test.status !== 'killed')
     return { verdict: 'killed', reason: 'a command was killed before it could call exit' };
   const mismatch =
-    (await checkOutput(test, output)) ??
+    (await checkOutput(test, output, seenToFail)) ??
     checkCalls(test, calls) ??
     (test.files && (await onDisk(disk, (fs) => checkFiles(test, fs))));
   return mismatch && { verdict: 'wrong-output', ...mismatch };
@@ -149,6 +159,17 @@ async function onDisk(
       throw error;
     }
   });
+}
+
+/** The test's commands that are not on the disk before it starts. They may yet be the shell's own, or be made by the test. */
+async function absentPrograms(disk: string, { test, add = [] }: Trial): Promise<string[]> {
+  const known = ['cd', ...add.map(packedName)];
+  let absent: string[] = [];
+  await onDisk(disk, async (fs) => {
+    absent = commandPaths(test).filter((path) => !known.includes(nameOfProgram(path)) && !fs.find(guestText(path)));
+    return undefined;
+  });
+  return absent;
 }
 
 /** A stock shell has one message for both causes. */

@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import { fileError } from './files.js';
 
 /** Has an empty folder for as long as `work` takes. Its path is absolute, with no links in it. */
-export async function inScratch<T>(work: (folder: string) => Promise<T>): Promise<T> {
-  const folder = await mkdtemp(join(tmpdir(), 'xv6-')).catch((error: unknown) => {
-    throw fileError('make a folder in', tmpdir(), error);
+export async function inScratch<T>(work: (folder: string) => Promise<T>, parent = tmpdir()): Promise<T> {
+  const folder = await mkdtemp(join(parent, 'xv6-')).catch((error: unknown) => {
+    throw fileError('make a folder in', parent, error);
   });
   try {
     return await work(await realpath(folder));

@@ -31,6 +31,8 @@ export interface Architecture {
   readonly clangTriple: string;
   /** Flags that clang and GCC both take. */
   readonly compilerFlags: readonly string[];
+  /** The same for an older GCC, which refuses some of `compilerFlags` and does by default what they ask. */
+  readonly oldGccFlags: readonly string[];
   readonly linkerEmulation: string;
   /** A GNU toolchain for it, as Debian has it. */
   readonly gnu: { readonly debianPackage: string; readonly prefix: string };

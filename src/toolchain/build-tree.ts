@@ -1,21 +1,25 @@
 import { readdir } from 'node:fs/promises';
-import { basename, join, resolve } from 'node:path';
+import { basename, join } from 'node:path';
 import { FailureError, HostError, InputError } from '../errors.js';
+import { locate } from '../host/locate.js';
 import { howToInstall } from '../qemu/find.js';
 import { printable } from '../text.js';
 import { type CourseTree, readCourseTree, readScript } from './course-tree.js';
-import { type GnuCompiler, requireGnuCompiler } from './gnu.js';
+import { absolutePrefix, type GnuCompiler, requireGnuCompiler } from './gnu.js';
 import { type MakeRequest, type MakeResult, runMake } from './make.js';
 import { curesFor, undoNewerDefaults } from './relaxations.js';
-import { locate } from './sandbox.js';
 import { describeDamage, findDamage } from './saved-on-windows.js';
 import { isCSource, programName } from './sources.js';
+
+/** A tree's build reports its start, each file that the compiler begins to make, and its end, however it ends. */
+export type BuildProgress = { kind: 'start' } | { kind: 'compile'; path: string } | { kind: 'end' };
 
 export interface BuildTreeOptions {
   /** The folder with the Makefile. */
   dir: string;
   /** The prefix of a GNU toolchain. Default: TOOLPREFIX in the environment, or the first usual one that works. */
   toolchain?: string;
+  onBuildProgress?: (progress: BuildProgress) => void;
   signal?: AbortSignal;
 }
 
@@ -29,13 +33,25 @@ export interface TreeReport {
   warnings: string[];
 }
 
-const MAX_ATTEMPTS = 5;
-const HOST_TOOLS = ['make', 'gcc', 'perl'];
+export interface TreeBuild {
+  readonly report: TreeReport;
+  /** The programs that were left off the disk because they did not build, and what make printed about that. */
+  readonly broken?: { readonly programs: readonly string[]; readonly log: string };
+}
+
+export interface TreeRequest extends Omit<MakeRequest, 'prefix' | 'relaxations' | 'programs' | 'onCompile'> {
+  readonly onBuildProgress?: (progress: BuildProgress) => void;
+  /** Says whether the disk is of use without this program. By default, any program that does not build is an error. */
+  readonly mayLeaveOut?: (program: string) => boolean;
+}
+
+const MAX_ATTEMPTS = 7;
+export const HOST_TOOLS = ['make', 'gcc', 'perl'];
 
 export const nameOf = ({ prefix, version }: GnuCompiler): string => `${basename(`${prefix}gcc`)} ${version}`;
 
 /** Builds a course's tree where it is, by running its own Makefile. */
-export async function buildTree({ dir, toolchain, signal }: BuildTreeOptions): Promise<TreeReport> {
+export async function buildTree({ dir, toolchain, onBuildProgress, signal }: BuildTreeOptions): Promise<TreeReport> {
   const tree = await readCourseTree(dir);
   if (!tree) {
     throw new InputError(
@@ -43,7 +59,7 @@ export async function buildTree({ dir, toolchain, signal }: BuildTreeOptions): P
       'Name the top folder of a tree, or name C files.',
     );
   }
-  return makeTree({ tree, signal }, await toolsFor(tree, toolchain));
+  return (await makeTree({ tree, onBuildProgress, signal }, await toolsFor(tree, toolchain))).report;
 }
 
 /** Builds a tree if make finds it out of date. One that is up to date needs no compiler. */
@@ -68,8 +84,7 @@ export const remarksOn = ({ compiler, relaxed, warnings }: TreeReport): string[]
 
 /** Checks that the host has all that a tree's Makefile runs. */
 export async function toolsFor({ target }: CourseTree, toolchain = process.env.TOOLPREFIX): Promise<GnuCompiler> {
-  const prefix = toolchain?.includes('/') ? resolve(`${toolchain}x`).slice(0, -1) : toolchain;
-  const compiler = await requireGnuCompiler(target.architecture, prefix);
+  const compiler = await requireGnuCompiler(target.architecture, absolutePrefix(toolchain));
   for (const tool of HOST_TOOLS) {
     if (await locate(tool)) continue;
     const remedy = howToInstall({ apt: tool, dnf: tool, pacman: tool, brew: tool });
@@ -78,33 +93,52 @@ export async function toolsFor({ target }: CourseTree, toolchain = process.env.T
   return compiler;
 }
 
-/** Runs make, and again for as long as its failure has a new cure. `confinedFor` bounds all of that. */
-export async function makeTree(request: Omit<MakeRequest, 'prefix'>, compiler: GnuCompiler): Promise<TreeReport> {
-  const { tree, confinedFor } = request;
+/** Runs make, and again for as long as its failure has a new cure. `timeoutSeconds` bounds all of those runs together. */
+export function makeTree(request: TreeRequest, compiler: GnuCompiler): Promise<TreeBuild> {
+  request.onBuildProgress?.({ kind: 'start' });
+  return makeWithCures(request, compiler).finally(() => request.onBuildProgress?.({ kind: 'end' }));
+}
+
+async function makeWithCures(request: TreeRequest, compiler: GnuCompiler): Promise<TreeBuild> {
+  const { tree, timeoutSeconds, mayLeaveOut, onBuildProgress } = request;
   const relaxations = await undoNewerDefaults(tree, compiler);
   const started = performance.now();
   let flags = request.flags ?? [];
+  let broken: TreeBuild['broken'];
+  let programs: string[] | undefined;
   for (let attempt = 1; ; attempt++) {
     const result = await runMake({
       ...request,
       prefix: compiler.prefix,
       relaxations,
+      programs,
+      onCompile: (path) => onBuildProgress?.({ kind: 'compile', path }),
       flags: ['--keep-going', ...flags],
-      confinedFor: confinedFor && Math.max(0, confinedFor - (performance.now() - started) / 1000),
+      timeoutSeconds: timeoutSeconds && Math.max(0, timeoutSeconds - (performance.now() - started) / 1000),
     });
     if (result.succeeded) {
-      return {
+      const report = {
         compiler: nameOf(compiler),
         files: tree.goals.map((goal) => join(tree.folder, goal)),
         relaxed: relaxations.map(({ says }) => says),
         warnings: [
           ...compilerWarnings(result.log, relaxations.map(({ compilerFlags }) => compilerFlags).join(' ')),
-          ...(await unlistedPrograms(tree, result.programs)),
+          ...(await unlistedPrograms(tree, [...result.programs, ...(broken?.programs ?? [])])),
         ],
       };
+      return { report, broken };
     }
+
     const cures = curesFor(result.log, tree).filter((cure) => relaxations.every(({ says }) => says !== cure.says));
-    if (cures.length === 0 || result.timedOut || attempt === MAX_ATTEMPTS) throw await explain(result, request);
+    const missing = result.programs.filter((program) => !result.made.has(program));
+    const hasKernel = result.made.has(tree.goals[0]);
+    const canGoOn = !broken && hasKernel && missing.length > 0 && missing.every((program) => mayLeaveOut?.(program));
+    if ((cures.length === 0 && !canGoOn) || result.timedOut || attempt === MAX_ATTEMPTS)
+      throw await explain({ ...result, log: broken ? `${broken.log}\n${result.log}` : result.log }, request);
+    if (cures.length === 0) {
+      broken = { programs: missing, log: result.log };
+      programs = result.programs.filter((program) => result.made.has(program));
+    }
     relaxations.push(...cures);
     flags = cures.some(({ rebuildsAll }) => rebuildsAll) ? ['--always-make'] : [];
   }
@@ -116,11 +150,12 @@ const compilerWarnings = (log: string, relaxedFlags: string): string[] =>
     .filter(([, name]) => !relaxedFlags.includes(`-Wno-error=${name}`))
     .map(([line]) => printable(line));
 
-async function explain({ log, timedOut }: MakeResult, request: Omit<MakeRequest, 'prefix'>): Promise<Error> {
+async function explain({ log, timedOut }: MakeResult, request: TreeRequest): Promise<Error> {
   if (timedOut) {
     return new FailureError(
-      `make did not end within ${request.confinedFor} seconds`,
+      `make did not end within ${request.timeoutSeconds} seconds`,
       'Look for a rule, a macro or an #include that never ends.',
+      'build-timeout',
     );
   }
   if (log.includes('No space left on device'))

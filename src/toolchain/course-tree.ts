@@ -12,14 +12,14 @@ export interface CourseTree {
   readonly makefileText: string;
   /** Only its architecture is sure. */
   readonly target: Target;
-  /** What make must build for a boot. */
+  /** What make must build for a boot: the kernel, and then the disk. */
   readonly goals: readonly string[];
   /** What the paths of user programs start with. */
   readonly userPrefix: string;
 }
 
 /** In the order in which make tries them. */
-const MAKEFILES = ['GNUmakefile', 'makefile', 'Makefile'];
+export const MAKEFILES = ['GNUmakefile', 'makefile', 'Makefile'];
 export const MAX_SCRIPT_BYTES = 2 ** 20;
 
 /** Empty for anything but a plain file of a sane size. */

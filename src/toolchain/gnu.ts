@@ -1,10 +1,14 @@
 // Finding GCC for an architecture.
+import { devNull } from 'node:os';
+import { resolve } from 'node:path';
 import { execa } from 'execa';
 import { HostError } from '../errors.js';
 import { howToInstall, type Packages } from '../qemu/find.js';
 import type { Architecture } from '../targets/index.js';
 import { printable } from '../text.js';
-import type { Command } from './toolchain.js';
+
+/** A program and its first arguments. */
+export type Command = readonly [string, ...string[]];
 
 export interface GnuCompiler {
   readonly prefix: string;
@@ -38,13 +42,21 @@ export async function outputOf([program, ...args]: Command): Promise<string | un
 export const versionFrom = async (command: Command): Promise<string | undefined> =>
   /\d+\.\d+(\.\d+)?/.exec((await outputOf(command)) ?? '')?.[0];
 
+/** Compiles an empty file, which tries the assembler too. */
+export const takesFlags = async (gcc: string, flags: readonly string[]): Promise<boolean> =>
+  (await outputOf([gcc, ...flags, '-c', '-x', 'c', '-', '-o', devNull])) !== undefined;
+
+/** Tools run in other folders than ours, so a prefix that has a folder is made absolute. */
+export const absolutePrefix = (prefix?: string): string | undefined =>
+  prefix && /[\\/]/.test(prefix) ? resolve(`${prefix}x`).slice(0, -1) : prefix;
+
 /** The first that works, of the given prefix or else the usual ones. */
 export async function findGnuCompiler(architecture: Architecture, given?: string): Promise<GnuCompiler | undefined> {
   const usual = [architecture.gnu.prefix, ...INSTALLED_AS[architecture.name].prefixes];
   for (const prefix of given === undefined ? usual : [given]) {
-    // The host's own gcc counts only if it takes the architecture's flags. An empty file tries the assembler too.
+    // The host's own gcc counts only if it takes the architecture's flags.
     const flags = architecture.compilerFlags.filter((flag) => /^-m(32|abi|cmodel)/.test(flag));
-    if ((await outputOf([`${prefix}gcc`, ...flags, '-c', '-x', 'c', '-', '-o', '/dev/null'])) === undefined) continue;
+    if (!(await takesFlags(`${prefix}gcc`, flags))) continue;
     const version = await versionFrom([`${prefix}gcc`, '-dumpfullversion', '-dumpversion']);
     if (version && (await outputOf([`${prefix}ld`, '-V']))?.includes(architecture.linkerEmulation))
       return { prefix, version };

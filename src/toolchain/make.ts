@@ -6,8 +6,10 @@ import { HostError } from '../errors.js';
 import { MAX_IMAGE_BYTES } from '../fs/format.js';
 import { inScratch } from '../host/scratch.js';
 import type { CourseTree } from './course-tree.js';
+import type { Command } from './gnu.js';
+import { MakeLog, Mark } from './make-log.js';
 import type { Relaxation } from './relaxations.js';
-import { confine } from './sandbox.js';
+import { type Jail, MAX_PROCESS_BYTES } from './sandbox/jail.js';
 
 export interface MakeRequest {
   readonly tree: CourseTree;
@@ -15,9 +17,15 @@ export interface MakeRequest {
   readonly relaxations?: readonly Relaxation[];
   /** Paths in the tree to pack beside its UPROGS. */
   readonly extras?: readonly string[];
+  /** If given, these paths are packed in place of its UPROGS and `extras`. */
+  readonly programs?: readonly string[];
+  /** Paths in the tree that make must take as they are, even if it has a rule for them. */
+  readonly fixed?: readonly string[];
   readonly flags?: readonly string[];
-  /** The Makefile is not trusted, and must end within this many seconds. */
-  readonly confinedFor?: number;
+  /** Where a Makefile that is not trusted runs. The tree must be one of its folders, and the tools exposed in it. */
+  readonly jail?: Jail;
+  readonly timeoutSeconds?: number;
+  readonly onCompile?: (path: string) => void;
   readonly signal?: AbortSignal;
 }
 
@@ -26,109 +34,122 @@ export interface MakeResult {
   readonly timedOut: boolean;
   /** The start of what it printed. */
   readonly log: string;
-  /** Its UPROGS. */
+  /** The paths that it packs, which are its UPROGS and the extras. */
   readonly programs: string[];
+  /** In a jail: those of the programs and the tree's goals that are now up to date. */
+  readonly made: ReadonlySet<string>;
 }
 
-const MAX_LOG_CHARACTERS = 2 ** 18;
-/** A newer ld says this of every program of xv6, which would bury an error. */
-const LINKER_REMARKS = /^\S*ld: (warning: .*(RWX permissions|executable stack)|NOTE: This behaviour .*)\n/gm;
-const PROGRAMS_MARK = 'xv6-programs:';
+export const MAKE_LIMITS = { fileBytes: MAX_IMAGE_BYTES, memoryBytes: MAX_PROCESS_BYTES };
+/** Our goal, which has make tell of each file that it could build. */
+const ROLL_CALL = 'xv6-roll-call';
 
-export const runMake = (request: MakeRequest): Promise<MakeResult> => inScratch((scratch) => runWith(scratch, request));
+export async function runMake(request: MakeRequest): Promise<MakeResult> {
+  const { jail } = request;
+  if (jail) return runWith(await jail.addFolder('make', (folder) => writeOverrides(request, folder)), request);
+  return inScratch(async (folder) => {
+    await writeOverrides(request, folder);
+    return runWith(folder, request);
+  });
+}
 
-async function runWith(scratch: string, request: MakeRequest): Promise<MakeResult> {
-  const { tree, prefix, flags = [], confinedFor, signal } = request;
+async function runWith(overrides: string, request: MakeRequest): Promise<MakeResult> {
+  const { tree, prefix, programs, fixed = [], flags = [], jail, timeoutSeconds, signal } = request;
   const cwd = await realpath(tree.folder);
-  const isConfined = confinedFor !== undefined;
-  await writeOverrides(request, scratch);
-
-  const tools = ['make', 'perl', 'gcc', `${prefix}gcc`];
-  const [program, ...args] = [
-    ...(isConfined ? await confine({ writable: [cwd, scratch], tools, fileBytes: MAX_IMAGE_BYTES }) : []),
-    ...['make', '--silent', '--no-print-directory', ...flags, '-f', tree.makefile, '-f', join(scratch, 'xv6.mk')],
+  const command: Command = [
+    'make',
+    ...['--silent', '--no-print-directory', ...flags, ...fixed.map((path) => `--old-file=${path}`)],
+    ...['-f', tree.makefile, '-f', join(overrides, 'xv6.mk')],
     // Some Makefiles ask QEMU for its version, whatever the goal.
-    ...[`TOOLPREFIX=${prefix}`, 'QEMU=true', ...tree.goals],
+    ...[`TOOLPREFIX=${prefix}`, 'QEMU=true'],
+    // Only the command line can change a variable before the Makefile's rules have read it.
+    ...(programs ? [`UPROGS=${programs.join(' ')}`] : []),
+    ...[...tree.goals, ...(jail ? [ROLL_CALL] : [])],
   ];
+  const launch = await jail?.launch(command, MAKE_LIMITS);
+  const [program, ...args] = launch?.command ?? command;
+  const env = launch?.options.env ?? process.env;
   signal?.throwIfAborted();
   const child = execa(program, args, {
+    ...launch?.options,
     cwd,
-    env: {
-      PATH: [join(scratch, 'bin'), process.env.PATH].join(delimiter),
-      PWD: cwd,
-      LC_ALL: 'C',
-      ...(isConfined && { TMPDIR: scratch }),
-    },
-    extendEnv: !isConfined,
-    // In a group of its own, so that all that it starts can be stopped.
-    detached: isConfined,
+    env: { ...env, PATH: [join(overrides, 'bin'), env.PATH].join(delimiter), PWD: cwd, LC_ALL: 'C' },
+    // In a group of its own, all that it starts can be stopped.
+    detached: jail !== undefined,
     stdin: 'ignore',
     all: true,
     buffer: false,
     reject: false,
   });
-  let [log, timedOut] = ['', false];
-  child.all.setEncoding('utf8').on('data', (text: string) => (log += text.slice(0, MAX_LOG_CHARACTERS - log.length)));
+  const log = new MakeLog(request.onCompile);
+  child.all.setEncoding('utf8').on('data', (text: string) => log.append(text));
+
+  let stopping: Promise<void> | undefined;
   const stop = (): void => {
     try {
-      if (child.pid) process.kill(isConfined ? -child.pid : child.pid, isConfined ? 'SIGKILL' : 'SIGTERM');
+      if (child.pid) process.kill(jail ? -child.pid : child.pid, jail ? 'SIGKILL' : 'SIGTERM');
     } catch {
       // It has ended already.
     }
+    stopping ??= jail?.stopAll();
   };
   // A process that has left the group may hold the pipes open.
   const abandon = (): void => {
     stop();
     for (const stream of [child.stdout, child.stderr]) stream.destroy();
   };
+  let timedOut = false;
   const expire = (): void => {
     timedOut = child.exitCode === null;
     abandon();
   };
-  const timer = isConfined ? setTimeout(expire, confinedFor * 1000) : undefined;
-  if (isConfined) child.once('exit', stop);
+  const timer = timeoutSeconds === undefined ? undefined : setTimeout(expire, timeoutSeconds * 1000);
+  if (jail) child.once('exit', stop);
   signal?.addEventListener('abort', abandon);
   const { exitCode, code } = await child;
+  await stopping;
   clearTimeout(timer);
   signal?.removeEventListener('abort', abandon);
   signal?.throwIfAborted();
   if (child.pid === undefined) throw new HostError(`cannot run ${program}: ${code}`, 'Check that it is installed.');
 
-  const listed = new RegExp(`^${PROGRAMS_MARK}(.*)\n`, 'm');
-  return {
-    succeeded: exitCode === 0,
-    timedOut,
-    log: log
-      .replace(listed, '')
-      .replace(LINKER_REMARKS, '')
-      .replaceAll(`${scratch}/`, '')
-      .replaceAll(`${cwd}/`, '')
-      .trimEnd(),
-    programs: listed.exec(log)?.[1].match(/\S+/g) ?? [],
-  };
+  const text = log
+    .finish()
+    .replace(new RegExp(`^make.*${ROLL_CALL}.*\n?`, 'gm'), '')
+    .replaceAll(`${overrides}/`, '')
+    .replaceAll(`${cwd}/`, '')
+    .trimEnd();
+  return { succeeded: exitCode === 0, timedOut, log: text, programs: log.programs, made: log.made };
 }
 
-async function writeOverrides(request: MakeRequest, scratch: string): Promise<void> {
-  const { relaxations = [], extras = [], confinedFor } = request;
+async function writeOverrides(request: MakeRequest, folder: string): Promise<void> {
+  const { tree, relaxations = [], jail } = request;
   const all = (kind: 'compilerFlags' | 'hostFlags' | 'programLinkFlags'): string =>
     relaxations.flatMap((each) => each[kind] ?? []).join(' ');
+  const extras = (request.programs ? [] : (request.extras ?? [])).join(' ');
   // The folder's name would otherwise be in every program, and so change the disk and the run.
-  const hideFolder = confinedFor === undefined ? '' : `"-fdebug-prefix-map=$(CURDIR)=."`;
+  const hideFolder = jail ? `"-fdebug-prefix-map=$(CURDIR)=."` : '';
+  const answers = `$(addsuffix .${ROLL_CALL},$(sort $(UPROGS) ${tree.goals[0]}))`;
   const lines = [
     // A disk that mkfs gave up on must not count as built. Nor must a file whose script could not start, which make
     // keeps unless it is a shell that fails to start it.
     '.DELETE_ON_ERROR:',
     '.SHELLFLAGS += --',
-    `override CC := $(CC) ${all('compilerFlags')} ${hideFolder}`,
-    `override UPROGS := $(filter-out ${extras.join(' ')},$(UPROGS)) ${extras.join(' ')}`,
-    `fs.img: ${extras.join(' ')}`,
+    `XV6_CC := $(CC) ${all('compilerFlags')} ${hideFolder}`,
+    // make expands this as it starts each recipe that compiles, which is how we learn of its progress.
+    `override CC = $(if $@,$(info ${Mark.compiling}$@))$(XV6_CC)`,
+    `override UPROGS := $(filter-out ${extras},$(UPROGS)) ${extras}`,
+    `fs.img: ${extras}`,
     ...(all('programLinkFlags') ? [`$(UPROGS): LDFLAGS += ${all('programLinkFlags')}`] : []),
-    `$(info ${PROGRAMS_MARK} $(UPROGS))`,
+    `$(info ${Mark.programs}$(UPROGS))`,
+    `.PHONY: ${ROLL_CALL} ${answers}`,
+    `${ROLL_CALL}: ${answers}`,
+    `${answers}: %.${ROLL_CALL}: % ; $(info ${Mark.made}$<)`,
   ];
-  await writeFile(join(scratch, 'xv6.mk'), `${lines.join('\n')}\n`);
+  await writeFile(join(folder, 'xv6.mk'), `${lines.join('\n')}\n`);
   if (!all('hostFlags')) return;
   // Makefiles spell out the command for mkfs, so only a stand-in for gcc can add to it.
-  await mkdir(join(scratch, 'bin'));
+  await mkdir(join(folder, 'bin'));
   const standIn = `case "$*" in *mkfs.c*) set -- "$@" ${all('hostFlags')};; esac\nPATH=\${PATH#*:} exec gcc "$@"`;
-  await writeFile(join(scratch, 'bin', 'gcc'), `#!/bin/sh\n${standIn}\n`, { mode: 0o755 });
+  await writeFile(join(folder, 'bin', 'gcc'), `#!/bin/sh\n${standIn}\n`, { mode: 0o755 });
 }

@@ -1,9 +1,7 @@
 import { createRequire } from 'node:module';
 import { HostError } from '../errors.js';
 import type { Target } from '../targets/index.js';
-
-/** A program and its first arguments. */
-export type Command = readonly [string, ...string[]];
+import { absolutePrefix, type Command } from './gnu.js';
 
 export interface Toolchain {
   readonly compile: Command;
@@ -12,8 +10,9 @@ export interface Toolchain {
   readonly remedy: string;
 }
 
-/** The bundled clang and lld, or the GNU tools whose names start with `prefix`. */
-export function findToolchain(target: Target, prefix?: string): Toolchain {
+/** The bundled clang and lld, or the GNU tools whose names start with the prefix `given`. */
+export function findToolchain(target: Target, given?: string): Toolchain {
+  const prefix = absolutePrefix(given);
   if (prefix !== undefined) {
     const { gnu } = target.architecture;
     return {

@@ -1,19 +1,25 @@
-import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { execa } from 'execa';
 import { FailureError, HostError, InputError } from '../errors.js';
 import { fileError, readInput } from '../host/files.js';
-import { filesIn, shippedFiles, USERLAND_SOURCES } from '../host/userland.js';
+import { inScratch } from '../host/scratch.js';
+import { filesIn, shippedFiles, shippedFolder, USERLAND_SOURCES } from '../host/userland.js';
 import type { Target } from '../targets/index.js';
 import { markedEncoding, printable } from '../text.js';
+import { type Command, takesFlags } from './gnu.js';
 import { targetHeaders } from './headers.js';
+import { type Jail, MAX_PROCESS_BYTES } from './sandbox/jail.js';
 import { isCSource, MAX_SOURCE_BYTES, programName } from './sources.js';
 import { findToolchain, type Toolchain } from './toolchain.js';
 
 const TOOL_SECONDS = 120;
-/** A guard adds the number of the signal that killed its tool to this. */
+/** In a jail, a tool that is killed ends with this status plus the number of the signal. */
 const KILLED_ABOVE = 128;
+/** The processor's time does not grow with the host's load, so these limits give the same verdict on any host. */
+const TOOL_LIMITS = { cpuSeconds: 20, fileBytes: 16 * 2 ** 20 };
+/** The linker's threads need more address space the more cores there are, so its memory has no limit. */
+const JAIL_LIMITS = { compile: { ...TOOL_LIMITS, memoryBytes: MAX_PROCESS_BYTES }, link: TOOL_LIMITS };
 
 // prettier-ignore
 const COMPILER_FLAGS = [
@@ -40,45 +46,52 @@ type Tool = 'compile' | 'link';
 
 /** A toolchain and a scratch folder, set up for one target. */
 export class Workshop {
-  /** What goes before each tool's command, to confine it. */
-  guards: Record<Tool, readonly string[]> = { compile: [], link: [] };
   private libcObjects?: Promise<string[]>;
+  private architectureFlags?: Promise<readonly string[]>;
   private scratchFolders = 0;
 
   private constructor(
     private readonly target: Target,
     private readonly toolchain: Toolchain,
     private readonly isBundled: boolean,
-    readonly folder: string,
+    /** It holds the target's headers. */
+    private readonly folder: string,
+    /** Where the tools find the headers, the libc and the linker scripts of our userland. */
+    private readonly userland: string,
+    private readonly jail?: Jail,
   ) {}
 
+  /** Sets up a context, runs `work`, and removes the scratch folder. */
   static async use<T>(
     target: Target,
     prefix: string | undefined,
     work: (workshop: Workshop) => Promise<T>,
   ): Promise<T> {
-    const toolchain = findToolchain(
-      target,
-      prefix && /[\\/]/.test(prefix) ? resolve(`${prefix}x`).slice(0, -1) : prefix,
-    );
-    const folder = await mkdtemp(join(tmpdir(), 'xv6-')).catch((error: unknown) => {
-      throw fileError('make a folder in', tmpdir(), error);
+    const toolchain = findToolchain(target, prefix);
+    return inScratch(async (folder) => {
+      await writeHeaders(target, folder);
+      return work(new Workshop(target, toolchain, prefix === undefined, folder, USERLAND_SOURCES));
     });
-    try {
-      for (const [name, text] of Object.entries(targetHeaders(target))) {
-        await mkdir(dirname(join(folder, name)), { recursive: true });
-        await writeFile(join(folder, name), text);
-      }
-      return await work(new Workshop(target, toolchain, prefix === undefined, folder));
-    } finally {
-      await rm(folder, { recursive: true, force: true });
-    }
+  }
+
+  /** A context for sources that are not trusted. They must lie in a folder of the jail. */
+  static async inJail(target: Target, prefix: string | undefined, jail: Jail): Promise<Workshop> {
+    const toolchain = findToolchain(target, prefix);
+    const isBundled = prefix === undefined;
+    // The bundled compiler is one file, which needs none of its neighbours.
+    const exposed = async ([program, ...args]: Command): Promise<Command> => [
+      await (isBundled ? jail.expose(program) : jail.exposeTool(program)),
+      ...args,
+    ];
+    const jailed = { ...toolchain, compile: await exposed(toolchain.compile), link: await exposed(toolchain.link) };
+    const folder = await jail.addFolder('headers', (path) => writeHeaders(target, path));
+    return new Workshop(target, jailed, isBundled, folder, await jail.expose(USERLAND_SOURCES), jail);
   }
 
   /** Compiles our libc, and returns the paths of its objects. They last as long as the workshop. */
   async compileLibc(): Promise<string[]> {
     const objects: string[] = [];
-    for (const source of (await filesIn(join(USERLAND_SOURCES, 'lib'))).filter(isCSource)) {
+    for (const source of (await filesIn(join(this.userland, 'lib'))).filter(isCSource)) {
       objects.push((await this.compile(source, ['-g0', '-ffunction-sections', '-fdata-sections'])).object);
     }
     return objects;
@@ -86,11 +99,11 @@ export class Workshop {
 
   async buildProgram(source: string): Promise<CompiledProgram> {
     const { object, warnings } = await this.compile(source, []);
-    this.libcObjects ??= this.isBundled ? shippedFiles(this.target, 'lib') : this.compileLibc();
+    this.libcObjects ??= this.isBundled ? this.shippedLibc() : this.compileLibc();
     const folder = dirname(object);
     const flags = ['-m', this.target.architecture.linkerEmulation, '-N', '-X', '--gc-sections', '-z', 'noexecstack'];
     const script = this.target.memory.hasPermissions ? 'two-segments.ld' : 'one-segment.ld';
-    const inputs = ['-T', join(USERLAND_SOURCES, script), basename(object), ...(await this.libcObjects)];
+    const inputs = ['-T', join(this.userland, script), basename(object), ...(await this.libcObjects)];
     const linker = await this.run('link', [...flags, ...inputs, '-o', 'program'], folder, `${source} does not link`);
     // GNU ld remarks on every segment that is both writable and executable, which is how xv6 wants it.
     const remarks = linker.split('\n').filter((line) => !line.includes('RWX permissions'));
@@ -98,29 +111,50 @@ export class Workshop {
     return { source, name: programName(source), bytes, warnings: [warnings, ...remarks].filter(Boolean).join('\n') };
   }
 
+  private async shippedLibc(): Promise<string[]> {
+    const objects = await shippedFiles(this.target, 'lib');
+    const folder = await this.jail?.expose(shippedFolder(this.target, 'lib'));
+    return folder ? objects.map((object) => join(folder, basename(object))) : objects;
+  }
+
+  private async chooseArchitectureFlags(): Promise<readonly string[]> {
+    const { compilerFlags, oldGccFlags } = this.target.architecture;
+    const [gcc] = this.toolchain.compile;
+    const isOld = !this.isBundled && !(await takesFlags(gcc, compilerFlags)) && (await takesFlags(gcc, oldGccFlags));
+    return isOld ? oldGccFlags : compilerFlags;
+  }
+
+  private async newScratch(fill: (path: string) => Promise<void>): Promise<string> {
+    if (this.jail) return this.jail.addFolder('object', fill);
+    const path = join(this.folder, String(this.scratchFolders++));
+    await mkdir(path);
+    await fill(path);
+    return path;
+  }
+
   /** Runs in the source's folder and hides every other path, so that the object is the same wherever it is made. */
   private async compile(source: string, extraFlags: string[]): Promise<{ object: string; warnings: string }> {
     if (!isCSource(source))
       throw new InputError(`${printable(source)} is not a C source`, 'Name files that end in .c.');
     const text = await readInput(source, MAX_SOURCE_BYTES);
-    const scratch = join(this.folder, String(this.scratchFolders++));
-    await mkdir(scratch);
     const name = basename(source);
     const home = dirname(resolve(source));
 
     const encoding = markedEncoding(text);
     const needsDecoding = encoding !== undefined && encoding !== 'utf-8';
-    if (needsDecoding) await writeFile(join(scratch, name), new TextDecoder(encoding).decode(text));
+    const scratch = await this.newScratch(async (path) => {
+      if (needsDecoding) await writeFile(join(path, name), new TextDecoder(encoding).decode(text));
+    });
     const cwd = needsDecoding ? scratch : home;
 
     const object = join(scratch, `${programName(source).slice(1).replace(/^[-@]/, '_')}.o`);
     const args = [
-      ...this.target.architecture.compilerFlags,
+      ...(await (this.architectureFlags ??= this.chooseArchitectureFlags())),
       ...COMPILER_FLAGS,
       ...extraFlags,
       ...(needsDecoding ? ['-iquote', home] : []),
-      ...['-I', this.folder, '-I', join(USERLAND_SOURCES, 'include')],
-      ...[USERLAND_SOURCES, this.folder].map((path) => `-fdebug-prefix-map=${path}=xv6`),
+      ...['-I', this.folder, '-I', join(this.userland, 'include')],
+      ...[this.userland, this.folder].map((path) => `-fdebug-prefix-map=${path}=xv6`),
       this.isBundled ? '-fdebug-compilation-dir=.' : `-fdebug-prefix-map=${cwd}=.`,
       ...['-x', 'c', '-c', /^[-@]/.test(name) ? `./${name}` : name, '-o', object],
     ];
@@ -128,20 +162,25 @@ export class Workshop {
   }
 
   private async run(tool: Tool, args: string[], cwd: string, failure: string): Promise<string> {
-    const [program, ...first] = [...this.guards[tool], ...this.toolchain[tool]];
-    const result = await execa(program, [...first, ...args], {
+    const command: Command = [...this.toolchain[tool], ...args];
+    const launch = await this.jail?.launch(command, JAIL_LIMITS[tool]);
+    const [program, ...rest] = launch?.command ?? command;
+    const result = await execa(program, rest, {
+      ...launch?.options,
       cwd,
-      env: { PWD: cwd },
+      env: { ...launch?.options.env, PWD: cwd },
       stdin: 'ignore',
       all: true,
       reject: false,
       timeout: TOOL_SECONDS * 1000,
     });
     if (!result.failed) return result.all;
+    await this.jail?.stopAll();
     if (result.timedOut)
       throw new FailureError(
         `${printable(failure)} within ${TOOL_SECONDS} seconds`,
         'Look for a macro or an #include that never ends.',
+        'build-timeout',
       );
     if (result.exitCode === undefined) {
       throw new HostError(
@@ -156,6 +195,15 @@ export class Workshop {
       );
     }
     throw new FailureError(`${printable(failure)}:\n${result.all}`, remedyFor(result.all, this.target));
+  }
+}
+
+async function writeHeaders(target: Target, folder: string): Promise<void> {
+  for (const [name, text] of Object.entries(targetHeaders(target))) {
+    const path = join(folder, name);
+    await mkdir(dirname(path), { recursive: true })
+      .then(() => writeFile(path, text))
+      .catch((error: unknown) => Promise.reject(fileError('write', path, error)));
   }
 }
 

@@ -1,7 +1,7 @@
-import { chmodSync, readFileSync } from 'node:fs';
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { mkfs } from '../../dist/index.js';
 import { tinyKernel } from '../boot/tiny-kernel.js';
-import { folder } from '../support/host.js';
+import { folder, XV6 } from '../support/host.js';
 
 export const verdictsOf = ({ tests }) => Object.fromEntries(tests.map(({ name, verdict }) => [name, verdict]));
 
@@ -30,3 +30,26 @@ export async function tinyTree() {
     disk: readFileSync(image),
   };
 }
+
+/** An environment with xv6 and these scripts on the PATH. */
+export function withCommands(scripts = {}) {
+  const at = folder();
+  for (const [name, text] of Object.entries({ xv6: `exec "${process.execPath}" "${XV6}" "$@"`, ...scripts }))
+    writeFileSync(at(name), `#!/bin/sh\n${text}\n`, { mode: 0o755 });
+  return { PATH: `${at()}:${process.env.PATH}`, GITHUB_STEP_SUMMARY: '' };
+}
+
+/**
+ * Rules for the tiny tree that "compile" a program by copying it. A source with the word BROKEN fails, and is quoted as a
+ * compiler would quote it. Sector 0 of the disk, which the tiny kernel's `load` prints, gets what `sector` prints.
+ */
+export const programRules = (listed = '', sector = 'echo $(UPROGS)') => `UPROGS = ${listed}
+kernel/kernel: kernel/elf
+\tcp kernel/elf $@
+fs.img: disk $(UPROGS)
+\tcp disk $@
+\t(${sector}; echo) | head -c 500 | dd of=$@ conv=notrunc status=none
+user/_%: user/%.c
+\t! grep BROKEN $<
+\tcp $< $@
+`;

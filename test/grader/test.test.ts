@@ -1,18 +1,10 @@
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { execa } from 'execa';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { formatReport, init, test, watch } from '../../dist/index.js';
-import { cli, folder, has, inProject, program, riscvProgram, XV6 } from '../support/host.js';
-import { assignment, verdictsOf } from './support.js';
-
-/** An environment with xv6 and these scripts on the PATH. */
-function withCommands(scripts = {}) {
-  const at = folder();
-  for (const [name, text] of Object.entries({ xv6: `exec "${process.execPath}" "${XV6}" "$@"`, ...scripts }))
-    writeFileSync(at(name), `#!/bin/sh\n${text}\n`, { mode: 0o755 });
-  return { PATH: `${at()}:${process.env.PATH}`, GITHUB_STEP_SUMMARY: '' };
-}
+import { cli, folder, has, inProject, program, riscvProgram } from '../support/host.js';
+import { assignment, verdictsOf, withCommands } from './support.js';
 
 const ACT = `switch (argv[1][0]) {
   case 'h': printf("right\\n"); for (;;) {}
@@ -35,6 +27,11 @@ const CASES = {
   'no line': ['wrong-output', { run: 'echo a', match: '^b' }],
   'bad line': ['wrong-output', { run: 'echo a', reject: 'a' }],
   'no program': ['wrong-output', { run: 'absent', reject: 'FAILED' }],
+  'no program, and a pattern of its name': ['wrong-output', { run: 'find . b', match: 'find' }],
+  'no program, by a path': ['wrong-output', { run: '< data ./find | cat', match: 'find' }],
+  'no program, after the right line': ['wrong-output', { run: ['find', 'echo b'], match: '^b' }],
+  'no program, in a script': ['wrong-output', { run: ['echo find > s', 'sh < s'], match: 'find' }],
+  'meant to have no program': ['passed', { run: 'absent', match: 'exec absent failed', points: 0 }],
   'wrong status': ['wrong-output', { run: 'act s', status: 0 }],
   'wrong file': ['wrong-output', { run: 'echo y > f', files: { f: 'x\n' } }],
   "only the shell's call": ['wrong-output', { run: 'echo', syscalls: ['write', 'fork'] }],
@@ -65,7 +62,7 @@ describe('a folder of C files', () => {
 
   it('gets a verdict for each way to end', () => {
     expect(verdictsOf(report)).toEqual(pick(0));
-    expect(report).toMatchObject({ score: 5.3, maxScore: 19.3, passed: false, kernel: 'builtin' });
+    expect(report).toMatchObject({ score: 5.3, maxScore: 23.3, passed: false, kernel: 'builtin' });
     expect(report.buildErrors).toEqual([
       expect.stringMatching(/^wc.c does not compile:\nwc.c:1:\d+: error/),
       expect.stringMatching(/^zeros.c does not compile within the limits/),
@@ -105,14 +102,25 @@ describe('a folder of C files', () => {
     expect(formatReport(report, { format, showHidden: true })).toContain('the answer');
   });
 
+  it("keeps the table, and fits GitHub's summary, however many tests fail", () => {
+    const failure = { ...named('bytes'), diff: 'é'.repeat(20_000) };
+    const tests = Array.from({ length: 100 }, (_, i) => ({ ...failure, name: `case ${i}` }));
+    for (const maxBytes of [undefined, 30_000]) {
+      const text = formatReport({ ...report, tests }, { format: 'markdown', maxBytes });
+      expect(Buffer.byteLength(text)).toBeLessThanOrEqual(maxBytes ?? 2 ** 20);
+      expect(text.match(/^\| case \d+ \|/gm)).toHaveLength(100);
+      expect(text).toContain('details are left out');
+    }
+  });
+
   it("keeps a guest's text from passing for a line of TAP", () => {
     const points = formatReport(report, { format: 'tap' }).match(/^\s*(not )?ok\b.*/gm);
     expect(points).toHaveLength(report.tests.length);
-    expect(points).toContain('not ok 14 - it\'s <"\\#bytes">');
+    expect(points).toContain('not ok 19 - it\'s <"\\#bytes">');
   });
 
   it.skipIf(!has('python3'))('is well-formed as JUnit', async () => {
-    const script = `import sys, xml.etree.ElementTree as E; print(E.parse(sys.stdin).findall('.//failure')[6].text)`;
+    const script = `import sys, xml.etree.ElementTree as E; print(E.parse(sys.stdin).findall('.//failure')[10].text)`;
     const { stdout } = await execa('python3', ['-c', script], { input: formatReport(report, { format: 'junit' }) });
     expect(stdout).toContain(named('bytes').diff);
   });
@@ -121,8 +129,24 @@ describe('a folder of C files', () => {
     const results = JSON.parse(formatReport(report, { format: 'gradescope' }));
     expect(results).toMatchObject({ score: 5.3, output_format: 'text' });
     const secret = { name: 'secret', score: 0, max_score: 1, status: 'failed', visibility: 'hidden' };
-    expect(results.tests[14]).toMatchObject({ ...secret, output_format: 'text' });
+    expect(results.tests[19]).toMatchObject({ ...secret, output_format: 'text' });
   });
+});
+
+it("a program that a student's own shell cannot start fails the test, whatever that shell says", async () => {
+  const shell = `char line[99];
+    while (printf("$ "), gets(line, 99)[0]) {
+      char *words[] = {line, 0};
+      line[strlen(line) - 1] = 0;
+      if (fork() == 0) exec(line, words), printf("%s: command not found\\n", line), exit(1);
+      wait(0);
+    }`;
+  const tests = { missing: { run: 'find', match: 'find' }, 'meant to be missing': { run: 'find', match: 'not found' } };
+  const at = folder({ 'xv6.yaml': assignment(tests), 'sh.c': riscvProgram(shell) });
+  expect((await test({ dir: at(), jobs: 1 })).tests.map(({ reason }) => reason)).toEqual([
+    'the shell could not start find',
+    undefined,
+  ]);
 });
 
 describe('a fault in the set-up gives no score', () => {
@@ -171,12 +195,7 @@ it('the example for Slurm grades and merges', async () => {
   expect(readFileSync(at('grades/scores.csv'), 'utf8')).toMatch(/\na b,0,1,build-error,0\r\nc,0,/);
 });
 
-it("the example's autograder writes Gradescope's results", async () => {
-  const at = folder();
-  cpSync(inProject('examples/upper'), at('source'), { recursive: true });
-  cpSync(at('source/submissions/ignores-files'), at('submission/top folder'), { recursive: true });
-  mkdirSync(at('results'));
-  const env = { ...withCommands(), AUTOGRADER: at() };
-  await execa(inProject('examples/gradescope/run_autograder'), { env });
-  expect(JSON.parse(readFileSync(at('results/results.json'), 'utf8')).score).toBe(5);
+it("the example for GitHub's matrix uploads and merges after a shard has failed", () => {
+  const { shard, merge } = parse(readFileSync(inProject('examples/cluster/github-matrix.yml'), 'utf8')).jobs;
+  for (const step of [shard.steps.at(-1), merge, merge.steps.at(-1)]) expect(step.if).toBe('${{ !cancelled() }}');
 });

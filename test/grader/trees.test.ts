@@ -1,10 +1,11 @@
 import { chmodSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
+import { execa } from 'execa';
 import { describe, expect, it } from 'vitest';
 import { boot, buildTree, test } from '../../dist/index.js';
-import { hasSandbox } from '../../dist/toolchain/sandbox.js';
+import { canRunBubblewrap } from '../../dist/toolchain/sandbox/bubblewrap.js';
 import { stagedChange } from '../fs/sample.js';
-import { cli, folder, has, program } from '../support/host.js';
+import { cli, folder, has, program, XV6 } from '../support/host.js';
 import { assignment, makefile, standInToolchain, tinyTree, verdictsOf } from './support.js';
 
 const canMake = has('make') && has('gcc') && has('perl');
@@ -42,6 +43,20 @@ _%: %.c
     ]);
     expect([exitCode, stdout]).toEqual([0, expect.stringContaining('fs.img: built with gcc')]);
     expect(['b.c', 'Makefile'].map((name) => readFileSync(at(name), 'utf8'))).toEqual([old, Makefile]);
+  });
+
+  it('reports each file as it is compiled', async () => {
+    const events = [];
+    await buildTree({ dir: tree()(), toolchain: '', onBuildProgress: ({ kind, path }) => events.push(path ?? kind) });
+    expect(events).toEqual(['start', 'a.o', 'b.o', 'end']);
+  });
+
+  it.skipIf(!has('script'))('shows its progress on a terminal, and erases it', async () => {
+    const command = `"${process.execPath}" "${XV6}" build "${tree()()}" --toolchain ''`;
+    const { stdout } = await execa('script', ['-qec', command, '/dev/null'], { input: '', env: { TERM: 'xterm' } });
+    expect(stdout.replaceAll('\x1b[K', '|')).toMatch(
+      /\|xv6: building, [\d.]+ s, 2 files b.o[^]*\r\|\/.*xv6.img: built/,
+    );
   });
 
   it("keeps -Werror for a warning that is the author's, and shows it as it came", async () => {
@@ -145,7 +160,7 @@ describe.skipIf(!canMake)('a tree', () => {
   });
 
   it('is confined to its folder, where bubblewrap works', async ({ skip }) => {
-    if (!(await hasSandbox())) skip();
+    if (!(await canRunBubblewrap())) skip();
     const outside = folder({ answers: '42' });
     let connections = 0;
     const server = createServer((socket) => void (connections++, socket.destroy()));

@@ -1,0 +1,65 @@
+// What all the submissions of one run of `test` or `grade` share.
+import { dirname } from 'node:path';
+import type { BuildProgress } from '../toolchain/build-tree.js';
+import { withSandbox } from '../toolchain/sandbox/sandbox.js';
+import type { Assignment, Test } from './assignment.js';
+import { HostFacts } from './builder.js';
+import type { BuildPlan } from './builds.js';
+import { withPool } from './pool.js';
+import type { TestRunner } from './run-test.js';
+import { findSecrecy, remarksOnSecrecy } from './secrecy.js';
+
+/** The options that `test` and `grade` both take. */
+export interface GraderOptions {
+  /** The prefix of a GNU toolchain. */
+  toolchain?: string;
+  /** Reject with a `HostError` if this host cannot confine the builds. By default that is only a notice. */
+  requireSandbox?: boolean;
+  /** Gets warnings and remarks that are meant for staff, and are in no report. */
+  onNotice?: (text: string) => void;
+  signal?: AbortSignal;
+}
+
+export interface ExaminationOptions extends GraderOptions {
+  /** Those of the assignment's tests that are to run. */
+  readonly tests: readonly Test[];
+  readonly jobs: number;
+  readonly seed?: number;
+  /** The submissions and the results, which no build may reach. The assignment's files are added to these. */
+  readonly privatePaths: readonly string[];
+  readonly onBuildProgress?: (progress: BuildProgress) => void;
+}
+
+export interface Examination
+  extends BuildPlan, TestRunner, Pick<ExaminationOptions, 'tests' | 'onBuildProgress' | 'signal'> {
+  readonly host: HostFacts;
+}
+
+/** Starts the threads and the sandbox, runs `work`, and stops them even if `work` throws. */
+export function withExamination<T>(
+  assignment: Assignment,
+  options: ExaminationOptions,
+  work: (examination: Examination) => Promise<T>,
+): Promise<T> {
+  const { tests, jobs, seed, toolchain, requireSandbox: isRequired, onNotice, onBuildProgress, signal } = options;
+  const secrecy = findSecrecy(assignment);
+  for (const remark of remarksOnSecrecy(secrecy)) onNotice?.(remark);
+  const staffFiles = [...assignment.add, ...assignment.replace].map(({ source }) => source);
+  // The assignment's folder may also hold solutions, or a repository with the tests in its history.
+  const privatePaths = [dirname(assignment.path), assignment.path, ...staffFiles, ...options.privatePaths];
+  return withPool(jobs, signal, (pool) =>
+    withSandbox({ privatePaths, isRequired, onNotice }, (sandbox) =>
+      work({
+        assignment,
+        secrecy,
+        sandbox,
+        tests,
+        host: new HostFacts(toolchain),
+        pool,
+        seed,
+        onBuildProgress,
+        signal,
+      }),
+    ),
+  );
+}

@@ -1,0 +1,90 @@
+// One test of one submission, from its builds to its verdict.
+import { type Assignment, packedName, type Test } from './assignment.js';
+import type { Builder, Built } from './builder.js';
+import type { Builds } from './builds.js';
+import { commandPaths, nameOfProgram } from './not-started.js';
+import type { Pool } from './pool.js';
+import type { TestResult, TrialResult } from './report.js';
+import { namesUsedBy } from './secrecy.js';
+import { visibleLog } from './visible.js';
+
+export type Tried = TrialResult & Pick<TestResult, 'seeds' | 'hiddenDetails'>;
+
+export interface TestRunner {
+  readonly assignment: Assignment;
+  readonly pool: Pool;
+  /** If given, this is the one seed to try. */
+  readonly seed?: number;
+}
+
+const FAILS_DIFFERENTLY =
+  'it ends in this way only when the files of hidden tests are present, so the details are withheld';
+
+/** As `Promise.all`, but nothing is left running when it rejects. */
+export async function settled<T>(promises: Promise<T>[]): Promise<T[]> {
+  await Promise.allSettled(promises);
+  return Promise.all(promises);
+}
+
+/** The verdict comes from the full build. A visible test that fails is run again on the shown build, for its details. */
+export async function runTest(
+  test: Test,
+  { full, shown }: Builds,
+  builder: Builder | undefined,
+  runner: TestRunner,
+): Promise<Tried> {
+  const runOn = (built: Built): Promise<Tried> => runOnBuild(test, built, builder, runner);
+  if (full === shown) return runOn(full);
+  if (test.visibility !== 'visible') {
+    const result = await runOn(full);
+    // The report's own list of errors is that of the shown build, so staff find these here.
+    return result.verdict === 'build-error' ? { ...result, notices: full.errors.map(visibleLog) } : result;
+  }
+  // A hidden file that spoils the whole build must not cost the points of the tests that do not use it.
+  if (!full.image) return runOn(shown);
+  const result = await runOn(full);
+  if (result.verdict === 'passed') return result;
+  const again = await runOn(shown);
+  if (again.verdict === result.verdict) return again;
+  const { verdict, seeds } = result;
+  return { verdict, seeds, reason: FAILS_DIFFERENTLY, hiddenDetails: result };
+}
+
+async function runOnBuild(test: Test, built: Built, builder: Builder | undefined, runner: TestRunner): Promise<Tried> {
+  const { image, kernel, borrowed } = built;
+  if (!image || !builder) return { verdict: 'build-error', reason: 'the submission did not build', seeds: [] };
+  const blame = (names: string[]): Tried | undefined => {
+    const name = names.find((each) => built.broken.includes(each));
+    return name === undefined
+      ? undefined
+      : { verdict: 'build-error', reason: visibleLog(`${name} did not build`), seeds: [] };
+  };
+  const blamed = blame(commandPaths(test).map(nameOfProgram));
+  if (blamed) return blamed;
+
+  const { pool, assignment } = runner;
+  const trial = { test, image, add: borrowed, target: builder.target.name };
+  const result = kernel
+    ? await trySeeds(test, runner, (seed) => pool.run({ ...trial, kernel, cpus: test.cpus ?? built.cpus, seed }))
+    : { ...(await pool.run(trial)), seeds: [] };
+  if (result.verdict !== 'wrong-output' || built.broken.length === 0) return result;
+  // A command may start a program that it names as an argument, and a script one that the test does not name at all.
+  return (
+    blame([...namesUsedBy(test, assignment), ...(result.output ?? '').split(/[\s|;&()]+/)].map(packedName)) ?? result
+  );
+}
+
+/** Tries the seeds in order, as many at once as there are threads, up to the first that fails. */
+async function trySeeds(
+  test: Test,
+  { pool, seed }: TestRunner,
+  run: (seed: number) => Promise<TrialResult>,
+): Promise<Tried> {
+  const seeds = seed === undefined ? Array.from({ length: test.seeds ?? 1 }, (_, i) => i) : [seed];
+  const results: TrialResult[] = [];
+  const firstFailure = (): number => results.findIndex(({ verdict }) => verdict !== 'passed');
+  while (results.length < seeds.length && firstFailure() < 0)
+    results.push(...(await settled(seeds.slice(results.length, results.length + pool.size).map(run))));
+  const last = firstFailure() < 0 ? seeds.length - 1 : firstFailure();
+  return { ...results[last], seeds: seeds.slice(0, last + 1) };
+}

@@ -1,0 +1,43 @@
+/** What the lines start with by which our own makefile reports. They are taken out of the log. */
+export const Mark = { programs: 'xv6-programs:', compiling: 'xv6-compiling:', made: 'xv6-made:' } as const;
+
+const MAX_LOG_CHARACTERS = 2 ** 18;
+const MAX_PATHS = 10_000;
+/** A recipe may leave its last line unfinished, so a mark need not start a line. */
+const MARKED = new RegExp(`(${Object.values(Mark).join('|')})(.*)\n`, 'g');
+/** A newer ld says this of every program of xv6, which would bury an error. */
+const LINKER_REMARKS = /^\S*ld: (warning: .*(RWX permissions|executable stack)|NOTE: This behaviour .*)\n/gm;
+
+/** Reads what make prints as it comes. It keeps the start of the text, and every mark however late it is. */
+export class MakeLog {
+  programs: string[] = [];
+  readonly made = new Set<string>();
+  private text = '';
+  private unfinishedLine = '';
+  private lastCompiled?: string;
+
+  constructor(private readonly onCompile?: (path: string) => void) {}
+
+  append(chunk: string): void {
+    const all = this.unfinishedLine + chunk;
+    const end = all.length > MAX_LOG_CHARACTERS ? all.length : all.lastIndexOf('\n') + 1;
+    this.unfinishedLine = all.slice(end);
+    this.keep(all.slice(0, end).replace(MARKED, (_, mark: string, value: string) => this.note(mark, value)));
+  }
+
+  finish(): string {
+    this.keep(this.unfinishedLine);
+    return this.text.replace(LINKER_REMARKS, '');
+  }
+
+  private keep(text: string): void {
+    this.text += text.slice(0, MAX_LOG_CHARACTERS - this.text.length);
+  }
+
+  private note(mark: string, value: string): string {
+    if (mark === Mark.programs) this.programs = value.match(/\S+/g) ?? [];
+    else if (mark === Mark.made && this.made.size < MAX_PATHS) this.made.add(value);
+    else if (mark === Mark.compiling && value !== this.lastCompiled) this.onCompile?.((this.lastCompiled = value));
+    return '';
+  }
+}
