@@ -1,11 +1,12 @@
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { linkSync, readFileSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { execa } from 'execa';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { ElfFile } from '../dist/elf/elf-file.js';
 import { PcBoard } from '../dist/emulator/machines/pc.js';
+import { mkfs } from '../dist/index.js';
 import { parseCommandLine } from '../dist/standin/command-line.js';
 import { SerialMachine } from '../dist/standin/serial-machine.js';
 import { tinyKernel } from './boot/tiny-kernel.js';
@@ -84,6 +85,44 @@ describe('xv6-qemu', () => {
     await next.prints(/kept\n/);
     next.type('\x01x');
     expect((await next.process).exitCode).toBe(0);
+  });
+
+  async function storing() {
+    const at = newTree();
+    const qemu = start(at, VIRT);
+    qemu.type('store mine\necho stored\n');
+    await qemu.prints(/\$ stored\n|\nstored\n/);
+    return { at, qemu };
+  }
+
+  it('keeps other commands from its disk under any name, and does not mind a touch', async () => {
+    const { at, qemu } = await storing();
+    await expect(mkfs({ image: at('fs.img') })).rejects.toThrow(`locked: xv6-qemu (process ${qemu.process.pid})`);
+    linkSync(at('fs.img'), at('link.img'));
+    if (process.platform === 'linux' && !/^v20\.[5-7]\./.test(process.version))
+      await expect(mkfs({ image: at('link.img') })).rejects.toThrow('locked: xv6-qemu');
+    utimesSync(at('fs.img'), 1, 1);
+    qemu.type('store more\noff 0\n');
+    expect((await qemu.process).exitCode).toBe(0);
+    expect(readFileSync(at('fs.img'), 'latin1')).toMatch(/^more/);
+  });
+
+  it("keeps the guest's disk under another name if its file was replaced", async () => {
+    const { at, qemu } = await storing();
+    writeFileSync(at('new'), 'theirs');
+    renameSync(at('new'), at('fs.img'));
+    qemu.type('\x01x');
+    expect(await qemu.process).toMatchObject({ exitCode: 2, all: expect.stringContaining('fs.guest-1.img') });
+    expect(readFileSync(at('fs.img'), 'latin1')).toBe('theirs');
+    expect(readFileSync(at('fs.guest-1.img'), 'latin1')).toMatch(/^mine/);
+  });
+
+  it.each(['store again\n', '\x01x'])('leaves a file alone that was overwritten in place, at %j', async (keys) => {
+    const { at, qemu } = await storing();
+    writeFileSync(at('fs.img'), Buffer.alloc(4096, 'theirs'));
+    qemu.type(keys);
+    expect(await qemu.process).toMatchObject({ exitCode: 2, all: expect.stringContaining('was overwritten') });
+    expect(readFileSync(at('fs.img'))).toEqual(Buffer.alloc(4096, 'theirs'));
   });
 
   it('keeps early keys from a kernel that is still booting', async () => {

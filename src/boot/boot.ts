@@ -90,14 +90,18 @@ async function bootBuiltIn(options: BootOptions, driver: Driver): Promise<GuestR
     const target = getTarget(options.target ?? (await targetOfPrograms(options.add ?? [])));
     return new BuiltInOperation(await defaultImage(target), target, options).run(driver);
   }
-  return ImageFile.use(image, async (file) => {
-    const { fs, target } = await file.mount(options);
+  const run = async (file: ImageFile): Promise<GuestResult> => {
+    const { fs, target } = await file.mount({ ...options, willWrite: save || Boolean(options.add?.length) });
     const operation = new BuiltInOperation(fs, target, options);
     const result = await operation.run(driver);
-    if (save && operation.diskIsSound) {
-      operation.additions.withdraw();
-      await file.save(fs.disk);
+    if (!save) return result;
+    if (!operation.diskIsSound) {
+      const damage = (result.outcome === 'panic' && result.reason) || 'the file system is damaged';
+      return { ...result, outcome: 'panic', reason: `${damage}; ${file.label} was not saved` };
     }
+    operation.additions.withdraw();
+    await file.save();
     return result;
-  });
+  };
+  return ImageFile.use(image, run, save ? 'boot' : undefined);
 }

@@ -56,7 +56,8 @@ export async function addToDisk(
   { save, layout, crashAfterWrites }: BootOptions,
 ): Promise<(() => void) | undefined> {
   const { bytes, fetch } = disk.lend();
-  const { fs } = mount(bytes, printable(disk.path), { ...(await findClues(disk.path, layout)), fetch });
+  const clues = await findClues(disk.path, layout);
+  const { fs } = mount(bytes, printable(disk.path), { ...clues, fetch, willWrite: true });
   const additions = new Additions(fs, operation.target);
   await operation.addFiles(additions);
   // Taking them off would replay the log, and the disk would no longer be as the crash left it.

@@ -34,7 +34,7 @@ export async function bootKernel(path: string, options: BootOptions, driver: Dri
     );
   }
 
-  const disk = image === undefined ? undefined : await PrivateDisk.open(image, MAX_IMAGE_BYTES);
+  const disk = image === undefined ? undefined : await PrivateDisk.open(image, MAX_IMAGE_BYTES, save);
   try {
     const target = options.target ? kernel.target : targetOfDisk(disk, kernel);
     const operation = new Operation(target, options, DEFAULT_TIMEOUT_SECONDS);
@@ -60,7 +60,7 @@ export async function bootKernel(path: string, options: BootOptions, driver: Dri
     const result = await WITH_MACHINE[hardware.engine](request, (machine) => operation.drive(machine, driver));
     if (disk && save) {
       withdraw?.();
-      await disk.saveAs(disk.path);
+      await disk.save();
     }
     return hardware.engine === 'builtin' && disk ? power.report(result, notice) : result;
   } finally {

@@ -1,6 +1,6 @@
 // Crash testing. A run is deterministic, so the disk after a cut at write N is the first disk plus the first N writes of
 // one run that was not cut. Only the reboots are run for each point.
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { FailureError, InputError, Xv6Error } from '../errors.js';
 import type { Problem } from '../fs/check/problems.js';
 import { MAX_IMAGE_BYTES } from '../fs/format.js';
@@ -55,7 +55,7 @@ export async function sweepCrashes(given: SweepOptions): Promise<SweepReport> {
       'Name a built tree, or a kernel and an image.',
     );
   // The copies are not in the tree, whose headers may be needed to read them.
-  const layout = options.layout ?? ((await findClues(image)).header ? dirname(image) : undefined);
+  const layout = options.layout ?? (await findClues(image)).tree;
   const [damage] = (await fsCheck({ image, layout })).problems;
   if (damage) {
     throw new FailureError(

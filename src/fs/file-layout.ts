@@ -1,15 +1,37 @@
 // Which file layout an image has. Only a file of more than 11 blocks reads differently in the two, so only such a file
 // can tell.
 import { InputError } from '../errors.js';
+import type { TargetName } from '../targets/index.js';
 import { Disk } from './disk.js';
 import { DIRECT_BLOCKS, FILE_LAYOUTS, type FileLayout, ROOT_INODE, withFileLayout } from './format.js';
 import { Inode, inodesInUse } from './inode.js';
 
+/** What a tree's fs.h says about its disk. */
+export interface DeclaredFormat {
+  readonly label: string;
+  /** It is missing if the inodes or the directories are not as we know them, or if `isOpen`. */
+  readonly layout?: FileLayout;
+  /** The targets whose disk fits the declarations. It is missing if the format is `unknown` or `isOpen`. */
+  readonly targets?: readonly TargetName[];
+  /** The first declaration that fits no format of ours. */
+  readonly unknown?: string;
+  /** Whether the format depends on a macro that the header does not define. */
+  readonly isOpen?: boolean;
+}
+
+const USE_OWN_TOOLS = "Use the tree's own mkfs and kernel, which xv6 boot can run.";
+
+/** The image may well be sound, but we could misread it, or harm it with a write. */
+export class UnknownFormatError extends InputError {
+  constructor(label: string, difference: string) {
+    super(`${label} is not an xv6 file system in a known format: ${difference}`, `It is unchanged. ${USE_OWN_TOOLS}`);
+  }
+}
+
 /** What is known from outside the image. */
 export interface LayoutClues {
   readonly asked?: FileLayout;
-  /** A tree's fs.h. It has no `layout` if it declares one that we do not know. */
-  readonly header?: { readonly label: string; readonly declares: string; readonly layout?: FileLayout };
+  readonly header?: DeclaredFormat;
 }
 
 export interface Recognised {
@@ -28,12 +50,15 @@ interface Reading {
   readonly isWhole: boolean;
 }
 
-export function declaredLayout({ asked, header }: LayoutClues): FileLayout | undefined {
-  if (asked || !header || header.layout) return asked ?? header?.layout;
-  throw new InputError(
-    `${header.label} declares ${header.declares}, which is neither the standard layout of an inode nor the big-file one`,
-    `Use the tree's own mkfs and kernel. If the image is not that tree's: ${ASK}`,
+export const unknownDeclaration = ({ label, unknown }: DeclaredFormat): InputError =>
+  new InputError(
+    `${label} declares ${unknown}, which is not a known disk format`,
+    `${USE_OWN_TOOLS} If the image is not that tree's: ${ASK}`,
   );
+
+export function declaredLayout({ asked, header }: LayoutClues): FileLayout | undefined {
+  if (!asked && header?.unknown && !header.layout) throw unknownDeclaration(header);
+  return asked ?? header?.layout;
 }
 
 /** Refuses an image whose files could be misread. */
@@ -74,6 +99,9 @@ export function recogniseLayout(raw: Disk, label: string, clues: LayoutClues): R
 /** In blocks. The original mkfs can leave the root's last block out. */
 const lengthOf = (inode: Inode): number =>
   Math.ceil(inode.claimedSize / inode.disk.blockBytes) - Number(inode.number === ROOT_INODE);
+
+/** Whether a file has all its blocks, and no more, in the layout of its disk. */
+export const readsWhole = (inode: Inode): boolean => read(inode).isWhole;
 
 function read(inode: Inode): Reading {
   const length = lengthOf(inode);

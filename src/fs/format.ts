@@ -10,6 +10,8 @@ import type { DiskFormat } from '../targets/index.js';
 
 export const ROOT_INODE = 1;
 export const InodeType = { free: 0, directory: 1, file: 2, device: 3 } as const;
+/** Courses number the types that they add, such as the symbolic link, from 4 up. */
+export const LAST_COURSE_TYPE = 15;
 
 /** Byte offsets in an inode: four 16-bit fields, the 32-bit size in bytes, then 32-bit block numbers. */
 export const INODE = { type: 0, major: 2, minor: 4, links: 6, size: 8, blocks: 12, bytes: 64 } as const;

@@ -3,10 +3,12 @@ import { hasElfMagic } from '../elf/format.js';
 import { ANY_TARGET, getTarget, type Target, TARGETS, type TargetName } from '../targets/index.js';
 import { counted, grouped } from '../text.js';
 import { DamagedImageError, Disk, type Fetch } from './disk.js';
-import { type LayoutClues, type Recognised, recogniseLayout } from './file-layout.js';
+import { type LayoutClues, type Recognised, recogniseLayout, UnknownFormatError } from './file-layout.js';
 import { FileSystem } from './file-system.js';
 import { HEAD_BYTES, type Layout, readSuperblock } from './format.js';
 import { replayLog } from './log.js';
+import { requireKnownDeclaration, requireKnownTables, requireReadable, requireWritable } from './unknown/index.js';
+import { otherSuperblock } from './unknown/superblock.js';
 
 /** The target whose superblock an image has. */
 export const targetOfImage = (image: Uint8Array): Target | undefined =>
@@ -16,6 +18,8 @@ export interface MountOptions extends LayoutClues {
   /** Overrides the kernel that goes with the disk's format, which is always read from the superblock. */
   readonly target?: TargetName;
   readonly fetch?: Fetch;
+  /** Whether the disk will be changed, for which all of its format must be known. Reading needs less. */
+  readonly willWrite?: boolean;
 }
 
 export interface Mounted extends Omit<Recognised, 'disk'> {
@@ -26,10 +30,12 @@ export interface Mounted extends Omit<Recognised, 'disk'> {
 }
 
 /** The superblock of a whole image; `label` names it in errors. */
-export function readImage(image: Uint8Array, label: string): { layout: Layout; target: Target } {
+export function readImage(image: Uint8Array, label: string, fetch?: Fetch): { layout: Layout; target: Target } {
   const target = targetOfImage(image);
   const layout = target && readSuperblock(image, target.disk);
   if (!layout) {
+    const other = otherSuperblock(image, fetch);
+    if (other) throw new UnknownFormatError(label, other);
     throw hasElfMagic(image)
       ? new InputError(`${label} is an ELF file, not a file system image`, 'Run a program with xv6 run.')
       : new InputError(
@@ -50,10 +56,13 @@ export function readImage(image: Uint8Array, label: string): { layout: Layout; t
 /** Opens an image in place. */
 export function mount(image: Uint8Array, label: string, options: MountOptions = {}): Mounted {
   options.fetch?.(0, HEAD_BYTES);
-  const { layout, target } = readImage(image, label);
+  if (options.willWrite) requireKnownDeclaration(options);
+  const { layout, target } = readImage(image, label, options.fetch);
   const raw = new Disk(image, layout, options.fetch);
+  (options.willWrite ? requireWritable : requireReadable)(raw, label);
   const replayed = replayLog(raw);
   const { disk, ...recognised } = recogniseLayout(raw, label, options);
+  if (!options.willWrite) requireKnownTables(raw, label);
   const fs = new FileSystem(disk);
   if (!fs.root.isDirectory || fs.root.links < 1) throw new DamagedImageError('inode 1 is not the root directory');
   return { ...recognised, fs, replayed, target: options.target ? getTarget(options.target) : target };

@@ -2,8 +2,9 @@ import { type FileHandle, open } from 'node:fs/promises';
 import { padded, roundUp } from '../bytes.js';
 import type { Fetch } from '../fs/disk.js';
 import { fileError, readAt, reading, readInput, sizeOfFile } from './files.js';
+import type { LockedFile } from './locked-file.js';
 
-const CHUNK_BYTES = 0x10000;
+export const CHUNK_BYTES = 0x10000;
 /** A file up to this size is read at once, so that rebuilding it does not disturb a boot. */
 const MAX_EAGER_BYTES = 16 * 2 ** 20;
 const ZEROS = new Uint8Array(CHUNK_BYTES);
@@ -20,7 +21,7 @@ export class FileMirror {
     readonly path: string,
     readonly bytes: Uint8Array,
     readonly fileBytes: number,
-    private readonly file?: FileHandle,
+    private file?: FileHandle,
   ) {
     this.isFetched = new Uint8Array(Math.ceil(bytes.length / CHUNK_BYTES)).fill(Number(!file));
     if (!file) return;
@@ -41,9 +42,28 @@ export class FileMirror {
     return new FileMirror(path, padded(contents, unit), contents.length);
   }
 
-  *fetchedChunks(): Generator<Chunk> {
-    for (const [index, isFetched] of this.isFetched.entries())
-      if (isFetched) yield [index * CHUNK_BYTES, this.chunk(index)];
+  /** Reads all that is not yet fetched and closes the file, so that later changes to it do not show. Zeros take no memory. */
+  async detach(): Promise<void> {
+    if (!this.file) return;
+    try {
+      for (const [offset, chunk] of this.allChunks()) {
+        if (isBlank(chunk)) continue;
+        this.bytes.set(chunk, offset);
+        this.isFetched[offset / CHUNK_BYTES] = 1;
+      }
+    } finally {
+      await this.close();
+      this.file = undefined;
+    }
+  }
+
+  /** Replaces the file, whose lock the caller has held since before `open`. Windows cannot rename over an open file. */
+  async saveAndClose(locked: LockedFile | undefined): Promise<void> {
+    if (!locked) throw new Error(`${this.path} was not opened for writing`);
+    await locked.replace(async (file) => {
+      await writeChunks(file, this.allChunks(), this.bytes.length);
+      await this.close();
+    });
   }
 
   /** It fetches none. Each is valid until the next. */
@@ -66,6 +86,7 @@ export class FileMirror {
   private read(index: number, into: Uint8Array): Uint8Array {
     try {
       if (this.file) readAt(this.file.fd, into, index * CHUNK_BYTES);
+      else into.fill(0);
       return into;
     } catch (error) {
       throw fileError('read', this.path, error);

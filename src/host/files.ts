@@ -1,30 +1,14 @@
 import { readSync } from 'node:fs';
-import { chmod, type FileHandle, mkdir, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
+import { type FileHandle, mkdir, open, stat, writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { concat } from '../bytes.js';
-import { HostError, InputError, Xv6Error } from '../errors.js';
+import { InputError } from '../errors.js';
 import { grouped, printable } from '../text.js';
+import { errorCode, fileError, reading } from './file-errors.js';
+import type { Fill } from './locked-file.js';
+import type { Writer } from './path-lock.js';
 
-const CAUSES: Record<string, [cause: string, remedy: string]> = {
-  ENOENT: ['no such file or folder', 'Check the path.'],
-  ENOTDIR: ['part of the path is not a folder', 'Check the path.'],
-  EISDIR: ['it is a folder', 'Name a file.'],
-  EEXIST: ['a file is in the way', 'Choose another path.'],
-  EACCES: ['permission denied', 'Check its permissions, or choose another path.'],
-  ELOOP: ['its symbolic links form a loop', 'Remove the link.'],
-};
-
-export function fileError(action: string, path: string, error: unknown): Xv6Error {
-  const { code = '', message } = error as NodeJS.ErrnoException;
-  const failed = `cannot ${action} ${printable(path)}`;
-  if (code === 'ENOSPC') return new HostError(`${failed}: the disk is full`, 'Free some space, and try again.');
-  const [cause, remedy] = CAUSES[code] ?? [message, 'Check the path and its permissions.'];
-  return new InputError(`${failed}: ${cause}`, remedy);
-}
-
-/** Turns a failure of the host's file system into our own error. */
-export const reading = <T>(path: string, work: Promise<T>): Promise<T> =>
-  work.catch((error: unknown) => Promise.reject(fileError('read', path, error)));
+export { fileError, reading };
 
 /** Reads a file, a pipe or a device, and gives up at `maxBytes`, so that an endless one cannot hang us. */
 export async function readInput(path: string, maxBytes: number): Promise<Uint8Array> {
@@ -53,13 +37,15 @@ export interface WriteOptions {
   /** Extends the file with zeros, which most hosts store without using space. */
   readonly length?: number;
   readonly mode?: number;
+  /** Who holds the file's lock, for the messages of those who find it taken. */
+  readonly writer?: Writer;
 }
 
 /** Writes beside the file and renames, so that it is either the old one or the new one, whole. */
 export async function writeAtomically(
   path: string,
   contents: Uint8Array | string,
-  { length, mode }: WriteOptions = {},
+  { length, mode, writer }: WriteOptions = {},
 ): Promise<void> {
   // A rename would replace a device such as /dev/stdout, not write to it.
   if ((await stat(path).catch(() => undefined))?.isFile() === false) {
@@ -72,34 +58,14 @@ export async function writeAtomically(
     await file.writeFile(contents);
     if (length !== undefined) await file.truncate(length);
   };
-  return replaceFile(path, fill, mode);
+  return replaceFile(path, fill, mode, writer);
 }
 
-/** Has `fill` write a new file, which then takes the place of a plain one. */
-export async function replaceFile(
-  path: string,
-  fill: (file: FileHandle) => Promise<void>,
-  mode?: number,
-): Promise<void> {
-  const destination = await realpath(path).catch(() => path);
-  const old = await stat(destination).catch(() => undefined);
-  if (old && !old.isFile())
-    throw new InputError(`cannot write ${printable(path)}: it is not a plain file`, 'Name a file.');
-  const temporary = join(
-    dirname(destination),
-    `.${basename(destination).slice(0, 64)}.${process.pid}.${temporaries++}.tmp`,
-  );
-  try {
-    const file = await open(temporary, 'w', mode);
-    await fill(file).finally(() => file.close());
-    if (old) await chmod(temporary, old.mode);
-    await rename(temporary, destination);
-  } catch (error) {
-    await rm(temporary, { force: true }).catch(() => undefined);
-    throw error instanceof Xv6Error ? error : fileError('write', path, error);
-  }
+/** Has `fill` write a new file, which then takes the place of a plain one. Any path may be an image, so it is locked. */
+export async function replaceFile(path: string, fill: Fill, mode?: number, writer: Writer = 'other'): Promise<void> {
+  const { LockedFile } = await import('./locked-file.js');
+  return LockedFile.use(path, writer, (file) => file.replace(fill, mode));
 }
-let temporaries = 0;
 
 /** Fills `into` from a position in a file, with zeros past the file's end. A short read is not taken for the end. */
 export function readAt(descriptor: number, into: Uint8Array, position: number): void {
@@ -110,8 +76,20 @@ export function readAt(descriptor: number, into: Uint8Array, position: number): 
   }
 }
 
-export async function makeFolder(path: string): Promise<void> {
-  await mkdir(path, { recursive: true }).catch((error: unknown) => Promise.reject(fileError('create', path, error)));
+/** Makes a folder and those above it. */
+export const makeFolder = (path: string): Promise<void> =>
+  makeEachFolder(path).catch((error: unknown) => Promise.reject(fileError('create', path, error)));
+
+/** Node's recursive mkdir reports most failures as ENOENT, a read-only or full disk among them. */
+async function makeEachFolder(path: string, mayLackParent = true): Promise<void> {
+  try {
+    await mkdir(path);
+  } catch (error) {
+    if (await isFolder(path)) return;
+    if (errorCode(error) !== 'ENOENT' || !mayLackParent || dirname(path) === path) throw error;
+    await makeEachFolder(dirname(path));
+    await makeEachFolder(path, false);
+  }
 }
 
 export const isFolder = async (path: string): Promise<boolean> =>

@@ -1,11 +1,12 @@
-import type { Disk, Fetch } from '../fs/disk.js';
+import { stat } from 'node:fs/promises';
+import type { Fetch } from '../fs/disk.js';
 import { HEAD_BYTES, MAX_IMAGE_BYTES } from '../fs/format.js';
-import { eachPointer } from '../fs/inode.js';
-import { mount, type Mounted } from '../fs/mount.js';
-import type { TargetName } from '../targets/index.js';
+import { mount, type Mounted, type MountOptions } from '../fs/mount.js';
 import { printable } from '../text.js';
-import { FileMirror, writeChunks } from './file-mirror.js';
-import { replaceFile } from './files.js';
+import { FileMirror } from './file-mirror.js';
+import { reading } from './files.js';
+import { LockedFile } from './locked-file.js';
+import { isMachine, type Writer } from './path-lock.js';
 import { findClues, type LayoutOption } from './tree-headers.js';
 
 /** The file of a file system. Of a large one, `bytes` holds only what has been fetched. */
@@ -15,39 +16,60 @@ export class ImageFile {
   readonly bytes: Uint8Array;
   readonly fetch?: Fetch;
 
-  private constructor(private readonly mirror: FileMirror) {
+  private constructor(
+    private readonly mirror: FileMirror,
+    private readonly locked?: LockedFile,
+  ) {
     ({ path: this.path, bytes: this.bytes, fetch: this.fetch } = mirror);
     this.label = printable(this.path);
     this.fetch?.(0, HEAD_BYTES);
   }
 
-  /** Has the image for as long as `work` takes. */
-  static async use<T>(path: string, work: (image: ImageFile) => T | Promise<T>): Promise<T> {
-    const mirror = await FileMirror.open(path, MAX_IMAGE_BYTES);
+  /** Opens the image, runs `work`, and closes the image. A `writer` holds its lock meanwhile, and may `save` it. */
+  static async use<T>(path: string, work: (image: ImageFile) => T | Promise<T>, writer?: Writer): Promise<T> {
+    const { mirror, locked } = await openImage(path, MAX_IMAGE_BYTES, 1, writer);
     try {
-      return await work(new ImageFile(mirror));
+      return await work(new ImageFile(mirror, locked));
     } finally {
+      locked?.release();
       await mirror.close();
     }
   }
 
-  async mount({ layout, target }: LayoutOption & { target?: TargetName }): Promise<Mounted> {
-    return mount(this.bytes, this.label, { ...(await findClues(this.path, layout)), target, fetch: this.fetch });
+  async mount({
+    layout,
+    target,
+    willWrite,
+  }: LayoutOption & Pick<MountOptions, 'target' | 'willWrite'>): Promise<Mounted> {
+    const clues = await findClues(this.path, layout);
+    return mount(this.bytes, this.label, { ...clues, target, willWrite, fetch: this.fetch });
   }
 
-  /** Writes it by rename, unless `approve` throws just before. Free blocks that were never read become zeros. */
-  save(disk: Disk, approve?: () => Promise<void>): Promise<void> {
-    if (this.fetch) fetchAllInUse(disk);
-    return replaceFile(this.path, async (file) => {
-      await writeChunks(file, this.mirror.fetchedChunks(), this.bytes.length);
-      await approve?.();
-    });
+  /** Replaces the file with `bytes`. Every byte that was not changed there is kept, in use or not. */
+  save(): Promise<void> {
+    return this.mirror.saveAndClose(this.locked);
   }
 }
 
-/** The bitmap may be wrong, so the inodes are asked too. Whatever follows the file system is kept. */
-function fetchAllInUse(disk: Disk): void {
-  disk.eachUsed(0, (block) => disk.offsetOf(block));
-  eachPointer(disk, ({ block }) => disk.offsetOf(block));
-  disk.fetch?.(disk.layout.blocks * disk.blockBytes, disk.bytes.length);
+/** Opens an image, under its lock if there is a `writer`. The caller must close the one and release the other. */
+export async function openImage(
+  path: string,
+  maxBytes: number,
+  unit: number,
+  writer?: Writer,
+): Promise<{ mirror: FileMirror; locked?: LockedFile }> {
+  if (!writer) return { mirror: await FileMirror.open(path, maxBytes, unit) };
+  await reading(path, stat(path));
+  const locked = await LockedFile.acquire(path, writer);
+  try {
+    // A machine's user must hear now that nothing can be saved, and not after the work is done.
+    if (isMachine(writer)) locked.checkWritable();
+    const mirror = await FileMirror.open(path, maxBytes, unit);
+    // The guest's disk must stay whole even if another program overwrites the file.
+    if (isMachine(writer)) await mirror.detach();
+    return { mirror, locked };
+  } catch (error) {
+    locked.release();
+    throw error;
+  }
 }

@@ -1,6 +1,8 @@
 import { type Drive, SECTOR_BYTES } from '../emulator/machines/board.js';
 import { FileMirror, writeChunks } from './file-mirror.js';
 import { replaceFile } from './files.js';
+import { openImage } from './image-file.js';
+import type { LockedFile } from './locked-file.js';
 
 /** One boot's view of an image file. The file is read as it is needed, and is never written in place. */
 export class PrivateDisk implements Drive {
@@ -11,16 +13,20 @@ export class PrivateDisk implements Drive {
   /** Whether it is still just a view of its file. */
   isUntouched: boolean;
 
-  private constructor(private readonly mirror: FileMirror) {
+  private constructor(
+    private readonly mirror: FileMirror,
+    private readonly locked?: LockedFile,
+  ) {
     this.path = mirror.path;
     this.byteLength = mirror.bytes.length;
     this.fileBytes = mirror.fileBytes;
     this.isUntouched = mirror.fetch !== undefined;
   }
 
-  /** The caller must `close` it. */
-  static async open(path: string, maxBytes: number): Promise<PrivateDisk> {
-    return new PrivateDisk(await FileMirror.open(path, maxBytes, SECTOR_BYTES));
+  /** The caller must `close` it. If it `willSave`, it holds the file's lock until then. */
+  static async open(path: string, maxBytes: number, willSave = false): Promise<PrivateDisk> {
+    const { mirror, locked } = await openImage(path, maxBytes, SECTOR_BYTES, willSave ? 'boot' : undefined);
+    return new PrivateDisk(mirror, locked);
   }
 
   read(offset: number, into: Uint8Array): void {
@@ -55,7 +61,13 @@ export class PrivateDisk implements Drive {
     return replaceFile(path, (file) => writeChunks(file, this.mirror.allChunks(), this.byteLength));
   }
 
+  /** Replaces its own file. If another program has changed that, it throws, and keeps the disk under another name. */
+  save(): Promise<void> {
+    return this.mirror.saveAndClose(this.locked);
+  }
+
   close(): Promise<void> {
+    this.locked?.release();
     return this.mirror.close();
   }
 

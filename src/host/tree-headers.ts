@@ -1,9 +1,12 @@
-// What a course's headers say about its disk.
+// Finds the headers in which a course's tree describes its disk.
+import { realpath } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { InputError } from '../errors.js';
 import type { LayoutClues } from '../fs/file-layout.js';
-import { DIRECT_BLOCKS, FILE_LAYOUTS, INODE_SLOTS } from '../fs/format.js';
+import { FILE_LAYOUTS } from '../fs/format.js';
 import { markedEncoding, printable } from '../text.js';
+import { CHeader } from './c-header.js';
+import { declaredFormat } from './declared-format.js';
 import { readInput, sizeOfFile } from './files.js';
 
 export interface LayoutOption {
@@ -15,56 +18,56 @@ export interface LayoutOption {
 }
 
 export interface TreeClues extends LayoutClues {
+  /** The folder of the tree that `header` is from. */
+  readonly tree?: string;
   /** The inode types in the tree's stat.h. */
   readonly declaredTypes: readonly number[];
 }
 
 const MAX_HEADER_BYTES = 2 ** 20;
+const HEADER_FOLDERS = ['kernel', '.', 'include', 'kernel/include'];
 
 export async function findClues(image: string, layout?: string): Promise<TreeClues> {
   const asked = FILE_LAYOUTS.find((name) => name === layout);
   const named = asked ? undefined : layout;
-  const tree = named ?? dirname(image);
-  const [fs, stat] = await Promise.all([readHeader(tree, 'fs.h'), readHeader(tree, 'stat.h')]);
-  const header = fs && inodeIn(fs.text, fs.path);
+  let tree = named ?? dirname(image);
+  let header = await readFormat(tree);
   if (named !== undefined && !header) {
     throw new InputError(
       `--layout cannot be ${printable(named) || 'empty'}`,
-      `Give ${FILE_LAYOUTS.join(', ')}, or the folder of a tree whose fs.h defines NDIRECT as a number.`,
+      `Give ${FILE_LAYOUTS.join(', ')}, or the folder of a tree whose fs.h defines NDIRECT.`,
     );
   }
-  const declaredTypes = stat ? definitions(stat.text, 'T_\\w+') : [];
-  return { asked, header, declaredTypes };
+  if (!header) {
+    // The image may be a link into its tree.
+    const home = dirname(await realpath(image).catch(() => image));
+    if ((header = await readFormat(home))) tree = home;
+  }
+  const stat = await readHeader(tree, 'stat.h');
+  const declaredTypes = (CHeader.configurations(stat?.text ?? '') ?? []).flatMap((each) =>
+    each.macroNames.filter((name) => name.startsWith('T_')).flatMap((name) => each.evaluate(name) ?? []),
+  );
+  return { asked, header, tree: header && tree, declaredTypes };
 }
 
-/** Without its comments. */
+async function readFormat(tree: string): Promise<LayoutClues['header']> {
+  const fs = await readHeader(tree, 'fs.h');
+  if (!fs) return undefined;
+  const isComplete = ['BSIZE', 'NDIRECT', 'DIRSIZ'].every((name) =>
+    new RegExp(`define\\s+${name}\\s+\\d`).test(fs.text),
+  );
+  // Some trees keep these constants in param.h, which their sources include first.
+  const param = isComplete ? undefined : await readHeader(tree, 'param.h');
+  const format = declaredFormat(`${param?.text ?? ''}\n${fs.text}`);
+  return format && { ...format, label: printable(fs.path) };
+}
+
 async function readHeader(tree: string, name: string): Promise<{ path: string; text: string } | undefined> {
-  for (const path of [join(tree, 'kernel', name), join(tree, name)]) {
-    const size = await sizeOfFile(path);
-    if (size === 0 || size > MAX_HEADER_BYTES) continue;
+  for (const path of HEADER_FOLDERS.map((folder) => join(tree, folder, name))) {
+    if ((await sizeOfFile(path)) === 0) continue;
     const bytes = await readInput(path, MAX_HEADER_BYTES);
-    const text = new TextDecoder(markedEncoding(bytes)).decode(bytes);
-    return { path, text: text.replace(/\/\/.*|\/\*[^]*?(?:\*\/|$)/g, ' ') };
+    // Dropping the NULs reads the ASCII of a UTF-16 file that has no byte-order mark.
+    return { path, text: new TextDecoder(markedEncoding(bytes)).decode(bytes).replaceAll('\0', '') };
   }
   return undefined;
-}
-
-/** The values of the macros whose names match, where they are plain numbers. */
-function definitions(text: string, name: string): number[] {
-  const pattern = new RegExp(`^[ \\t]*#[ \\t]*define[ \\t]+${name}[ \\t(]+(0x[\\da-f]+|\\d+)u?[ \\t)]*$`, 'gim');
-  return [...text.matchAll(pattern)].map(([, value]) => Number(value));
-}
-
-/** Undefined if the header leaves it open, as when an #ifdef chooses NDIRECT. */
-function inodeIn(text: string, path: string): LayoutClues['header'] {
-  const [direct, ...others] = new Set(definitions(text, 'NDIRECT'));
-  if (direct === undefined || others.length > 0) return undefined;
-  const terms = /\baddrs\s*\[([^\]]{1,80})\]/.exec(text)?.[1].split('+');
-  const slots = terms?.reduce((sum, term) => sum + (term.trim() === 'NDIRECT' ? direct : Number(term)), 0);
-  const isKnown = !slots || slots === INODE_SLOTS;
-  return {
-    label: printable(path),
-    declares: `NDIRECT ${direct}${slots ? ` and addrs[${slots}]` : ''}`,
-    layout: FILE_LAYOUTS.find((name) => isKnown && DIRECT_BLOCKS[name] === direct),
-  };
 }

@@ -4,8 +4,7 @@ import type { FileLayout } from '../fs/format.js';
 import { ImageFile } from '../host/image-file.js';
 import { findClues } from '../host/tree-headers.js';
 import type { TargetName } from '../targets/index.js';
-import { unchangedSince } from './edit.js';
-import { type ImageOptions, stampOf } from './open.js';
+import type { ImageOptions } from './open.js';
 
 export interface CheckReport {
   image: string;
@@ -24,17 +23,17 @@ export interface CheckReport {
 
 export async function fsCheck(options: ImageOptions & { repair?: boolean }): Promise<CheckReport> {
   const { image } = options;
-  const stamp = await stampOf(image);
-  return ImageFile.use(image, async (file) => {
+  const check = async (file: ImageFile): Promise<CheckReport> => {
     const clues = { ...(await findClues(image, options.layout)), fetch: file.fetch };
     const verdict = checkImage(file.bytes, file.label, clues);
     const { disk, problems, unlisted, unknownTypes } = verdict;
     const repaired = options.repair === true && problems.length > 0;
     if (repaired) {
       repairDisk(disk, clues);
-      await file.save(disk, unchangedSince(image, stamp));
+      await file.save();
     }
     const found = { target: verdict.target.name, layout: verdict.fileLayout, logBlocksApplied: verdict.replayed };
     return { image, ...found, problems, unlisted, unknownTypes, repaired };
-  });
+  };
+  return ImageFile.use(image, check, options.repair ? 'fs' : undefined);
 }

@@ -15,7 +15,7 @@ import { store } from '../mkfs/store.js';
 import { Tally } from '../mkfs/tally.js';
 import type { Target } from '../targets/index.js';
 import { counted, printable } from '../text.js';
-import { existing, type ImageOptions, kindOf, namesOf, pathOf, stampOf } from './open.js';
+import { existing, type ImageOptions, kindOf, namesOf, pathOf } from './open.js';
 
 export interface EditReport {
   image: string;
@@ -33,12 +33,6 @@ export interface PutOptions extends ImageOptions {
   path?: string;
   strip?: boolean;
 }
-
-/** Refuses to replace a file that someone else has written since `stamp` was taken. */
-export const unchangedSince = (image: string, stamp: string | undefined) => async (): Promise<void> => {
-  if ((await stampOf(image)) !== stamp)
-    throw new InputError(`${printable(image)} was changed by another program meanwhile`, 'Run the command again.');
-};
 
 class Editor {
   readonly changed: string[] = [];
@@ -86,8 +80,7 @@ class Editor {
 
 async function edit(options: ImageOptions, change: (editor: Editor) => void | Promise<void>): Promise<EditReport> {
   const { image } = options;
-  const stamp = await stampOf(image);
-  return ImageFile.use(image, async (file) => {
+  const apply = async (file: ImageFile): Promise<EditReport> => {
     const clues = await findClues(image, options.layout);
     const { disk, target, problems, layoutFrom } = checkImage(file.bytes, file.label, { ...clues, fetch: file.fetch });
     const damage = problems.find((problem) => !isWaste(problem));
@@ -101,7 +94,7 @@ async function edit(options: ImageOptions, change: (editor: Editor) => void | Pr
     const editor = new Editor(fs, target);
     await change(editor);
     const { changed, largestWritten } = editor;
-    if (changed.length > 0) await file.save(disk, unchangedSince(image, stamp));
+    if (changed.length > 0) await file.save();
 
     const isGuess = layoutFrom === 'assumed' && largestWritten > SHARED_BLOCKS * disk.blockBytes;
     const warnings = isGuess
@@ -110,7 +103,8 @@ async function edit(options: ImageOptions, change: (editor: Editor) => void | Pr
         ]
       : [];
     return { image, changed, freeBlocks: disk.countFree(), freeInodes: fs.countFreeInodes(), warnings };
-  });
+  };
+  return ImageFile.use(image, apply, 'fs');
 }
 
 /** Copies a file or a folder in, as cp -r would. A name that comes from the host loses a leading "_", as in mkfs. */

@@ -42,13 +42,13 @@ export function existing(fs: FileSystem, path: string): Named {
   return { names, inode };
 }
 
-/** Something that changes when a file is written or replaced. */
-export async function stampOf(path: string): Promise<string | undefined> {
+/** Two names of one file give the same text. */
+async function identityOf(path: string): Promise<string | undefined> {
   const stats = await stat(path, { bigint: true }).catch(() => undefined);
-  return stats && `${stats.dev} ${stats.ino} ${stats.mtimeNs}`;
+  return stats && `${stats.dev} ${stats.ino}`;
 }
 
 export async function refuseToOverwrite(image: string, path: string): Promise<void> {
-  if ((await stampOf(path)) === (await stampOf(image)))
+  if ((await identityOf(path)) === (await identityOf(image)))
     throw new InputError(`${printable(path)} is the image itself, and would be overwritten`, 'Choose another path.');
 }

@@ -4,6 +4,7 @@ import { basename, join, resolve } from 'node:path';
 import { targetOfElf } from '../elf/target-mark.js';
 import { InputError } from '../errors.js';
 import { reading, readInput, sizeOfFile } from '../host/files.js';
+import { isLockFile } from '../host/path-lock.js';
 import { shippedPrograms } from '../host/userland.js';
 import type { Target, TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
@@ -26,7 +27,7 @@ export async function userlandEntries(target: Target): Promise<Entry[]> {
 
 /**
  * A file under its base name, or a folder as a directory of that name, in the order of its names' bytes.
- * As with cp, `dir/.` stands for what is in the folder. Inside folders, the file `skipped` is left out.
+ * As with cp, `dir/.` stands for what is in the folder. Inside folders, the file `skipped` and our locks are left out.
  */
 export async function* hostEntries(path: string, skipped?: string): AsyncGenerator<Entry> {
   const stats = await reading(path, stat(path));
@@ -45,7 +46,7 @@ async function* folderEntries(
   const children = await reading(folder, readdir(folder));
   for (const child of children.sort((a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b)))) {
     const path = join(folder, child);
-    if (resolve(path) === skipped) continue;
+    if (resolve(path) === skipped || isLockFile(path)) continue;
     const stats = await reading(path, stat(path));
     if (stats.isFile()) {
       yield {

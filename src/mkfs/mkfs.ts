@@ -1,12 +1,13 @@
 import { createReadStream } from 'node:fs';
 import { InputError } from '../errors.js';
-import { declaredLayout } from '../fs/file-layout.js';
+import { declaredLayout, type LayoutClues } from '../fs/file-layout.js';
 import type { FileLayout } from '../fs/format.js';
 import { targetOfImage } from '../fs/mount.js';
+import { requireKnownDeclaration } from '../fs/unknown/index.js';
 import { sizeOfFile, writeAtomically } from '../host/files.js';
 import { ImageFile } from '../host/image-file.js';
 import { findClues, type LayoutOption } from '../host/tree-headers.js';
-import { getTarget, type TargetName } from '../targets/index.js';
+import { getTarget, type Target, type TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import type { Entry } from './entry.js';
 import { hostEntries, targetOfPrograms, userlandEntries } from './host-entries.js';
@@ -19,7 +20,7 @@ export interface MkfsOptions extends LayoutOption {
   /** Where to write. Default: fs.img. */
   image?: string;
   inputs?: readonly MkfsInput[];
-  /** Default: the target that the programs among the inputs were built for, or x86. */
+  /** Default: the target that the programs among the inputs were built for, or that of the tree's fs.h, or x86. */
   target?: TargetName;
   /** Add our init, sh and tools. Default: only if there are no inputs. */
   userland?: boolean;
@@ -51,21 +52,24 @@ const isArchive = (input: MkfsInput): boolean => typeof input !== 'string' || /\
 export async function mkfs(options: MkfsOptions = {}): Promise<MkfsReport> {
   const { image = 'fs.img', inputs = [], size, inodes, logBlocks, strip } = options;
   await refuseToOverwriteOtherFiles(image);
-  const target = getTarget(
-    options.target ?? (await targetOfPrograms(inputs.filter((input) => !isArchive(input)).map(String))),
-  );
+  const clues = await findClues(image, options.layout);
+  requireKnownDeclaration(clues);
+  const target = await chooseTarget(options, clues);
 
   async function* entries(): AsyncGenerator<Entry> {
     if (options.userland ?? inputs.length === 0) yield* await userlandEntries(target);
     for (const input of inputs) yield* entriesOf(input, image);
   }
-  const fileLayout = declaredLayout(await findClues(image, options.layout)) ?? 'standard';
+  const fileLayout = declaredLayout(clues) ?? 'standard';
   const asked = { blocks: size, inodes, logBlocks, strip, fileLayout };
   const { fs, entries: count, warnings } = await pack(entries(), target, asked);
 
   const { bytes, layout, blockBytes } = fs.disk;
   const freeBlocks = fs.disk.countFree();
-  await writeAtomically(image, bytes.subarray(0, (layout.blocks - freeBlocks) * blockBytes), { length: bytes.length });
+  await writeAtomically(image, bytes.subarray(0, (layout.blocks - freeBlocks) * blockBytes), {
+    length: bytes.length,
+    writer: 'mkfs',
+  });
   const freeInodes = fs.countFreeInodes();
   return {
     image,
@@ -79,6 +83,28 @@ export async function mkfs(options: MkfsOptions = {}): Promise<MkfsReport> {
     freeInodes,
     warnings,
   };
+}
+
+/** The image must have the format that the tree's fs.h declares, unless --layout names a layout in its place. */
+async function chooseTarget({ target, inputs = [] }: MkfsOptions, { asked, header }: LayoutClues): Promise<Target> {
+  const wanted = target ?? (await targetOfPrograms(inputs.filter((input) => !isArchive(input)).map(String)));
+  if (asked || !header) return getTarget(wanted);
+  const { label, targets } = header;
+  if (!targets) {
+    throw new InputError(
+      `${label} leaves the format of the disk to an #if`,
+      'Say which it is, with --layout standard or --layout big-file.',
+    );
+  }
+  const usual = getTarget(wanted);
+  if (targets.includes(usual.name)) return usual;
+  // Programs for the two x86 targets can look alike.
+  const declared = getTarget(targets[0]);
+  if (!wanted || (!target && declared.architecture === usual.architecture)) return declared;
+  throw new InputError(
+    `${label} declares the disk of ${declared.name}, and the image would be for ${wanted}`,
+    `Give --target ${declared.name}. If the image is not for that tree, give --layout standard or --layout big-file.`,
+  );
 }
 
 async function* entriesOf(input: MkfsInput, image: string): AsyncGenerator<Entry> {

@@ -1,50 +1,53 @@
-import { once } from 'node:events';
-import { closeSync, constants, fstatSync, openSync, writeSync } from 'node:fs';
-import { createServer, type Server } from 'node:net';
+import { closeSync, constants, fstatSync, fsyncSync, openSync, statSync, writeSync } from 'node:fs';
 import { roundUp } from '../bytes.js';
 import { type Drive, SECTOR_BYTES } from '../emulator/machines/board.js';
 import { InputError } from '../errors.js';
+import { attempt, errorCode } from '../host/file-errors.js';
+import { type Chunk, CHUNK_BYTES, writeChunks } from '../host/file-mirror.js';
 import { fileError, readAt } from '../host/files.js';
+import { LOCKING_OPEN_FLAGS, lockInode } from '../host/inode-lock.js';
+import { LockedFile } from '../host/locked-file.js';
+import { lockedError } from '../host/path-lock.js';
 import { printable } from '../text.js';
 
-/** Where a name that only one process can listen on has no file, which a killed process would leave behind. */
-const SOCKET_PREFIX = { linux: '\0', android: '\0', win32: '\\\\.\\pipe\\' }[process.platform as string];
-/** macOS and the BSDs lock a file as they open it. Node does not name the flag. */
-const O_EXLOCK = 0x20;
-
-/** An image file that has each write before the guest hears that it is done. Its lock ends with the process. */
+/**
+ * An image file that has each write before the guest hears that it is done. Programs such as a tree's mkfs ignore its
+ * lock, so it remembers what the guest knows of each sector, and stops writing once the file says otherwise.
+ */
 export class SharedDisk implements Drive {
   readonly byteLength: number;
-  private lock?: Server;
+  /** The checksum of each sector that the guest has read or written, and 0 for the others. */
+  private readonly checksums: Int32Array;
+  /** The file's modification time after our last write. */
+  private modifiedAt: number;
+  private isOverwritten = false;
+  private hasWritten = false;
 
   private constructor(
     private readonly path: string,
     private readonly file: number,
+    private readonly locked: LockedFile,
+    private readonly unlockInode: () => void,
   ) {
-    this.byteLength = roundUp(fstatSync(file).size, SECTOR_BYTES);
+    const { size, mtimeMs } = fstatSync(file);
+    this.byteLength = roundUp(size, SECTOR_BYTES);
+    this.checksums = new Int32Array(this.byteLength / SECTOR_BYTES);
+    this.modifiedAt = mtimeMs;
   }
 
   /** The caller must `close` it. */
   static async open(path: string): Promise<SharedDisk> {
-    let disk: SharedDisk | undefined;
+    let [locked, file]: [LockedFile?, number?] = [];
     try {
-      const flags = constants.O_RDWR | (SOCKET_PREFIX ? 0 : O_EXLOCK | constants.O_NONBLOCK);
-      disk = new SharedDisk(path, openSync(path, flags));
-      const stats = fstatSync(disk.file, { bigint: true });
-      if (!stats.isFile()) throw new Error('it is not a plain file');
-      if (SOCKET_PREFIX) {
-        disk.lock = createServer((socket) => socket.destroy());
-        await once(disk.lock.listen(`${SOCKET_PREFIX}xv6-disk-${stats.dev}-${stats.ino}`), 'listening');
-      }
-      return disk;
+      if (!statSync(path).isFile()) throw new Error('it is not a plain file');
+      locked = await LockedFile.acquire(path, 'qemu');
+      file = openSync(path, constants.O_RDWR | LOCKING_OPEN_FLAGS);
+      return new SharedDisk(path, file, locked, await lockInode(fstatSync(file, { bigint: true })));
     } catch (error) {
-      disk?.close();
-      if (!['EADDRINUSE', 'EAGAIN'].includes((error as NodeJS.ErrnoException).code ?? ''))
-        throw fileError('open', path, error);
-      throw new InputError(
-        `${printable(path)} is locked: a machine is already writing to it`,
-        'Quit that one with Ctrl-A x, or add -snapshot.',
-      );
+      if (file !== undefined) closeSync(file);
+      locked?.release();
+      const isTaken = ['EADDRINUSE', 'EAGAIN'].includes(errorCode(error));
+      throw isTaken ? lockedError(path, 'qemu') : fileError('open', path, error);
     }
   }
 
@@ -54,19 +57,86 @@ export class SharedDisk implements Drive {
     } catch (error) {
       throw fileError('read', this.path, error);
     }
+    this.remember(offset, into, true);
   }
 
   write(offset: number, bytes: Uint8Array): void {
     try {
+      if (fstatSync(this.file).mtimeMs !== this.modifiedAt) this.compareKnownSectors();
+      if (this.isOverwritten) throw this.overwrittenError();
       for (let done = 0; done < bytes.length;)
         done += writeSync(this.file, bytes, done, bytes.length - done, offset + done);
+      this.modifiedAt = fstatSync(this.file).mtimeMs;
     } catch (error) {
       throw fileError('write', this.path, error);
     }
+    this.hasWritten = true;
+    this.remember(offset, bytes, false);
   }
 
-  close(): void {
-    this.lock?.close();
-    closeSync(this.file);
+  /** Throws unless the file at the path holds all that the guest wrote. */
+  async close(): Promise<void> {
+    try {
+      if (this.hasWritten) fsyncSync(this.file);
+      const [own, named] = [fstatSync(this.file), attempt(() => statSync(this.path))];
+      if (own.dev !== named?.dev || own.ino !== named.ino) throw await this.rescue();
+      this.compareKnownSectors();
+      if (this.isOverwritten) throw this.overwrittenError();
+    } catch (error) {
+      throw fileError('write', this.path, error);
+    } finally {
+      this.unlockInode();
+      closeSync(this.file);
+      this.locked.release();
+    }
   }
+
+  /** The guest's disk has lost its name, and would vanish when we close it. */
+  private async rescue(): Promise<Error> {
+    const reason = `${printable(this.path)} was replaced or removed by another program while the machine ran`;
+    if (!this.hasWritten) return new InputError(reason, 'The guest had written nothing. Start the machine again.');
+    return this.locked.rescue((copy) => writeChunks(copy, this.chunks(), this.byteLength), reason);
+  }
+
+  private *chunks(): Generator<Chunk> {
+    const buffer = new Uint8Array(CHUNK_BYTES);
+    for (let offset = 0; offset < this.byteLength; offset += CHUNK_BYTES) {
+      readAt(this.file, buffer, offset);
+      yield [offset, buffer];
+    }
+  }
+
+  private overwrittenError(): InputError {
+    return new InputError(
+      `${printable(this.path)} was overwritten by another program while the machine ran, so the guest's writes may be lost`,
+      'Check it with xv6 fs check. Quit the machine before you make its disk again.',
+    );
+  }
+
+  private compareKnownSectors(): void {
+    const buffer = new Uint8Array(CHUNK_BYTES);
+    for (let sector = 0; sector < this.checksums.length && !this.isOverwritten;) {
+      let count = 0;
+      while (count * SECTOR_BYTES < CHUNK_BYTES && this.checksums[sector + count]) count++;
+      if (count > 0) this.read(sector * SECTOR_BYTES, buffer.subarray(0, count * SECTOR_BYTES));
+      sector += Math.max(count, 1);
+    }
+  }
+
+  /** A transfer starts at a sector. If it ends inside one, that sector becomes unknown. */
+  private remember(offset: number, bytes: Uint8Array, mustAgree: boolean): void {
+    for (let at = 0; at < bytes.length; at += SECTOR_BYTES) {
+      const sector = (offset + at) / SECTOR_BYTES;
+      const [known, found] = [this.checksums[sector], at + SECTOR_BYTES > bytes.length ? 0 : checksum(bytes, at)];
+      if (mustAgree && known && found && known !== found) this.isOverwritten = true;
+      this.checksums[sector] = found;
+    }
+  }
+}
+
+/** Returns the FNV-1a hash of the sector at `start`, and never 0. */
+function checksum(bytes: Uint8Array, start: number): number {
+  let hash = 0x811c9dc5;
+  for (let at = start; at < start + SECTOR_BYTES; at++) hash = Math.imul(hash ^ bytes[at], 0x01000193);
+  return hash || 1;
 }

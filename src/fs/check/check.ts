@@ -5,6 +5,7 @@ import { type LayoutClues, type Recognised, recogniseLayout } from '../file-layo
 import { InodeType, SUPERBLOCK, writeSuperblock } from '../format.js';
 import { emptyLog, faultInLog, replayLog } from '../log.js';
 import { readImage } from '../mount.js';
+import { requireKnownDeclaration, requireWritable } from '../unknown/index.js';
 import type { Target } from '../../targets/index.js';
 import { checkBlocks } from './blocks.js';
 import { Findings, type Problem } from './problems.js';
@@ -31,21 +32,26 @@ export interface Verdict extends Recognised {
   readonly unknownTypes: { inode: number; type: number; path?: string }[];
 }
 
-/** Checks an image, in time linear in its inodes and the blocks it uses. Its superblock and log are mended in place. */
+/**
+ * Checks an image, in time linear in its inodes and the blocks it uses. Its superblock and log are mended in place.
+ * It refuses an image whose format is not wholly known, since it could not tell that from damage.
+ */
 export function checkImage(image: Uint8Array, label: string, options: CheckOptions = {}): Verdict {
+  requireKnownDeclaration(options);
   const findings = new Findings();
   const mendNow: Findings['add'] = (code, message, where, fix) => {
     findings.add(code, message, where, fix);
     fix();
   };
-  const damage = findSuperblockDamage(image, options.fetch);
+  const damage = findSuperblockDamage(image, label, options.fetch);
   if (damage) {
     mendNow('bad-superblock', damage.differences.join('; '), { block: SUPERBLOCK }, () =>
       writeSuperblock(image, damage.layout),
     );
   }
-  const { layout, target } = readImage(image, label);
+  const { layout, target } = readImage(image, label, options.fetch);
   const raw = new Disk(image, layout, options.fetch);
+  requireWritable(raw, label);
   const fault = faultInLog(raw);
   if (fault) mendNow('bad-log', fault, { block: layout.logStart }, () => emptyLog(raw));
   const replayed = replayLog(raw);

@@ -1,11 +1,14 @@
 // A superblock has no copy, but its fields follow from three numbers, and the root directory shows whether those are right.
 import { viewOf } from '../../bytes.js';
 import { type DiskFormat, TARGETS } from '../../targets/index.js';
+import { counted } from '../../text.js';
 import { Disk, type Fetch } from '../disk.js';
+import { UnknownFormatError } from '../file-layout.js';
 import {
   FIRST_AREA,
   HEAD_BYTES,
   INODE,
+  InodeType,
   type Layout,
   MAX_INODES,
   planLayout,
@@ -15,7 +18,11 @@ import {
   superblockOf,
 } from '../format.js';
 import { Inode } from '../inode.js';
+import { extraFields, gapIn, otherSuperblock } from '../unknown/superblock.js';
 import { holdsDots } from './types.js';
+
+/** Stock kernels have logs of these sizes. */
+const USUAL_LOG_BLOCKS = [10, 30, 31];
 
 export interface SuperblockDamage {
   /** What it should say. */
@@ -23,8 +30,11 @@ export interface SuperblockDamage {
   readonly differences: string[];
 }
 
-/** Undefined if the superblock is sound, or if nothing in the image says what it should be. */
-export function findSuperblockDamage(image: Uint8Array, fetch?: Fetch): SuperblockDamage | undefined {
+/**
+ * Undefined if the superblock is sound, or if nothing in the image says what it should be. It throws if the superblock
+ * differs from ours as that of another format would.
+ */
+export function findSuperblockDamage(image: Uint8Array, label: string, fetch?: Fetch): SuperblockDamage | undefined {
   if (image.length < HEAD_BYTES) return undefined;
   const formats = Object.values(TARGETS).map(({ disk }) => disk);
   const fits = (layout: Layout): boolean => {
@@ -40,9 +50,48 @@ export function findSuperblockDamage(image: Uint8Array, fetch?: Fetch): Superblo
     .map((layout) => ({ layout, differences: differences(image, layout) }))
     .sort((a, b) => agreement(b) - agreement(a));
   if (!best || best.differences.length === 0) return undefined;
-  // A course's mkfs may lay the areas out in its own way, which then differs from ours in more than one field.
   const stated = formats.map((format) => readSuperblock(image, format)).find(Boolean);
-  return stated && fits(stated) && best.differences.length > 1 ? undefined : best;
+  // A course's mkfs may lay the areas out in its own way, and its superblock then describes the disk rightly.
+  if (stated && fits(stated) && !(gapIn(stated) && isMistake(stated, best, new Disk(image, best.layout, fetch))))
+    return undefined;
+  const other =
+    (stated ? undefined : otherSuperblock(image, fetch)) ??
+    extraFields(image, best.layout) ??
+    movedFields(image, best.layout) ??
+    reservedTail(new Disk(image, best.layout, fetch));
+  if (other) throw new UnknownFormatError(label, other);
+  return best;
+}
+
+/** A count that is too small looks like a gap after its area. This says whether the count is the likelier cause. */
+function isMistake(stated: Layout, { layout, differences }: SuperblockDamage, disk: Disk): boolean {
+  if (differences.length > 1) return false;
+  if (stated.logBlocks !== layout.logBlocks) {
+    const isUsual = ({ logBlocks }: Layout): boolean => USUAL_LOG_BLOCKS.includes(logBlocks);
+    return stated.logBlocks < USUAL_LOG_BLOCKS[0] || (isUsual(layout) && stated.logBlocks < USUAL_LOG_BLOCKS[1]);
+  }
+  const { inodes: usual } = layout.format.defaults;
+  if (stated.inodes >= layout.inodes || stated.inodes === usual) return false;
+  const { type } = new Inode(disk, stated.inodes);
+  return layout.inodes === usual || (type > InodeType.free && type <= InodeType.device);
+}
+
+/** Damage does not put the right values into the wrong fields. */
+function movedFields(image: Uint8Array, layout: Layout): string | undefined {
+  const [stated, right] = [statedFields(image, layout), superblockOf(layout)];
+  const wrong = Object.keys(right).filter((name) => stated[name] !== right[name]);
+  const moved = wrong.filter((name) => wrong.some((other) => stated[name] === right[other]));
+  return moved.length > 0 ? 'its superblock has its fields in another order, or lacks some' : undefined;
+}
+
+/** The blocks that nblocks leaves out at the disk's end are an area of their own if the bitmap reserves just those. */
+function reservedTail(disk: Disk): string | undefined {
+  const { blocks, dataStart } = disk.layout;
+  const { size, nblocks } = statedFields(disk.bytes, disk.layout);
+  const end = dataStart + nblocks;
+  if (size !== blocks || end >= blocks || disk.isUsed(end - 1)) return undefined;
+  for (let block = end; block < blocks; block++) if (!disk.isUsed(block)) return undefined;
+  return `it has ${counted(blocks - end, 'block')} of unknown use after the data`;
 }
 
 /** A sign that the disk was larger. */

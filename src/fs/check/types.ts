@@ -1,12 +1,9 @@
 // The type of each inode.
 import { entriesIn, isDotName } from '../directory.js';
 import type { Disk } from '../disk.js';
-import { ENTRY_BYTES, InodeType, ROOT_INODE } from '../format.js';
+import { ENTRY_BYTES, InodeType, LAST_COURSE_TYPE, ROOT_INODE } from '../format.js';
 import { Inode, inodesInUse } from '../inode.js';
 import type { Findings } from './problems.js';
-
-/** Courses number the types that they add, such as the symbolic link, from 4 up. */
-const LAST_COURSE_TYPE = 15;
 
 function firstEntries(inode: Inode): ReturnType<typeof entriesIn> {
   const block = inode.probe(0);
