@@ -62,5 +62,5 @@ export async function bundleCommandLine() {
 export async function saveBytecode() {
   const warmUp = fileURLToPath(new URL('warm-up.js', import.meta.url));
   for (const target of ['x86', 'riscv'])
-    await execaNode(warmUp, ['boot', '--target', target, '--run', 'ls | wc'], { stdin: 'ignore' });
+    await execaNode(warmUp, ['boot', '--target', target, '--run', 'ls | wc'], { stdin: 'ignore', nodeOptions: [] });
 }
