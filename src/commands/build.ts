@@ -2,6 +2,7 @@ import { jsonFlag, targetFlag, toolchainFlag } from '../cli/flags.js';
 import { Args, Command, Flags } from '@oclif/core';
 import { print, printJson, say } from '../cli/output.js';
 import { showBuildProgress, showSteps } from '../cli/progress.js';
+import { noticeIgnoredTree } from '../cli/tree-notice.js';
 import { InputError } from '../errors.js';
 import { isFolder } from '../host/files.js';
 import { counted, printable } from '../text.js';
@@ -37,6 +38,7 @@ export default class Build extends Command {
       if (stray) throw new InputError(`--${stray} is for C files`, "Leave it out: a tree's Makefile decides that.");
       return buildCourseTree(sources[0], flags.toolchain, json);
     }
+    if (sources.length === 0) noticeIgnoredTree('build', 'this builds our own userland');
     const { build } = await import('../toolchain/build.js');
     const report = await build({ ...options, sources, runSteps: showSteps });
     if (json) return printJson(report);

@@ -1,10 +1,12 @@
 // Every start loads all of these, so each one imports the library only when it runs.
+import { Autocomplete, AutocompleteScript } from './autocomplete.js';
 import Boot from './boot.js';
 import Build from './build.js';
 import Doctor from './doctor.js';
 import ElfInspect from './elf/inspect.js';
 import { FS_COMMANDS } from './fs/index.js';
 import Grade from './grade.js';
+import Help from './help.js';
 import Init from './init.js';
 import Merge from './merge.js';
 import Mkfs from './mkfs.js';
@@ -12,12 +14,15 @@ import Run from './run.js';
 import Test from './test.js';
 
 export const COMMANDS = {
+  autocomplete: Autocomplete,
+  'autocomplete:script': AutocompleteScript,
   boot: Boot,
   build: Build,
   doctor: Doctor,
   'elf:inspect': ElfInspect,
   ...FS_COMMANDS,
   grade: Grade,
+  help: Help,
   init: Init,
   merge: Merge,
   mkfs: Mkfs,

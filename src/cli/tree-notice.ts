@@ -1,0 +1,19 @@
+import { existsSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { say } from './output.js';
+import { workingFolder } from './environment.js';
+
+const isCourseTree = (folder: string): boolean =>
+  existsSync(join(folder, 'Makefile')) && ['kernel/proc.c', 'proc.c'].some((file) => existsSync(join(folder, file)));
+
+/** A command with no operand ignores the course tree that it runs in. This says so, and says what it does instead. */
+export function noticeIgnoredTree(command: 'boot' | 'build', instead: string): void {
+  const here = workingFolder();
+  if (here === undefined) return;
+  for (let folder = here; folder !== dirname(folder); folder = dirname(folder)) {
+    if (isCourseTree(folder))
+      return say(
+        `${instead}. To ${command} the tree that you are in, run: xv6 ${command} ${relative(here, folder) || '.'}`,
+      );
+  }
+}
