@@ -3,14 +3,15 @@ import { readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { folder, has, shipped, XV6 } from './support/host.js';
+import { cli, folder, has, shipped, XV6 } from './support/host.js';
 
-function onTerminal(args: string) {
-  const at = folder();
-  const command = `stty cols 80 rows 24; stty -g > before; sh -c 'echo $$ > pid; exec "${process.execPath}" "${XV6}" ${args}'; echo "exit $?"; stty -g > after`;
+const onTerminal = (args: string) => startOnTerminal(`"${process.execPath}" "${XV6}" ${args}`);
+
+function startOnTerminal(program: string, at = folder()) {
+  const command = `stty cols 80 rows 24; stty -g > before; sh -c 'echo $$ > pid; exec ${program}'; echo "exit $?"; stty -g > after`;
   const child = execa('script', ['-qefc', command, '/dev/null'], {
     cwd: at(),
-    env: { SHELL: '/bin/sh' },
+    env: { SHELL: '/bin/sh', HOME: at() },
     reject: false,
   });
   onTestFinished(() => void child.kill());
@@ -40,6 +41,43 @@ describe.runIf(process.platform === 'linux' && has('script'))('on a terminal', (
     terminal.type('\x01x');
     await terminal.endsRestored(0);
   });
+
+  it('boot drops the keys that the kernel takes as text, and answers Ctrl-C', async () => {
+    const terminal = onTerminal('boot');
+    await terminal.shows('$ ');
+    terminal.type('ec\x1b[A\x1bODho\x1b[3~ hi\x1b[15~\r');
+    await terminal.shows('$ echo hi\r\nhi\r\n$ ');
+    terminal.type('ec\x03ho bye\r');
+    await terminal.shows('Ctrl-C means nothing to this kernel.\r\n$ echo bye\r\nbye\r\n');
+    terminal.type('\x01x');
+    await terminal.endsRestored(0);
+  });
+
+  for (const [shell, flags] of [
+    ['bash', '--norc'],
+    ['zsh', '-f'],
+  ]) {
+    it.runIf(has(shell))(`Tab completes in ${shell}`, async () => {
+      const script = (await cli(['autocomplete', 'script', shell])).stdout;
+      const at = folder({ 'my-disk.img': '', rc: `${script}\nxv6() { echo "<$*>"; }; echo ready\n` });
+      const terminal = startOnTerminal(`${shell} ${flags} -i`, at);
+      terminal.type('. ./rc\n');
+      await terminal.shows('ready');
+      for (const [keys, line] of [
+        ['bo\tmy-\t--ru\tls', 'boot my-disk.img --run ls'],
+        ['fs ch\tmy-\t--rep\t', 'fs check my-disk.img --repair'],
+        ['run --target r\t--add my\t', 'run --target riscv --add my-disk.img'],
+        ['boot --engine=q\t', 'boot --engine=qemu'],
+        ['help el\ti\t', 'help elf inspect'],
+        ['autoc\tz\t', 'autocomplete zsh'],
+      ]) {
+        terminal.type(`xv6 ${keys}\n`);
+        await terminal.shows(`<${line}>`);
+      }
+      terminal.type('exit\n');
+      await terminal.endsRestored(0);
+    });
+  }
 
   it('boot does not wake at the prompt', async () => {
     const terminal = onTerminal('boot');

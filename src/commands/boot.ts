@@ -4,6 +4,7 @@ import { hostGuest } from '../cli/guest.js';
 import { say } from '../cli/output.js';
 import { showBuildProgress } from '../cli/progress.js';
 import { inRawMode, keysUntilQuit, standardInput } from '../cli/stdio.js';
+import { noticeIgnoredTree } from '../cli/tree-notice.js';
 
 export default class Boot extends Command {
   static override summary = 'Boot an image on the built-in kernel, or boot a real kernel';
@@ -55,8 +56,10 @@ export default class Boot extends Command {
     const { run: commands, json, 'crash-after-writes': crashAfterWrites, ...options } = flags;
     const { boot } = await import('../boot/boot.js');
     const { isTTY } = process.stdin;
+    if (args.image === undefined && flags.kernel === undefined)
+      noticeIgnoredTree('boot', 'this is the built-in kernel');
 
-    await hostGuest(flags, (hosted) => {
+    await hostGuest(flags, async (hosted) => {
       const request = {
         ...options,
         ...hosted,
@@ -66,7 +69,14 @@ export default class Boot extends Command {
       };
       if (commands || json || !isTTY) return boot({ ...request, commands, input: isTTY ? '' : standardInput() });
       say('press Ctrl-A x to quit.');
-      return inRawMode(() => boot({ ...request, interactive: true, input: keysUntilQuit() }));
+      const { KeyFilter } = await import('../cli/key-filter.js');
+      const filter = new KeyFilter(
+        (bytes) => hosted.onOutput?.(bytes),
+        () => hosted.onNotice?.('press Ctrl-A x to quit. Ctrl-C means nothing to this kernel.'),
+      );
+      return inRawMode(() =>
+        boot({ ...request, interactive: true, input: filter.input(keysUntilQuit()), onOutput: filter.output }),
+      );
     });
   }
 }
