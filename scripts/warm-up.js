@@ -6,4 +6,6 @@ import { BYTECODE, script, xv6 } from '../dist/launch/launch.js';
 // V8 takes bytecode only under the flags that it was saved with.
 v8.setFlagsFromString = () => undefined;
 process.on('exit', () => writeFileSync(BYTECODE, script.createCachedData()));
+// The command must run in this process, even under a limit on memory.
+process.env.XV6_RELAUNCHED = String(process.ppid);
 await xv6(new URL('../bin/run.js', import.meta.url).href);

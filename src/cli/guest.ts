@@ -3,6 +3,7 @@ import { constants } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 import type { GuestOptions, GuestResult } from '../boot/operation.js';
 import { printBytes, printJson, say } from './output.js';
+import { onStopSignal } from './relaunch.js';
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 
@@ -23,13 +24,12 @@ export async function hostGuest(
   const stop = new AbortController();
   let signalled: (typeof STOP_SIGNALS)[number] | undefined;
   for (const name of STOP_SIGNALS) {
-    process.once(name, () => {
+    onStopSignal(name, () => {
       signalled = name;
       stop.abort();
     });
   }
-  // In place of oclif's listener, which would throw.
-  process.stdout.removeAllListeners('error').on('error', () => stop.abort());
+  process.stdout.on('error', () => stop.abort());
 
   let isInsideLine = false;
   const endLine = (): void => {

@@ -3,34 +3,34 @@ import { HELP, versionText } from '../standin/about.js';
 import { parseCommandLine } from '../standin/command-line.js';
 import { runToExit } from './exit.js';
 import { print, say } from './output.js';
+import { withinMemoryLimit } from './relaunch.js';
 
 /** `xv6-qemu`. Each run of make asks for its version, so the emulator is loaded only when it is needed. */
 export const main = (root: string): Promise<void> =>
   runToExit(async () => {
     const line = parseCommandLine(process.argv.slice(2));
     if (line.asks) {
-      // The reader may be `head` or `grep -q`, and be gone.
-      process.stdout.on('error', () => undefined);
       const { version } = JSON.parse(await readFile(new URL('../package.json', root), 'utf8'));
       return print(line.asks === 'help' ? HELP : versionText(version));
     }
-
-    const [{ standIn }, { hostGuest }, { inRawMode, keysUntilQuit }] = await Promise.all([
-      import('../standin/stand-in.js'),
-      import('./guest.js'),
-      import('./stdio.js'),
-    ]);
-    async function* input(): AsyncGenerator<Uint8Array> {
-      yield* keysUntilQuit(() =>
-        say('xv6-qemu has no monitor. Ctrl-A x quits, and make qemu-gdb lets gdb look inside.'),
-      );
-      // As on QEMU, the machine outlives a pipe's end.
-      if (process.stdin.readableEnded && !process.stdin.isTTY) await new Promise(() => undefined);
-    }
-    await hostGuest({ json: false }, (hosted) => {
-      // Graders read standard error with the console, and count words such as "xv6" in it.
-      const onNotice = process.stderr.isTTY || line.gdbPort === 0 ? hosted.onNotice : undefined;
-      const start = (): ReturnType<typeof standIn> => standIn(line, { ...hosted, onNotice, input: input() });
-      return process.stdin.isTTY ? inRawMode(start) : start();
-    });
+    await withinMemoryLimit(() => runMachine(line));
   });
+
+async function runMachine(line: ReturnType<typeof parseCommandLine>): Promise<void> {
+  const [{ standIn }, { hostGuest }, { inRawMode, keysUntilQuit }] = await Promise.all([
+    import('../standin/stand-in.js'),
+    import('./guest.js'),
+    import('./stdio.js'),
+  ]);
+  async function* input(): AsyncGenerator<Uint8Array> {
+    yield* keysUntilQuit(() => say('xv6-qemu has no monitor. Ctrl-A x quits, and make qemu-gdb lets gdb look inside.'));
+    // As on QEMU, the machine outlives a pipe's end.
+    if (process.stdin.readableEnded && !process.stdin.isTTY) await new Promise(() => undefined);
+  }
+  await hostGuest({ json: false }, (hosted) => {
+    // Graders read standard error with the console, and count words such as "xv6" in it.
+    const onNotice = process.stderr.isTTY || line.gdbPort === 0 ? hosted.onNotice : undefined;
+    const start = (): ReturnType<typeof standIn> => standIn(line, { ...hosted, onNotice, input: input() });
+    return process.stdin.isTTY ? inRawMode(start) : start();
+  });
+}

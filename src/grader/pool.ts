@@ -1,5 +1,14 @@
 import { availableParallelism } from 'node:os';
 import { HostError, InputError } from '../errors.js';
+import {
+  asLimitError,
+  limitError,
+  limitOn,
+  type Resource,
+  roomFor,
+  SMALL_RESERVATIONS_FLAG,
+} from '../host/resource-limits.js';
+import { inScratch } from '../host/scratch.js';
 import type { TrialResult } from './report.js';
 import type { Trial } from './trial.js';
 
@@ -9,12 +18,34 @@ export interface Pool {
 }
 
 /** This file is two folders deep in the package, both as compiled and as bundled. */
-const WORKER = new URL('../grader/trial.js', import.meta.url).href;
+const WORKER = new URL('../grader/worker.js', import.meta.url).href;
 const MAX_JOBS = 1024;
 
+const MIB = 2 ** 20;
+
+/**
+ * How many jobs run at once: as many as were asked for, or fewer if the host's limits leave no room for them. A build
+ * that met a limit would look like the student's fault, so limits that are too low for even one are refused here.
+ */
 export function countJobs(jobs = availableParallelism()): number {
-  if (Number.isInteger(jobs) && jobs >= 1 && jobs <= MAX_JOBS) return jobs;
-  throw new InputError(`--jobs cannot be ${jobs}`, `Give 1 to ${MAX_JOBS}.`);
+  if (!(Number.isInteger(jobs) && jobs >= 1 && jobs <= MAX_JOBS))
+    throw new InputError(`--jobs cannot be ${jobs}`, `Give 1 to ${MAX_JOBS}.`);
+  const reserved = process.execArgv.includes(SMALL_RESERVATIONS_FLAG) ? 0 : 10240 * MIB;
+  const cores = availableParallelism();
+  // Each row has the least room in which a job may work, and the room in which any job does. The linker starts a
+  // thread for each core, and make starts a compiler for each.
+  const needs: [Resource, least: number, perJob: number][] = [
+    ['addressSpace', 512 * MIB, 1536 * MIB + reserved],
+    ['data', 256 * MIB, 1024 * MIB],
+    ['openFiles', 32, 64],
+    ['processes', 16 + 4 * cores, 16 + 4 * cores],
+    ['fileSize', 16 * MIB, 0],
+  ];
+  return needs.reduce((most, [resource, least, perJob]) => {
+    const room = roomFor(resource);
+    if (room < least) throw limitError(resource, 'there is no room to build and test');
+    return Math.max(1, Math.min(most, Math.floor(room / perJob)));
+  }, jobs);
 }
 
 /** Has threads that run guests, for as long as `work` takes. An abort ends the guests, and rejects with its reason. */
@@ -23,9 +54,21 @@ export async function withPool<T>(
   signal: AbortSignal | undefined,
   work: (pool: Pool) => Promise<T>,
 ): Promise<T> {
+  // Every submission needs a scratch folder, and none is to blame if the host cannot give one.
+  await inScratch(async () => undefined).catch((error: Error) => Promise.reject(asLimitError(error.message) ?? error));
   const { Tinypool } = await import('tinypool');
-  // The caller's own flags, such as --input-type, may be refused in a thread.
-  const threads = new Tinypool({ filename: WORKER, minThreads: size, maxThreads: size, execArgv: [] });
+  const threads = new Tinypool({
+    filename: WORKER,
+    minThreads: size,
+    maxThreads: size,
+    // The caller's own flags, such as --input-type, may be refused in a thread.
+    execArgv: [],
+    // V8 would reserve 512 MiB in each thread for compiled JavaScript.
+    ...(limitOn('addressSpace') < Infinity && { resourceLimits: { codeRangeSizeMb: 32 } }),
+  });
+  // A thread that fails while it has no trial is reported here, and the next trial then tells of it.
+  let failure: unknown;
+  threads.on('error', (error: unknown) => (failure ??= error));
   let ending: Promise<void> | undefined;
   const end = (): Promise<void> => (ending ??= threads.destroy());
   const onAbort = (): void => void end();
@@ -34,14 +77,13 @@ export async function withPool<T>(
   async function run(trial: Trial): Promise<TrialResult> {
     signal?.throwIfAborted();
     try {
+      if (failure) throw failure;
       return await threads.run(trial);
     } catch (error) {
       signal?.throwIfAborted();
       // An error loses its class on the way from a thread.
-      throw new HostError(
-        `the test "${trial.test.name}" could not be run: ${(error as Error).message}`,
-        "Check the host's free memory and disk, or lower --jobs.",
-      );
+      const message = `the test "${trial.test.name}" could not be run: ${(error as Error).message}`;
+      throw asLimitError(message) ?? new HostError(message, "Check the host's free memory and disk, or lower --jobs.");
     }
   }
   try {

@@ -1,0 +1,107 @@
+// The limits that `ulimit` sets. Node has no getrlimit, so they are read from /proc, and only Linux shows any.
+import { readdirSync, readFileSync } from 'node:fs';
+import { availableParallelism, tmpdir } from 'node:os';
+import { HostError } from '../errors.js';
+import { grouped } from '../text.js';
+
+const RESOURCES = {
+  addressSpace: { row: 'Max address space', name: 'virtual memory', flag: '-v', isBytes: true },
+  data: { row: 'Max data size', name: 'data memory', flag: '-d', isBytes: true },
+  fileSize: { row: 'Max file size', name: 'file size', flag: '-f', isBytes: true },
+  openFiles: { row: 'Max open files', name: 'open files', flag: '-n', isBytes: false },
+  processes: { row: 'Max processes', name: 'processes and threads', flag: '-u', isBytes: false },
+} as const;
+
+export type Resource = keyof typeof RESOURCES;
+
+/** Node reserves virtual memory for WebAssembly, 10 GiB for each guest, unless it is started with this flag. */
+export const SMALL_RESERVATIONS_FLAG = '--disable-wasm-trap-handler';
+
+function readProc(path: string): string {
+  try {
+    return process.platform === 'linux' ? readFileSync(`/proc/${path}`, 'utf8') : '';
+  } catch {
+    return '';
+  }
+}
+
+const numberAfter = (label: string, text: string): number | undefined => {
+  const digits = new RegExp(`^${label}\\s+(\\d+)`, 'm').exec(text)?.[1];
+  return digits === undefined ? undefined : Number(digits);
+};
+
+let table = '';
+
+/** The soft limit, in bytes or as a count. It is Infinity if there is none. */
+export const limitOn = (resource: Resource): number =>
+  numberAfter(RESOURCES[resource].row, (table ||= readProc('self/limits'))) ?? Infinity;
+
+/** The limit on memory that is set, or the lower one if both are. */
+export function memoryLimit(): Resource | undefined {
+  const lower = limitOn('data') < limitOn('addressSpace') ? 'data' : 'addressSpace';
+  return limitOn(lower) < Infinity ? lower : undefined;
+}
+
+/** How much more of a resource this process may take now. */
+export function roomFor(resource: Resource): number {
+  const limit = limitOn(resource);
+  if (limit === Infinity) return limit;
+  switch (resource) {
+    case 'addressSpace':
+    case 'data':
+      return limit - 1024 * (numberAfter(resource === 'data' ? 'VmData:' : 'VmSize:', readProc('self/status')) ?? 0);
+    case 'fileSize':
+      return limit;
+    case 'openFiles':
+      return limit - readdirSync('/proc/self/fd').length;
+    case 'processes':
+      // Root is exempt. Counting takes a file for each process, which is not worth it under a generous limit.
+      return process.getuid?.() === 0 || limit > 4096 ? Infinity : limit - threadsOfUser();
+  }
+}
+
+function threadsOfUser(): number {
+  return readdirSync('/proc')
+    .filter((name) => /^\d+$/.test(name))
+    .map((pid) => readProc(`${pid}/status`))
+    .filter((status) => numberAfter('Uid:', status) === process.getuid?.())
+    .reduce((sum, status) => sum + (numberAfter('Threads:', status) ?? 0), 0);
+}
+
+/** Names a limit and its value. `consequence` says what it prevented. */
+export function limitError(resource: Resource, consequence: string): HostError {
+  const { name, flag, isBytes } = RESOURCES[resource];
+  const limit = limitOn(resource);
+  const amount = isBytes ? `${grouped(Math.floor(limit / 1024))} KiB` : grouped(limit);
+  const needsNewerNode =
+    resource === 'addressSpace' && !process.allowedNodeEnvironmentFlags.has(SMALL_RESERVATIONS_FLAG);
+  return new HostError(
+    `${consequence}, under the host's limit on ${name} (ulimit ${flag}${limit < Infinity ? `: ${amount}` : ''})`,
+    needsNewerNode
+      ? 'Use Node 20.15 or later, which can do with 2 GB, or have that limit raised to 16 GB.'
+      : "Raise that limit, or ask the host's administrator to.",
+  );
+}
+
+const OUT_OF_MEMORY = /could not allocate memory|allocation failed|WebAssembly.*out of memory|\bENOMEM\b/i;
+
+/**
+ * The error for a failure that a limit of the host caused, or undefined for any other. It goes by the message, which
+ * is all that is left of an error that came from a thread or was wrapped in another.
+ */
+export function asLimitError(message: string): HostError | undefined {
+  if (message.includes('(ulimit ')) return undefined;
+  if (message.startsWith(`cannot make a folder in ${tmpdir()}:`))
+    return new HostError(message, 'Set TMPDIR to a folder that you can write to.');
+  if (/\bEMFILE\b/.test(message)) return limitError('openFiles', message);
+  if (/\b(EFBIG|SIGXFSZ)\b/.test(message) && limitOn('fileSize') < Infinity) return limitError('fileSize', message);
+  if (/(spawn|cannot run|worker).*\bEAGAIN\b/i.test(message)) return limitError('processes', message);
+  // The linker aborts if it cannot start a thread for each core.
+  if (/^cannot run .*SIGABRT$/.test(message) && roomFor('processes') <= availableParallelism())
+    return limitError('processes', message);
+  if (!OUT_OF_MEMORY.test(message)) return undefined;
+  const resource = memoryLimit();
+  return resource
+    ? limitError(resource, 'there is not enough memory')
+    : new HostError(`the host is out of memory: ${message}`, 'Close other programs, or lower --jobs or --memory.');
+}
