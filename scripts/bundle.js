@@ -9,7 +9,7 @@ const OUT = 'dist/bundle';
 /** Large, and not needed by every command. The script can only `require` them, so each gets a CommonJS file. */
 const SET_APART = ['execa', 'tar-stream', 'yaml', 'zod'];
 /** Loaded by `await import` alone, or never. */
-const EXTERNAL = ['diff', 'listr2', 'tinypool', 'typescript', 'yauzl'];
+const EXTERNAL = ['diff', 'listr2', 'seek-bzip', 'tinypool', 'typescript', 'xz-decompress', 'yauzl', 'zstddec/stream'];
 const COMMON = {
   bundle: true,
   minifyWhitespace: true,

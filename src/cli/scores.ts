@@ -2,16 +2,17 @@ import type { GradeReport } from '../grader/gradebook.js';
 import { counted, printable } from '../text.js';
 import { print, printJson, say } from './output.js';
 
-/** Low scores are results. Only a submission left without a score makes the command fail. */
+/** Low scores and unreadable hand-ins are results. Only a fault in the set-up makes the command fail. */
 export function showScores(report: GradeReport, json: boolean): void {
   const { csv, scores } = report;
-  const errors = scores.flatMap(({ error }) => error ?? []);
+  const errors = scores.flatMap(({ status, error }) => (status === 'setup-error' && error) || []);
+  const unreadable = scores.filter(({ status }) => status === 'unreadable');
+  const graded = scores.length - errors.length - unreadable.length;
+  const rest = unreadable.length > 0 ? `; ${unreadable.length} unreadable` : '';
   const full = scores.filter(({ status }) => status === 'passed').length;
   if (json) printJson(report);
-  else
-    print(
-      `${printable(csv)}: ${counted(scores.length - errors.length, 'submission')} graded, of which ${full} passed every test\n`,
-    );
+  else print(`${printable(csv)}: ${counted(graded, 'submission')} graded, of which ${full} passed every test${rest}\n`);
+  for (const { name, error } of unreadable) say(printable(`no score for ${name}: ${error?.message}`));
   if (errors.length === 0) return;
   const causes = new Set(errors.map(({ message, remedy }) => `${message}\n${remedy}`));
   say(`no score for ${counted(errors.length, 'submission')}: ${[...causes].join('\n')}`);

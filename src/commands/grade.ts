@@ -12,12 +12,20 @@ export default class Grade extends Command {
   static override description =
     'Run it again to resume: a submission is graded only if it, the assignment or a tool has changed.';
   static override usage = 'grade SPEC SUBMISSION... [FLAGS]';
-  static override examples = ['xv6 grade xv6.yaml handins/*', 'xv6 grade xv6.yaml handins/* --shard 2/4 --out shard2'];
+  static override examples = [
+    'xv6 grade xv6.yaml handins/*',
+    'xv6 grade xv6.yaml submissions.zip',
+    'xv6 grade xv6.yaml handins/* --shard 2/4 --out shard2',
+  ];
   static override strict = false;
 
   static override args = {
     spec: Args.string({ description: 'The assignment file.', required: true, ignoreStdin: true }),
-    submission: Args.string({ description: 'Folders, zip files and tar.gz files.', required: true, ignoreStdin: true }),
+    submission: Args.string({
+      description: 'Folders, archives, C files, or the Canvas or Moodle download of a class.',
+      required: true,
+      ignoreStdin: true,
+    }),
   };
 
   static override flags = {
@@ -50,6 +58,6 @@ export default class Grade extends Command {
 
 function onProgress({ done, total, name, score, maxScore, status, resumed }: Progress): void {
   const result = score === undefined ? 'no score' : `${score}/${maxScore}`;
-  const remark = `${status.endsWith('error') ? `, ${status.replace('-', ' ')}` : ''}${resumed ? ' (graded earlier)' : ''}`;
+  const remark = `${['passed', 'failed'].includes(status) ? '' : `, ${status.replace('-', ' ')}`}${resumed ? ' (graded earlier)' : ''}`;
   process.stderr.write(`[${done}/${total}] ${printable(name)}: ${result}${remark}\n`);
 }

@@ -3,15 +3,19 @@ import { rm } from 'node:fs/promises';
 import { join, resolve, sep } from 'node:path';
 import { InputError, Xv6Error } from '../errors.js';
 import { makeFolder, writeAtomically } from '../host/files.js';
+import { inScratch } from '../host/scratch.js';
+import { expandWildcards } from '../host/wildcards.js';
 import { printable } from '../text.js';
 import { findAssignment, loadAssignment } from './assignment.js';
-import { type GraderOptions, withExamination } from './examination.js';
+import { type Examination, type GraderOptions, withExamination } from './examination.js';
+import type { Examined } from './examine.js';
 import type { Format } from './format-names.js';
 import {
   discard,
   type GradeReport,
   readSaved,
   save,
+  saveUnreadable,
   type Score,
   scoreOf,
   shardPath,
@@ -19,9 +23,10 @@ import {
   tablePath,
   writeTable,
 } from './gradebook.js';
+import { UnreadableError } from './handin/unreadable.js';
 import { countJobs } from './pool.js';
 import { sumOf, toolVersion } from './report.js';
-import { makeRoster, parseShard, shareOf } from './roster.js';
+import type { Entrant } from './roster.js';
 import { settled } from './run-test.js';
 
 export interface Progress extends Score {
@@ -35,7 +40,7 @@ export interface Progress extends Score {
 export interface GradeOptions extends GraderOptions {
   /** The assignment file. */
   spec: string;
-  /** Folders, zip files and tar.gz files. */
+  /** Folders, archives, C files, and downloads of a whole class. `*` and `?` are expanded. */
   submissions: readonly string[];
   /** The folder for the reports and the table. Default: grades. */
   out?: string;
@@ -49,20 +54,23 @@ export interface GradeOptions extends GraderOptions {
 }
 
 /** Grades each submission that has no current report in `out`, and writes the table of all. */
-export async function grade(options: GradeOptions): Promise<GradeReport> {
-  const { out = 'grades', format = 'pretty', signal } = options;
+export const grade = (options: GradeOptions): Promise<GradeReport> => inScratch((scratch) => gradeIn(scratch, options));
+
+async function gradeIn(scratch: string, options: GradeOptions): Promise<GradeReport> {
+  const { out = 'grades', format = 'pretty', signal, onNotice } = options;
+  const { makeRoster, parseShard, shareOf } = await import('./roster.js');
   const shard = options.shard === undefined ? undefined : parseShard(options.shard);
   const jobs = countJobs(options.jobs);
   const assignment = await loadAssignment(await findAssignment(options.spec));
   // A second run of `xv6 grade xv6.yaml *` names these as well.
   const isOurs = (path: string): boolean => [out, assignment.path].some((own) => resolve(own) === resolve(path));
-  const roster = await makeRoster(options.submissions.filter((path) => !isOurs(path)));
-  const holder = roster.find(({ path }) => resolve(out).startsWith(resolve(path) + sep));
-  if (holder)
-    throw new InputError(`the reports would go inside the submission ${printable(holder.path)}`, 'Give another --out.');
+  const paths = (await expandWildcards(options.submissions)).filter((path) => !isOurs(path));
+  const holder = paths.find((path) => resolve(out).startsWith(resolve(path) + sep));
+  if (holder !== undefined)
+    throw new InputError(`the reports would go inside the submission ${printable(holder)}`, 'Give another --out.');
+  const roster = await makeRoster(paths, { scratch, onNotice });
   const share = shard ? shareOf(roster, shard) : roster;
 
-  const { examine } = await import('./examine.js');
   await makeFolder(join(out, 'reports'));
   if (shard) await rm(shardPath(out, shard, 'json'), { force: true });
 
@@ -70,18 +78,25 @@ export async function grade(options: GradeOptions): Promise<GradeReport> {
   const maxScore = sumOf(tests.map(({ points }) => points));
   const scores: Score[] = [];
   let done = 0;
-  const privatePaths = [out, ...options.submissions];
+  const privatePaths = [out, ...paths];
   await withExamination(assignment, { ...options, tests, jobs, privatePaths }, (examination) => {
     const queue = share.entries();
     async function work(): Promise<void> {
-      for (const [i, { name, path }] of queue) {
+      for (const [i, entrant] of queue) {
+        const { name } = entrant;
         const earlier = await readSaved(out, name);
-        const result = await examine({ path, label: path }, examination, earlier).catch(asSetUpError);
+        const result = await examineEntrant(entrant, examination, earlier).catch(withoutScore);
         // An interruption may have reached a compiler too, whose failure then means nothing.
         signal?.throwIfAborted();
-        if ('report' in result) await save(out, name, result, format === 'json' ? [] : [format]);
-        else await discard(out, name);
-        scores[i] = 'report' in result ? scoreOf(name, result.report) : { name, status: 'setup-error', error: result };
+        const formats = format === 'json' ? [] : [format];
+        if ('report' in result) await save(out, name, result, formats);
+        else if (result.status === 'setup-error') await discard(out, name);
+        else {
+          const { message, remedy } = result.error;
+          const heading = { assignment: assignment.name, submission: entrant.path, tool: toolVersion() };
+          await saveUnreadable(out, name, { ...heading, status: 'unreadable', message, remedy }, formats);
+        }
+        scores[i] = 'report' in result ? scoreOf(name, result.report) : { name, ...result };
         options.onProgress?.({
           ...scores[i],
           maxScore,
@@ -102,12 +117,30 @@ export async function grade(options: GradeOptions): Promise<GradeReport> {
   return writeTable(shardPath(out, shard, 'csv'), all);
 }
 
+/** A student in a class archive is copied out of it only now, so that a shard expands no more than its share. */
+async function examineEntrant(
+  { path, upload }: Entrant,
+  examination: Examination,
+  earlier?: Examined,
+): Promise<Examined> {
+  const [{ examine }, { expandUpload }] = await Promise.all([
+    import('./examine.js'),
+    import('./handin/class-archive.js'),
+  ]);
+  if (!upload) return examine({ path, label: path }, examination, earlier);
+  return inScratch(async (scratch) =>
+    examine({ path: await expandUpload(upload, scratch), label: path }, examination, earlier),
+  );
+}
+
 /** Not even a bug of ours that one submission sets off may stop the others. */
-function asSetUpError(error: unknown): NonNullable<Score['error']> {
-  if (error instanceof Xv6Error) return { message: error.message, remedy: error.remedy, exitCode: error.exitCode };
+function withoutScore(error: unknown): Required<Pick<Score, 'status' | 'error'>> {
+  const { message, remedy, exitCode } =
+    error instanceof Xv6Error
+      ? error
+      : { message: `internal error: ${String(error)}`, remedy: 'This is a bug in xv6. Please report it.', exitCode: 1 };
   return {
-    message: `internal error: ${String(error)}`,
-    remedy: 'This is a bug in xv6. Please report it.',
-    exitCode: 1,
+    status: error instanceof UnreadableError ? 'unreadable' : 'setup-error',
+    error: { message, remedy, exitCode },
   };
 }

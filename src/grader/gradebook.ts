@@ -6,16 +6,18 @@ import { printable } from '../text.js';
 import type { Examined } from './examine.js';
 import { EXTENSIONS, type Format, FORMATS } from './format-names.js';
 import { formatReport } from './formats.js';
+import { formatUnreadable, type UnreadableReport } from './handin/unreadable-report.js';
 import type { TestReport } from './report.js';
 import type { Shard } from './roster.js';
 
 export interface Score {
   name: string;
-  /** `setup-error`: the fault is not the student's, and there is no score. */
-  status: 'passed' | 'failed' | 'build-error' | 'setup-error';
+  /** There is no score if no work could be read (`unreadable`), or if the fault is not the student's (`setup-error`). */
+  status: 'passed' | 'failed' | 'build-error' | 'unreadable' | 'setup-error';
   score?: number;
   /** For each test, in the order of the assignment. */
   points?: number[];
+  /** Why there is no score. */
   error?: { message: string; remedy: string; exitCode: number };
 }
 
@@ -72,6 +74,18 @@ export async function save(
   for (const format of formats) await writeAtomically(reportPath(out, name, format), formatReport(report, { format }));
 }
 
+/** Such a report has no fingerprint, so the next run tries the hand-in again. */
+export async function saveUnreadable(
+  out: string,
+  name: string,
+  report: UnreadableReport,
+  formats: readonly Format[],
+): Promise<void> {
+  const all: Format[] = ['json', ...formats];
+  await discard(out, name, all);
+  for (const format of all) await writeAtomically(reportPath(out, name, format), formatUnreadable(report, format));
+}
+
 /** An outdated report must not pass for a new one. */
 export async function discard(out: string, name: string, kept: readonly Format[] = []): Promise<void> {
   const formats = FORMATS.filter((format) => !kept.includes(format));
@@ -87,11 +101,18 @@ export async function writeTable(csv: string, all: Scores): Promise<GradeReport>
     status,
     ...points,
   ]);
-  const lines = [['submission', 'score', 'max_score', 'status', ...tests], ...rows].map(
-    (row) => `${row.map(cell).join(',')}\r\n`,
-  );
-  await writeAtomically(csv, lines.join(''));
+  await writeAtomically(csv, csvText([['submission', 'score', 'max_score', 'status', ...tests], ...rows]));
   return { csv, maxScore, tests, scores };
+}
+
+/**
+ * Excel reads a file as UTF-8 only if it starts with a byte-order mark. To a reader that expects none, the mark is part
+ * of the first column's title. So a table that needs the mark repeats that column at its end, under the plain title.
+ */
+function csvText(rows: (string | number)[][]): string {
+  const textOf = (table: typeof rows): string => table.map((row) => `${row.map(cell).join(',')}\r\n`).join('');
+  const plain = textOf(rows);
+  return /^\p{ASCII}*$/u.test(plain) ? plain : `\ufeff${textOf(rows.map((row) => [...row, row[0]]))}`;
 }
 
 /** A spreadsheet would run text that starts like a formula. */

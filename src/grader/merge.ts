@@ -3,6 +3,7 @@ import { basename, join, resolve } from 'node:path';
 import { fromUtf8 } from '../bytes.js';
 import { InputError } from '../errors.js';
 import { makeFolder, reading, readInput, sizeOfFile, writeAtomically } from '../host/files.js';
+import { expandWildcards } from '../host/wildcards.js';
 import { printable } from '../text.js';
 import { FORMATS } from './format-names.js';
 import {
@@ -16,7 +17,7 @@ import {
 } from './gradebook.js';
 
 export interface MergeOptions {
-  /** The folders that the shards wrote to. One may hold several. */
+  /** The folders that the shards wrote to. One may hold several. `*` and `?` are expanded. */
   folders: readonly string[];
   /** Default: the one folder, if there is just one, or else grades. */
   out?: string;
@@ -28,10 +29,9 @@ const MAX_FILE_BYTES = 256 * 2 ** 20;
 const MAX_LISTED = 20;
 
 /** Joins the shards of one grading into what a single run would have written. All of them must be there. */
-export async function merge({
-  folders,
-  out = folders.length === 1 ? folders[0] : 'grades',
-}: MergeOptions): Promise<GradeReport> {
+export async function merge(options: MergeOptions): Promise<GradeReport> {
+  const folders = await expandWildcards(options.folders);
+  const { out = folders.length === 1 ? folders[0] : 'grades' } = options;
   const shards: Found[] = [];
   for (const folder of new Map(folders.map((each) => [resolve(each), each])).values()) {
     for (const name of (await reading(folder, readdir(folder))).sort())

@@ -1,14 +1,34 @@
-// The names of submissions, and which shard has each.
+// Who is to be graded, under which name, and by which shard.
 import { stat } from 'node:fs/promises';
-import { resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { InputError } from '../errors.js';
-import { reading } from '../host/files.js';
-import { printable } from '../text.js';
+import { fileError } from '../host/files.js';
+import { counted, printable } from '../text.js';
+import {
+  type ClassList,
+  classOpener,
+  findClass,
+  groupByStudent,
+  hostEntry,
+  isClass,
+  type Opener,
+  type Upload,
+} from './handin/class-archive.js';
+import { keyOf, parseLmsName } from './handin/lms-names.js';
 
 export interface Entrant {
-  /** Unique, and fit to name a file. */
+  /** It is unique, and fit to name a file. */
   readonly name: string;
+  /** For a student in a class archive, this is a label: the archive's path, and then the student's name and id. */
   readonly path: string;
+  /** The student's part of a class archive. */
+  readonly upload?: Upload;
+}
+
+export interface RosterOptions {
+  /** A folder that lasts as long as the roster is used. Without it, only a folder or a zip is searched for a class. */
+  readonly scratch?: string;
+  readonly onNotice?: (text: string) => void;
 }
 
 export interface Shard {
@@ -17,30 +37,86 @@ export interface Shard {
   readonly count: number;
 }
 
-const ARCHIVE_ENDING = /(?<=.)\.(zip|tar\.gz|tgz|tar)$/i;
+/** These endings are not part of a submission's name. */
+const ENDING = /(?<=.)\.(zip|tar(\.(gz|xz|bz2|zst))?|tgz|txz|tbz2?|tzst|7z|rar|c(\.gz)?)$/i;
 const MAX_NAME_BYTES = 200;
 
-/** A name is what tells a path from the others: alice for in/alice.zip, and for in/alice/lab.zip. The order is the names'. */
-export async function makeRoster(given: readonly string[]): Promise<Entrant[]> {
+/** Lists one entrant for each path, or for each student where paths are those of a class. They are sorted by name. */
+export async function makeRoster(given: readonly string[], options: RosterOptions = {}): Promise<Entrant[]> {
   const paths = [...new Map(given.map((path) => [resolve(path), path])).values()];
-  if (paths.length === 0)
-    throw new InputError('there is no submission to grade', 'Name folders, zip files or tar.gz files.');
-  for (const path of paths) await reading(path, stat(path));
+  if (paths.length === 0) throw new InputError('there is no submission to grade', 'Name folders, archives or C files.');
+  for (const path of paths) {
+    // A hand-in that we may not look at gets a row of its own, and must not stop the others.
+    await stat(path).catch((error) => error.code === 'EACCES' || Promise.reject(fileError('read', path, error)));
+  }
 
+  const { classes, others } = await findClasses(paths, options);
+  const students = classes.flatMap(({ path, uploads }) =>
+    uploads.map((upload) => ({
+      path: join(path, keyOf(upload.student)),
+      upload,
+      short: upload.student.name === 'anon' ? keyOf(upload.student) : upload.student.name,
+      long: keyOf(upload.student),
+    })),
+  );
+  return named([...students, ...namesOfPaths(others)]);
+}
+
+async function findClasses(
+  paths: readonly string[],
+  { scratch, onNotice }: RosterOptions,
+): Promise<{ classes: (ClassList & { path: string })[]; others: string[] }> {
+  const classes: (ClassList & { path: string })[] = [];
+  const rest = new Set(paths);
+  // The files of a class may be named one by one, as by `submissions/*`.
+  const uploads = paths.filter((path) => parseLmsName(basename(path)));
+  for (const folder of new Set(uploads.map((path) => dirname(path)))) {
+    const siblings = uploads.filter((path) => dirname(path) === folder).sort();
+    const list = groupByStudent(await Promise.all(siblings.map(hostEntry)));
+    if (!isClass(list, basename(resolve(folder)), true)) continue;
+    classes.push({ ...list, path: folder });
+    for (const path of siblings) rest.delete(path);
+  }
+
+  const isAlone = paths.length === 1;
+  const open: Opener = classOpener(scratch ?? '', isAlone && scratch !== undefined);
+  for (const path of rest) {
+    const list = await findClass(await hostEntry(path), open, (each, container) => isClass(each, container, isAlone));
+    if (!list) continue;
+    classes.push({ ...list, path });
+    rest.delete(path);
+    const { length } = list.strays;
+    if (length > 0)
+      onNotice?.(
+        printable(`${path} has ${counted(length, 'file')} of no student, such as ${list.strays[0]}: not graded.`),
+      );
+  }
+  return { classes, others: [...rest] };
+}
+
+/** An entrant gets the `short` name unless another has that too. */
+type Unnamed = Omit<Entrant, 'name'> & { short: string; long: string };
+
+/** A name is what tells a path from the others: alice for in/alice.zip, and for in/alice/lab.zip. */
+function namesOfPaths(paths: readonly string[]): Unnamed[] {
   const parts = paths.map((path) => resolve(path).split(/[\\/]/));
   const trim = (at: 0 | -1): void => {
     const isShared = (each: string[]): boolean => each.length > 1 && stem(each.at(at)) === stem(parts[0].at(at));
-    while (parts.every(isShared)) for (const each of parts) each.splice(at, 1);
+    while (parts.length > 0 && parts.every(isShared)) for (const each of parts) each.splice(at, 1);
   };
   trim(0);
   trim(-1);
-  const stems = parts.map((each) => fileName(stem(each.join('_'))));
+  return paths.map((path, i) => ({ path, short: stem(parts[i].join('_')), long: parts[i].join('_') }));
+}
+
+function named(unnamed: readonly Unnamed[]): Entrant[] {
   // Some hosts take Alice and alice for one file.
+  const folded = (name: string): string => fileName(name).toLowerCase();
   const uses = new Map<string, number>();
-  for (const name of stems) uses.set(name.toLowerCase(), (uses.get(name.toLowerCase()) ?? 0) + 1);
-  const entrants = paths.map((path, i) => ({
-    path,
-    name: uses.get(stems[i].toLowerCase()) === 1 ? stems[i] : fileName(parts[i].join('_')),
+  for (const { short } of unnamed) uses.set(folded(short), (uses.get(folded(short)) ?? 0) + 1);
+  const entrants = unnamed.map(({ short, long, ...entrant }) => ({
+    ...entrant,
+    name: fileName(uses.get(folded(short)) === 1 ? short : long),
   }));
   entrants.sort(
     (a, b) =>
@@ -49,15 +125,15 @@ export async function makeRoster(given: readonly string[]): Promise<Entrant[]> {
   );
 
   const taken = new Set<string>();
-  return entrants.map(({ path, name: wanted }) => {
-    let name = wanted;
-    for (let n = 2; taken.has(name.toLowerCase()); n++) name = `${wanted}~${n}`;
+  return entrants.map((entrant) => {
+    let { name } = entrant;
+    for (let n = 2; taken.has(name.toLowerCase()); n++) name = `${entrant.name}~${n}`;
     taken.add(name.toLowerCase());
-    return { name, path };
+    return { ...entrant, name };
   });
 }
 
-const stem = (name = ''): string => name.replace(ARCHIVE_ENDING, '');
+const stem = (name = ''): string => name.replace(ENDING, '');
 
 const fileName = (name: string): string =>
   Buffer.from(name.replace(/^\.|[\p{Cc}<>:"|?*]/gu, '_') || '_')

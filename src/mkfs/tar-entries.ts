@@ -1,22 +1,37 @@
 import { pipeline, Readable } from 'node:stream';
-import { createGunzip } from 'node:zlib';
 import { type Extract, extract } from 'tar-stream';
-import { concat, startsWith } from '../bytes.js';
+import { concat, startsWith, utf8 } from '../bytes.js';
 import { InputError, Xv6Error } from '../errors.js';
+import { NAME_BYTES } from '../fs/format.js';
 import { fileError } from '../host/files.js';
+import { ChunkReader, gunzip, isAtGzip } from '../host/gzip.js';
 import { counted, printable } from '../text.js';
 import { type Entry, MAX_INPUT_BYTES } from './entry.js';
 import { readNote, usualNames } from './tar-note.js';
 
-const GZIP_MAGIC = [0x1f, 0x8b];
+const APPLE_DOUBLE_MAGIC = [0, 5, 0x16, 7];
+/** In a header, the field of the time, and how `fs export` spells the time 0 there. */
+const EXPORT_TIME = { offset: 136, bytes: utf8('00000000000 ') };
 const ARCHIVE_REMEDY = 'Give a whole tar or tar.gz archive, as tar -cf or tar -czf makes.';
 
 /** The entries of a tar archive, gzipped or not, as they arrive. */
 export async function* tarEntries(input: AsyncIterable<Uint8Array>, label: string): AsyncGenerator<Entry> {
   try {
-    for await (const member of await members(input, label)) {
+    const given = new ChunkReader(input);
+    if ((await given.peek(1)).length === 0)
+      throw new InputError(`${printable(label)} is empty, and so not a tar archive`, ARCHIVE_REMEDY);
+    const tar = (await isAtGzip(given)) ? new ChunkReader(gunzipAll(given)) : given;
+    const isExport = await startsLikeExport(tar);
+    const skipped = new Set<string>();
+    for await (const member of members(tar)) {
+      const { name, linkname } = member.header;
       const entry = await entryOf(member, label);
-      if (entry.names.length > 0) yield entry;
+      const isMacMetadata =
+        /(^|\/)\._[^/]*$/.test(name) &&
+        (entry.kind === 'file' ? startsWith(entry.bytes, APPLE_DOUBLE_MAGIC) : skipped.has(linkname ?? ''));
+      // macOS's tar adds these members for extended attributes. In an export, they are files of the image.
+      if (isMacMetadata && !(isExport && fitsImage(entry))) skipped.add(name);
+      else if (entry.names.length > 0) yield entry;
     }
   } catch (error) {
     if (error instanceof Xv6Error) throw error;
@@ -30,24 +45,25 @@ export async function* tarEntries(input: AsyncIterable<Uint8Array>, label: strin
 
 type Member = Extract extends AsyncIterable<infer M> ? M : never;
 
-async function members(input: AsyncIterable<Uint8Array>, label: string): Promise<Extract> {
-  const chunks = input[Symbol.asyncIterator]();
-  let head: Uint8Array = new Uint8Array();
-  while (head.length < GZIP_MAGIC.length) {
-    const next = await chunks.next();
-    if (next.done) throw new InputError(`${printable(label)} is empty, and so not a tar archive`, ARCHIVE_REMEDY);
-    head = concat([head, next.value]);
-  }
-  const source = Readable.from(
-    (async function* () {
-      yield Buffer.from(head);
-      yield* { [Symbol.asyncIterator]: () => chunks };
-    })(),
-  );
-  const archive = extract();
-  const stages = [source, ...(startsWith(head, GZIP_MAGIC) ? [createGunzip()] : []), archive];
+/** Reads on past the padding after the gzip data, so that a program that writes to our pipe can finish. */
+async function* gunzipAll(input: ChunkReader): AsyncGenerator<Uint8Array> {
+  yield* gunzip(input);
+  let padding = 0;
+  for await (const chunk of input.rest()) if ((padding += chunk.length) > MAX_INPUT_BYTES) break;
+}
+
+async function startsLikeExport(tar: ChunkReader): Promise<boolean> {
+  const { offset, bytes } = EXPORT_TIME;
+  return startsWith((await tar.peek(offset + bytes.length)).subarray(offset), bytes);
+}
+
+const fitsImage = ({ names }: Entry): boolean => names.every((name) => name.length <= NAME_BYTES);
+
+function members(tar: ChunkReader): Extract {
+  // The format of Unix V7 has no magic number, and so counts as unknown.
+  const archive = extract({ allowUnknownFormat: true } as object);
   // A failure at any stage destroys `archive`, and so reaches whoever iterates over it.
-  pipeline(stages as unknown as NodeJS.ReadWriteStream[], () => undefined);
+  pipeline(Readable.from(tar.rest()), archive as unknown as NodeJS.WritableStream, () => undefined);
   return archive;
 }
 

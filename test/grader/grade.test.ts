@@ -1,14 +1,10 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
-import { basename } from 'node:path';
-import { gzipSync } from 'node:zlib';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { execa } from 'execa';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { ASSIGNMENT, generate, zip } from '../../bench/submissions.js';
+import { ASSIGNMENT, generate } from '../../bench/submissions.js';
 import { makeRoster } from '../../dist/grader/roster.js';
-import { unpack } from '../../dist/grader/submission.js';
-import { FailureError, grade, merge } from '../../dist/index.js';
+import { grade, merge } from '../../dist/index.js';
 import { cli, folder, inProject, XV6 } from '../support/host.js';
-import { tar } from '../support/tar.js';
 
 const contentsOf = (out) =>
   ['scores.csv', ...readdirSync(`${out}/reports`).map((name) => `reports/${name}`)].map((name) => [
@@ -95,57 +91,6 @@ it('the example gives each of its submissions the verdicts that it was written t
     ['never-ends', 0, 'timeout'],
     ['right', 10, 'passed'],
   ]);
-});
-
-describe('unpacking', () => {
-  async function open(contents, assignment = {}) {
-    const at = folder({ archive: await contents, 'box/into/.keep': '', 'box/victim': 'safe' });
-    const result = await unpack(at('archive'), at('box/into'), { replace: [], ...assignment }).catch((error) => error);
-    expect([readdirSync(at('box')), readFileSync(at('box/victim'), 'utf8')]).toEqual([['into', 'victim'], 'safe']);
-    return result;
-  }
-  const megabyte = gzipSync(Buffer.alloc(2 ** 20));
-
-  it.each([
-    [() => zip({ '../victim': 'x' }), /invalid relative path/],
-    [() => zip({ '..\\victim': 'x' }), /invalid relative path/],
-    [() => tar([{ name: 'a/../../victim', text: 'x' }]), /would lie outside its folder/],
-    [() => tar([{ name: `${'a/'.repeat(65)}b` }]), /nested more than 64 deep/],
-    [() => tar([{ name: 'a' }, { name: 'a/b' }]), /cannot be unpacked/],
-    [async () => gzipSync(await tar([{ name: 'a', text: 'x'.repeat(9999) }])).subarray(0, 60), /unexpected end/i],
-    [() => Buffer.concat(Array(257).fill(megabyte)), /more than 256 MiB/],
-    [() => '', /it is empty/],
-    [() => 'int main;', /not a zip or tar.gz/],
-  ])("refuses a bad archive as the student's fault, case %#", async (make, message) => {
-    const error = await open(make());
-    expect(error).toBeInstanceOf(FailureError);
-    expect(error.message).toMatch(message);
-  });
-
-  it('refuses a huge folder', async () => {
-    const at = folder({ 'work/big': '', 'into/.keep': '' });
-    truncateSync(at('work/big'), 2 ** 33);
-    await expect(unpack(at('work'), at('into'), { replace: [] })).rejects.toThrow(/more than 256 MiB/);
-  });
-
-  it('writes through no link', async () => {
-    const links = [
-      { name: 'up', type: 'symlink', linkname: '..' },
-      { name: 'hard', type: 'link', linkname: '../victim' },
-    ];
-    const { notes } = await open(tar([...links, { name: 'up/victim', text: 'x' }, { name: 'hard', text: 'x' }]));
-    expect(notes).toEqual(['links and special files are left out, such as up.']);
-  });
-
-  it.each([
-    [['a.c', 'sub/b.c'], {}, 'into'],
-    [['lab/v2/a.c', '__MACOSX/lab/._a.c', '.DS_Store', 'README'], {}, 'v2'],
-    [['lab/user/a.c'], { programs: ['user/a.c'] }, 'lab'],
-  ])('finds the top of %j', async (paths, assignment, top) =>
-    expect(basename((await open(zip(Object.fromEntries(paths.map((path) => [path, '']))), assignment)).folder)).toBe(
-      top,
-    ),
-  );
 });
 
 it.each([

@@ -1,0 +1,36 @@
+// The report of a hand-in that could not be read. It has the reason in each format, and a score in none.
+import { printable } from '../../text.js';
+import type { Format } from '../format-names.js';
+
+export interface UnreadableReport {
+  assignment: string;
+  submission: string;
+  tool: string;
+  status: 'unreadable';
+  message: string;
+  remedy: string;
+}
+
+const asJson = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
+/** XML and Markdown both take character references, so a file's name stays text in either. */
+const escaped = (text: string): string =>
+  printable(text).replace(/[&<>"|\\`*_[\]~$@#]/g, (char) => `&#${char.charCodeAt(0)};`);
+
+export function formatUnreadable(report: UnreadableReport, format: Format): string {
+  const text = `No score: ${report.message}. ${report.remedy}`;
+  const suite = `name="${escaped(report.assignment)}" tests="1" failures="0" errors="1"`;
+  return {
+    json: asJson(report),
+    pretty: `${printable(text)}\n`,
+    markdown: `## ${escaped(report.assignment)}\n\n${escaped(text)}\n`,
+    tap: `TAP version 13\nBail out! ${printable(text)}\n`,
+    gradescope: asJson({ output: text, output_format: 'text' }),
+    junit: `<?xml version="1.0" encoding="UTF-8"?>
+<testsuites ${suite}>
+  <testsuite ${suite}>
+    <testcase name="submission"><error type="unreadable" message="${escaped(text)}"/></testcase>
+  </testsuite>
+</testsuites>
+`,
+  }[format];
+}
