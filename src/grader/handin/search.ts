@@ -4,7 +4,7 @@ import { getTarget } from '../../targets/index.js';
 import { counted } from '../../text.js';
 import { isCSource } from '../../toolchain/sources.js';
 import { type Assignment, ASSIGNMENT_NAMES, packedName } from '../assignment.js';
-import { commandNames } from '../checks.js';
+import { commandPaths, nameOfProgram } from '../not-started.js';
 import { archiveEntry, findClass, isClass } from './class-archive.js';
 import type { Extractor } from './extractor.js';
 import { addFile, type FileTree, folderOf, foldersAbove, inFolder, isBelow, readTree, subtree } from './file-tree.js';
@@ -27,7 +27,7 @@ const MAX_DESCRIBED = 3;
 
 function wantedBy({ programs, kernel, tests = [], add = [], replace }: Assignment): Wanted {
   const added = add.map(({ path }) => packedName(path));
-  const commands = [...new Set(tests.flatMap(commandNames))].filter((name) => !name.includes('/'));
+  const commands = [...new Set(tests.flatMap(commandPaths).map(nameOfProgram))];
   const asked = programs ?? (kernel === 'tree' ? [] : commands.map((name) => `${name}.c`));
   return {
     programs: asked.filter((path) => !added.includes(packedName(path))),
@@ -192,12 +192,9 @@ export class Search {
     const isOutside = (path: string): boolean => !isBelow(path, top) && !opened.has(path);
     const isInside = [top, ...foldersAbove(top)].some((folder) => opened.has(folder));
     // In a tree an archive is most likely data. Anywhere else it may be another version of the work.
+    const used = new Set([...opened, ...this.failures.keys(), ...moves.values()]);
     const closed = [...tree.keys()].find(
-      (path) =>
-        ARCHIVE_ENDING.test(path) &&
-        !opened.has(path) &&
-        !this.failures.has(path) &&
-        !(work.isTree && isBelow(path, top)),
+      (path) => ARCHIVE_ENDING.test(path) && !used.has(path) && !(work.isTree && isBelow(path, top)),
     );
     const notes = [
       ...this.extractor.notes,
