@@ -24,7 +24,7 @@ function unknownCommand([first, second = '']: string[], config: Config): InputEr
   if (under(first).length > 0) {
     const meant = didYouMean(closest(second, under(first)).map((name) => `xv6 ${first} ${name}`));
     return new InputError(
-      `"${first} ${printable(second)}" is not a command`,
+      `command "${first} ${printable(second)}" not found`,
       meant ?? `After xv6 ${first} comes one of: ${under(first).join(', ')}.`,
     );
   }
@@ -35,7 +35,7 @@ function unknownCommand([first, second = '']: string[], config: Config): InputEr
   const heads = [...new Set(ids.map(([head]) => head)), '--version'];
   const meant = inTopics.length > 0 ? inTopics : closest(first, heads).map(withSubcommand);
   return new InputError(
-    `"${printable(first)}" is not a command`,
+    `command "${printable(first)}" not found`,
     didYouMean(meant.map((name) => `xv6 ${name}`)) ??
       `${first.startsWith('-') ? 'Flags go after the command. ' : ''}Run xv6 help to see the commands.`,
   );
