@@ -5,13 +5,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { execa } from 'execa';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { ElfFile } from '../dist/elf/elf-file.js';
-import { PcBoard } from '../dist/emulator/machines/pc.js';
+import { PcBoard } from '../dist/emulator/machine/pc.js';
 import { mkfs } from '../dist/index.js';
 import { parseCommandLine } from '../dist/standin/command-line.js';
 import { SerialMachine } from '../dist/standin/serial-machine.js';
 import { tinyKernel } from './boot/tiny-kernel.js';
+import { bootSector } from './emulator/cpu/x86/pc.js';
 import { folder, inProject } from './support/host.js';
-import { bootSector } from './x86/pc.js';
 
 const VIRT =
   '-machine virt -bios none -kernel kernel -m 128M -smp 3 -nographic -global virtio-mmio.force-legacy=false ' +

@@ -1,9 +1,9 @@
-import { endsTypedLine } from '../emulator/keys.js';
 import { InputError } from '../errors.js';
 import { isFolder } from '../host/files.js';
 import { ImageFile } from '../host/image-file.js';
 import type { LayoutOption } from '../host/tree-headers.js';
 import { targetOfPrograms } from '../mkfs/host-entries.js';
+import { endsTypedLine } from '../session/keys.js';
 import { getTarget } from '../targets/index.js';
 import type { BuildProgress } from '../toolchain/build-tree.js';
 import { BuiltInOperation } from './built-in.js';

@@ -1,5 +1,5 @@
-import { Kernel, type Launch } from '../emulator/kernel/kernel.js';
 import type { FileSystem } from '../fs/file-system.js';
+import { Kernel, type Launch } from '../kernel/kernel.js';
 import { PAGE_BYTES, type Target } from '../targets/index.js';
 import { Additions } from './additions.js';
 import { type Driver, enableBranchHints, type GuestOptions, type GuestResult, Operation } from './operation.js';
@@ -7,8 +7,8 @@ import { type Driver, enableBranchHints, type GuestOptions, type GuestResult, Op
 const DEFAULT_TIMEOUT_SECONDS = 30;
 /** Loading an instruction set is a good part of a short run. */
 const CPUS = {
-  i386: async () => (await import('../emulator/x86/user-cpu.js')).X86UserCpu,
-  riscv64: async () => (await import('../emulator/riscv/user-cpu.js')).RiscvUserCpu,
+  i386: async () => (await import('../kernel/x86-cpu.js')).X86UserCpu,
+  riscv64: async () => (await import('../kernel/riscv-cpu.js')).RiscvUserCpu,
 };
 
 /** One run of the built-in kernel on a mounted image. */

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
-import { Debugger } from '../emulator/debug/debugger.js';
-import { Stub } from '../emulator/debug/stub.js';
-import type { Board } from '../emulator/machines/board.js';
-import type { Computer } from '../emulator/machines/computer.js';
+import { Debugger } from '../debug/debugger.js';
+import { Stub } from '../debug/stub.js';
+import type { Board } from '../emulator/machine/board.js';
+import type { Computer } from '../emulator/machine/machine.js';
 import { InputError } from '../errors.js';
 import type { Platform } from './platforms.js';
 import type { Ending } from './session.js';

@@ -1,5 +1,5 @@
 import { concat, utf8 } from '../bytes.js';
-import { NEWLINE, RETURN } from '../emulator/keys.js';
+import { NEWLINE, RETURN } from '../session/keys.js';
 import { markedEncoding } from '../text.js';
 
 /** Text, bytes, or a stream of bytes. */

@@ -1,4 +1,4 @@
-import { MILLISECOND } from '../emulator/machine.js';
+import { MILLISECOND } from '../emulator/devices/clock.js';
 import { type Ending, endingOf, type Session } from './session.js';
 
 /** setTimeout takes no more. */

@@ -1,13 +1,14 @@
 import { basename } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { concat, fromUtf8 } from '../bytes.js';
-import { INSTRUCTIONS_PER_SECOND, type Machine, type SyscallObserver } from '../emulator/machine.js';
-import { type Observers, TRACE_KINDS, type TraceKind } from '../emulator/observe/observers.js';
+import { INSTRUCTIONS_PER_SECOND } from '../emulator/devices/clock.js';
 import { InputError } from '../errors.js';
-import { type Profile, Profiler } from '../explain/profile.js';
 import { readInput } from '../host/files.js';
+import { type Observers, type SyscallObserver, TRACE_KINDS, type TraceKind } from '../introspect/observers.js';
+import { type Profile, Profiler } from '../introspect/profile.js';
 import { type Entry, MAX_INPUT_BYTES } from '../mkfs/entry.js';
 import { fileEntry, hostEntries } from '../mkfs/host-entries.js';
+import type { Machine } from '../session/guest.js';
 import type { Target, TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import { isCSource } from '../toolchain/sources.js';

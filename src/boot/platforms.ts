@@ -1,5 +1,5 @@
-import type { MakeCpuView } from '../emulator/debug/cpu-view.js';
-import type { Board, BoardOptions } from '../emulator/machines/board.js';
+import type { MakeCpuView } from '../debug/cpu-view.js';
+import type { Board, BoardOptions } from '../emulator/machine/board.js';
 import type { QemuModel } from '../qemu/model.js';
 import type { Architecture } from '../targets/index.js';
 
@@ -26,9 +26,9 @@ export const PLATFORMS: Record<Architecture['name'], Platform> = {
     xv6MemoryBytes: 224 * 2 ** 20,
     defaultMemoryBytes: 512 * 2 ** 20,
     maxMemoryBytes: 2 ** 30,
-    makeBoard: async (options) => new (await import('../emulator/machines/pc.js')).PcBoard(options),
+    makeBoard: async (options) => new (await import('../emulator/machine/pc.js')).PcBoard(options),
     loadQemuModel: async () => (await import('../qemu/pc.js')).PC,
-    loadCpuView: async () => (await import('../emulator/debug/x86.js')).viewOfCore,
+    loadCpuView: async () => (await import('../debug/x86.js')).viewOfCore,
   },
   riscv64: {
     ramStart: 0x8000_0000,
@@ -37,8 +37,8 @@ export const PLATFORMS: Record<Architecture['name'], Platform> = {
     xv6MemoryBytes: 128 * 2 ** 20,
     defaultMemoryBytes: 128 * 2 ** 20,
     maxMemoryBytes: 2 ** 30,
-    makeBoard: async (options) => new (await import('../emulator/machines/virt.js')).VirtBoard(options),
+    makeBoard: async (options) => new (await import('../emulator/machine/virt.js')).VirtBoard(options),
     loadQemuModel: async () => (await import('../qemu/virt.js')).VIRT,
-    loadCpuView: async () => (await import('../emulator/debug/riscv.js')).viewOfHart,
+    loadCpuView: async () => (await import('../debug/riscv.js')).viewOfHart,
   },
 };

@@ -1,4 +1,4 @@
-import { type Drive, PowerCut } from '../emulator/machines/board.js';
+import { type Drive, PowerCut } from '../emulator/devices/drive.js';
 import { InputError } from '../errors.js';
 import { counted } from '../text.js';
 import type { Engine } from './hardware.js';

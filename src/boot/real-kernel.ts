@@ -1,8 +1,8 @@
-import { KernelWatcher } from '../emulator/machines/kernel-watcher.js';
-import { wantsCalls } from '../emulator/observe/observers.js';
 import { InputError } from '../errors.js';
 import { MAX_IMAGE_BYTES } from '../fs/format.js';
 import { PrivateDisk } from '../host/private-disk.js';
+import { KernelWatcher } from '../introspect/kernel-watcher.js';
+import { wantsCalls } from '../introspect/observers.js';
 import type { BootOptions } from './boot.js';
 import { WITH_MACHINE } from './engines.js';
 import { chooseHardware, inMebibytes } from './hardware.js';

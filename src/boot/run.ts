@@ -1,6 +1,6 @@
 import { guestText } from '../bytes.js';
-import { CONSOLE_MAJOR } from '../emulator/kernel/open-file.js';
 import { NAME_BYTES } from '../fs/format.js';
+import { CONSOLE_MAJOR } from '../kernel/open-file.js';
 import { targetOfPrograms } from '../mkfs/host-entries.js';
 import { getTarget } from '../targets/index.js';
 import { BuiltInOperation } from './built-in.js';

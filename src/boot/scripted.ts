@@ -1,8 +1,9 @@
 // Scripted runs. Guest time stands still while the host is awaited, so the run is the same however input arrives.
 import { setTimeout as delay } from 'node:timers/promises';
 import { utf8 } from '../bytes.js';
-import { endsTypedLine } from '../emulator/keys.js';
-import { INSTRUCTIONS_PER_SECOND, type MachineEvent } from '../emulator/machine.js';
+import { INSTRUCTIONS_PER_SECOND } from '../emulator/devices/clock.js';
+import type { MachineEvent } from '../session/guest.js';
+import { endsTypedLine } from '../session/keys.js';
 import type { LineSource } from './line-source.js';
 import { PromptFilter } from './prompt-filter.js';
 import { type Ending, endingOf, type Session } from './session.js';

@@ -1,4 +1,6 @@
-import { type Halt, INSTRUCTIONS_PER_SECOND, type Machine, type MachineEvent } from '../emulator/machine.js';
+import { INSTRUCTIONS_PER_SECOND } from '../emulator/devices/clock.js';
+import type { Halt } from '../emulator/events.js';
+import type { Machine, MachineEvent } from '../session/guest.js';
 
 export type Outcome =
   /** The commands or the program ran to their end, or a real kernel powered off. */

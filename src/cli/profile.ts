@@ -1,6 +1,6 @@
 import { utf8 } from '../bytes.js';
-import { type Profile, profileTable, speedscopeFile } from '../explain/profile.js';
 import { writeAtomically } from '../host/files.js';
+import { type Profile, profileTable, speedscopeFile } from '../introspect/profile.js';
 import { counted, printable } from '../text.js';
 import { say } from './output.js';
 

@@ -1,4 +1,4 @@
-import type { SyscallEvent } from '../emulator/machine.js';
+import type { SyscallEvent } from '../introspect/observers.js';
 
 const SYSTEM_PROGRAMS = ['initcode', 'init', 'sh'];
 

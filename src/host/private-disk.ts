@@ -1,4 +1,4 @@
-import { type Drive, SECTOR_BYTES } from '../emulator/machines/board.js';
+import { type Drive, SECTOR_BYTES } from '../emulator/devices/drive.js';
 import { FileMirror, writeChunks } from './file-mirror.js';
 import { replaceFile } from './files.js';
 import { openImage } from './image-file.js';

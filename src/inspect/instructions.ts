@@ -1,7 +1,7 @@
 import type { ElfFile } from '../elf/elf-file.js';
 import { SectionFlag, SymbolType } from '../elf/format.js';
-import { decode } from '../emulator/riscv/decode.js';
-import { describeMissing, identifyMissing } from '../emulator/riscv/missing.js';
+import { decode } from '../emulator/cpu/riscv/decode.js';
+import { describeMissing, identifyMissing } from '../emulator/cpu/riscv/unsupported.js';
 import type { Target } from '../targets/index.js';
 import { hex, printable } from '../text.js';
 

@@ -1,10 +1,12 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
-import { type Halt, type MachineEvent, MILLISECOND } from '../emulator/machine.js';
-import type { CpuActivity } from '../emulator/machines/board.js';
-import { RealMachine } from '../emulator/machines/real-machine.js';
+import { MILLISECOND } from '../emulator/devices/clock.js';
+import type { Halt } from '../emulator/events.js';
+import type { CpuActivity } from '../emulator/machine/board.js';
 import { HostError } from '../errors.js';
+import type { MachineEvent } from '../session/guest.js';
+import { RealMachine } from '../session/real-machine.js';
 import { printable } from '../text.js';
 import type { Qemu } from './find.js';
 import type { QemuModel, QemuRequest } from './model.js';

@@ -1,7 +1,7 @@
-import type { Halt } from '../emulator/machine.js';
-import type { CpuActivity } from '../emulator/machines/board.js';
-import type { KernelFacts } from '../emulator/machines/real-machine.js';
-import type { Qemu, Packages } from './find.js';
+import type { Halt } from '../emulator/events.js';
+import type { CpuActivity } from '../emulator/machine/board.js';
+import type { KernelFacts } from '../session/real-machine.js';
+import type { Packages, Qemu } from './find.js';
 
 export interface QemuRequest {
   /** Paths are absolute, so that QEMU takes none for a protocol or an option. */

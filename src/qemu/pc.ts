@@ -1,5 +1,5 @@
 import { viewOf } from '../bytes.js';
-import { DEBUG_EXIT_PORTS, poweredOff } from '../emulator/machines/power.js';
+import { DEBUG_EXIT_PORTS, poweredOff } from '../emulator/machine/power.js';
 import { InputError } from '../errors.js';
 import { hex } from '../text.js';
 import { driveOptions, type QemuModel } from './model.js';

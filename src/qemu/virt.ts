@@ -1,5 +1,5 @@
 import type { ElfFile } from '../elf/elf-file.js';
-import { poweredOff } from '../emulator/machines/power.js';
+import { poweredOff } from '../emulator/machine/power.js';
 import { HostError } from '../errors.js';
 import { hex } from '../text.js';
 import { isAtLeast } from './find.js';

@@ -1,6 +1,7 @@
 import { concat } from '../bytes.js';
-import { INSTRUCTIONS_PER_SECOND, type Machine, type MachineEvent, MILLISECOND } from '../emulator/machine.js';
-import type { Board } from '../emulator/machines/board.js';
+import { INSTRUCTIONS_PER_SECOND, MILLISECOND } from '../emulator/devices/clock.js';
+import type { Board } from '../emulator/machine/board.js';
+import type { Machine, MachineEvent } from '../session/guest.js';
 import { hex } from '../text.js';
 
 /** What a 16550 holds. */

@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, fsyncSync, openSync, statSync, writeSync } from 'node:fs';
 import { roundUp } from '../bytes.js';
-import { type Drive, SECTOR_BYTES } from '../emulator/machines/board.js';
+import { type Drive, SECTOR_BYTES } from '../emulator/devices/drive.js';
 import { InputError } from '../errors.js';
 import { attempt, errorCode } from '../host/file-errors.js';
 import { type Chunk, CHUNK_BYTES, writeChunks } from '../host/file-mirror.js';

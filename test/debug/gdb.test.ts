@@ -4,8 +4,8 @@ import { execa } from 'execa';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { boot } from '../../dist/index.js';
 import { tinyKernel } from '../boot/tiny-kernel.js';
+import { bootSector } from '../emulator/cpu/x86/pc.js';
 import { has, inProject } from '../support/host.js';
-import { bootSector } from '../x86/pc.js';
 
 const SOURCE = readFileSync(inProject('test/debug/guest.c'), 'utf8');
 const hasGdb = has('gdb-multiarch');

@@ -1,11 +1,4 @@
-/** Registers of 1, 2 or 4 bytes, at offsets from the device's start. */
-export interface Device {
-  load(offset: number, size: number): number;
-  store(offset: number, size: number, value: number): void;
-}
-
-/** An interrupt request. A device sets it each time that its state changes. */
-export type Line = (isRaised: boolean) => void;
+import type { Device } from './device.js';
 
 /** The devices in one address space. An access selects its device first, so that it can fault before it has an effect. */
 export class Bus {
@@ -38,16 +31,4 @@ export class Bus {
       else data[i] = this.selected?.load(this.offset + 4 * i, piece) ?? -1;
     }
   }
-}
-
-/** A device that always reads the same, and ignores stores. */
-export const constantDevice = (value: number): Device => ({ load: () => value, store: () => undefined });
-
-/** The 32 bits of a 64-bit register that an offset names. */
-export const halfOf = (value: bigint, offset: number): number =>
-  Number(BigInt.asUintN(32, value >> (offset & 4 ? 32n : 0n)));
-
-export function withHalf(value: bigint, offset: number, half: number): bigint {
-  const shift = offset & 4 ? 32n : 0n;
-  return (value & ~(0xffff_ffffn << shift)) | (BigInt(half) << shift);
 }

@@ -1,6 +1,6 @@
 // The core-local interruptor of SiFive's chips: the machine's timer and software interrupts.
-import { type Device, halfOf, type Line, withHalf } from './bus.js';
 import type { Alarm, Clock } from './clock.js';
+import { type Device, halfOf, type Line, withHalf } from './device.js';
 
 const NANOSECONDS_PER_COUNT = 100;
 const Register = { msip: 0, mtimecmp: 0x4000, mtime: 0xbff8 };

@@ -1,3 +1,6 @@
+/** Guest time is counted in instructions, at this rate. */
+export const INSTRUCTIONS_PER_SECOND = 1_000_000_000;
+export const MILLISECOND = INSTRUCTIONS_PER_SECOND / 1000;
 /** Every run starts on the same day. */
 export const DATE_AT_BOOT_MS = Date.UTC(2025, 0, 1);
 

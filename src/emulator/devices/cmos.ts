@@ -1,6 +1,6 @@
 // The MC146818: the date, and 128 bytes of settings. The date cannot be set, and there is no interrupt.
-import type { Device } from './bus.js';
 import { type Clock, DATE_AT_BOOT_MS } from './clock.js';
+import type { Device } from './device.js';
 
 export const CMOS_BYTES = 2;
 const Register = {

@@ -1,4 +1,4 @@
-import type { Device } from './bus.js';
+import type { Device } from './device.js';
 
 export const CRT_BYTES = 2;
 

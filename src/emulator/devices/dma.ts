@@ -1,4 +1,4 @@
-import type { Engine } from '../jit/engine.js';
+import type { Engine } from '../jit/jit.js';
 
 /** RAM as a device reaches it, by physical address. */
 export class Dma {

@@ -1,5 +1,5 @@
-import { type Device, halfOf } from './bus.js';
 import { type Clock, DATE_AT_BOOT_MS } from './clock.js';
+import { type Device, halfOf } from './device.js';
 
 const Register = { timeLow: 0, timeHigh: 4 };
 export const GOLDFISH_RTC_BYTES = 0x24;

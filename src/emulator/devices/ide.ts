@@ -1,7 +1,7 @@
 // An ATA channel with up to two disks, moved by programmed I/O. A command takes no time.
 import { utf8, viewOf } from '../../bytes.js';
-import { type Drive, SECTOR_BYTES } from '../machines/board.js';
-import type { Device, Line } from './bus.js';
+import type { Device, Line } from './device.js';
+import { type Drive, SECTOR_BYTES } from './drive.js';
 
 export const IDE_BYTES = 8;
 const Register = { data: 0, error: 1, count: 2, low: 3, middle: 4, high: 5, device: 6, status: 7 };

@@ -1,5 +1,5 @@
 // The 82093AA, which turns the devices' interrupt lines into messages for the CPUs.
-import type { Device, Line } from './bus.js';
+import type { Device, Line } from './device.js';
 import { type ApicBus, Message } from './local-apic.js';
 
 export const IO_APIC_ADDRESS = 0xfec0_0000;

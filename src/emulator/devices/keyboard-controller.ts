@@ -1,5 +1,5 @@
 // The 8042, with a keyboard that no one types on. It also holds the gate of A20, and the reset line.
-import type { Device, Line } from './bus.js';
+import type { Device, Line } from './device.js';
 
 const Status = { hasOutput: 1, passedTest: 4, wasCommand: 8, unlocked: 0x10 };
 const INTERRUPTS = 1;

@@ -1,6 +1,6 @@
 // The interrupt controller and timer of one x86 CPU, and the bus that joins them all.
-import type { Device } from './bus.js';
 import type { Alarm, Clock } from './clock.js';
+import type { Device } from './device.js';
 
 export const APIC_ADDRESS = 0xfee0_0000;
 export const APIC_BYTES = 0x1000;

@@ -1,5 +1,5 @@
 // The 8259A. A PC has two: the second's output is an input of the first.
-import type { Device, Line } from './bus.js';
+import type { Device, Line } from './device.js';
 
 export const PIC_BYTES = 2;
 export const CASCADE = 2;

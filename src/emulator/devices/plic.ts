@@ -1,5 +1,5 @@
 // The platform-level interrupt controller.
-import type { Device, Line } from './bus.js';
+import type { Device, Line } from './device.js';
 
 const Register = { pending: 0x1000, enable: 0x2000, context: 0x200000 };
 const ENABLE_STRIDE = 0x80;

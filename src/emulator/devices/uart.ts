@@ -1,6 +1,6 @@
 // The 16550 serial port. It sends and receives in no time.
-import type { SerialLine } from '../machines/board.js';
-import type { Device, Line } from './bus.js';
+
+import type { Device, Line } from './device.js';
 
 const Register = { data: 0, IER: 1, IIR: 2, LCR: 3, MCR: 4, LSR: 5, MSR: 6, SCR: 7 };
 const Enable = { received: 1, sent: 2, all: 0x0f };
@@ -15,6 +15,19 @@ const MODEM_READY = 0xb0;
 /** A guest that sends looks at the status once or twice for each byte. */
 const POLLS_THAT_LISTEN = 3;
 export const UART_BYTES = 8;
+
+/** The far end of the guest's serial port. */
+export interface SerialLine {
+  /** The line holds these until the port has room, and never drops one. */
+  send(bytes: Uint8Array): void;
+  /** Bytes sent that the guest has not read from the port. */
+  readonly unread: number;
+  /** The guest has turned on the receive interrupt, or keeps asking an empty port for input. */
+  readonly isListening: boolean;
+  takeOutput(): Uint8Array;
+  /** Hears of each byte of the output as the guest sends it. */
+  onOutput?: (byte: number) => void;
+}
 
 export interface UartWiring {
   readonly interrupt: Line;

@@ -1,6 +1,6 @@
 // The requests of a virtio block device.
 import { concat, scatter, utf8, viewOf } from '../../bytes.js';
-import { type Drive, SECTOR_BYTES } from '../machines/board.js';
+import { type Drive, SECTOR_BYTES } from './drive.js';
 import { type Chain, QueueError } from './virtqueue.js';
 
 const HEADER_BYTES = 16;

@@ -1,8 +1,8 @@
 // A virtio slot, in both versions of its registers, with a disk in it or nothing.
 import { roundUp } from '../../bytes.js';
-import { type Drive, SECTOR_BYTES } from '../machines/board.js';
-import { type Device, halfOf, type Line } from './bus.js';
+import { type Device, halfOf, type Line } from './device.js';
 import type { Dma } from './dma.js';
+import { type Drive, SECTOR_BYTES } from './drive.js';
 import { serveBlockRequest } from './virtio-block.js';
 import { DESCRIPTOR_BYTES, QueueError, Virtqueue } from './virtqueue.js';
 

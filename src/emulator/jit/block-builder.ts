@@ -1,3 +1,4 @@
+import { pageOf, Stop, STOP, TRAP } from '../memory/layout.js';
 import { branch, ifThen, unlikely } from '../wasm/control.js';
 import type { Code } from '../wasm/encoder.js';
 import {
@@ -12,8 +13,7 @@ import {
   type Value,
   type ValueType,
 } from '../wasm/values.js';
-import { nextPc } from './isa.js';
-import { pageOf, Stop, STOP, TRAP } from './layout.js';
+import { nextPc } from './instruction.js';
 import { MemoryAccesses } from './memory-accesses.js';
 import type { Site } from './plan.js';
 import type { RegionBuilder } from './region-builder.js';

@@ -1,5 +1,6 @@
 // Many turns of a loop that fills or copies memory, done at once.
-import { PAGE_BYTES } from '../../targets/index.js';
+import { OFFSET_MASK, PAGE_BYTES, READ_TLB, WRITE_TLB } from '../memory/layout.js';
+import { entryFor, rangeAt } from '../memory/tlb-entry.js';
 import { ifThen, unlikely } from '../wasm/control.js';
 import {
   add,
@@ -11,8 +12,8 @@ import {
   geS,
   geU,
   type I32,
-  isZero,
   i32,
+  isZero,
   ltS,
   ltU,
   mul,
@@ -24,8 +25,6 @@ import {
   widenU,
 } from '../wasm/values.js';
 import type { BlockBuilder } from './block-builder.js';
-import { OFFSET_MASK, READ_TLB, WRITE_TLB } from './layout.js';
-import { entryFor, rangeAt } from './look-up.js';
 
 /** Fewer are faster one by one. */
 const MIN_TURNS = 8;

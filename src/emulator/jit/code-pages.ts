@@ -1,7 +1,14 @@
-import { PAGE_BYTES } from '../../targets/index.js';
-import { ENTRY_TABLE_BYTES, ENTRY_TABLES, MAX_CODE_PAGES, OFFSET_MASK, PAGE_SHIFT, pageOf } from './layout.js';
+import {
+  ENTRY_TABLE_BYTES,
+  ENTRY_TABLES,
+  MAX_CODE_PAGES,
+  OFFSET_MASK,
+  PAGE_BYTES,
+  PAGE_SHIFT,
+  pageOf,
+} from '../memory/layout.js';
+import type { Tlbs } from '../memory/tlb.js';
 import type { Region } from './region-cache.js';
-import type { Tlbs } from './tlb.js';
 
 /** A physical page that code runs from, at one virtual address and in one mode: which regions serve it. */
 export class CodePage {

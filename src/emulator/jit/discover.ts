@@ -1,6 +1,6 @@
 // Plans for the regions that lie in one page.
-import { type Instruction, nextPc } from './isa.js';
-import { pageOf } from './layout.js';
+import { pageOf } from '../memory/layout.js';
+import { type Instruction, nextPc } from './instruction.js';
 import { type Decoder, link, overCalls, reach, type RegionPlan, type Site, successors, type Tier } from './plan.js';
 
 /** In instructions. */

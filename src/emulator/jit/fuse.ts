@@ -1,5 +1,5 @@
 // Plans for fused regions. A kernel spends much of its time in tiny helpers that lie in other pages than their callers.
-import { type Instruction, nextPc } from './isa.js';
+import { type Instruction, nextPc } from './instruction.js';
 import { type Decoder, link, overCalls, reach, type RegionPlan, type Site, successors } from './plan.js';
 
 /** In instructions, with all the copies of functions that they hold. */

@@ -1,27 +1,27 @@
 import { concat } from '../../bytes.js';
-import { PAGE_BYTES } from '../../targets/index.js';
-import { fixedMemory } from '../wasm/module.js';
-import { BYTES_OF, type Global, type ValueType } from '../wasm/values.js';
-import { CodePages } from './code-pages.js';
-import { type Access, DEVICE } from './isa.js';
 import {
   CONTEXT,
   highWord,
   MISS_ADDRESS,
   MISS_DATA,
   OFFSET_MASK,
+  PAGE_BYTES,
   PAGE_SHIFT,
   RAM,
   READ_TLB,
   Stop,
   STOP,
   WRITE_TLB,
-} from './layout.js';
-import { Journal } from './journal.js';
-import { Ram } from './ram.js';
+} from '../memory/layout.js';
+import { type Access, DEVICE } from '../memory/mmu.js';
+import { Ram } from '../memory/ram.js';
+import { Tlbs } from '../memory/tlb.js';
+import { Journal } from '../memory/undo-journal.js';
+import { fixedMemory } from '../wasm/module.js';
+import { BYTES_OF, type Global, type ValueType } from '../wasm/values.js';
+import type { Stops } from './breakpoints.js';
+import { CodePages } from './code-pages.js';
 import { MissKind } from './runtime.js';
-import type { Stops } from './stops.js';
-import { Tlbs } from './tlb.js';
 
 /** The guest's RAM, and every access to it that translated code cannot make by itself. */
 export class GuestMemory {

@@ -1,3 +1,5 @@
+import { READ_TLB, STOP, WRITE_TLB } from '../memory/layout.js';
+import { entryFor, type Range, rangeAt, unlessCovered } from '../memory/tlb-entry.js';
 import { branch, END, ifThen, openBlock } from '../wasm/control.js';
 import type { Code, Label } from '../wasm/encoder.js';
 import {
@@ -5,8 +7,8 @@ import {
   type I32,
   i32,
   loadAs,
-  narrow,
   type Local,
+  narrow,
   type Origin,
   type Size,
   store,
@@ -14,9 +16,7 @@ import {
   type Value,
   type ValueType,
 } from '../wasm/values.js';
-import type { BlockBuilder } from './block-builder.js';
-import { READ_TLB, STOP, WRITE_TLB } from './layout.js';
-import { entryFor, type Range, rangeAt, unlessCovered } from './look-up.js';
+import type { RegionBuilder } from './region-builder.js';
 import { MissKind } from './runtime.js';
 
 /** The wider a window, the more often it crosses a page's end and misses. */
@@ -37,6 +37,17 @@ interface Window {
   readonly host: Local;
 }
 
+/** The part of `BlockBuilder` that accesses are emitted through. */
+interface EnclosingBlock {
+  readonly region: RegionBuilder;
+  readonly length: number;
+  emit(...code: Code[]): void;
+  temporary<T extends ValueType>(type: T): Local<T>;
+  hold<T extends ValueType>(value: Value<T>): Value<T>;
+  isOnStack(base: object): boolean;
+  abandon(): Code;
+}
+
 /**
  * Emits the guest's loads and stores in one block.
  *
@@ -52,7 +63,7 @@ export class MemoryAccesses {
   private isEncodingDirect = false;
 
   constructor(
-    private readonly block: BlockBuilder,
+    private readonly block: EnclosingBlock,
     private readonly leavesOnMiss: boolean,
   ) {}
 

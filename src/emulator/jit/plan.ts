@@ -1,4 +1,4 @@
-import { type Instruction, nextPc } from './isa.js';
+import { type Instruction, nextPc } from './instruction.js';
 
 /**
  * `step`: it runs one instruction, and leaves. `cold`: a function without its loops, cheap to translate. `fused`: what

@@ -1,13 +1,25 @@
+import { BUDGET, Stop, STOP, WRITE_TLB } from '../memory/layout.js';
+import { entryFor, type Range, rangeAt } from '../memory/tlb-entry.js';
 import { branch, END, ifThen, openBlock } from '../wasm/control.js';
 import type { Code, Label } from '../wasm/encoder.js';
 import { FunctionBuilder, type HostFunction, ModuleBuilder } from '../wasm/module.js';
 import { type Global, leS, type Local, type ValueType } from '../wasm/values.js';
-import type { Isa } from './isa.js';
-import { BUDGET, Stop, STOP, WRITE_TLB } from './layout.js';
-import { entryFor, type Range, rangeAt } from './look-up.js';
 import type { Tier } from './plan.js';
 import type { Runtime } from './runtime.js';
 import { type Block, structure } from './structure.js';
+
+/** What a region must know of an instruction set's registers. */
+export interface RegisterModel {
+  /** The type of an address. */
+  readonly word: ValueType;
+  /** The stack pointer, then the frame pointer. They guide speed alone. */
+  readonly stackRegisters: readonly Global<ValueType>[];
+  /**
+   * Whether a register is stored each time it is set, and not when a region is left. That is faster if there are more
+   * registers than the host has.
+   */
+  readonly writesThrough: boolean;
+}
 
 /** The function that a region becomes. It takes the number of an entry, and returns the next pc. */
 export class RegionBuilder {
@@ -33,7 +45,7 @@ export class RegionBuilder {
 
   constructor(
     readonly runtime: Runtime,
-    readonly isa: Isa,
+    readonly isa: RegisterModel,
     readonly tier: Tier,
   ) {
     this.word = isa.word;

@@ -1,6 +1,6 @@
-import { PAGE_BYTES } from '../../targets/index.js';
-import type { Instruction, Isa } from './isa.js';
-import { MAX_REGIONS, OFFSET_MASK, pageOf } from './layout.js';
+import { MAX_REGIONS, OFFSET_MASK, PAGE_BYTES, pageOf } from '../memory/layout.js';
+import type { Instruction } from './instruction.js';
+import type { Isa } from './isa.js';
 import type { Decoder, RegionPlan, Tier } from './plan.js';
 import type { Runtime } from './runtime.js';
 import { translate } from './translate.js';

@@ -1,3 +1,15 @@
+import {
+  CONTEXT,
+  DISPATCHES,
+  MAX_REGIONS,
+  MISS_ADDRESS,
+  MISS_DATA,
+  OFFSET_MASK,
+  READ_TLB,
+  STOP,
+  WRITE_TLB,
+} from '../memory/layout.js';
+import { canFetch, entryFor, fetchEntryTable, rangeAt, unlessCovered } from '../memory/tlb-entry.js';
 import { branch, END, ifThen, openBlock, openLoop, RETURN, unlikely } from '../wasm/control.js';
 import type { Code } from '../wasm/encoder.js';
 import {
@@ -31,18 +43,6 @@ import {
   type Value,
   type ValueType,
 } from '../wasm/values.js';
-import {
-  CONTEXT,
-  DISPATCHES,
-  MAX_REGIONS,
-  MISS_ADDRESS,
-  MISS_DATA,
-  OFFSET_MASK,
-  READ_TLB,
-  STOP,
-  WRITE_TLB,
-} from './layout.js';
-import { canFetch, entryFor, fetchEntryTable, rangeAt, unlessCovered } from './look-up.js';
 
 /** `update` is a load that faults as a store would. */
 export const MissKind = { load: 0, update: 1, store: 2 } as const;

@@ -1,11 +1,11 @@
-import { PAGE_BYTES } from '../../targets/index.js';
+import { PAGE_BYTES, pageOf, Stop, STOP } from '../memory/layout.js';
+import { canFetch, entryFor, fetchHostPage } from '../memory/tlb-entry.js';
 import { ifThen, unlikely } from '../wasm/control.js';
 import type { HostFunction } from '../wasm/module.js';
 import { coerce, isZero, load, ne, or } from '../wasm/values.js';
 import { BlockBuilder } from './block-builder.js';
-import { type Instruction, type Isa, nextPc } from './isa.js';
-import { pageOf, Stop, STOP } from './layout.js';
-import { canFetch, entryFor, fetchHostPage } from './look-up.js';
+import { type Instruction, nextPc } from './instruction.js';
+import type { Isa } from './isa.js';
 import { leadersOf, type RegionPlan, type Site } from './plan.js';
 import { RegionBuilder } from './region-builder.js';
 import type { Runtime } from './runtime.js';

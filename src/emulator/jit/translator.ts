@@ -1,11 +1,11 @@
 import { concat } from '../../bytes.js';
-import { PAGE_BYTES } from '../../targets/index.js';
+import { MISS_ADDRESS, OFFSET_MASK, PAGE_BYTES, pageOf } from '../memory/layout.js';
+import { REFUSED } from '../memory/mmu.js';
 import type { CodePage } from './code-pages.js';
 import { planCold, planHot, planSteps } from './discover.js';
 import { planFused } from './fuse.js';
 import type { GuestMemory } from './guest-memory.js';
-import { type Isa, REFUSED } from './isa.js';
-import { MISS_ADDRESS, OFFSET_MASK, pageOf } from './layout.js';
+import type { Isa } from './isa.js';
 import { type CodeReader, type Region, RegionCache, type Step } from './region-cache.js';
 import type { Runtime } from './runtime.js';
 

@@ -1,0 +1,57 @@
+import type { BlockBuilder } from '../../jit/block-builder.js';
+import { MISS_ADDRESS } from '../../memory/layout.js';
+import { unlikely } from '../../wasm/control.js';
+import { add, type I32, type I64, i64, low32, signExtend, type Size, widenS } from '../../wasm/values.js';
+import type { RiscvInstruction } from './decode.js';
+import { TrapCause, X } from './state.js';
+
+/** An instruction's meaning: the code that emits it. */
+export type Meaning = (cpu: Cpu) => void;
+
+export const readRegister = (block: BlockBuilder, index: number): I64 => (index === 0 ? i64(0) : block.get(X[index]));
+
+export const signExtended = (value: I64, size: Size | 8): I64 =>
+  size === 8 ? value : widenS(signExtend(low32(value), size));
+
+/** What the meaning of one instruction is written in. A register's value is good until `rd` is set. */
+export class Cpu {
+  constructor(
+    readonly block: BlockBuilder,
+    readonly privilege: number,
+    readonly instruction: RiscvInstruction,
+  ) {}
+
+  get rs1(): I64 {
+    return readRegister(this.block, this.instruction.rs1);
+  }
+
+  get rs2(): I64 {
+    return readRegister(this.block, this.instruction.rs2);
+  }
+
+  get imm(): I64 {
+    return i64(this.instruction.imm);
+  }
+
+  get address(): I64 {
+    return add(this.rs1, this.imm);
+  }
+
+  set rd(value: I64) {
+    if (this.instruction.rd !== 0) this.block.set(X[this.instruction.rd], value);
+  }
+
+  /** `detail` becomes the trap's value. */
+  trap(cause: number, detail: I64): void {
+    this.block.emit(MISS_ADDRESS.set(detail));
+    this.block.trap(cause);
+  }
+
+  illegal(): void {
+    this.trap(TrapCause.illegal, i64(this.instruction.bits));
+  }
+
+  illegalIf(condition: I32): void {
+    this.block.when(unlikely(condition), () => this.illegal());
+  }
+}

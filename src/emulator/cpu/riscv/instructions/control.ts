@@ -1,0 +1,33 @@
+import { nextPc } from '../../../jit/instruction.js';
+import { and, eq, geS, geU, type I32, type I64, i64, ltS, ltU, ne } from '../../../wasm/values.js';
+import type { Meaning } from '../emitter.js';
+import { TrapCause } from '../state.js';
+
+const branchIf =
+  (condition: (left: I64, right: I64) => I32): Meaning =>
+  ({ block, instruction, rs1, rs2 }) =>
+    block.when(condition(rs1, rs2), () => block.jump(instruction.pc + instruction.imm));
+
+export const CONTROL = {
+  beq: branchIf(eq),
+  bne: branchIf(ne),
+  blt: branchIf(ltS),
+  bge: branchIf(geS),
+  bltu: branchIf(ltU),
+  bgeu: branchIf(geU),
+
+  jal(cpu) {
+    cpu.rd = i64(nextPc(cpu.instruction));
+    cpu.block.jump(cpu.instruction.pc + cpu.instruction.imm);
+  },
+
+  jalr(cpu) {
+    const target = cpu.block.hold(and(cpu.address, ~1));
+    cpu.rd = i64(nextPc(cpu.instruction));
+    cpu.block.jumpTo(target);
+  },
+
+  ecall: (cpu) => cpu.block.trap(TrapCause.ecall),
+  ebreak: (cpu) => cpu.block.trap(TrapCause.ebreak),
+  illegal: (cpu) => cpu.illegal(),
+} satisfies Record<string, Meaning>;

@@ -1,0 +1,29 @@
+import type { Isa } from '../../jit/isa.js';
+import { decode, type RiscvInstruction } from './decode.js';
+import { Cpu, type Meaning } from './emitter.js';
+import { ARITHMETIC } from './instructions/arithmetic.js';
+import { CONTROL } from './instructions/control.js';
+import { MEMORY } from './instructions/memory.js';
+import { SYSTEM } from './instructions/system.js';
+import { skipFillOrCopy } from './loop-idioms.js';
+import type { Mnemonic } from './opcodes.js';
+import { FP, SP, X } from './state.js';
+
+const MEANINGS: Record<Mnemonic, Meaning> = { ...ARITHMETIC, ...CONTROL, ...MEMORY, ...SYSTEM };
+
+/** RV64IMAC with Zicsr and Zifencei. A mode is a `Privilege`. */
+export const RISCV: Isa<RiscvInstruction> = {
+  word: 'i64',
+  writesThrough: true,
+  maxInstructionBytes: 4,
+  stackRegisters: [X[SP], X[FP]],
+  decode,
+  guessTarget(jump, decodeAt) {
+    const before = decodeAt(jump.pc - 4);
+    return before?.mnemonic === 'auipc' && before.rd === jump.rs1 ? before.pc + before.imm + jump.imm : undefined;
+  },
+  emitterFor: (block, privilege) => ({
+    emit: (instruction) => MEANINGS[instruction.mnemonic](new Cpu(block, privilege, instruction)),
+    skipTurns: (body) => skipFillOrCopy(block, body),
+  }),
+};

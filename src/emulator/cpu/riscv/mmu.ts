@@ -1,0 +1,139 @@
+// Sv39 paging, then PMP, then the bus.
+import type { Bus } from '../../devices/bus.js';
+import type { Engine } from '../../jit/jit.js';
+import { OFFSET_MASK, PAGE_BYTES } from '../../memory/layout.js';
+import { type Access, DEVICE, type Mmu, REFUSED } from '../../memory/mmu.js';
+import type { Pmp } from './pmp.js';
+import { MPP_SHIFT, Privilege, Status } from './state.js';
+
+export const RAM_START = 0x8000_0000;
+
+export const Pte = { V: 1, R: 2, W: 4, X: 8, U: 16, A: 64, D: 128 };
+/** In an entry's high word: the bits of extensions that we lack. */
+const RESERVED_SHIFT = 22;
+export const LEVEL_BYTES = [2 ** 12, 2 ** 21, 2 ** 30];
+export const ADDRESS_LIMIT = 2 ** 38;
+const NO_PAGING = -1;
+/** A guest that goes through more settings than this starts again with none cached. */
+const MAX_CACHED = 4096;
+
+/** Memory as a hart sees it in one privilege, with one page table and one PMP setting. */
+export class RiscvMmu implements Mmu {
+  answeredForPage = true;
+  /** Whether the last refusal was a page fault, and not an access fault. */
+  wasPageFault = false;
+  private readonly dataPrivilege: number;
+
+  /** `root` is the page table's physical address. `status` has only the bits of mstatus that matter here. */
+  constructor(
+    private readonly engine: Engine,
+    private readonly bus: Bus,
+    private readonly pmp: Pmp,
+    readonly mode: number,
+    private readonly status: number,
+    private readonly root: number,
+  ) {
+    this.dataPrivilege = status & Status.MPRV ? (status & Status.MPP) >> MPP_SHIFT : mode;
+  }
+
+  translate(address: number, access: Access, size: number): number {
+    const physical = this.locate(address, access, size, true);
+    if (physical < 0) return REFUSED;
+    const offset = physical - RAM_START;
+    if (offset >= 0 && offset < this.engine.ram.size) return offset | 0;
+    return access !== 'fetch' && this.bus.select(physical, size) ? DEVICE : REFUSED;
+  }
+
+  peek(page: number): number {
+    const offset = this.locate(page, 'fetch', PAGE_BYTES, false) - RAM_START;
+    return offset >= 0 && offset < this.engine.ram.size && this.answeredForPage ? offset | 0 : REFUSED;
+  }
+
+  accessDevice(access: Access, size: number, data: Int32Array): void {
+    this.bus.transfer(access === 'write', size, data);
+  }
+
+  /** The physical address, or `REFUSED`. */
+  private locate(address: number, access: Access, size: number, mayMark: boolean): number {
+    const privilege = access === 'fetch' ? this.mode : this.dataPrivilege;
+    const isMachine = privilege === Privilege.machine;
+    const physical = isMachine || this.root === NO_PAGING ? address : this.walk(address, access, privilege, mayMark);
+    if (isMachine || this.root === NO_PAGING || physical >= 0) this.wasPageFault = false;
+    if (physical < 0 || !this.pmp.allows(physical, size, access, isMachine)) return REFUSED;
+    this.answeredForPage = !this.pmp.divides(physical);
+    return physical;
+  }
+
+  private walk(address: number, access: Access, privilege: number, mayMark: boolean): number {
+    const { engine, pmp } = this;
+    const { words } = engine;
+    this.wasPageFault = true;
+    if (address < -ADDRESS_LIMIT || address >= ADDRESS_LIMIT) return REFUSED;
+    const pageNumber = Math.floor(address / PAGE_BYTES) | 0;
+
+    for (let level = 2, table = this.root; level >= 0; level--) {
+      const entry = table + 8 * ((pageNumber >> (9 * level)) & 511);
+      const offset = entry - RAM_START;
+      if (offset < 0 || offset >= engine.ram.size || !pmp.allows(entry, 8, 'read', false)) return this.accessFault();
+      const at = engine.ram.locate(offset | 0) >>> 2;
+      const bits = words[at];
+      if (!(bits & Pte.V) || (bits & (Pte.R | Pte.W)) === Pte.W || words[at + 1] >>> RESERVED_SHIFT) return REFUSED;
+      engine.dependOn(offset | 0);
+      const frame = (words[at + 1] * 2 ** 22 + (bits >>> 10)) * PAGE_BYTES;
+      if (!(bits & (Pte.R | Pte.X))) {
+        if (bits & (Pte.U | Pte.A | Pte.D)) return REFUSED;
+        table = frame;
+        continue;
+      }
+
+      const offsetMask = LEVEL_BYTES[level] - 1;
+      if (frame & offsetMask || !this.permits(bits, access, privilege)) return REFUSED;
+      const marks = access === 'write' ? Pte.A | Pte.D : Pte.A;
+      if ((bits & marks) !== marks) {
+        if (!mayMark || !pmp.allows(entry, 8, 'write', false)) return this.accessFault();
+        words[at] = bits | marks;
+      }
+      return frame + ((pageNumber * PAGE_BYTES) & offsetMask) + (address & OFFSET_MASK);
+    }
+    return REFUSED;
+  }
+
+  private permits(bits: number, access: Access, privilege: number): boolean {
+    const isUserPage = (bits & Pte.U) !== 0;
+    const mayTouchUserPage = access !== 'fetch' && (this.status & Status.SUM) !== 0;
+    if (privilege === Privilege.user ? !isUserPage : isUserPage && !mayTouchUserPage) return false;
+    if (access === 'read') return (bits & (this.status & Status.MXR ? Pte.R | Pte.X : Pte.R)) !== 0;
+    return (bits & (access === 'write' ? Pte.W : Pte.X)) !== 0;
+  }
+
+  private accessFault(): number {
+    this.wasPageFault = false;
+    return REFUSED;
+  }
+}
+
+/** The MMUs of one PMP setting. Harts that are set up alike share them, and so share their TLBs. */
+export class RiscvMmus {
+  private readonly cached = new Map<number, RiscvMmu>();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly bus: Bus,
+    readonly pmp: Pmp,
+  ) {}
+
+  /** `rootPage` is satp's page number, or -1 without paging. */
+  get(privilege: number, mstatus: number, rootPage: number): RiscvMmu {
+    const borrows = privilege === Privilege.machine && (mstatus & Status.MPRV) !== 0;
+    const status = mstatus & (Status.SUM | Status.MXR | (borrows ? Status.MPRV | Status.MPP : 0));
+    const page = privilege === Privilege.machine && !borrows ? NO_PAGING : rootPage;
+    const key = page * 128 + (((status >> 17) << 4) | (((status & Status.MPP) >> MPP_SHIFT) << 2) | privilege);
+    let mmu = this.cached.get(key);
+    if (!mmu) {
+      if (this.cached.size === MAX_CACHED) this.cached.clear();
+      const root = page === NO_PAGING ? NO_PAGING : page * PAGE_BYTES;
+      this.cached.set(key, (mmu = new RiscvMmu(this.engine, this.bus, this.pmp, privilege, status, root)));
+    }
+    return mmu;
+  }
+}

@@ -1,0 +1,69 @@
+// How a trap changes the registers, on its way in and on its way out.
+import type { Engine } from '../../jit/jit.js';
+import { MISS_ADDRESS, PC_64 } from '../../memory/layout.js';
+import type { Global } from '../../wasm/values.js';
+import { Interrupt, MACHINE, MEDELEG, MIDELEG, MPP_SHIFT, MSTATUS, Privilege, Status, SUPERVISOR } from './state.js';
+
+/** Each level's registers, and its fields of mstatus. */
+const LEVELS = {
+  supervisor: { ...SUPERVISOR, enabled: Status.SIE, wasEnabled: Status.SPIE, previous: Status.SPP, shift: 8 },
+  machine: { ...MACHINE, enabled: Status.MIE, wasEnabled: Status.MPIE, previous: Status.MPP, shift: MPP_SHIFT },
+};
+const BY_PRIORITY = [Interrupt.MEI, Interrupt.MSI, Interrupt.MTI, Interrupt.SEI, Interrupt.SSI, Interrupt.STI];
+const VECTORED = 1;
+
+function assign(words: Int32Array, to: Global<'i64'>, low: number, high: number): void {
+  words[to.address >> 2] = low;
+  words[(to.address >> 2) + 1] = high;
+}
+
+const copy = (words: Int32Array, to: Global<'i64'>, from: Global<'i64'>): void =>
+  assign(words, to, words[from.address >> 2], words[(from.address >> 2) + 1]);
+
+/** Of the interrupts that are pending and enabled, those that the hart takes now. */
+export function unmasked(pending: number, privilege: number, mstatus: number, mideleg: number): number {
+  const machineTakes = privilege < Privilege.machine || mstatus & Status.MIE;
+  const supervisorTakes =
+    privilege < Privilege.supervisor || (privilege === Privilege.supervisor && mstatus & Status.SIE);
+  return (machineTakes && pending & ~mideleg) || (supervisorTakes && pending & mideleg) || 0;
+}
+
+export const mostUrgent = (interrupts: number): number => BY_PRIORITY.find((each) => interrupts & (1 << each)) ?? 0;
+
+/** An exception with a value has it in `MISS_ADDRESS`. Returns the new privilege. */
+export function enterTrap(
+  engine: Engine,
+  privilege: number,
+  kind: 'interrupt' | 'exception' | 'exceptionWithValue',
+  code: number,
+): number {
+  const { words } = engine;
+  const isInterrupt = kind === 'interrupt';
+  const isDelegated = privilege < Privilege.machine && (engine.get(isInterrupt ? MIDELEG : MEDELEG) >> code) & 1;
+  const { tvec, epc, cause, tval, enabled, wasEnabled, previous, shift } = isDelegated
+    ? LEVELS.supervisor
+    : LEVELS.machine;
+  const status = engine.get(MSTATUS);
+  const saved = (status & enabled ? wasEnabled : 0) | (privilege << shift);
+  engine.set(MSTATUS, (status & ~(enabled | wasEnabled | previous)) | saved);
+  copy(words, epc, PC_64);
+  assign(words, cause, code, isInterrupt ? 1 << 31 : 0);
+  if (kind === 'exceptionWithValue') copy(words, tval, MISS_ADDRESS);
+  else assign(words, tval, 0, 0);
+
+  copy(words, PC_64, tvec);
+  words[PC_64.address >> 2] &= ~3;
+  if (isInterrupt && words[tvec.address >> 2] & VECTORED) engine.pc += 4 * code;
+  return isDelegated ? Privilege.supervisor : Privilege.machine;
+}
+
+/** `sret` or `mret`. Returns the new privilege. */
+export function leaveTrap(engine: Engine, level: keyof typeof LEVELS): number {
+  const { epc, enabled, wasEnabled, previous, shift } = LEVELS[level];
+  const status = engine.get(MSTATUS);
+  const privilege = (status & previous) >> shift;
+  const cleared = enabled | previous | (privilege === Privilege.machine ? 0 : Status.MPRV);
+  engine.set(MSTATUS, (status & ~cleared) | (status & wasEnabled ? enabled : 0) | wasEnabled);
+  copy(engine.words, PC_64, epc);
+  return privilege;
+}

@@ -1,0 +1,221 @@
+import type { Instruction } from '../../jit/instruction.js';
+import type { Size } from '../../wasm/values.js';
+import { Mode } from './mode.js';
+import {
+  LOCKABLE,
+  type Mnemonic,
+  ONLY_32_BIT,
+  ONLY_ON_PC,
+  OPCODES,
+  type OperandCode,
+  parseEncoding,
+  type Row,
+  SYSTEM_OPCODES,
+  usesModRm,
+} from './opcodes.js';
+import { CS, DS, EAX, EBP, EBX, ECX, EDI, EDX, ES, ESI, ESP, FS, GS, SS } from './state.js';
+
+export const MAX_INSTRUCTION_BYTES = 15;
+
+export interface Address {
+  readonly segment: number;
+  readonly base?: number;
+  readonly index?: number;
+  /** The index is shifted left by this. */
+  readonly scale: number;
+  readonly displacement: number;
+}
+
+export type OperandForm = { readonly size: Size } & (
+  | { readonly kind: 'register' | 'segment'; readonly index: number }
+  | { readonly kind: 'memory'; readonly address: Address }
+  | { readonly kind: 'immediate'; readonly value: number }
+);
+
+export interface X86Instruction extends Instruction {
+  readonly mnemonic: Mnemonic;
+  readonly operands: readonly OperandForm[];
+  /** Its low four bits are the condition, in an instruction that has one. */
+  readonly opcode: number;
+  readonly operandSize: 2 | 4;
+  readonly addressSize: 2 | 4;
+  /** The segment that a prefix names. */
+  readonly segment?: number;
+  readonly repeat?: 'whileEqual' | 'whileDifferent';
+  /** The byte after the opcode, kept only to name an invalid instruction. */
+  readonly modRm?: number;
+}
+
+// prettier-ignore
+const REQUESTS: ReadonlySet<Mnemonic> = new Set([
+  'int', 'int3', 'hlt', 'in', 'out', 'ins', 'outs', 'movcr', 'lmsw', 'lldt', 'ltr', 'cpuid', 'rdtsc', 'rdmsr', 'wrmsr',
+] as const);
+// prettier-ignore
+const FLOWS: Partial<Record<Mnemonic, Instruction['flow']>> = {
+  jmp: 'jump', call: 'call', ret: 'return', ljmp: 'trap', lcall: 'trap', lret: 'trap', iret: 'trap',
+};
+
+const Prefix = { operandSize: 0x66, addressSize: 0x67, lock: 0xf0, repeatWhileDifferent: 0xf2, repeatWhileEqual: 0xf3 };
+const OVERRIDES: Record<number, number | undefined> = { 0x26: ES, 0x2e: CS, 0x36: SS, 0x3e: DS, 0x64: FS, 0x65: GS };
+const PREFIXES = new Set([...Object.values(Prefix), ...Object.keys(OVERRIDES).map(Number)]);
+/** The built-in kernel's programs have one segment, and addresses of 32 bits. */
+const PROGRAM_PREFIXES = new Set([...PREFIXES].filter((prefix) => ![0x64, 0x65, Prefix.addressSize].includes(prefix)));
+const NOP = 0x90;
+
+/** The base and index of a 16-bit address, by ModRM's rm field. */
+// prettier-ignore
+const REGISTERS_16 = [[EBX, ESI], [EBX, EDI], [EBP, ESI], [EBP, EDI], [ESI], [EDI], [EBP], [EBX]];
+
+const INVALID: Row = ['', 'invalid'];
+const PAUSE: Row = ['', 'pause'];
+
+/** For each opcode, its row for each value of ModRM's reg field. */
+const ROWS = new Map<number, { hasModRm: boolean; byRegField: (Row | undefined)[] }>();
+for (const row of [...OPCODES, ...SYSTEM_OPCODES]) {
+  const { opcode, count, regField } = parseEncoding(row[0]);
+  const group = ROWS.get(opcode) ?? { hasModRm: usesModRm(row), byRegField: Array<Row | undefined>(8) };
+  if (regField === undefined) group.byRegField.fill(row);
+  else group.byRegField[regField] = row;
+  for (let i = 0; i < count; i++) ROWS.set(opcode + i, group);
+}
+
+/** Reads on past the end of the bytes, as zeros; the caller checks `at` afterwards. */
+class Reader {
+  constructor(
+    private readonly bytes: Uint8Array,
+    public at: number,
+  ) {}
+
+  unsigned(size: Size): number {
+    let value = 0;
+    for (let i = 0; i < size; i++) value |= (this.bytes[this.at++] ?? 0) << (8 * i);
+    return value;
+  }
+
+  signed(size: Size): number {
+    return (this.unsigned(size) << (32 - 8 * size)) >> (32 - 8 * size);
+  }
+}
+
+const segmentFor = (base: number | undefined): number => (base === ESP || base === EBP ? SS : DS);
+
+function readAddress32(reader: Reader, modRm: number, override: number | undefined): Address {
+  const mod = modRm >> 6;
+  const sib = (modRm & 7) === ESP ? reader.unsigned(1) : (ESP << 3) | (modRm & 7);
+  const [scale, index] = [sib >> 6, (sib >> 3) & 7];
+  const base = mod !== 0 || (sib & 7) !== EBP ? sib & 7 : undefined;
+  const displacement = mod === 1 ? reader.signed(1) : mod === 2 || base === undefined ? reader.signed(4) : 0;
+  return { segment: override ?? segmentFor(base), base, index: index === ESP ? undefined : index, scale, displacement };
+}
+
+function readAddress16(reader: Reader, modRm: number, override: number | undefined): Address {
+  const mod = modRm >> 6;
+  const [base, index] = mod === 0 && (modRm & 7) === 6 ? [] : REGISTERS_16[modRm & 7];
+  const displacement = mod === 1 ? reader.signed(1) : mod === 2 || base === undefined ? reader.signed(2) : 0;
+  return { segment: override ?? segmentFor(base), base, index, scale: 0, displacement };
+}
+
+export function decode(bytes: Uint8Array, offset: number, pc: number, mode = 0): X86Instruction | undefined {
+  const reader = new Reader(bytes, offset);
+  const isOnPc = (mode & Mode.system) !== 0;
+  const known = isOnPc ? PREFIXES : PROGRAM_PREFIXES;
+  const prefixes: number[] = [];
+  let opcode = reader.unsigned(1);
+  for (; known.has(opcode) && prefixes.length < MAX_INSTRUCTION_BYTES - 1; opcode = reader.unsigned(1))
+    prefixes.push(opcode);
+  if (opcode === 0x0f) opcode = 0x0f00 | reader.unsigned(1);
+  const sizeBy = (prefix: number): 2 | 4 => (prefixes.includes(prefix) === !(mode & Mode.code16) ? 2 : 4);
+  const [operandSize, addressSize] = [sizeBy(Prefix.operandSize), sizeBy(Prefix.addressSize)];
+  const segment = isOnPc
+    ? prefixes.reduce<number | undefined>((last, each) => OVERRIDES[each] ?? last, undefined)
+    : undefined;
+
+  const group = ROWS.get(opcode);
+  const modRm = bytes[reader.at] ?? 0;
+  const isPause = isOnPc && opcode === NOP && prefixes.includes(Prefix.repeatWhileEqual);
+  const [, mnemonic, ...codes] = isPause ? PAUSE : (group?.byRegField[(modRm >> 3) & 7] ?? INVALID);
+  if (group?.hasModRm || isFloatingPoint(opcode)) reader.at++;
+  const hasAddress = group?.hasModRm && modRm >> 6 !== 3 && !codes.includes('R');
+  const address = hasAddress ? (addressSize === 4 ? readAddress32 : readAddress16)(reader, modRm, segment) : undefined;
+  let target: number | undefined;
+
+  const operands = codes.map((code: OperandCode): OperandForm => {
+    const size = code[1] === 'b' ? 1 : code[1] === 'w' ? 2 : operandSize;
+    const register = (index: number): OperandForm => ({ kind: 'register', size, index });
+    const memory = (base: number | undefined, displacement = 0, within = segment ?? DS): OperandForm => ({
+      kind: 'memory',
+      size,
+      address: { segment: within, base, scale: 0, displacement },
+    });
+    switch (code[0]) {
+      case 'E':
+      case 'M':
+        return address ? { kind: 'memory', size, address } : register(modRm & 7);
+      case 'G':
+        return register((modRm >> 3) & 7);
+      case 'S':
+        return { kind: 'segment', size, index: (modRm >> 3) & 7 };
+      case 'T':
+        return { kind: 'segment', size, index: (opcode >> 3) & 7 };
+      case 'N':
+        return { kind: 'immediate', size: 1, value: (modRm >> 3) & 7 };
+      case 'R':
+        return { kind: 'register', size: 4, index: modRm & 7 };
+      case 'D':
+        return { kind: 'register', size: 2, index: EDX };
+      case 'Z':
+        return register(opcode & 7);
+      case 'A':
+        return register(EAX);
+      case 'C':
+        return { kind: 'register', size: 1, index: ECX };
+      case 'O':
+        return memory(undefined, reader.signed(addressSize));
+      case 'X':
+        return memory(ESI);
+      case 'Y':
+        return memory(EDI, 0, ES);
+      case 'J':
+        target = (reader.signed(size) + pc + reader.at - offset) >>> 0;
+        return { kind: 'immediate', size: 4, value: target };
+      case 'I':
+        return { kind: 'immediate', size, value: code === 'Is' ? reader.signed(1) : reader.unsigned(size) };
+      default:
+        return { kind: 'immediate', size: 1, value: 1 };
+    }
+  });
+
+  const length = Math.min(reader.at - offset, MAX_INSTRUCTION_BYTES);
+  if (offset + length > bytes.length) return undefined;
+  const isInvalid =
+    mnemonic === 'invalid' ||
+    reader.at - offset > MAX_INSTRUCTION_BYTES ||
+    (codes.includes('M') && !address) ||
+    (codes.includes('Sw') && ((modRm >> 3) & 7) > GS) ||
+    (!isOnPc && (ONLY_ON_PC.has(mnemonic) || (operandSize === 2 && ONLY_32_BIT.has(mnemonic)))) ||
+    (prefixes.includes(Prefix.lock) && !(LOCKABLE.has(mnemonic) && operands[0].kind === 'memory'));
+  if (isInvalid)
+    return { pc, length, flow: 'trap', mnemonic: 'invalid', operands: [], opcode, operandSize, addressSize, modRm };
+
+  const repeatPrefix = codes.some((code) => code[0] === 'X' || code[0] === 'Y')
+    ? prefixes.findLast((prefix) => prefix > Prefix.lock)
+    : undefined;
+  const repeat =
+    repeatPrefix === undefined ? undefined : repeatPrefix === Prefix.repeatWhileEqual ? 'whileEqual' : 'whileDifferent';
+  const flow = REQUESTS.has(mnemonic) ? 'request' : (FLOWS[mnemonic] ?? 'next');
+  return {
+    pc,
+    length,
+    flow,
+    target: repeat && flow === 'next' ? pc : target,
+    mnemonic,
+    operands,
+    opcode,
+    operandSize,
+    addressSize,
+    segment,
+    repeat,
+  };
+}
+
+export const isFloatingPoint = (opcode: number): boolean => opcode >= 0xd8 && opcode <= 0xdf;

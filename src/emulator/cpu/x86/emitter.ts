@@ -1,0 +1,212 @@
+import type { BlockBuilder } from '../../jit/block-builder.js';
+import { nextPc } from '../../jit/instruction.js';
+import { unlikely } from '../../wasm/control.js';
+import {
+  add,
+  and,
+  gtU,
+  type I32,
+  i32,
+  or,
+  shl,
+  shr,
+  type Size,
+  sub,
+  truncate,
+  type Value,
+  type ValueType,
+  widenU,
+} from '../../wasm/values.js';
+import type { Address, OperandForm, X86Instruction } from './decode.js';
+import type { Flags } from './flags.js';
+import { Mode, ringOf } from './mode.js';
+import { ARGUMENTS, CS, ESP, FS, GENERAL, SEGMENTS, SELECTORS, SS, TrapCause } from './state.js';
+
+/** A place that an instruction reads or writes. Values are zero-extended, and last until the instruction ends. */
+export interface Operand {
+  readonly size: Size;
+  readonly form: OperandForm;
+  read(): I32;
+  /** A read that will be followed by a write, which then cannot fault. */
+  readForUpdate(): I32;
+  write(value: I32): void;
+}
+
+/** An instruction's meaning: the code that emits it. */
+export type Meaning = (cpu: Cpu, ...operands: Operand[]) => void;
+
+/** What the meaning of one instruction is written in. */
+export class Cpu {
+  constructor(
+    readonly block: BlockBuilder,
+    readonly flags: Flags,
+    readonly instruction: X86Instruction,
+    readonly mode: number,
+  ) {}
+
+  get isOnPc(): boolean {
+    return (this.mode & Mode.system) !== 0;
+  }
+
+  get ring(): number {
+    return ringOf(this.mode);
+  }
+
+  /** The pc, less this, is eip. */
+  get codeBase(): I32 {
+    return this.mode & Mode.segmented ? SEGMENTS[CS].base : i32(0);
+  }
+
+  /** sp or esp. */
+  get stackPointer(): Operand {
+    return this.register(ESP, this.mode & Mode.stack16 ? 2 : 4);
+  }
+
+  get nextPc(): number {
+    return nextPc(this.instruction);
+  }
+
+  hold<T extends ValueType>(value: Value<T>): Value<T> {
+    return this.block.hold(value);
+  }
+
+  operand(form: OperandForm): Operand {
+    switch (form.kind) {
+      case 'register':
+        return this.register(form.index, form.size);
+      case 'memory':
+        return this.memory(form, form.address.segment, () => this.effectiveAddress(form.address));
+      case 'immediate':
+        return readOnly(form, truncate(i32(form.value), form.size));
+      case 'segment':
+        return readOnly(form, SELECTORS[form.index]);
+    }
+  }
+
+  /** Byte registers 4 to 7 are ah, ch, dh and bh. */
+  register(index: number, size: Size = 4): Operand {
+    const { block } = this;
+    const shift = size === 1 && index >= 4 ? 8 : 0;
+    const whole = GENERAL[shift ? index - 4 : index];
+    const read = (): I32 => this.hold(truncate(shr(block.get(whole), shift), size));
+    const keptBits = ~((2 ** (8 * size) - 1) << shift);
+    return {
+      size,
+      form: { kind: 'register', size, index },
+      read,
+      readForUpdate: read,
+      write: (value) =>
+        block.set(whole, size === 4 ? value : or(and(block.get(whole), keptBits), shl(truncate(value, size), shift))),
+    };
+  }
+
+  /** The offset is computed at the first access. */
+  private memory(form: OperandForm, segment: number, computeOffset: () => I32): Operand {
+    const { memory } = this.block;
+    const { size } = form;
+    let known: I32 | undefined;
+    let checked: I32 | undefined;
+    const offset = (): I32 => (known ??= this.hold(computeOffset()));
+    const forWriting = (): I32 => (checked ??= this.locate(segment, offset(), size, 'writable'));
+    return {
+      size,
+      form,
+      read: () => this.load(segment, size, offset()),
+      readForUpdate: () => memory.load(size, forWriting(), true),
+      write: (value) => memory.store(size, forWriting(), value),
+    };
+  }
+
+  /** Memory at a distance from an operand. */
+  beside(operand: Operand, distance: I32 | number, size = operand.size): Operand {
+    const offset = (): I32 => truncate(add(this.addressOf(operand), distance), this.instruction.addressSize);
+    return this.memory({ ...operand.form, size }, addressIn(operand).segment, offset);
+  }
+
+  load(segment: number, size: Size, offset: I32): I32 {
+    return this.block.memory.load(size, this.locate(segment, offset, size, 'readable'));
+  }
+
+  private locate(segment: number, given: I32, size: Size, right: 'readable' | 'writable'): I32 {
+    if (isFlat(this.mode, segment)) return given;
+    const { base, lowest, [right]: bytes } = SEGMENTS[segment];
+    const offset = this.hold(given);
+    const cause = segment === SS ? TrapCause.outsideStack : TrapCause.outsideSegment;
+    this.trapIf(gtU(add(widenU(sub(offset, lowest)), size), bytes), cause);
+    return this.hold(add(offset, segment === CS ? this.codeBase : base));
+  }
+
+  effectiveAddress(address: Address): I32 {
+    return truncate(sumOf(this.block, address), this.instruction.addressSize);
+  }
+
+  addressOf(operand: Operand): I32 {
+    return this.hold(this.effectiveAddress(addressIn(operand)));
+  }
+
+  loadStack(size: Size, offset: I32): I32 {
+    return this.load(SS, size, truncate(offset, this.stackPointer.size));
+  }
+
+  storeStack(size: Size, offset: I32, value: I32): void {
+    this.block.memory.store(size, this.locate(SS, truncate(offset, this.stackPointer.size), size, 'writable'), value);
+  }
+
+  /** Stores every value before it moves the stack pointer. */
+  push(size: Size, ...values: I32[]): void {
+    const top = this.stackPointer.read();
+    values.forEach((value, i) => this.storeStack(size, sub(top, size * (i + 1)), value));
+    this.stackPointer.write(sub(top, size * values.length));
+  }
+
+  /** The values on top of the stack, which stay there until `drop`. */
+  peek(size: Size, count = 1): I32[] {
+    return Array.from({ length: count }, (_, i) => this.loadStack(size, add(this.block.get(GENERAL[ESP]), size * i)));
+  }
+
+  drop(bytes: number): void {
+    this.stackPointer.write(add(this.block.get(GENERAL[ESP]), bytes));
+  }
+
+  /** Leaves the rest of the instruction to the host. */
+  callHost(cause: number, ...values: (I32 | number)[]): void {
+    this.block.emit(values.map((value, i) => ARGUMENTS[i].set(value)));
+    this.trap(cause);
+  }
+
+  trap(cause: number): void {
+    this.block.trap(cause | (this.instruction.length << 16));
+  }
+
+  trapIf(condition: I32, cause: number): void {
+    this.block.when(unlikely(condition), () => this.trap(cause));
+  }
+}
+
+/** Whether an offset in a segment is, as it stands, the address that the MMU takes. */
+export const isFlat = (mode: number, segment: number): boolean =>
+  !(mode & Mode.segmented) && segment !== CS && segment < FS;
+
+export function sumOf(block: BlockBuilder, { base, index, scale, displacement }: Address): I32 {
+  const scaled = index === undefined ? undefined : shl(block.get(GENERAL[index]), scale);
+  const start = base === undefined ? undefined : block.get(GENERAL[base]);
+  return add(start && scaled ? add(start, scaled) : (start ?? scaled ?? i32(0)), displacement);
+}
+
+export function addressIn({ form }: Operand): Address {
+  if (form.kind !== 'memory') throw new Error('the decoder let a register stand for memory');
+  return form.address;
+}
+
+function readOnly(form: OperandForm, value: I32): Operand {
+  const refuse = (): never => {
+    throw new Error(`an operand of kind ${form.kind} cannot be written`);
+  };
+  return { size: form.size, form, read: () => value, readForUpdate: refuse, write: refuse };
+}
+
+/** The top bit of an operand, as 0 or 1. */
+export const topBit = (value: I32, size: Size): I32 => and(shr(value, 8 * size - 1), 1);
+
+/** The value of an operand that the opcode table gives as an immediate. */
+export const immediate = (operand: Operand): number => operand.read().constant ?? 0;

@@ -1,0 +1,51 @@
+import { add, and, type I32, i32, isZero, ne, sub, truncate } from '../../../wasm/values.js';
+import { type Cpu, immediate, type Meaning, type Operand } from '../emitter.js';
+import { Vector } from '../exceptions.js';
+import { ECX, TrapCause } from '../state.js';
+
+/** A relative jump's operand is a pc already, but in 16 bits it wraps inside its segment. */
+function destination(cpu: Cpu, operand: Operand): I32 {
+  const { codeBase, instruction } = cpu;
+  if (operand.form.kind !== 'immediate') return add(operand.read(), codeBase);
+  return instruction.operandSize === 4 ? operand.read() : add(truncate(sub(operand.read(), codeBase), 2), codeBase);
+}
+
+const goTo = ({ block }: Cpu, pc: I32): void =>
+  pc.constant === undefined ? block.jumpTo(pc) : block.jump(pc.constant >>> 0);
+
+const jumpIf = (cpu: Cpu, condition: I32, target: Operand): void =>
+  cpu.block.when(condition, () => goTo(cpu, destination(cpu, target)));
+
+const looping =
+  (condition: (cpu: Cpu) => I32): Meaning =>
+  (cpu, target) => {
+    const counter = cpu.register(ECX, cpu.instruction.addressSize);
+    counter.write(sub(counter.read(), 1));
+    jumpIf(cpu, and(ne(counter.read(), 0), condition(cpu)), target);
+  };
+
+export const CONTROL = {
+  jmp: (cpu, target) => goTo(cpu, destination(cpu, target)),
+  jcc: (cpu, target) => jumpIf(cpu, cpu.flags.condition(cpu.instruction.opcode), target),
+  jecxz: (cpu, target) => jumpIf(cpu, isZero(cpu.register(ECX, cpu.instruction.addressSize).read()), target),
+  loop: looping(() => i32(1)),
+  loope: looping((cpu) => cpu.flags.zero),
+  loopne: looping((cpu) => isZero(cpu.flags.zero)),
+
+  call(cpu, operand) {
+    const target = destination(cpu, operand);
+    cpu.push(cpu.instruction.operandSize, sub(i32(cpu.nextPc), cpu.codeBase));
+    goTo(cpu, target);
+  },
+
+  ret(cpu, argumentBytes?: Operand) {
+    const size = cpu.instruction.operandSize;
+    const [target] = cpu.peek(size);
+    cpu.drop(size + (argumentBytes ? immediate(argumentBytes) : 0));
+    goTo(cpu, add(target, cpu.codeBase));
+  },
+
+  int: (cpu, vector) => cpu.trap(TrapCause.interrupt + immediate(vector)),
+  int3: (cpu) => cpu.trap(TrapCause.interrupt + Vector.breakpoint),
+  invalid: (cpu) => cpu.trap(TrapCause.invalid),
+} satisfies Record<string, Meaning>;

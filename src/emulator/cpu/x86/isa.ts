@@ -1,0 +1,51 @@
+import type { Isa } from '../../jit/isa.js';
+import { decode, MAX_INSTRUCTION_BYTES, type X86Instruction } from './decode.js';
+import { Cpu, type Meaning } from './emitter.js';
+import { Flags } from './flags.js';
+import { ARITHMETIC } from './instructions/arithmetic.js';
+import { BITS } from './instructions/bits.js';
+import { CONTROL } from './instructions/control.js';
+import { FLAG_CONTROL } from './instructions/flag-control.js';
+import { MOVES } from './instructions/moves.js';
+import { MULTIPLY } from './instructions/multiply.js';
+import { SEGMENT_LOADS } from './instructions/segments.js';
+import { SHIFTS } from './instructions/shifts.js';
+import { STACK } from './instructions/stack.js';
+import { STRINGS } from './instructions/strings.js';
+import { SYSTEM } from './instructions/system.js';
+import { skipFillOrCopy } from './loop-idioms.js';
+import type { Mnemonic } from './opcodes.js';
+import { EBP, ESP, GENERAL } from './state.js';
+
+const MEANINGS: Record<Mnemonic, Meaning> = {
+  ...ARITHMETIC,
+  ...BITS,
+  ...CONTROL,
+  ...FLAG_CONTROL,
+  ...MOVES,
+  ...MULTIPLY,
+  ...SEGMENT_LOADS,
+  ...SHIFTS,
+  ...STACK,
+  ...STRINGS,
+  ...SYSTEM,
+};
+
+/** The i686's integer instructions. A mode is made of the bits of `Mode`. */
+export const X86: Isa<X86Instruction> = {
+  word: 'i32',
+  writesThrough: false,
+  maxInstructionBytes: MAX_INSTRUCTION_BYTES,
+  stackRegisters: [GENERAL[ESP], GENERAL[EBP]],
+  decode,
+  emitterFor(block, mode) {
+    const flags = new Flags(block);
+    return {
+      emit(instruction) {
+        const cpu = new Cpu(block, flags, instruction, mode);
+        MEANINGS[instruction.mnemonic](cpu, ...instruction.operands.map((form) => cpu.operand(form)));
+      },
+      skipTurns: (body) => skipFillOrCopy(block, mode, body),
+    };
+  },
+};

@@ -1,0 +1,186 @@
+// Recognises rep stos, rep movs and the loops that compilers make of memset and memmove, by their shape.
+import type { BlockBuilder } from '../../jit/block-builder.js';
+import { type BulkLoop, skipTurns } from '../../jit/bulk.js';
+import {
+  add,
+  and,
+  divU,
+  eq,
+  type I32,
+  i32,
+  isZero,
+  ltU,
+  mul,
+  rotl,
+  select,
+  shr,
+  sub,
+  truncate,
+} from '../../wasm/values.js';
+import type { Address, OperandForm, X86Instruction } from './decode.js';
+import { isFlat, sumOf } from './emitter.js';
+import { DIRECTION, ECX, GENERAL } from './state.js';
+
+const Condition = { below: 2, different: 5, above: 7 };
+
+/** An access, and how far each register has counted when a turn comes to it. */
+interface Access {
+  readonly address: Address;
+  readonly size: number;
+  readonly counted: readonly number[];
+}
+
+/** What one turn does, but for its test. */
+interface Turn {
+  /** What it adds to each register. */
+  readonly strides: number[];
+  load?: Access;
+  /** The register that the load goes through, unless it is a movs. */
+  carrier?: OperandForm;
+  store?: Access;
+  stored?: OperandForm;
+  usesDirection: boolean;
+}
+
+/** The whole register that an operand is a part of. */
+const registerIn = (form: OperandForm | undefined): number | undefined =>
+  form?.kind === 'register' ? (form.size === 1 ? form.index & 3 : form.index) : undefined;
+
+const isHighByte = (form: OperandForm): boolean => form.kind === 'register' && form.index !== registerIn(form);
+
+/** What an instruction adds to its register, if that is all it does. */
+function strideOf({ mnemonic, operands: [target, source] }: X86Instruction): number | undefined {
+  if (target?.kind !== 'register' || target.size !== 4) return undefined;
+  if (mnemonic === 'inc' || mnemonic === 'dec') return mnemonic === 'inc' ? 1 : -1;
+  if (source?.kind === 'immediate')
+    return mnemonic === 'add' ? source.value : mnemonic === 'sub' ? -source.value : undefined;
+  const address = mnemonic === 'lea' && source.kind === 'memory' ? source.address : undefined;
+  return address?.base === target.index && address.index === undefined ? address.displacement : undefined;
+}
+
+/** Undefined unless the instructions only count, and make one store, perhaps of what they have just loaded. */
+function turnOf(instructions: readonly X86Instruction[]): Turn | undefined {
+  const turn: Turn = { strides: GENERAL.map(() => 0), usesDirection: false };
+  const { strides } = turn;
+  for (const instruction of instructions) {
+    const { mnemonic, operands } = instruction;
+    const [target, source] = operands;
+    const stride = strideOf(instruction);
+    const access = (form: OperandForm): Access | undefined =>
+      form.kind === 'memory' ? { address: form.address, size: form.size, counted: [...strides] } : undefined;
+    if (stride !== undefined) {
+      strides[registerIn(target) as number] += stride;
+    } else if (!['mov', 'movzx', 'movsx', 'movs', 'stos'].includes(mnemonic) || turn.store) {
+      return undefined;
+    } else if (target.kind === 'register') {
+      if (turn.load || source.kind !== 'memory') return undefined;
+      [turn.load, turn.carrier] = [access(source), target];
+    } else {
+      if (source.kind === 'memory' && turn.load) return undefined;
+      [turn.store, turn.stored] = [access(target), source];
+      turn.load ??= access(source);
+      turn.usesDirection = mnemonic !== 'mov';
+      for (const form of turn.usesDirection ? operands : [])
+        if (form.kind === 'memory') strides[form.address.base as number] += form.size;
+    }
+  }
+  return turn;
+}
+
+/** How many turns are sure to jump back, for a loop that ends in `last` and a conditional jump. */
+function turnsUntil(
+  block: BlockBuilder,
+  { strides, carrier }: Turn,
+  last: X86Instruction,
+  condition: number,
+): I32 | undefined {
+  const countsToZero = last.mnemonic !== 'cmp';
+  if (countsToZero && (last.mnemonic === 'lea' || !strideOf(last) || condition !== Condition.different))
+    return undefined;
+  const sides: readonly OperandForm[] = countsToZero
+    ? [last.operands[0], { kind: 'immediate', size: 4, value: 0 }]
+    : last.operands;
+  const isPlain = (form: OperandForm): boolean =>
+    form.kind === 'immediate' || (form.kind === 'register' && form.size === 4 && form.index !== registerIn(carrier));
+  if (!sides.every(isPlain)) return undefined;
+  const strideIn = (form: OperandForm): number => (form.kind === 'register' ? strides[form.index] : 0);
+  const valueOf = (form: OperandForm): I32 =>
+    form.kind === 'immediate' ? i32(form.value) : block.get(GENERAL[registerIn(form) as number]);
+
+  const [counter, limit] = strideIn(sides[0]) ? sides : sides.toReversed();
+  const stride = strideIn(counter);
+  if (stride === 0 || strideIn(limit) !== 0 || Math.abs(stride) > 0xffff) return undefined;
+  // Each turn that leaves the counter short of the limit jumps back. At the limit, `jne` has all 2^32 to go.
+  const [low, high] = (stride > 0 ? [counter, limit] : [limit, counter]).map(valueOf);
+  const turns = divU(sub(sub(high, low), 1), Math.abs(stride));
+  if (condition === Condition.different) return turns;
+  const whileShort = stride > 0 === (counter === sides[0]) ? Condition.below : Condition.above;
+  return condition === whileShort ? select(ltU(low, high), turns, 0) : undefined;
+}
+
+/** Where the bytes come from, and whether the loop is a plain fill or copy when it runs. */
+function sourceOf(
+  block: BlockBuilder,
+  turn: Turn,
+  size: number,
+): { source: BulkLoop['source']; isPlain: I32 } | undefined {
+  const { load, carrier, stored, strides } = turn;
+  if (!stored || strides[registerIn(stored) ?? -1]) return undefined;
+  if (load) {
+    const isCarried =
+      !carrier || (registerIn(carrier) === registerIn(stored) && isHighByte(carrier) === isHighByte(stored));
+    return isCarried && load.size === size
+      ? { source: { from: firstAddress(block, load) }, isPlain: i32(1) }
+      : undefined;
+  }
+  const value =
+    stored.kind === 'immediate'
+      ? i32(stored.value)
+      : shr(block.get(GENERAL[registerIn(stored) as number]), isHighByte(stored) ? 8 : 0);
+  const isUniform =
+    size === 1 ? i32(1) : size === 2 ? eq(truncate(shr(value, 8), 1), truncate(value, 1)) : eq(rotl(value, 8), value);
+  return { source: { byte: value }, isPlain: isUniform };
+}
+
+/** How far an address moves when its registers have counted so much. */
+const movement = ({ base, index, scale }: Address, counted: readonly number[]): number =>
+  (counted[base ?? -1] ?? 0) + (counted[index ?? -1] ?? 0) * 2 ** scale;
+
+const firstAddress = (block: BlockBuilder, { address, counted }: Access): I32 =>
+  add(sumOf(block, address), movement(address, counted));
+
+export function skipFillOrCopy(block: BlockBuilder, mode: number, body: readonly X86Instruction[]): void {
+  const [last, jump] = [body.at(-2), body[body.length - 1]];
+  const isRepeated = body.length === 1 && jump.repeat !== undefined;
+  if (!isRepeated && (jump.mnemonic !== 'jcc' || jump.operandSize !== 4 || body.some(({ repeat }) => repeat))) return;
+  const turn = turnOf(isRepeated ? body : body.slice(0, last?.mnemonic === 'cmp' ? -2 : -1));
+  if (!turn?.store || body.some(({ addressSize }) => addressSize !== 4)) return;
+  const { strides, store, load, carrier, usesDirection } = turn;
+  const walksUp = ({ address, size }: Access): boolean =>
+    isFlat(mode, address.segment) &&
+    movement(address, strides) === size &&
+    !(carrier && [address.base, address.index].includes(registerIn(carrier)));
+  if (!walksUp(store) || (load && !walksUp(load))) return;
+  // A register that counts up and back down would still pass for one that stays.
+  if (body.some((each) => strideOf(each) !== undefined && !strides[registerIn(each.operands[0]) as number])) return;
+
+  if (isRepeated) strides[ECX] = -1;
+  const count = (): I32 => block.get(GENERAL[ECX]);
+  const turns = isRepeated
+    ? select(count(), sub(count(), 1), 0)
+    : last && turnsUntil(block, turn, last, jump.opcode & 0xf);
+  const found = sourceOf(block, turn, store.size);
+  if (!turns || !found) return;
+  skipTurns(block, {
+    turns: select(and(found.isPlain, usesDirection ? isZero(block.get(DIRECTION)) : 1), turns, 0),
+    instructionsPerTurn: body.length,
+    elementBytes: store.size,
+    to: firstAddress(block, store),
+    source: found.source,
+    advance(done) {
+      strides.forEach(
+        (stride, i) => stride && block.set(GENERAL[i], add(block.get(GENERAL[i]), mul(done as I32, stride))),
+      );
+    },
+  });
+}

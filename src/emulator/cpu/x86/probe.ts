@@ -1,0 +1,115 @@
+import { CONTEXT, PC } from '../../memory/layout.js';
+import type { Global } from '../../wasm/values.js';
+import { type CpuFault, type CpuProbe, readByPages } from '../probe.js';
+import { type FrameRegisters, type ReadMemory, readNumber } from '../thread.js';
+import { decode } from './decode.js';
+import { DIVIDE_ERROR, type Exception, PageFaultBit, Vector } from './exceptions.js';
+import { USER_RING } from './mode.js';
+import { EAX, EBP, ESP, GENERAL, SS, TR } from './state.js';
+import type { View } from './system/mmu.js';
+import { type Ram, walk } from './system/paging.js';
+import type { Segments } from './system/segments.js';
+import { describeMissing } from './unsupported.js';
+
+/** Where a TSS has the top of the kernel's stack. */
+const ESP0 = 4;
+/** xv6 puts a process's trap frame there. */
+const TRAP_FRAME_BYTES = 76;
+const MAX_INSTRUCTION_BYTES = 15;
+
+const wordIn = (context: Int32Array, { address }: Global): number => context[(address - CONTEXT) / 4] >>> 0;
+
+export const x86Frame = (context: Int32Array): FrameRegisters => ({
+  pc: wordIn(context, PC),
+  sp: wordIn(context, GENERAL[ESP]),
+  fp: wordIn(context, GENERAL[EBP]),
+});
+
+/** The parts of a core that a probe looks at. */
+interface CoreParts {
+  readonly context: () => Int32Array;
+  /** The pc, less this, is eip. */
+  readonly codeBase: () => number;
+  readonly segments: Segments;
+  readonly view: View;
+}
+
+/** Its addresses are offsets in the stack's segment, which in xv6 is the segment of code and data too. */
+export class CoreProbe implements CpuProbe {
+  constructor(
+    readonly id: number,
+    private readonly core: CoreParts,
+    private readonly ram: Ram & { peek: ReadMemory },
+  ) {}
+
+  get isInUserMode(): boolean {
+    return this.core.segments.ring === USER_RING;
+  }
+
+  get pc(): number {
+    return (wordIn(this.core.context(), PC) - this.core.codeBase()) >>> 0;
+  }
+
+  get sp(): number {
+    return this.general(ESP);
+  }
+
+  get fp(): number {
+    return this.general(EBP);
+  }
+
+  /** The trap frame, which threads do not share. */
+  get processKey(): number {
+    const field = this.paged(this.core.segments.loaded[TR].base + ESP0) ?? -1;
+    return (readNumber(this.ram.peek.bind(this.ram), field, 4) ?? 0) - TRAP_FRAME_BYTES;
+  }
+
+  get callNumber(): number {
+    return this.general(EAX) | 0;
+  }
+
+  get callResult(): number {
+    return this.callNumber;
+  }
+
+  callArgument(index: number): bigint {
+    return BigInt(readNumber(this.read, this.sp + 4 + 4 * index, 4) ?? 0);
+  }
+
+  physical(address: number): number | undefined {
+    const { base, limit } = this.core.segments.loaded[SS];
+    return address <= limit ? this.paged(base + address) : undefined;
+  }
+
+  readonly read = readByPages((address, length) => this.ram.peek(this.physical(address) ?? -1, length));
+
+  faultOf(exception: Exception): CpuFault {
+    const { pc } = this;
+    const { vector, error = 0, address } = exception;
+    if (address !== undefined) {
+      const access =
+        error & PageFaultBit.write ? 'write' : address >= pc && address < pc + MAX_INSTRUCTION_BYTES ? 'fetch' : 'read';
+      return { access, address: BigInt(address), isMapped: (error & PageFaultBit.present) !== 0 };
+    }
+    const bytes = this.read(pc, MAX_INSTRUCTION_BYTES);
+    if (bytes.length === 0) return { access: 'fetch', address: BigInt(pc), isMapped: false };
+    if (vector === Vector.divide) return { description: DIVIDE_ERROR };
+    if (vector === Vector.invalidOpcode)
+      return { description: `it ran ${describeMissing(decode(bytes, 0, pc), bytes)}` };
+    const isPlain = error === 0 && (vector === Vector.generalProtection || vector === Vector.stackFault);
+    const hint =
+      isPlain && this.isInUserMode
+        ? ', as for an address past the end of its segment, or an instruction that only the kernel may use'
+        : '';
+    return { description: `it raised the exception "${exception.describe()}"${hint}` };
+  }
+
+  private general(index: number): number {
+    return wordIn(this.core.context(), GENERAL[index]);
+  }
+
+  private paged(linear: number): number | undefined {
+    const physical = walk(this.ram, this.core.view.paging, linear >>> 0, 0, 'look');
+    return physical < 0 ? undefined : physical;
+  }
+}

@@ -1,0 +1,139 @@
+// Two levels of page tables, with pages of 4 KiB and 4 MiB.
+import { viewOf } from '../../../../bytes.js';
+import type { Engine } from '../../../jit/jit.js';
+import { OFFSET_MASK, PAGE_BYTES } from '../../../memory/layout.js';
+import { Exception, PageFaultBit, Vector } from '../exceptions.js';
+import { CR0, Cr0, CR3, CR4, Cr4 } from '../state.js';
+
+const Entry = { present: 1, writable: 2, user: 4, accessed: 0x20, dirty: 0x40, large: 0x80 };
+const LARGE_PAGE_MASK = 2 ** 22 - 1;
+/** A setting is one number: the directory's address, plus these. It is 0 without paging. */
+const Setting = { on: 1, largePages: 2, writeProtect: 4 };
+
+/**
+ * `cached`: the answer goes into a TLB. `peek`: the same, but it fails sooner than set a bit. `once`: it is not kept.
+ * `look`: it is for a debugger, and sets no bit.
+ */
+type Use = 'cached' | 'peek' | 'once' | 'look';
+
+/** RAM by physical address. */
+export interface Ram {
+  readonly engine: Engine;
+  readonly ramBytes: number;
+  /** Every physical address is masked with it: the gate of A20. */
+  readonly addressMask: number;
+}
+
+export function pagingSetting(engine: Engine): number {
+  const cr0 = engine.get(CR0);
+  if (!(cr0 & Cr0.PG)) return 0;
+  const features = (engine.get(CR4) & Cr4.PSE ? Setting.largePages : 0) | (cr0 & Cr0.WP ? Setting.writeProtect : 0);
+  return (engine.get(CR3) & ~OFFSET_MASK) | features | Setting.on;
+}
+
+/** `intent` has the write and user bits of an error code. Returns the physical address, or the error code's complement. */
+export function walk(
+  { engine, ramBytes, addressMask }: Ram,
+  setting: number,
+  linear: number,
+  intent: number,
+  use: Use,
+): number {
+  if (setting === 0) return (linear & addressMask) >>> 0;
+  const { words } = engine;
+  let rights = Entry.writable | Entry.user;
+  for (let shift = 22, table = setting; ; shift = 12) {
+    const address = ((table & ~OFFSET_MASK & addressMask) >>> 0) + 4 * ((linear >>> shift) & 1023);
+    if (address >= ramBytes) return ~intent;
+    const at = engine.ram.locate(address) >>> 2;
+    const entry = words[at];
+    if (!(entry & Entry.present)) return ~intent;
+    if (use === 'cached' || use === 'peek') engine.dependOn(address);
+    rights &= entry;
+    const isLeaf = shift === 12 || (entry & Entry.large && setting & Setting.largePages);
+    // These two bits of an error code lie where an entry has the rights that they need.
+    const needed = intent & PageFaultBit.user || setting & Setting.writeProtect ? intent : 0;
+    if (isLeaf && needed & ~rights) return ~(intent | PageFaultBit.present);
+
+    const marks = isLeaf && intent & PageFaultBit.write ? Entry.accessed | Entry.dirty : Entry.accessed;
+    if (marks & ~entry && use !== 'look') {
+      if (use === 'peek') return ~intent;
+      words[at] = entry | marks;
+    }
+    const offsetMask = shift === 12 ? OFFSET_MASK : LARGE_PAGE_MASK;
+    if (isLeaf) return (((entry & ~offsetMask) | (linear & offsetMask)) & addressMask) >>> 0;
+    table = entry;
+  }
+}
+
+const NO_ACCESS = -1;
+
+/** Memory as the host reaches it for an instruction. It throws page faults. What is not RAM reads as zeros. */
+export class LinearMemory {
+  private setting = 0;
+  /** The last page that this instruction has reached, plus the intent; and its frame. */
+  private lastAccess = NO_ACCESS;
+  private lastFrame = 0;
+  private readonly view: DataView;
+
+  constructor(private readonly ram: Ram) {
+    this.view = viewOf(ram.engine.ram.bytes);
+  }
+
+  /** Comes after each instruction that has used it, since the page tables may change before the next. */
+  use(setting: number): void {
+    this.setting = setting;
+    this.lastAccess = NO_ACCESS;
+  }
+
+  read(linear: number, size: number, isUser = false): number {
+    if (crossesPages(linear, size)) return this.read(linear, 1, isUser) + 256 * this.read(linear + 1, size - 1, isUser);
+    return this.load(this.locate(linear, false, isUser), size);
+  }
+
+  write(linear: number, size: number, value: number, isUser = false): void {
+    if (crossesPages(linear, size)) {
+      this.locate(linear + size - 1, true, isUser);
+      for (let i = 0; i < size; i++) this.write(linear + i, 1, value >> (8 * i), isUser);
+      return;
+    }
+    const physical = this.locate(linear, true, isUser);
+    this.willStore(physical, size);
+    this.store(physical, size, value);
+  }
+
+  /** The physical address. */
+  locate(linear: number, writes: boolean, isUser: boolean): number {
+    const intent = (writes ? PageFaultBit.write : 0) | (isUser ? PageFaultBit.user : 0);
+    const offset = linear & OFFSET_MASK;
+    const access = (linear & ~OFFSET_MASK) | intent;
+    if (access === this.lastAccess) return this.lastFrame + offset;
+    const physical = walk(this.ram, this.setting, linear, intent, 'once');
+    if (physical < 0) throw new Exception(Vector.pageFault, ~physical, linear >>> 0);
+    this.lastAccess = access;
+    this.lastFrame = physical - offset;
+    return physical;
+  }
+
+  load(physical: number, size: number): number {
+    const { view } = this;
+    if (physical >= this.ram.ramBytes) return 0;
+    const at = this.ram.engine.ram.locate(physical);
+    if (size === 4) return view.getUint32(at, true);
+    return size === 1 ? view.getUint8(at) : view.getUint8(at) + 256 * this.load(physical + 1, size - 1);
+  }
+
+  /** Comes before `store`, for bytes of one page. */
+  willStore(physical: number, length: number): void {
+    if (physical < this.ram.ramBytes) this.ram.engine.willWrite(physical, length);
+  }
+
+  store(physical: number, size: number, value: number): void {
+    if (physical >= this.ram.ramBytes) return;
+    const at = this.ram.engine.ram.locate(physical);
+    if (size === 4) this.view.setInt32(at, value, true);
+    else for (let i = 0; i < size; i++) this.view.setUint8(at + i, value >> (8 * i));
+  }
+}
+
+const crossesPages = (linear: number, size: number): boolean => (linear & OFFSET_MASK) + size > PAGE_BYTES;

@@ -1,0 +1,161 @@
+import type { Engine } from '../../../jit/jit.js';
+import { OFFSET_MASK } from '../../../memory/layout.js';
+import type { Global } from '../../../wasm/values.js';
+import { Exception, protectionFault, selectorFault, Vector } from '../exceptions.js';
+import { Mode } from '../mode.js';
+import { CR0, Cr0, CS, DS, ES, FS, GDTR, GS, LDTR, SEGMENTS, SELECTORS, SS, TR } from '../state.js';
+import { DATA_RIGHTS, Descriptor, NO_LIMIT, Rights, SystemType, UNUSABLE } from './descriptor.js';
+import type { View } from './mmu.js';
+import type { LinearMemory } from './paging.js';
+
+const IN_LDT = 4;
+const KEPT_DESCRIPTORS = 16;
+export const isNull = (selector: number): boolean => selector < IN_LDT;
+export const ringAskedBy = (selector: number): number => selector & 3;
+
+/** The segment registers of one CPU, and the checks that guard them. Only the CPU that runs may use it. */
+export class Segments {
+  /** The current privilege level. */
+  ring = 0;
+  readonly loaded: Descriptor[] = SELECTORS.map(() => UNUSABLE);
+  /** Whether `describe` may now say something else than it last did. */
+  hasChanged = true;
+  /** The entries that were read last, so that one which is still the same gives the same object. */
+  private readonly parsed: (Descriptor | undefined)[] = [];
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly memory: LinearMemory,
+  ) {}
+
+  get isProtected(): boolean {
+    return (this.engine.get(CR0) & Cr0.PE) !== 0;
+  }
+
+  selector(register: number): number {
+    return this.engine.get(SELECTORS[register]);
+  }
+
+  /** As an instruction does. In protected mode, cs is loaded only by a transfer. */
+  load(register: number, selector: number): void {
+    if (register >= LDTR) return this.loadSystem(register, selector);
+    if (!this.isProtected) {
+      const { limit, rights } = this.loaded[register];
+      return this.set(register, selector, new Descriptor(selector * 16, limit, DATA_RIGHTS | (rights & Rights.big)));
+    }
+    if (register === SS)
+      return this.install(SS, selector, this.stackFor(selector, this.ring, Vector.generalProtection));
+    if (isNull(selector)) return this.set(register, selector, UNUSABLE);
+    const segment = this.lookUp(selector);
+    const isAllowed = segment.isConforming || segment.ring >= Math.max(this.ring, ringAskedBy(selector));
+    if (!segment.isReadable || !isAllowed) throw protectionFault(selector);
+    if (!segment.isPresent) throw selectorFault(Vector.notPresent, selector);
+    this.install(register, selector, segment);
+  }
+
+  /** Raises `vector` if the selector is null, or lies outside its table. */
+  lookUp(selector: number, vector: number = Vector.generalProtection): Descriptor {
+    const { engine, memory } = this;
+    const ldt = selector & IN_LDT ? this.loaded[LDTR] : undefined;
+    const limit = ldt ? (ldt.isPresent ? ldt.limit : 0) : engine.get(GDTR.limit);
+    if (isNull(selector) || (selector | 7) > limit) throw selectorFault(vector, selector);
+    const address = (ldt ? ldt.base : engine.get(GDTR.base)) + (selector & ~7);
+    const low = memory.read(address, 4);
+    const high = memory.read(address + 4, 4);
+    const slot = (selector >> 3) % KEPT_DESCRIPTORS;
+    const known = this.parsed[slot];
+    if (known?.low === low && known.high === high && known.address === address) return known;
+    return (this.parsed[slot] = Descriptor.parse(low, high, address));
+  }
+
+  /** Raises `vector` unless the selector names a stack for the ring. */
+  stackFor(selector: number, ring: number, vector: number): Descriptor {
+    const segment = this.lookUp(selector, vector);
+    if (ringAskedBy(selector) !== ring || segment.ring !== ring || !segment.isWritable)
+      throw selectorFault(vector, selector);
+    if (!segment.isPresent) throw selectorFault(Vector.stackFault, selector);
+    return segment;
+  }
+
+  /** Loads a descriptor that has passed its checks, and marks it in its table. */
+  install(register: number, selector: number, segment: Descriptor, mark: number = Rights.accessed): void {
+    if (mark & ~segment.rights) this.memory.write(segment.address + 5, 1, (segment.rights | mark) >> 8);
+    this.set(register, selector, segment);
+  }
+
+  set(register: number, selector: number, segment: Descriptor): void {
+    const { engine } = this;
+    this.hasChanged ||= this.loaded[register] !== segment;
+    this.loaded[register] = segment;
+    engine.set(SELECTORS[register], selector);
+    if (register >= LDTR) return;
+    const { base, lowest, readable, writable, entry } = SEGMENTS[register];
+    const { bytes } = segment;
+    engine.set(base, segment.base);
+    engine.set(lowest, segment.lowest);
+    this.setCount(readable, segment.isReadable ? bytes : 0);
+    this.setCount(writable, segment.isWritable ? bytes : 0);
+    const isSettled = !(selector & IN_LDT) && segment.high & Rights.accessed;
+    engine.set(entry[0], isSettled ? segment.low : 0);
+    engine.set(entry[1], isSettled ? segment.high : 0);
+  }
+
+  /** After a return to an outer ring, which must not keep the segments of an inner one. */
+  dropInnerSegments(): void {
+    for (let register = ES; register <= GS; register++) {
+      const segment = this.loaded[register];
+      if (register !== CS && segment !== UNUSABLE && !segment.isConforming && segment.ring < this.ring)
+        this.set(register, 0, UNUSABLE);
+    }
+  }
+
+  /** Fills in all of a view but its paging. With `mayBeFlat`, the MMU takes on the segments' work if it can. */
+  describe(view: View, mayBeFlat: boolean): void {
+    this.hasChanged = !mayBeFlat;
+    const code = this.loaded[CS];
+    const stack = this.loaded[SS];
+    const isFlat = mayBeFlat && this.shareWindow();
+    const sizes = (code.isBig ? 0 : Mode.code16) | (stack.isBig ? 0 : Mode.stack16);
+    view.mode = Mode.system | this.ring | sizes | (isFlat ? 0 : Mode.segmented);
+    view.base = isFlat ? stack.base : 0;
+    view.dataLimit = isFlat ? stack.limit : NO_LIMIT;
+    // In real mode ip wraps at the limit.
+    view.codeStart = isFlat || !code.isCode ? 0 : code.base;
+    view.codeLimit = code.isCode ? code.limit : NO_LIMIT;
+  }
+
+  private shareWindow(): boolean {
+    const { loaded } = this;
+    const { base, limit, isBig } = loaded[SS];
+    const isWindow = (segment: Descriptor): boolean =>
+      segment.base === base && segment.limit === limit && segment.isWritable && !segment.expandsDown;
+    // Translated code adds the bases of fs and gs, and so the MMU must not add another.
+    const suitsOthers = (base === 0 && limit === NO_LIMIT) || (loaded[FS] === UNUSABLE && loaded[GS] === UNUSABLE);
+    const isInPages = ((base | (limit + 1)) & OFFSET_MASK) === 0;
+    const code = loaded[CS];
+    return (
+      isBig &&
+      code.isBig &&
+      code.base === base &&
+      isInPages &&
+      suitsOthers &&
+      isWindow(loaded[SS]) &&
+      isWindow(loaded[DS]) &&
+      isWindow(loaded[ES])
+    );
+  }
+
+  private loadSystem(register: number, selector: number): void {
+    if (!this.isProtected) throw new Exception(Vector.invalidOpcode);
+    if (register === LDTR && isNull(selector)) return this.set(LDTR, selector, UNUSABLE);
+    const segment = selector & IN_LDT ? UNUSABLE : this.lookUp(selector);
+    if (segment.type !== (register === TR ? SystemType.tss : SystemType.ldt)) throw protectionFault(selector);
+    if (!segment.isPresent) throw selectorFault(Vector.notPresent, selector);
+    this.install(register, selector, segment, register === TR ? Rights.open : 0);
+  }
+
+  private setCount({ address }: Global<'i64'>, count: number): void {
+    this.engine.words[address >> 2] = count;
+    this.engine.words[(address >> 2) + 1] = count > NO_LIMIT ? 1 : 0;
+  }
+}

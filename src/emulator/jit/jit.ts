@@ -1,0 +1,261 @@
+import {
+  BUDGET,
+  CONTEXT,
+  DISPATCHES,
+  MISS_ADDRESS,
+  PAGE_BYTES,
+  PAGE_SHIFT,
+  PC_64,
+  Stop,
+  STOP,
+  TRAP,
+} from '../memory/layout.js';
+import type { Access, Mmu } from '../memory/mmu.js';
+import type { Ram } from '../memory/ram.js';
+import type { Global, ValueType } from '../wasm/values.js';
+import type { Stops } from './breakpoints.js';
+import { GuestMemory } from './guest-memory.js';
+import type { Isa } from './isa.js';
+import { Runtime } from './runtime.js';
+import { Translator } from './translator.js';
+
+/** Why `run` returned. At a fault, a device and most traps, the pc is at the instruction, which has had no effect. */
+export type Exit =
+  | { readonly kind: 'budget' }
+  | { readonly kind: 'trap'; readonly code: number }
+  | { readonly kind: 'fault'; readonly address: number; readonly access: Access }
+  /** The instruction accesses a device. `step` lets it. */
+  | { readonly kind: 'device' }
+  /** The instruction meets one of the `Stops`. */
+  | { readonly kind: 'debug' };
+
+const OUT_OF_BUDGET: Exit = { kind: 'budget' };
+const AT_DEVICE: Exit = { kind: 'device' };
+
+/** The host swaps in its optimised code only between calls, so no call runs many more instructions than this. */
+const MAX_SLICE = 1_000_000;
+/** Regions entered between looks at the dispatcher. It is prime, so as not to keep step with a loop. */
+const DISPATCH_INTERVAL = 4093;
+/** Translating is slow, and takes no guest time. After this much of it, the host gets a turn. */
+export const WORK_PER_RUN = 2000;
+
+/** Runs guest code by translating it to WebAssembly. There is no interpreter. */
+export class Engine {
+  readonly ram: Ram;
+  /** The whole WebAssembly memory, as laid out in layout.ts. */
+  readonly words: Int32Array;
+  /** Completed so far. */
+  instructions = 0;
+  /** If there is one, it does the work of `run`. */
+  sampler?: Pick<Engine, 'run'>;
+
+  private readonly longs: BigUint64Array;
+  private readonly memory: GuestMemory;
+  private readonly runtime: Runtime;
+  private readonly translator: Translator;
+
+  /** The first `fixedBytes` of RAM are never thin. */
+  constructor(
+    private readonly isa: Isa,
+    ramBytes: number,
+    fixedBytes = Infinity,
+  ) {
+    this.memory = new GuestMemory(isa.word, ramBytes, fixedBytes);
+    this.ram = this.memory.ram;
+    this.words = this.memory.words;
+    this.longs = new BigUint64Array(this.words.buffer);
+    this.runtime = new Runtime(this.memory.wasm, isa.word, this.memory.serveMiss, this.memory.serveFill);
+    this.translator = new Translator(isa, this.runtime, this.memory);
+    this.set(DISPATCHES, DISPATCH_INTERVAL);
+  }
+
+  get translationWork(): number {
+    return this.translator.work;
+  }
+
+  get pc(): number {
+    return this.memory.addressIn(PC_64);
+  }
+
+  set pc(address: number) {
+    this.memory.setAddressIn(PC_64, address);
+  }
+
+  /** The address of the last fault, exactly. */
+  get faultAddress(): bigint {
+    return this.get64(MISS_ADDRESS);
+  }
+
+  /** The low 32 bits, unsigned. */
+  get(variable: Global<ValueType>): number {
+    return this.words[variable.address >> 2] >>> 0;
+  }
+
+  set(variable: Global, value: number): void {
+    this.words[variable.address >> 2] = value;
+  }
+
+  /** Unsigned. */
+  get64(variable: Global<'i64'>): bigint {
+    return this.longs[variable.address >> 3];
+  }
+
+  set64(variable: Global<'i64'>, value: bigint): void {
+    this.longs[variable.address >> 3] = value;
+  }
+
+  /** Call it again whenever the MMU takes a mapping away. */
+  useMmu(mmu: Mmu): void {
+    this.memory.tlbs.replace(mmu);
+  }
+
+  /** Changes to an MMU whose answers are the same as when it was last used. */
+  switchTo(mmu: Mmu): void {
+    this.memory.tlbs.switchTo(mmu);
+  }
+
+  /** The MMU in use says this of each page table that it reads. A store there then discards its answers. */
+  dependOn(physical: number): void {
+    this.memory.tlbs.dependOn(physical >>> PAGE_SHIFT);
+  }
+
+  /** Says that the host has time to spare, so that code which has run lately is not worth a better translation. */
+  coolDown(): void {
+    this.translator.forgetSamples();
+  }
+
+  /** Regions stay cached, and those that hold no breakpoint are found again. */
+  useStops(stops: Stops | undefined): void {
+    this.memory.stops = stops;
+    this.memory.codePages.detachAll();
+    this.memory.tlbs.flushAll();
+  }
+
+  /** Whoever writes to `ram` says so first. */
+  willWrite(physical: number, length: number): void {
+    for (let at = physical, end = physical + length; at < end;) {
+      const inPage = Math.min(end - at, PAGE_BYTES - (at % PAGE_BYTES));
+      this.memory.willWrite(at, inPage);
+      at += inPage;
+    }
+  }
+
+  /** Views of a range of RAM, which the caller must write to before the guest runs again. */
+  toWrite(physical: number, length: number): Uint8Array[] {
+    this.willWrite(physical, length);
+    return this.ram.views(physical, length);
+  }
+
+  /** Whether `work`, which must keep to the MMU in use, leaves RAM other than it was. False if `work` returns false. */
+  changesRam(work: () => boolean): boolean {
+    const { journal, tlbs } = this.memory;
+    return journal.during(() => tlbs.withWritesMissing(work) && journal.hasChanges());
+  }
+
+  /** Does `work` in the same way, then puts back RAM, the count of instructions, and the registers up to `contextEnd`. */
+  rehearse<T>(contextEnd: number, work: () => T): T {
+    const { instructions, words } = this;
+    const { journal, tlbs, stops } = this.memory;
+    const registers = words.slice(CONTEXT / 4, contextEnd / 4);
+    return journal.during(() => {
+      const result = tlbs.withWritesMissing(stops ? () => stops.ignoring('all', work) : work);
+      journal.undo((page) => this.willWrite(page, PAGE_BYTES));
+      words.set(registers, CONTEXT / 4);
+      this.instructions = instructions;
+      return result;
+    });
+  }
+
+  /** The bytes from `address` that an instruction could take, up to the first that cannot be fetched. */
+  fetch(address: number, length = this.isa.maxInstructionBytes): Uint8Array {
+    return this.memory.fetch(address, length);
+  }
+
+  /** Runs until a trap, a fault, or the first checkpoint after `budget` instructions. Much translating ends it sooner. */
+  run(budget: number): Exit {
+    return this.sampler ? this.sampler.run(budget) : this.runFreely(budget);
+  }
+
+  /** One instruction of a `run`. Undefined unless that would end here. */
+  stepWithin(budget: number): Exit | undefined {
+    const stop = this.execute(budget, 'alone');
+    return stop === Stop.none ? undefined : this.exitFor(stop);
+  }
+
+  /** As `run`, without the sampler. */
+  runFreely(budget: number): Exit {
+    const { words, translator, memory } = this;
+    const end = this.instructions + budget;
+    const tiredAt = translator.work + WORK_PER_RUN;
+    for (let mustStep = false; ;) {
+      if (memory.ram.isCrowded) memory.reclaimPages();
+      const slice = Math.min(end - this.instructions, MAX_SLICE);
+      const stop: number = this.execute(slice, mustStep ? 'alone' : 'region');
+      if (stop !== Stop.none && stop !== Stop.budget && stop !== Stop.step) return this.exitFor(stop);
+      if (words[DISPATCHES.address >> 2] === 0) {
+        this.set(DISPATCHES, DISPATCH_INTERVAL);
+        translator.sample(this.pc);
+      }
+      if (stop === Stop.budget && this.instructions >= end) return OUT_OF_BUDGET;
+      // Only short of the budget: past it, the caller would take this place for a checkpoint.
+      if (translator.work > tiredAt && this.instructions < end) return OUT_OF_BUDGET;
+      mustStep = stop === Stop.step || (stop === Stop.none && !translator.prepare(this.pc));
+    }
+  }
+
+  /** As `run`, however much there is to translate. */
+  runWithoutPause(budget: number): Exit {
+    const end = this.instructions + budget;
+    for (;;) {
+      const exit = this.run(end - this.instructions);
+      if (exit.kind !== 'budget' || this.instructions >= end) return exit;
+    }
+  }
+
+  /** Runs one instruction, which by default may access a device. Undefined if it completed as any other. */
+  step(licence: 'alone' | 'device' = 'device'): Exit | undefined {
+    const stop = this.execute(2, licence);
+    return stop === Stop.none ? undefined : this.exitFor(stop);
+  }
+
+  /** As `run`, from wherever steps have left the pc. It steps on to a jump, so that no region need start there. */
+  resume(budget: number): Exit {
+    const end = this.instructions + budget;
+    for (let pc = this.pc; !this.translator.hasEntry(pc); pc = this.pc) {
+      const exit = this.stepWithin(end - this.instructions);
+      if (exit) return exit;
+      if (this.pc <= pc || this.pc > pc + this.isa.maxInstructionBytes) break;
+    }
+    return this.run(end - this.instructions);
+  }
+
+  /** Returns a `Stop`. */
+  private execute(budget: number, licence: GuestMemory['licence']): number {
+    const { words, runtime } = this;
+    words[BUDGET.address >> 2] = budget;
+    words[STOP.address >> 2] = Stop.none;
+    this.memory.licence = licence;
+    if (licence === 'region') {
+      runtime.dispatch();
+    } else if (this.memory.stops?.stopsInstruction(this.pc)) {
+      return Stop.debug;
+    } else {
+      const step = this.translator.stepAt(this.pc);
+      if (step) runtime.enter(step.entry);
+    }
+    this.instructions += budget - words[BUDGET.address >> 2];
+    return words[STOP.address >> 2];
+  }
+
+  private exitFor(stop: number): Exit {
+    const { memory } = this;
+    if (stop === Stop.trap) return { kind: 'trap', code: this.get(TRAP) };
+    if (stop === Stop.fault)
+      return { kind: 'fault', address: memory.addressIn(MISS_ADDRESS), access: memory.refusedAccess };
+    if (stop === Stop.debug && memory.stops?.hit) {
+      memory.stops.hit.pc = this.pc;
+      return { kind: 'debug' };
+    }
+    return stop === Stop.device ? AT_DEVICE : OUT_OF_BUDGET;
+  }
+}

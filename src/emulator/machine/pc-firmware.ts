@@ -1,0 +1,86 @@
+// What a BIOS would leave in memory, and how it would start the kernel. There is no BIOS to call.
+import { concat, utf8, viewOf, words } from '../../bytes.js';
+import { EAX, EBX, EDX, ESP } from '../cpu/x86/state.js';
+import { CPU_FEATURES, CPU_SIGNATURE } from '../cpu/x86/system/identity.js';
+import type { Start } from '../cpu/x86/system/start.js';
+import { IO_APIC_ADDRESS, IO_APIC_VERSION } from '../devices/io-apic.js';
+import { APIC_ADDRESS, APIC_VERSION } from '../devices/local-apic.js';
+import { CASCADE } from '../devices/pic.js';
+import type { KernelImage } from './board.js';
+
+export const SERIAL_PORT = 0x3f8;
+export const CRT_PORT = 0x3d4;
+const KIB = 1024;
+const Address = {
+  stack: 0x7000,
+  multibootInfo: 0x9500,
+  extendedData: 0x9_fc00,
+  text: 0xb_8000,
+  mpPointer: 0xf_0000,
+  mpTable: 0xf_0010,
+};
+const BiosData = { serialPort: 0x400, extendedSegment: 0x40e, baseKib: 0x413, columns: 0x44a, crtPort: 0x463 };
+const Text = { columns: 80, rows: 25, blank: 0x0720 };
+const FIRST_HARD_DISK = 0x80;
+const Multiboot = { magic: 0x2bad_b002, hasMemory: 1 };
+
+const MP_REVISION = 4;
+const MP_HEADER_BYTES = 44;
+const MpEntry = { cpu: 0, bus: 1, ioApic: 2, interrupt: 3 };
+const MpFlag = { enabled: 1, isBootCpu: 2 };
+const ISA_INTERRUPTS = 16;
+
+/** The timer is the one ISA interrupt whose pin on the I/O APIC is not its number. */
+export const pinOf = (irq: number): number => (irq === 0 ? CASCADE : irq);
+
+function withChecksum(bytes: Uint8Array, at: number): Uint8Array {
+  bytes[at] = -bytes.reduce((sum, byte) => sum + byte);
+  return bytes;
+}
+
+/** The configuration table of Intel's MultiProcessor Specification. */
+function mpTable(cpus: number): Uint8Array {
+  const irqs = Array.from({ length: ISA_INTERRUPTS }, (_, irq) => irq).filter((irq) => irq !== CASCADE);
+  const entries = [
+    ...Array.from({ length: cpus }, (_, id) => {
+      const flags = MpFlag.enabled | (id === 0 ? MpFlag.isBootCpu : 0);
+      return concat([Uint8Array.of(MpEntry.cpu, id, APIC_VERSION, flags), words(CPU_SIGNATURE, CPU_FEATURES, 0, 0)]);
+    }),
+    Uint8Array.of(MpEntry.bus, 0, ...utf8('ISA   ')),
+    Uint8Array.of(MpEntry.ioApic, 0, IO_APIC_VERSION, MpFlag.enabled, ...words(IO_APIC_ADDRESS)),
+    ...irqs.map((irq) => Uint8Array.of(MpEntry.interrupt, 0, 0, 0, 0, irq, 0, pinOf(irq))),
+  ];
+  const body = concat(entries);
+  const lengthAndRevision = words((MP_HEADER_BYTES + body.length) | (MP_REVISION << 16));
+  const names = utf8('xv6     built-in PC ');
+  return withChecksum(
+    concat([utf8('PCMP'), lengthAndRevision, names, words(0, entries.length << 16, APIC_ADDRESS, 0), body]),
+    7,
+  );
+}
+
+/** `ram` holds at least the first MiB of `memoryBytes`. Returns the state that the first CPU starts in. */
+export function runFirmware(
+  ram: Uint8Array,
+  memoryBytes: number,
+  cpus: number,
+  { entry, bootDisk }: KernelImage,
+): Start {
+  const view = viewOf(ram);
+  const setWord = (address: number, value: number): void => view.setUint16(address, value, true);
+  setWord(BiosData.serialPort, SERIAL_PORT);
+  setWord(BiosData.extendedSegment, Address.extendedData >> 4);
+  setWord(BiosData.baseKib, Address.extendedData / KIB);
+  setWord(BiosData.columns, Text.columns);
+  setWord(BiosData.crtPort, CRT_PORT);
+  for (let i = 0; i < Text.columns * Text.rows; i++) setWord(Address.text + 2 * i, Text.blank);
+  ram.set(
+    withChecksum(concat([utf8('_MP_'), words(Address.mpTable, 1 | (MP_REVISION << 8), 0)]), 10),
+    Address.mpPointer,
+  );
+  ram.set(mpTable(cpus), Address.mpTable);
+
+  if (bootDisk) return { codeSegment: 0, eip: entry, registers: { [EDX]: FIRST_HARD_DISK, [ESP]: Address.stack } };
+  ram.set(words(Multiboot.hasMemory, Address.extendedData / KIB, memoryBytes / KIB - KIB), Address.multibootInfo);
+  return { eip: entry, registers: { [EAX]: Multiboot.magic, [EBX]: Address.multibootInfo, [ESP]: Address.stack } };
+}

@@ -1,0 +1,179 @@
+// The parts of QEMU's `pc` machine that teaching kernels use.
+import type { Turnout } from '../cpu/cpu.js';
+import { X86 } from '../cpu/x86/isa.js';
+import { type Chipset, Core } from '../cpu/x86/system/core.js';
+import { type PhysicalMemory, X86Mmus } from '../cpu/x86/system/mmu.js';
+import { Bus } from '../devices/bus.js';
+import { Cmos, CMOS_BYTES } from '../devices/cmos.js';
+import { CRT_BYTES, CrtController } from '../devices/crt-controller.js';
+import { constantDevice, type Device, type Line } from '../devices/device.js';
+import type { Drive } from '../devices/drive.js';
+import { Ide, IDE_BYTES } from '../devices/ide.js';
+import { IO_APIC_ADDRESS, IO_APIC_BYTES, IoApic } from '../devices/io-apic.js';
+import { KeyboardController, type SystemControl, systemControlPort } from '../devices/keyboard-controller.js';
+import { APIC_ADDRESS, APIC_BYTES, APIC_QUIET_BYTES, ApicBus, LocalApic, Register } from '../devices/local-apic.js';
+import { CASCADE, Pic, PIC_BYTES } from '../devices/pic.js';
+import { Pit, PIT_BYTES } from '../devices/pit.js';
+import { PortSpace } from '../devices/port-space.js';
+import { type Uart, UART_BYTES } from '../devices/uart.js';
+import { PAGE_BYTES } from '../memory/layout.js';
+import type { BoardOptions } from './board.js';
+import { Computer } from './machine.js';
+import { CRT_PORT, pinOf, runFirmware, SERIAL_PORT } from './pc-firmware.js';
+import { DEBUG_EXIT_PORTS, poweredOff, RESET } from './power.js';
+
+// prettier-ignore
+const Port = {
+  firstPic: 0x20, pit: 0x40, keyboardData: 0x60, speaker: 0x61, keyboardControl: 0x64, cmos: 0x70, systemControl: 0x92,
+  secondPic: 0xa0, ide: 0x1f0, ideControl: 0x3f6, reset: 0xcf9,
+};
+/** ACPI's control register, in QEMU since version 2 and before. */
+const POWER_PORTS = [0x604, 0xb004];
+const Power = { sleepEnable: 1 << 13, sleepType: 7 << 10 };
+const RESET_CPU = 4;
+const Irq = { timer: 0, keyboard: 1, serial: 4, ide: 14 };
+/** The vectors that a BIOS gives the 8259s. */
+const FirstVector = { first: 0x08, second: 0x70 };
+const A20 = 1 << 20;
+
+export class PcBoard extends Computer implements Chipset, PhysicalMemory, SystemControl {
+  readonly serial: Uart;
+  readonly ramBytes: number;
+  readonly bus = new Bus();
+  readonly ports = new PortSpace();
+  /** Kernels read their APIC's id several times for each lock. So the page after RAM holds a copy. */
+  readonly mirror: PhysicalMemory['mirror'];
+  readonly mmus = new X86Mmus(this);
+  addressMask = -1;
+  private readonly cores: Core[];
+  private readonly apics: LocalApic[];
+  private current: Core;
+
+  constructor(options: BoardOptions) {
+    super(X86, 0, { ...options, memoryBytes: options.memoryBytes + PAGE_BYTES });
+    const { bus, clock, ports } = this;
+    const { kernel, memoryBytes } = options;
+    this.ramBytes = memoryBytes;
+    this.mirror = { address: APIC_ADDRESS, bytes: APIC_QUIET_BYTES, offset: memoryBytes };
+    this.cores = Array.from({ length: options.cpus }, (_, id) => new Core(id, this));
+    const [first] = this.cores;
+    this.current = first;
+
+    const apicBus = new ApicBus();
+    const ioApic = new IoApic(apicBus);
+    const pic: Pic = new Pic(
+      FirstVector.first,
+      (isRaised) => isRaised && first.wake(),
+      () => secondPic,
+    );
+    const secondPic = new Pic(FirstVector.second, pic.lineOf(CASCADE));
+    this.apics = this.cores.map(
+      (core) => new LocalApic(core.id, clock, apicBus, core, core === first ? pic : undefined),
+    );
+    const lineOf = (irq: number): Line => both((irq < 8 ? pic : secondPic).lineOf(irq % 8), ioApic.lineOf(pinOf(irq)));
+    bus.attach(APIC_ADDRESS, APIC_BYTES, this.currentApic());
+    bus.attach(IO_APIC_ADDRESS, IO_APIC_BYTES, ioApic);
+    bus.attach(0, 2 ** 32, constantDevice(0));
+
+    const pit = new Pit(clock, lineOf(Irq.timer));
+    const keyboard = new KeyboardController(lineOf(Irq.keyboard), this, () => this.notePollInVain());
+    const ide = new Ide([kernel.bootDisk && inMemory(kernel.bootDisk), options.drive], lineOf(Irq.ide));
+    this.serial = this.newUart(pulsing(lineOf(Irq.serial)));
+    ports.attach(Port.firstPic, PIC_BYTES, pic);
+    ports.attach(Port.secondPic, PIC_BYTES, secondPic);
+    ports.attach(Port.pit, PIT_BYTES, pit);
+    ports.attach(Port.speaker, 1, pit.speaker);
+    ports.attach(Port.keyboardData, 1, keyboard.data);
+    ports.attach(Port.keyboardControl, 1, keyboard.control);
+    ports.attach(Port.systemControl, 1, systemControlPort(this));
+    ports.attach(Port.cmos, CMOS_BYTES, new Cmos(clock, memoryBytes));
+    ports.attach(Port.ide, IDE_BYTES, ide, 'wide');
+    ports.attach(Port.ideControl, 1, ide.controlBlock);
+    ports.attach(CRT_PORT, CRT_BYTES, new CrtController());
+    ports.attach(SERIAL_PORT, UART_BYTES, this.serial);
+    this.attachPowerSwitches();
+
+    first.startAt(runFirmware(this.engine.ram.fixed, memoryBytes, options.cpus, kernel));
+    this.start(this.cores);
+  }
+
+  get isA20Open(): boolean {
+    return this.addressMask === -1;
+  }
+
+  set isA20Open(isOpen: boolean) {
+    if (isOpen === this.isA20Open) return;
+    this.addressMask = isOpen ? -1 : ~A20;
+    this.mmus.clear();
+    for (const core of this.cores) core.forgetMmu();
+    this.current.enter();
+  }
+
+  reset(): void {
+    this.halt(RESET);
+  }
+
+  usePorts(access: () => void): Turnout {
+    return this.useDevices(access);
+  }
+
+  attend(core: Core): void {
+    this.current = core;
+    for (const register of [Register.id, Register.version])
+      this.engine.words[this.engine.ram.locate(this.mirror.offset + register) >>> 2] =
+        this.apics[core.id].load(register);
+  }
+
+  hasVector({ id }: Core): boolean {
+    return this.apics[id].hasVector;
+  }
+
+  takeVector({ id }: Core): number {
+    return this.apics[id].takeVector();
+  }
+
+  /** Each CPU finds its own at the same address. */
+  private currentApic(): Device {
+    return {
+      load: (offset) => this.apics[this.current.id].load(offset),
+      store: (offset, size, value) => {
+        this.apics[this.current.id].store(offset, size, value);
+        if (offset < APIC_QUIET_BYTES) this.attend(this.current);
+      },
+    };
+  }
+
+  private attachPowerSwitches(): void {
+    const attach = (port: number, bytes: number, store: (value: number) => void): void =>
+      this.ports.attach(port, bytes, { load: () => 0, store: (_offset, _size, value) => store(value) }, 'wide');
+    const isOff = (value: number): boolean => (value & (Power.sleepEnable | Power.sleepType)) === Power.sleepEnable;
+    for (const port of POWER_PORTS) attach(port, 1, (value) => isOff(value) && this.halt({ outcome: 'finished' }));
+    for (const port of DEBUG_EXIT_PORTS) attach(port, 1, (value) => this.halt(poweredOff(value)));
+    attach(Port.reset, 1, (value) => value & RESET_CPU && this.reset());
+  }
+}
+
+const both =
+  (first: Line, second: Line): Line =>
+  (isRaised) => {
+    first(isRaised);
+    second(isRaised);
+  };
+
+/** A real port's line falls between two bytes, and these controllers see only its rising. */
+const pulsing =
+  (line: Line): Line =>
+  (isRaised) => {
+    line(false);
+    if (isRaised) line(true);
+  };
+
+/** The first write makes a copy. */
+function inMemory(original: Uint8Array): Drive {
+  let copy: Uint8Array | undefined;
+  return {
+    byteLength: original.length,
+    read: (offset, into) => into.set((copy ?? original).subarray(offset, offset + into.length)),
+    write: (offset, bytes) => (copy ??= new Uint8Array(original)).set(bytes, offset),
+  };
+}

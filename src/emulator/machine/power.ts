@@ -1,0 +1,12 @@
+// How a kernel ends a run by itself.
+import type { Halt } from '../events.js';
+
+export const poweredOff = (code: number): Halt =>
+  code === 0
+    ? { outcome: 'finished' }
+    : { outcome: 'failed', reason: `the kernel powered off with the failure code ${code}.` };
+
+export const RESET: Halt = { outcome: 'finished', reason: 'the kernel asked for a reset, which ends the run.' };
+
+/** Where courses put QEMU's isa-debug-exit device on a PC. The value written is the code. */
+export const DEBUG_EXIT_PORTS = [0xf4, 0x501];

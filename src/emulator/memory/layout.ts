@@ -1,0 +1,69 @@
+// The WebAssembly memory that translated code runs in:
+//
+//   | control words | registers | TLBs | entry tables | guest RAM |
+
+import { Global } from '../wasm/values.js';
+
+// In JavaScript a 32-bit address is an unsigned number, and a 64-bit one is signed. Past 2^53 it is not exact, which
+// does no harm, since no MMU maps such an address.
+export const PAGE_SHIFT = 12;
+export const PAGE_BYTES = 1 << PAGE_SHIFT;
+export const OFFSET_MASK = PAGE_BYTES - 1;
+export const pageOf = (address: number): number => address - (address & OFFSET_MASK);
+export const highWord = (address: number): number => Math.floor(address / 2 ** 32);
+
+/** Instructions that may still run. It goes below zero, since it is checked only at checkpoints. */
+export const BUDGET = new Global('i32', 0);
+/** A `Stop`. */
+export const STOP = new Global('i32', 4);
+/** With `Stop.trap`: a number whose meaning is the instruction set's. */
+export const TRAP = new Global('i32', 8);
+/** The address of the TLB in use. */
+export const TLB = new Global('i32', 12);
+/** Regions that the dispatcher may still enter before it stops for a sample. */
+export const DISPATCHES = new Global('i32', 16);
+/** The low word of the address of the last lock that a CPU found taken. */
+export const TAKEN_LOCK = new Global('i32', 20);
+/** The address of an access that missed the TLB or was refused, and its data if that is not in one piece of RAM. */
+export const MISS_ADDRESS = new Global('i64', 24);
+export const MISS_DATA = new Global('i64', 32);
+
+/** A thread's whole state: the pc, then whatever the instruction set keeps. */
+export const CONTEXT = 64;
+export const PC = new Global('i32', CONTEXT);
+export const PC_64 = new Global('i64', CONTEXT);
+export const REGISTERS = CONTEXT + 8;
+export const CONTEXT_END = 0x1000;
+
+export const Stop = {
+  none: 0,
+  budget: 1,
+  trap: 2,
+  /** An access was refused. */
+  fault: 3,
+  /** The instruction at the pc must be translated afresh, and run alone. */
+  step: 4,
+  /** The instruction at the pc accesses a device. */
+  device: 5,
+  /** The instruction at the pc meets a breakpoint or a watchpoint. */
+  debug: 6,
+} as const;
+
+/** A TLB is three tables. Each covers 256 MiB, since a kernel's allocator goes through all of its pages in turn. */
+export const TLB_ENTRIES = 65536;
+export const TLB_ENTRY_BYTES = 16;
+export const TLB_TABLE_BYTES = TLB_ENTRIES * TLB_ENTRY_BYTES;
+export const READ_TLB = 0;
+export const WRITE_TLB = READ_TLB + TLB_TABLE_BYTES;
+export const FETCH_TLB = WRITE_TLB + TLB_TABLE_BYTES;
+export const TLB_BYTES = FETCH_TLB + TLB_TABLE_BYTES;
+export const TLBS = 0x10000;
+export const MAX_TLBS = 48;
+
+/** A page's entry table has a word for each of its bytes: 0, or a region's slot << 16 | its entry for that byte. */
+export const ENTRY_TABLES = TLBS + MAX_TLBS * TLB_BYTES;
+export const ENTRY_TABLE_BYTES = 4 * PAGE_BYTES;
+export const MAX_CODE_PAGES = 1024;
+export const MAX_REGIONS = 4096;
+
+export const RAM = ENTRY_TABLES + MAX_CODE_PAGES * ENTRY_TABLE_BYTES;

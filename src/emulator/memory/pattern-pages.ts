@@ -1,0 +1,144 @@
+import { OFFSET_MASK, PAGE_BYTES, PAGE_SHIFT } from './layout.js';
+
+/** Room for the link of a free list, or for an allocator's header and the word after it. */
+const PATCH_BYTES = 16;
+const NO_PATCH = -PATCH_BYTES;
+/** Each single access is a call of the host. After so many since its last fill, a frame is better off in a page. */
+const MAX_ACCESSES = 24;
+
+/** The patch covers any one access at the offset. */
+const patchStartFor = (offset: number): number => Math.min(offset & ~7, PAGE_BYTES - PATCH_BYTES);
+
+/**
+ * Frames that are described, and not stored. A kernel fills all of its free pages as it starts, and the host takes
+ * longer to supply a page than the guest to fill it. A thin frame is two runs of one byte each, under a patch of any bytes:
+ *
+ *   | fill ... | patch | ... end | rest ... |
+ *
+ * Each starts as zeros. No TLB leads to one.
+ */
+export class ThinFrames {
+  private readonly bytes: Uint8Array;
+  private readonly accesses: Uint8Array;
+  private readonly fills: Uint8Array;
+  private readonly ends: Uint16Array;
+  private readonly rests: Uint8Array;
+  private readonly patchStarts: Int16Array;
+  private readonly patches: Uint8Array;
+
+  /** A `page` is an address in `words`. */
+  constructor(
+    private readonly words: Int32Array,
+    frames: number,
+  ) {
+    this.bytes = new Uint8Array(words.buffer);
+    this.accesses = new Uint8Array(frames);
+    this.fills = new Uint8Array(frames);
+    this.ends = new Uint16Array(frames);
+    this.rests = new Uint8Array(frames);
+    this.patchStarts = new Int16Array(frames).fill(NO_PATCH);
+    this.patches = new Uint8Array(frames * PATCH_BYTES);
+  }
+
+  /** Writes a frame out. */
+  expand(frame: number, page: number): void {
+    const { bytes } = this;
+    const patch = this.patchStarts[frame];
+    bytes.fill(this.fills[frame], page, page + this.ends[frame]);
+    bytes.fill(this.rests[frame], page + this.ends[frame], page + PAGE_BYTES);
+    for (let at = Math.max(0, patch); at < patch + PATCH_BYTES; at++) bytes[page + at] = this.byteAt(frame, at);
+  }
+
+  /** The reverse. False, and nothing is done, unless the page is its last byte all over, but for a patch. */
+  describe(frame: number, page: number): boolean {
+    const { words, bytes } = this;
+    const byte = bytes[page + PAGE_BYTES - 1];
+    const word = Math.imul(byte, 0x01010101);
+    let patch = NO_PATCH;
+    for (let offset = 0; offset < PAGE_BYTES; offset += 4) {
+      if (words[(page + offset) >>> 2] === word) continue;
+      if (patch === NO_PATCH) patch = patchStartFor(offset);
+      else if (offset >= patch + PATCH_BYTES) return false;
+    }
+    this.fills[frame] = byte;
+    this.ends[frame] = PAGE_BYTES;
+    this.patchStarts[frame] = patch;
+    this.accesses[frame] = 0;
+    if (patch !== NO_PATCH)
+      this.patches.set(bytes.subarray(page + patch, page + patch + PATCH_BYTES), frame * PATCH_BYTES);
+    return true;
+  }
+
+  /** For bytes of one page. False, and nothing is done, if the frame cannot take that and stay thin. */
+  fill(physical: number, length: number, byte: number): boolean {
+    const frame = physical >>> PAGE_SHIFT;
+    if (!this.setRun(frame, physical & OFFSET_MASK, length, byte)) return false;
+    this.accesses[frame] = 0;
+    return true;
+  }
+
+  /** The same, for one store of the first bytes of `data`. */
+  store(physical: number, size: number, data: Uint8Array): boolean {
+    const [frame, offset] = [physical >>> PAGE_SHIFT, physical & OFFSET_MASK];
+    if (!this.admits(frame)) return false;
+    let isUniform = true;
+    for (let i = 1; i < size; i++) isUniform &&= data[i] === data[0];
+    if (isUniform && this.setRun(frame, offset, size, data[0])) return true;
+
+    if (this.patchStarts[frame] === NO_PATCH) this.addPatch(frame, offset);
+    const inPatch = offset - this.patchStarts[frame];
+    if (inPatch < 0 || inPatch + size > PATCH_BYTES) return false;
+    for (let i = 0; i < size; i++) this.patches[frame * PATCH_BYTES + inPatch + i] = data[i];
+    return true;
+  }
+
+  /** The same, for one load into `data`. */
+  load(physical: number, size: number, data: Uint8Array): boolean {
+    const frame = physical >>> PAGE_SHIFT;
+    if (!this.admits(frame)) return false;
+    for (let i = 0; i < size; i++) data[i] = this.byteAt(frame, (physical & OFFSET_MASK) + i);
+    return true;
+  }
+
+  private admits(frame: number): boolean {
+    return this.accesses[frame]++ < MAX_ACCESSES;
+  }
+
+  private byteAt(frame: number, offset: number): number {
+    const inPatch = offset - this.patchStarts[frame];
+    if (inPatch >= 0 && inPatch < PATCH_BYTES) return this.patches[frame * PATCH_BYTES + inPatch];
+    return offset < this.ends[frame] ? this.fills[frame] : this.rests[frame];
+  }
+
+  /** It changes no byte. */
+  private addPatch(frame: number, offset: number): void {
+    const start = patchStartFor(offset);
+    for (let i = 0; i < PATCH_BYTES; i++) this.patches[frame * PATCH_BYTES + i] = this.byteAt(frame, start + i);
+    this.patchStarts[frame] = start;
+  }
+
+  /** Starts the first run afresh, or makes it longer. */
+  private setRun(frame: number, from: number, length: number, byte: number): boolean {
+    const { fills, ends } = this;
+    const to = from + length;
+    const restarts = from === 0 && (ends[frame] === PAGE_BYTES || to >= ends[frame]);
+    if (!restarts && (from !== ends[frame] || byte !== fills[frame])) return false;
+    if (ends[frame] === PAGE_BYTES) this.rests[frame] = fills[frame];
+    fills[frame] = byte;
+    ends[frame] = to;
+    this.fillPatch(frame, from, to, byte);
+    return true;
+  }
+
+  /** A patch that is then like the first run is dropped. */
+  private fillPatch(frame: number, from: number, to: number, byte: number): void {
+    const start = this.patchStarts[frame];
+    if (to <= start || from >= start + PATCH_BYTES) return;
+    let isNeeded = to < start + PATCH_BYTES;
+    for (let at = start, i = frame * PATCH_BYTES; at < start + PATCH_BYTES; at++, i++) {
+      if (at >= from && at < to) this.patches[i] = byte;
+      else isNeeded ||= this.patches[i] !== byte;
+    }
+    if (!isNeeded) this.patchStarts[frame] = NO_PATCH;
+  }
+}

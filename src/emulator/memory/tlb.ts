@@ -1,0 +1,218 @@
+import type { ValueType } from '../wasm/values.js';
+import {
+  FETCH_TLB,
+  highWord,
+  MAX_TLBS,
+  OFFSET_MASK,
+  PAGE_SHIFT,
+  pageOf,
+  type READ_TLB,
+  TLB,
+  TLB_BYTES,
+  TLB_ENTRIES,
+  TLB_ENTRY_BYTES,
+  TLB_TABLE_BYTES,
+  TLBS,
+  WRITE_TLB,
+} from './layout.js';
+import { type Mmu, REFUSED } from './mmu.js';
+import type { Ram } from './ram.js';
+import { DATA, FETCH } from './tlb-entry.js';
+
+/** Both kinds of entry are in use if this word is not 0. */
+const IN_USE = DATA.length / 4;
+/** Past this many fills, a flush clears the whole TLB. */
+const MAX_LISTED = 2 * TLB_ENTRIES;
+
+class Tlb {
+  mmu: Mmu = { translate: () => REFUSED };
+  /** Entries, by the index of their first word. */
+  filled: number[] = [];
+  /** The frames of the page tables that its entries came from. */
+  tables: number[] = [];
+
+  constructor(readonly address: number) {}
+}
+
+/**
+ * A TLB for each MMU that was used of late. Each always agrees with its page tables, since a store to one of those
+ * misses and flushes it. So a guest's own flushes cost nothing, and no run depends on what is cached.
+ */
+export class Tlbs {
+  private readonly all = Array.from({ length: MAX_TLBS }, (_, i) => new Tlb(TLBS + i * TLB_BYTES));
+  private readonly byMmu = new Map<Mmu, Tlb>();
+  /** For `withWritesMissing`. */
+  private readonly spare = this.all.pop() as Tlb;
+  private current = this.all[0];
+  private reused = 0;
+  /** For each frame: the TLBs that read it as a page table, and the write entries that may lead to it. */
+  private readonly readers: (Tlb[] | undefined)[];
+  private readonly writers: (number[] | undefined)[];
+  private readonly hostWord: number;
+
+  constructor(
+    private readonly words: Int32Array,
+    word: ValueType,
+    private readonly ram: Ram,
+  ) {
+    this.readers = new Array(ram.frames);
+    this.writers = new Array(ram.frames);
+    this.hostWord = DATA.host[word] / 4;
+    this.use(this.current);
+  }
+
+  get mmu(): Mmu {
+    return this.current.mmu;
+  }
+
+  /** Goes on with what is cached for an MMU. */
+  switchTo(mmu: Mmu): void {
+    const known = this.byMmu.get(mmu);
+    // The first empty one, so that the host need not give memory to them all.
+    this.use(known ?? this.all.find((tlb) => tlb.filled.length === 0) ?? this.all[this.reused++ % this.all.length]);
+    if (!known) this.handOver(mmu);
+  }
+
+  /** For an MMU whose answers may have changed. */
+  replace(mmu: Mmu): void {
+    this.flush(this.spare);
+    this.handOver(mmu);
+  }
+
+  fillData(table: typeof READ_TLB | typeof WRITE_TLB, start: number, length: number, physical: number): void {
+    const entry = this.claim(table, start);
+    this.words[entry + this.hostWord] = this.ram.locate(physical);
+    this.words[entry + DATA.length / 4] = length;
+    if (table !== WRITE_TLB) return;
+    const frame = physical >>> PAGE_SHIFT;
+    const writers = this.writers[frame];
+    if (!writers) this.writers[frame] = [entry];
+    else if (writers.includes(entry)) return;
+    else if (writers.length % 4 !== 0) writers.push(entry);
+    else this.writers[frame] = [...writers.filter((each) => this.leadsTo(each, frame)), entry];
+  }
+
+  /** Cuts the entry just filled for an address down to the part from `start` to `end`. */
+  narrow(table: number, address: number, { start, end }: { start: number; end: number }): void {
+    const { words } = this;
+    const entry = this.entryAt(table, address);
+    const first = pageOf(address) + (words[entry] & OFFSET_MASK);
+    const last = Math.min(end, first + words[entry + IN_USE]);
+    const cut = Math.max(0, start - first);
+    words[entry] += cut;
+    words[entry + this.hostWord] += cut;
+    words[entry + IN_USE] = Math.max(0, last - first - cut);
+  }
+
+  flushAll(): void {
+    for (const tlb of [...this.all, this.spare]) this.flush(tlb);
+  }
+
+  /** Returns the entry, for `dropFetch`. */
+  fillFetch(address: number, physicalPage: number, entryTable: number): number {
+    const entry = this.claim(FETCH_TLB, pageOf(address) + 1);
+    this.words[entry + FETCH.host / 4] = this.ram.locate(physicalPage);
+    this.words[entry + FETCH.entryTable / 4] = entryTable;
+    return entry;
+  }
+
+  /** The physical page that the TLB in use would fetch an address from, or `REFUSED` if it has no entry. */
+  cachedFetch(address: number): number {
+    const { words } = this;
+    const entry = this.entryAt(FETCH_TLB, address);
+    const isHit = words[entry] === ((pageOf(address) + 1) | 0) && words[entry + 1] === highWord(address);
+    return isHit ? this.ram.frameAt(words[entry + FETCH.host / 4]) << PAGE_SHIFT : REFUSED;
+  }
+
+  dropFetch(entry: number): void {
+    this.words[entry] = 0;
+  }
+
+  /** Makes the next store to a frame miss. */
+  dropWriters(frame: number): void {
+    const writers = this.writers[frame];
+    if (!writers) return;
+    for (const entry of writers) if (this.leadsTo(entry, frame)) this.words[entry + IN_USE] = 0;
+    this.writers[frame] = undefined;
+  }
+
+  /** Does `work` in such a way that its first store to each page misses, as long as it keeps to the MMU in use. */
+  withWritesMissing<T>(work: () => T): T {
+    const { current, spare, words } = this;
+    if (spare.mmu !== current.mmu || spare.filled.length > MAX_LISTED) this.flush(spare);
+    spare.mmu = current.mmu;
+    const first = (spare.address + WRITE_TLB) / 4;
+    spare.filled = spare.filled.filter((entry) => {
+      const isWriter = entry >= first && entry < first + TLB_TABLE_BYTES / 4;
+      if (isWriter) words[entry + IN_USE] = 0;
+      return !isWriter;
+    });
+    this.use(spare);
+    const result = work();
+    if (this.current === spare) this.use(current);
+    return result;
+  }
+
+  dependOn(frame: number): void {
+    const readers = (this.readers[frame] ??= []);
+    if (readers.includes(this.current)) return;
+    readers.push(this.current);
+    this.current.tables.push(frame);
+    this.dropWriters(frame);
+  }
+
+  isPageTable(frame: number): boolean {
+    return this.readers[frame] !== undefined;
+  }
+
+  /** Flushes the TLBs that read a frame as a page table. True if the one in use is among them. */
+  willWrite(frame: number): boolean {
+    const readers = this.readers[frame];
+    if (!readers) return false;
+    this.readers[frame] = undefined;
+    for (const tlb of readers) this.flush(tlb);
+    return readers.includes(this.current);
+  }
+
+  /** Empties the TLB in use, and gives it to an MMU. */
+  private handOver(mmu: Mmu): void {
+    const { current } = this;
+    this.flush(current);
+    if (this.byMmu.get(current.mmu) === current) this.byMmu.delete(current.mmu);
+    this.byMmu.set((current.mmu = mmu), current);
+  }
+
+  private use(tlb: Tlb): void {
+    this.current = tlb;
+    this.words[TLB.address / 4] = tlb.address;
+  }
+
+  private flush(tlb: Tlb): void {
+    const { words } = this;
+    if (tlb.filled.length > MAX_LISTED) words.fill(0, tlb.address / 4, (tlb.address + TLB_BYTES) / 4);
+    else for (const entry of tlb.filled) words[entry] = words[entry + IN_USE] = 0;
+    for (const frame of tlb.tables) {
+      const others = this.readers[frame]?.filter((each) => each !== tlb);
+      this.readers[frame] = others?.length ? others : undefined;
+    }
+    tlb.filled = [];
+    tlb.tables = [];
+  }
+
+  private entryAt(table: number, address: number): number {
+    return (this.current.address + table + ((address >>> PAGE_SHIFT) % TLB_ENTRIES) * TLB_ENTRY_BYTES) >> 2;
+  }
+
+  private claim(table: number, start: number): number {
+    const { words, current } = this;
+    const entry = this.entryAt(table, start);
+    if (words[entry + IN_USE] === 0 && current.filled.length <= MAX_LISTED) current.filled.push(entry);
+    words[entry] = start;
+    words[entry + 1] = highWord(start);
+    return entry;
+  }
+
+  private leadsTo(entry: number, frame: number): boolean {
+    return this.words[entry + IN_USE] !== 0 && this.ram.frameAt(this.words[entry + this.hostWord]) === frame;
+  }
+}

@@ -1,0 +1,53 @@
+import { OFFSET_MASK, PAGE_BYTES } from './layout.js';
+import type { Ram } from './ram.js';
+
+const PAGE_WORDS = PAGE_BYTES / 4;
+/** Copies that are kept for the next time, since making them is slow. */
+const MAX_SPARE_COPIES = 16;
+
+/** What pages of RAM held before the stores of some piece of work. */
+export class Journal {
+  isOpen = false;
+  private pages: number[] = [];
+  private readonly copies: Int32Array[] = [];
+
+  constructor(
+    private readonly words: Int32Array,
+    private readonly ram: Ram,
+  ) {}
+
+  during<T>(work: () => T): T {
+    this.isOpen = true;
+    const result = work();
+    this.isOpen = false;
+    this.pages = [];
+    this.copies.splice(MAX_SPARE_COPIES);
+    return result;
+  }
+
+  willWrite(physical: number): void {
+    const page = physical & ~OFFSET_MASK;
+    if (!this.isOpen || this.pages.includes(page)) return;
+    (this.copies[this.pages.push(page) - 1] ??= new Int32Array(PAGE_WORDS)).set(this.wordsOf(page));
+  }
+
+  hasChanges(): boolean {
+    return this.pages.some((page, i) => {
+      const [now, before] = [this.wordsOf(page), this.copies[i]];
+      for (let word = 0; word < PAGE_WORDS; word++) if (now[word] !== before[word]) return true;
+      return false;
+    });
+  }
+
+  undo(willWrite: (page: number) => void): void {
+    this.pages.forEach((page, i) => {
+      willWrite(page);
+      this.wordsOf(page).set(this.copies[i]);
+    });
+  }
+
+  private wordsOf(page: number): Int32Array {
+    const first = this.ram.locate(page) / 4;
+    return this.words.subarray(first, first + PAGE_WORDS);
+  }
+}

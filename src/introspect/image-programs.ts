@@ -1,0 +1,94 @@
+// A real kernel does not remember which file a process runs, so that is found by its code.
+import { hasElfMagic, SectionFlag } from '../elf/format.js';
+import type { ReadMemory } from '../emulator/cpu/thread.js';
+import { Xv6Error } from '../errors.js';
+import { isDotName, lookUp, namesIn } from '../fs/directory.js';
+import type { Fetch } from '../fs/disk.js';
+import { mount, type Mounted } from '../fs/mount.js';
+import { Program } from './program.js';
+
+/** Bytes that are compared, from address 0 and around the pc. */
+const PRINT_BYTES = { start: 256, pc: 64 };
+/** On x86, a program can write over some of its own code. */
+const MIN_LIKENESS = 0.9;
+const COPIED_AT_ONCE = 0x4000;
+
+/** The ranges of a process's memory that tell which program it runs. */
+export const telltaleRanges = (pc: number): [address: number, length: number][] => [
+  [0, PRINT_BYTES.start],
+  [Math.max(0, pc - PRINT_BYTES.pc / 2), PRINT_BYTES.pc],
+];
+
+interface ReadableDisk {
+  readonly byteLength: number;
+  read(offset: number, into: Uint8Array): void;
+}
+
+/** Mounting replays the log, so it gets a copy, of just the parts that it asks for. */
+function mountCopy(disk: ReadableDisk): Mounted {
+  const copy = new Uint8Array(disk.byteLength);
+  const copied = new Set<number>();
+  const fetch: Fetch = (start, end) => {
+    for (let at = start - (start % COPIED_AT_ONCE); at < Math.min(end, copy.length); at += COPIED_AT_ONCE) {
+      if (!copied.has(at)) disk.read(at, copy.subarray(at, at + COPIED_AT_ONCE));
+      copied.add(at);
+    }
+  };
+  return mount(copy, 'the disk', { fetch });
+}
+
+function programsOn(disk: ReadableDisk): Program[] {
+  const programs: Program[] = [];
+  try {
+    const { root } = mountCopy(disk).fs;
+    const seen = new Set([root.number]);
+    for (const directories = [root]; directories.length > 0;) {
+      const [directory] = directories.splice(0, 1);
+      for (const name of namesIn(directory)) {
+        const inode = isDotName(name) ? undefined : lookUp(directory, name);
+        if (!inode || seen.has(inode.number)) continue;
+        seen.add(inode.number);
+        if (inode.isDirectory) directories.push(inode);
+        else if (hasElfMagic(inode.read(0, 4))) programs.push(Program.of(inode.read()));
+      }
+    }
+  } catch (error) {
+    if (!(error instanceof Xv6Error)) throw error;
+  }
+  return programs;
+}
+
+/** The share of the telltale bytes of code that are as in the file. */
+function likeness(program: Program, pc: number, read: ReadMemory): number {
+  const code = program.elf?.sections.filter(({ flags }) => flags & SectionFlag.execute) ?? [];
+  const codeEnd = code.reduce((end, { address, size }) => Math.max(end, Number(address + size)), 0);
+  let [same, compared] = [0, 0];
+  for (const [address, length] of telltaleRanges(pc)) {
+    const found = read(address, length);
+    const expected = program.read(address, Math.max(0, Math.min(found.length, codeEnd - address)));
+    same += expected.filter((byte, i) => byte === found[i]).length;
+    compared += expected.length;
+  }
+  return compared && same / compared;
+}
+
+/** The programs on a disk that a kernel is using. */
+export class ImagePrograms {
+  private programs: Program[] = [];
+  private readonly strangers = new Set<string>();
+
+  constructor(private readonly disk?: ReadableDisk) {}
+
+  /** It tells nothing if no file with symbols fits. The disk is read again for each name of a process that fits none. */
+  running(name: string, pc: number, read: ReadMemory): Program {
+    let [best, bestLikeness] = [Program.of(new Uint8Array()), 0];
+    for (const program of this.programs) {
+      const each = likeness(program, pc, read);
+      if (each >= MIN_LIKENESS && each > bestLikeness) [best, bestLikeness] = [program, each];
+    }
+    if (bestLikeness > 0 || this.strangers.has(name)) return best;
+    this.strangers.add(name);
+    if (this.disk) this.programs = programsOn(this.disk);
+    return this.running(name, pc, read);
+  }
+}

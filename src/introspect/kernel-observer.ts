@@ -1,0 +1,175 @@
+import { SegmentType } from '../elf/format.js';
+import type { CpuFault, CpuProbe, TrapObserver } from '../emulator/cpu/probe.js';
+import type { Thread } from '../emulator/cpu/thread.js';
+import type { Board } from '../emulator/machine/board.js';
+import { PAGE_BYTES, type Target } from '../targets/index.js';
+import { printable } from '../text.js';
+import { Backtrace } from './backtrace.js';
+import { describeCpuFault, isWildJump } from './causes.js';
+import { type ImagePrograms, telltaleRanges } from './image-programs.js';
+import { findVariable, wordsOf } from './kernel-watcher.js';
+import { type CallReport, observeCall, type Observers, wantsCalls } from './observers.js';
+import { NO_NAME, type ProcessInfo, ProcessTable } from './process-table.js';
+import { Program } from './program.js';
+import type { Sampler } from './sampler.js';
+import { syscallNames } from './syscalls.js';
+
+/** A frame's saved registers lie within this distance of the frame pointer. */
+const FRAME_RECORD_BYTES = 16;
+const UNKNOWN: ProcessInfo = { pid: 0, name: NO_NAME, slot: -1 };
+
+interface FaultRecord {
+  readonly fault: CpuFault;
+  readonly thread: Thread;
+}
+
+export const labelOf = ({ pid, name }: ProcessInfo): string =>
+  pid > 0 ? `pid ${pid} (${printable(name)})` : 'a program';
+
+/** A thread that outlives its memory: enough of that is copied to name its program and its callers. */
+function snapshotOf({ pc, sp, fp, link, read }: Thread): Thread {
+  const restOfPage = (start: number, inside: number): [number, number] => [
+    start,
+    inside - start + PAGE_BYTES - (inside % PAGE_BYTES),
+  ];
+  const ranges = [
+    restOfPage(sp, sp),
+    restOfPage(fp - FRAME_RECORD_BYTES, fp + FRAME_RECORD_BYTES),
+    ...telltaleRanges(pc),
+  ];
+  const pieces = ranges.map(([start, length]) => ({ start, bytes: read(start, length).slice() }));
+  return {
+    pc,
+    sp,
+    fp,
+    link,
+    read(address, length) {
+      const piece = pieces.find(({ start, bytes }) => address >= start && address + length <= start + bytes.length);
+      return piece?.bytes.subarray(address - piece.start, address - piece.start + length) ?? new Uint8Array();
+    },
+  };
+}
+
+/** Follows an unmodified kernel through its traps: which process runs, what it calls, and what faults. */
+export class KernelObserver implements TrapObserver {
+  /** For each CPU, the first fault in the kernel since a handler last returned. */
+  readonly kernelFaults: (FaultRecord | undefined)[] = [];
+  table?: ProcessTable;
+  private hasRunProgram = false;
+  /** By pid: faults that the kernel has yet to mend. If the process is gone first, it was killed. */
+  private readonly userFaults = new Map<number, FaultRecord & { process: ProcessInfo }>();
+  /** By pid, or failing that by the key of the process. */
+  private readonly calls = new Map<number, CallReport>();
+  private readonly callNames?: (string | undefined)[];
+  /** Until the first key is typed. */
+  private bootSampler?: Sampler;
+  private readonly sampled = new Map<string, Program>();
+
+  constructor(
+    readonly board: Board,
+    readonly kernel: Program,
+    private readonly target: Target,
+    private readonly programs: ImagePrograms,
+    private readonly observers: Observers,
+  ) {
+    const { profiler } = observers;
+    board.observer = this;
+    if (wantsCalls(observers)) this.callNames = syscallNames(kernel, target);
+    this.bootSampler =
+      profiler && board.sample(profiler, (cpu, instructions) => profiler.add(instructions, ...this.sampleOf(cpu)));
+  }
+
+  /** Booting would swamp a profile, so it starts again at the first key. */
+  keysTyped(): void {
+    this.bootSampler?.restart();
+    this.bootSampler = undefined;
+  }
+
+  called(cpu: CpuProbe): void {
+    if (!this.callNames) return;
+    const { callNumber: number, read } = cpu;
+    const process = this.processOn(cpu);
+    const argument = (index: number): bigint => cpu.callArgument(index);
+    const call = { target: this.target, number, name: this.callNames[number], argument, read };
+    const report = observeCall(this.observers, process, call, (line) => this.board.announce(line));
+    if (call.name === 'exit') report(0, read);
+    else this.calls.set(process.pid || -cpu.processKey, report);
+  }
+
+  faulted(cpu: CpuProbe, fault: CpuFault): void {
+    const { pc, sp, fp, link, read } = cpu;
+    // The kernel's handler runs further down the same stack, and leaves these frames as they are.
+    if (!cpu.isInUserMode) return void (this.kernelFaults[cpu.id] ??= { fault, thread: { pc, sp, fp, link, read } });
+    const process = this.processOn(cpu);
+    if (process.pid > 0) this.userFaults.set(process.pid, { fault, process, thread: snapshotOf(cpu) });
+  }
+
+  returned(cpu: CpuProbe): void {
+    const { calls, userFaults } = this;
+    this.kernelFaults[cpu.id] = undefined;
+    if ((this.hasRunProgram && calls.size + userFaults.size === 0) || !cpu.isInUserMode) return;
+    if (!this.hasRunProgram) this.table = ProcessTable.learn(this.tableWords(), cpu.processKey);
+    this.hasRunProgram = true;
+
+    const { pid } = this.processOn(cpu);
+    userFaults.delete(pid);
+    for (const record of userFaults.values()) {
+      if (this.table?.pidAt(record.process.slot) === record.process.pid) continue;
+      userFaults.delete(record.process.pid);
+      this.board.announce({ kind: 'notice', describe: () => this.describeKill(record) });
+    }
+    const key = pid || -cpu.processKey;
+    calls.get(key)?.(cpu.callResult, cpu.read);
+    calls.delete(key);
+  }
+
+  processOn(cpu: CpuProbe): ProcessInfo {
+    return this.table?.find(cpu.processKey) ?? UNKNOWN;
+  }
+
+  backtraceOf({ name }: ProcessInfo, thread: Thread): Backtrace {
+    return new Backtrace(this.programs.running(name, thread.pc, thread.read), thread);
+  }
+
+  /** Undefined unless the last that the process did in user mode was to fault. */
+  describeKillOf(pid: number): string | undefined {
+    const record = this.userFaults.get(pid);
+    return record && this.describeKill(record);
+  }
+
+  private describeKill({ process, fault, thread }: FaultRecord & { process: ProcessInfo }): string {
+    const backtrace = this.backtraceOf(process, thread);
+    return backtrace.under(
+      `${labelOf(process)} was killed${backtrace.placeOfFault(isWildJump(fault))}: ${describeCpuFault(fault, thread)}.`,
+    );
+  }
+
+  /** Without symbols, the table is looked for in all of the kernel's data. */
+  private tableWords(): Uint32Array {
+    const { elf } = this.kernel;
+    const last = elf?.segments.findLast(({ type, memsz }) => type === SegmentType.load && memsz > 0n);
+    const { address, length } = (elf && findVariable(elf, ['ptable', 'proc'], 8)) ?? {
+      address: Number((last?.paddr ?? 0n) & ~3n),
+      length: Number(last?.memsz ?? 0),
+    };
+    return wordsOf(this.board.peek(address, length));
+  }
+
+  private sampleOf(cpu: CpuProbe): [name: string, Program, Thread] {
+    if (!cpu.isInUserMode) return ['kernel', this.kernel, this.inKernel(cpu)];
+    const { pid, name } = this.processOn(cpu);
+    const key = `${pid} ${name}`;
+    const program = (pid > 0 && this.sampled.get(key)) || this.programs.running(name, cpu.pc, cpu.read);
+    this.sampled.set(key, program);
+    return [name, program, cpu];
+  }
+
+  /** A CPU, with its pc as the kernel was linked. RISC-V runs its trampoline at another address. */
+  inKernel(cpu: CpuProbe): Thread {
+    const { pc, read } = cpu;
+    const physical = this.kernel.functionAt(pc) ? undefined : cpu.physical(pc);
+    return physical !== undefined && this.kernel.functionAt(physical)
+      ? { pc: physical, sp: 0, fp: 0, link: 0, read }
+      : cpu;
+  }
+}

@@ -1,0 +1,150 @@
+// Learns what an xv6 kernel is doing from its memory. It relies on three symbols and on no layout of a struct,
+// because students add fields to all of them.
+import { viewOf } from '../bytes.js';
+import type { ElfFile } from '../elf/elf-file.js';
+import { SegmentType } from '../elf/format.js';
+
+/** The unread bytes that xv6's console keeps. It drops the rest. */
+export const CONSOLE_BYTES = 128;
+/** The read, write and edit indices, in that order. */
+const INDEX_BYTES = 12;
+/** A process's saved registers end within this distance of its wait channel. */
+const SAVED_WORDS = 64;
+
+export interface Variable {
+  /** Physical. */
+  readonly address: number;
+  readonly length: number;
+  /** The low 32 bits of the kernel's pointers to it. */
+  readonly pointer: number;
+}
+
+export interface ConsoleState {
+  readonly read: number;
+  readonly written: number;
+  readonly edited: number;
+  /** A process sleeps until more is typed. */
+  readonly hasReader: boolean;
+  /** One that does is the first that ever did. */
+  readonly isShellReading: boolean;
+  /** Whether init has more children than when the shell first read. Known while the shell reads. */
+  readonly hasBackgroundJobs?: boolean;
+}
+
+export interface KernelState {
+  /** Unknown if the kernel has no such flag. */
+  readonly hasPanicked?: boolean;
+  /** Unknown until a process has been found waiting for it twice in a row. */
+  readonly console?: ConsoleState;
+  /** One has been found once. */
+  readonly isAboutToKnow: boolean;
+}
+
+/** What the first wait for the console shows. */
+interface Landmarks {
+  /** The offset of the read index in the console. Its address is the channel that readers sleep on. */
+  readonly readIndex: number;
+  /** The word of the process table that holds the shell's channel. */
+  readonly shell: number;
+  /** How many words after a channel saved registers repeat it. Those outlast the wait, and the channel does not. */
+  readonly copies: readonly number[];
+  readonly init: number;
+  readonly pointersToInit: number;
+}
+
+export class KernelWatcher {
+  /** What `inspect` takes. A guest that runs meanwhile must have them read in this order. */
+  readonly variables: readonly Variable[];
+  private landmarks?: Landmarks;
+  private wasWaitSeen = false;
+
+  private constructor(
+    private readonly console: Variable,
+    private readonly processes: Variable,
+    panicked: Variable | undefined,
+  ) {
+    this.variables = [console, processes, ...(panicked ? [panicked] : [])];
+  }
+
+  /** Undefined unless the kernel has the symbols. */
+  static of(elf: ElfFile | undefined): KernelWatcher | undefined {
+    if (!elf) return undefined;
+    // On x86, `cons` is only the lock of the console, and `input` is its buffer.
+    const console = findVariable(elf, ['cons', 'input'], CONSOLE_BYTES + INDEX_BYTES);
+    const processes = findVariable(elf, ['ptable', 'proc'], 8);
+    return console && processes && new KernelWatcher(console, processes, findVariable(elf, ['panicked'], 1));
+  }
+
+  inspect(memory: readonly Uint8Array[]): KernelState {
+    const [console, table] = [viewOf(memory[0]), wordsOf(memory[1])];
+    const hasPanicked = memory.at(2)?.some((byte) => byte !== 0);
+    if (!this.landmarks) {
+      const found = this.findLandmarks(console, table);
+      // At the first sight, the process may not have saved its registers yet.
+      if (this.wasWaitSeen) this.landmarks = found;
+      this.wasWaitSeen = found !== undefined;
+      if (!this.landmarks) return { hasPanicked, isAboutToKnow: this.wasWaitSeen };
+    }
+    return { hasPanicked, console: this.stateOf(console, table, this.landmarks), isAboutToKnow: false };
+  }
+
+  private stateOf(console: DataView, table: Uint32Array, landmarks: Landmarks): ConsoleState {
+    const { readIndex, shell, copies, init, pointersToInit } = landmarks;
+    const [read, written, edited] = [0, 4, 8].map((offset) => console.getUint32(readIndex + offset, true));
+    const channel = this.console.pointer + readIndex;
+    const readers =
+      read === written
+        ? indicesOf(table, channel).filter((at) => copies.every((distance) => table[at + distance] === channel))
+        : [];
+    const isShellReading = readers.includes(shell);
+    const hasBackgroundJobs = isShellReading ? indicesOf(table, init).length > pointersToInit : undefined;
+    return { read, written, edited, hasReader: readers.length > 0, isShellReading, hasBackgroundJobs };
+  }
+
+  private findLandmarks(console: DataView, table: Uint32Array): Landmarks | undefined {
+    const { pointer } = this.console;
+    const shell = table.findIndex((word) => {
+      const offset = word - pointer;
+      if (offset < CONSOLE_BYTES || offset + INDEX_BYTES > console.byteLength) return false;
+      return console.getUint32(offset, true) === console.getUint32(offset + 4, true);
+    });
+    if (shell < 0) return undefined;
+    const channel = table[shell];
+    // init is the first process, and the shell's parent.
+    const { pointer: start, length } = this.processes;
+    const init = Math.min(...table.filter((word) => word >= start && word < start + length));
+    return {
+      readIndex: channel - pointer,
+      shell,
+      copies: indicesOf(table.subarray(shell, shell + SAVED_WORDS), channel),
+      init,
+      pointersToInit: indicesOf(table, init).length,
+    };
+  }
+}
+
+export function findVariable(elf: ElfFile, names: readonly string[], minBytes: number): Variable | undefined {
+  for (const name of names) {
+    const symbol = elf.symbols.find((each) => each.name === name && each.size >= minBytes);
+    if (!symbol) continue;
+    const { value, size } = symbol;
+    const segment = elf.segments.find(
+      ({ type, vaddr, memsz }) => type === SegmentType.load && value >= vaddr && value + size <= vaddr + memsz,
+    );
+    if (!segment) continue;
+    const address = Number(value - segment.vaddr + segment.paddr);
+    return { address, length: Number(size), pointer: Number(BigInt.asUintN(32, value)) };
+  }
+  return undefined;
+}
+
+export function wordsOf(bytes: Uint8Array): Uint32Array {
+  const aligned = bytes.byteOffset % 4 === 0 ? bytes : Uint8Array.from(bytes);
+  return new Uint32Array(aligned.buffer, aligned.byteOffset, aligned.length >>> 2);
+}
+
+function indicesOf(words: Uint32Array, value: number): number[] {
+  const indices: number[] = [];
+  for (let at = words.indexOf(value); at >= 0; at = words.indexOf(value, at + 1)) indices.push(at);
+  return indices;
+}

@@ -1,0 +1,80 @@
+// Finds a process in a real kernel's table. Students add fields to the struct, so its layout is learnt from the first
+// process: that has the pid 1, a name that starts with "init", and a pointer that the CPU has too.
+import { fromUtf8, untilNul } from '../bytes.js';
+
+/** "init", as a word. */
+const INIT = 0x74696e69;
+const NAME_BYTES = 16;
+/** The fields lie within this many words of the pointer. */
+const REACH = 256;
+const MAX_PID = 2 ** 24;
+export const NO_NAME = '?';
+
+export interface ProcessInfo {
+  readonly pid: number;
+  readonly name: string;
+  /** The index of the word that holds its key. */
+  readonly slot: number;
+}
+
+export class ProcessTable {
+  private readonly slots = new Map<number, number>();
+
+  private constructor(
+    readonly words: Uint32Array,
+    readonly firstSlot: number,
+    private readonly nameOffset: number,
+    /** The words that could be the pid, the likeliest first. */
+    private pidOffsets: number[],
+  ) {}
+
+  /** `words` is a view of the table. `key` is that of the first process. */
+  static learn(words: Uint32Array, key: number): ProcessTable | undefined {
+    for (let slot = words.indexOf(key); slot >= 0; slot = words.indexOf(key, slot + 1)) {
+      const nameOffset = words.subarray(slot, slot + REACH).indexOf(INIT);
+      const pidOffsets = Array.from({ length: 2 * REACH }, (_, i) => (i % 2 ? -(i + 1) / 2 : i / 2)).filter(
+        (offset) => words[slot + offset] === 1,
+      );
+      if (nameOffset >= 0 && pidOffsets.length > 0) return new ProcessTable(words, slot, nameOffset, pidOffsets);
+    }
+    return undefined;
+  }
+
+  /** By `CpuProbe.processKey`. */
+  find(key: number): ProcessInfo | undefined {
+    const { words, slots } = this;
+    const last = slots.get(key) ?? this.firstSlot;
+    const known = words[last] === key && this.at(last);
+    if (known) return known;
+    // The fork of 2009 leaves a child without a name. That is weak evidence, so it is the second choice.
+    let nameless: ProcessInfo | undefined;
+    for (let slot = words.indexOf(key); slot >= 0; slot = words.indexOf(key, slot + 1)) {
+      // Only init has the pid 1, so a word that is 1 in another process too is something else.
+      const left = this.pidOffsets.filter((offset) => words[slot + offset] > 1 && words[slot + offset] < MAX_PID);
+      if (slot !== this.firstSlot && left.length > 0 && this.nameAt(slot)) this.pidOffsets = left;
+      const process = this.at(slot);
+      nameless ??= process;
+      if (!process || process.name === NO_NAME) continue;
+      slots.set(key, slot);
+      return process;
+    }
+    return nameless;
+  }
+
+  /** Undefined unless a process is there. */
+  at(slot: number): ProcessInfo | undefined {
+    const pid = this.pidAt(slot);
+    const name = pid > 0 && pid < MAX_PID ? this.nameAt(slot) : undefined;
+    return name === undefined ? undefined : { pid, name: name || NO_NAME, slot };
+  }
+
+  pidAt(slot: number): number {
+    return this.words[slot + this.pidOffsets[0]];
+  }
+
+  private nameAt(slot: number): string | undefined {
+    const field = this.words.subarray(slot + this.nameOffset, slot + this.nameOffset + NAME_BYTES / 4);
+    const name = untilNul(new Uint8Array(field.buffer, field.byteOffset, field.byteLength));
+    return name.length < NAME_BYTES && name.every((byte) => byte >= 0x20) ? fromUtf8(name) : undefined;
+  }
+}

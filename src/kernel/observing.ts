@@ -1,0 +1,49 @@
+// What the built-in kernel tells its observers.
+import { hostText } from '../bytes.js';
+import { A0, X } from '../emulator/cpu/riscv/state.js';
+import { type Caller, type CallReport, observeCall, traceLine } from '../introspect/observers.js';
+import { Program } from '../introspect/program.js';
+import { Sampler } from '../introspect/sampler.js';
+import type { SyscallName } from '../targets/index.js';
+import { readerOf, threadOf } from './faults.js';
+import type { Process } from './process.js';
+import type { System } from './system.js';
+
+const callerOf = ({ pid, name }: Process): Caller => ({ pid, name: hostText(name) });
+
+/** The process has the CPU, and has just made this call. */
+export function beginCall(system: System, process: Process, number: number, name?: SyscallName): CallReport {
+  const { cpu, target, observers, events } = system;
+  const read = readerOf(system, process);
+  const argument = (index: number): bigint =>
+    target.architecture.argumentsIn === 'registers'
+      ? cpu.engine.get64(X[A0 + index])
+      : BigInt(cpu.addressArgument(index, process.memory.readWord) ?? 0);
+  return observeCall(observers, callerOf(process), { target, number, name, argument, read }, (line) =>
+    events.push(line),
+  );
+}
+
+/** Takes the lines of `--trace exec`. Undefined if that is off. */
+export function execNarrator({ observers, events }: System, process: Process): ((text: string) => void) | undefined {
+  const caller = observers.trace?.includes('exec') && callerOf(process);
+  return caller ? (text) => void events.push(traceLine(caller, `exec: ${text}`)) : undefined;
+}
+
+export function startProfile(system: System, running: () => Process | undefined): void {
+  const {
+    cpu,
+    observers: { profiler },
+  } = system;
+  if (!profiler) return;
+  cpu.engine.sampler = new Sampler(cpu.engine, profiler, (instructions) => {
+    const process = running();
+    if (process)
+      profiler.add(
+        instructions,
+        hostText(process.name),
+        Program.of(process.program),
+        threadOf(system, process, cpu.saveContext()),
+      );
+  });
+}
