@@ -3,7 +3,7 @@ import { execaSync } from 'execa';
 import { describe, expect, it } from 'vitest';
 import { ElfFile } from '../dist/elf/elf-file.js';
 import { decode } from '../dist/emulator/cpu/riscv/decode.js';
-import { identifyMissing } from '../dist/emulator/cpu/riscv/unsupported.js';
+import { identifyUnsupported } from '../dist/emulator/cpu/riscv/unsupported.js';
 import { drawInspection, formatInspection, inspect } from '../dist/index.js';
 import { getTarget } from '../dist/targets/index.js';
 import { findToolchain } from '../dist/toolchain/toolchain.js';
@@ -173,7 +173,7 @@ describe('on riscv', () => {
     const code = elf.contents(elf.sectionNamed('.text'));
     const found = [];
     for (let at = 0, next; (next = decode(code, at, 0)); at += next.length)
-      found.push(next.mnemonic === 'illegal' && identifyMissing(next.bits)?.name);
+      found.push(next.mnemonic === 'illegal' && identifyUnsupported(next.bits)?.name);
     expect(found).toEqual(lines.map(([name]) => name));
   });
 });

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { execa } from 'execa';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { ElfFile } from '../dist/elf/elf-file.js';
-import { PcBoard } from '../dist/emulator/machine/pc.js';
+import { PcMachine } from '../dist/emulator/machine/pc.js';
 import { mkfs } from '../dist/index.js';
 import { parseCommandLine } from '../dist/standin/command-line.js';
 import { SerialMachine } from '../dist/standin/serial-machine.js';
@@ -140,7 +140,7 @@ describe('xv6-qemu', () => {
     const prints = [...'a$ b'].map((letter) => `mov $${letter.charCodeAt(0)}, %al; out %al, %dx`);
     const bootDisk = readFileSync(bootSector(['mov $0x3f8, %dx', ...prints, 'hlt'].join('; ')));
     const kernel = { entry: 0x7c00, segments: [{ address: 0x7c00, bytes: bootDisk }], bootDisk };
-    const machine = new SerialMachine(new PcBoard({ kernel, cpus: 1, seed: 1, memoryBytes: 2 ** 24 }));
+    const machine = new SerialMachine(new PcMachine({ kernel, cpus: 1, seed: 1, memoryBytes: 2 ** 24 }));
     const next = () => [machine.run(1e9), Buffer.from(machine.takeOutput()).toString()];
     expect(next()).toEqual([{ kind: 'idle', until: expect.closeTo(2e7, -5) }, 'a$ ']);
     expect(next()[1]).toBe('b');

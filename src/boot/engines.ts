@@ -9,7 +9,7 @@ import { ImagePrograms } from '../introspect/image-programs.js';
 import { KernelObserver } from '../introspect/kernel-observer.js';
 import type { Observers } from '../introspect/observers.js';
 import { BoardMachine } from '../session/board-machine.js';
-import type { Machine } from '../session/guest.js';
+import type { Guest } from '../session/guest.js';
 import { programOf } from '../session/real-machine.js';
 import type { Target } from '../targets/index.js';
 import type { Engine, Hardware } from './hardware.js';
@@ -34,7 +34,7 @@ export interface EngineRequest extends Hardware {
 }
 
 /** Has a machine for as long as `work` takes. */
-type WithMachine = <T extends Ending>(request: EngineRequest, work: (machine: Machine) => Promise<T>) => Promise<T>;
+type WithMachine = <T extends Ending>(request: EngineRequest, work: (machine: Guest) => Promise<T>) => Promise<T>;
 
 /** Guest time that starts now, and keeps pace with the host's. */
 export function hostClock(): () => number {

@@ -2,8 +2,7 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
 import { Debugger } from '../debug/debugger.js';
 import { Stub } from '../debug/stub.js';
-import type { Board } from '../emulator/machine/board.js';
-import type { Computer } from '../emulator/machine/machine.js';
+import type { Machine } from '../emulator/machine/machine.js';
 import { InputError } from '../errors.js';
 import type { Platform } from './platforms.js';
 import type { Ending } from './session.js';
@@ -22,13 +21,12 @@ export interface GdbRequest {
 
 /** Lets one gdb at a time at a board, for as long as `work` runs it. */
 export async function withGdb<T extends Ending>(
-  board: Board,
+  board: Machine,
   platform: Platform,
   { port, isHeld, notice, signal }: GdbRequest,
   work: () => Promise<T>,
 ): Promise<T> {
-  const computer = board as Computer;
-  const machine = new Debugger(computer, await platform.loadCpuView());
+  const machine = new Debugger(board, await platform.loadCpuView());
   const release = (): void => machine.resume({ running: machine.cpus, breakpoints: [], watchpoints: [] });
   if (!isHeld) release();
 
@@ -39,7 +37,7 @@ export async function withGdb<T extends Ending>(
     const stub = new Stub(machine, {
       write: (text) => void socket.write(text, 'latin1'),
       kill() {
-        computer.halt({ outcome: 'finished', reason: 'gdb has turned the machine off.' });
+        board.halt({ outcome: 'finished', reason: 'gdb has turned the machine off.' });
         release();
         socket.end();
       },

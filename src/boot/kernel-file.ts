@@ -3,7 +3,7 @@ import { padded, viewOf } from '../bytes.js';
 import { ElfFile } from '../elf/elf-file.js';
 import { FileType, type Segment, SegmentType } from '../elf/format.js';
 import { targetOfElf } from '../elf/target-mark.js';
-import type { KernelImage } from '../emulator/machine/board.js';
+import type { KernelImage } from '../emulator/machine/machine.js';
 import { InputError } from '../errors.js';
 import { targetOfImage } from '../fs/mount.js';
 import { readInput } from '../host/files.js';

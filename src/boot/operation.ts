@@ -8,7 +8,7 @@ import { type Observers, type SyscallObserver, TRACE_KINDS, type TraceKind } fro
 import { type Profile, Profiler } from '../introspect/profile.js';
 import { type Entry, MAX_INPUT_BYTES } from '../mkfs/entry.js';
 import { fileEntry, hostEntries } from '../mkfs/host-entries.js';
-import type { Machine } from '../session/guest.js';
+import type { Guest } from '../session/guest.js';
 import type { Target, TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import { isCSource } from '../toolchain/sources.js';
@@ -110,7 +110,7 @@ export class Operation {
     }
   }
 
-  async drive(machine: Machine, driver: Driver): Promise<GuestResult> {
+  async drive(machine: Guest, driver: Driver): Promise<GuestResult> {
     const { options, target } = this;
     let [collected, noticed] = [0, 0];
     const collect = (bytes: Uint8Array): void => {

@@ -1,5 +1,5 @@
 import type { MakeCpuView } from '../debug/cpu-view.js';
-import type { Board, BoardOptions } from '../emulator/machine/board.js';
+import type { Machine, MachineOptions } from '../emulator/machine/machine.js';
 import type { QemuModel } from '../qemu/model.js';
 import type { Architecture } from '../targets/index.js';
 
@@ -13,7 +13,7 @@ export interface Platform {
   readonly xv6MemoryBytes: number;
   readonly defaultMemoryBytes: number;
   readonly maxMemoryBytes: number;
-  makeBoard(options: BoardOptions): Promise<Board>;
+  makeBoard(options: MachineOptions): Promise<Machine>;
   loadQemuModel(): Promise<QemuModel>;
   loadCpuView(): Promise<MakeCpuView>;
 }
@@ -26,7 +26,7 @@ export const PLATFORMS: Record<Architecture['name'], Platform> = {
     xv6MemoryBytes: 224 * 2 ** 20,
     defaultMemoryBytes: 512 * 2 ** 20,
     maxMemoryBytes: 2 ** 30,
-    makeBoard: async (options) => new (await import('../emulator/machine/pc.js')).PcBoard(options),
+    makeBoard: async (options) => new (await import('../emulator/machine/pc.js')).PcMachine(options),
     loadQemuModel: async () => (await import('../qemu/pc.js')).PC,
     loadCpuView: async () => (await import('../debug/x86.js')).viewOfCore,
   },
@@ -37,7 +37,7 @@ export const PLATFORMS: Record<Architecture['name'], Platform> = {
     xv6MemoryBytes: 128 * 2 ** 20,
     defaultMemoryBytes: 128 * 2 ** 20,
     maxMemoryBytes: 2 ** 30,
-    makeBoard: async (options) => new (await import('../emulator/machine/virt.js')).VirtBoard(options),
+    makeBoard: async (options) => new (await import('../emulator/machine/virt.js')).VirtMachine(options),
     loadQemuModel: async () => (await import('../qemu/virt.js')).VIRT,
     loadCpuView: async () => (await import('../debug/riscv.js')).viewOfHart,
   },

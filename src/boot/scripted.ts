@@ -2,7 +2,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { utf8 } from '../bytes.js';
 import { INSTRUCTIONS_PER_SECOND } from '../emulator/devices/clock.js';
-import type { MachineEvent } from '../session/guest.js';
+import type { GuestEvent } from '../session/guest.js';
 import { endsTypedLine } from '../session/keys.js';
 import type { LineSource } from './line-source.js';
 import { PromptFilter } from './prompt-filter.js';
@@ -16,7 +16,7 @@ const BACKGROUND_GRACE = INSTRUCTIONS_PER_SECOND;
 const SILENT_INPUT_MS = 1000;
 
 /** The next read of the console, or the machine's halt. Idle time is skipped. */
-async function nextRequest(session: Session): Promise<Extract<MachineEvent, { kind: 'input' | 'halt' }>> {
+async function nextRequest(session: Session): Promise<Extract<GuestEvent, { kind: 'input' | 'halt' }>> {
   for (;;) {
     const event = await session.next();
     if (event.kind === 'input' || event.kind === 'halt') return event;

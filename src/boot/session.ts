@@ -1,6 +1,6 @@
 import { INSTRUCTIONS_PER_SECOND } from '../emulator/devices/clock.js';
 import type { Halt } from '../emulator/events.js';
-import type { Machine, MachineEvent } from '../session/guest.js';
+import type { Guest, GuestEvent } from '../session/guest.js';
 
 export type Outcome =
   /** The commands or the program ran to their end, or a real kernel powered off. */
@@ -54,7 +54,7 @@ export class Session {
   private lastTurn = performance.now();
 
   constructor(
-    readonly machine: Machine,
+    readonly machine: Guest,
     private readonly options: SessionOptions,
   ) {
     this.deadline = Math.round(options.timeout * INSTRUCTIONS_PER_SECOND);
@@ -77,7 +77,7 @@ export class Session {
   }
 
   /** Runs a slice at most, and returns the event that ended it. A panic, the timeout and an abort end the session. */
-  async next(until = Infinity): Promise<MachineEvent> {
+  async next(until = Infinity): Promise<GuestEvent> {
     const { machine, options } = this;
     if (performance.now() - this.lastTurn > TURN_MS) await this.yieldToHost();
     if (options.signal?.aborted) this.end({ outcome: 'quit' });

@@ -1,5 +1,5 @@
-import type { Processor } from '../emulator/cpu/cpu.js';
-import type { Computer } from '../emulator/machine/machine.js';
+import type { Cpu } from '../emulator/cpu/cpu.js';
+import type { Machine } from '../emulator/machine/machine.js';
 
 export interface Register {
   readonly name: string;
@@ -20,7 +20,7 @@ export interface Feature {
   readonly registers: readonly Register[];
 }
 
-/** One CPU as a debugger sees it. It may be used only while that CPU's registers are in the engine. */
+/** One CPU as a debugger sees it. It may be used only while that CPU's registers are in the JIT. */
 export interface CpuView {
   /** gdb's name for it. */
   readonly architecture: string;
@@ -28,15 +28,15 @@ export interface CpuView {
   readonly features: readonly Feature[];
   /** Whether gdb expects a watchpoint to be reported once the access has been made. */
   readonly stopsAfterAccess: boolean;
-  /** In the form that the engine has it. */
+  /** In the form that the JIT has it. */
   address(value: bigint): number;
-  /** The offset in RAM of a virtual address, or `REFUSED`. It heeds no permissions, and marks no page. */
+  /** The offset in RAM of a virtual address, or `FAULT`. It heeds no permissions, and marks no page. */
   locate(address: number): number;
   /** Comes before a single step. True if the CPU slept and has gone to a handler, which is then the step. */
   wake(): boolean;
 }
 
-export type MakeCpuView = (cpu: Processor, computer: Computer) => CpuView;
+export type MakeCpuView = (cpu: Cpu, machine: Machine) => CpuView;
 
 /** "none" keeps gdb from taking the guest for Linux, and so from stepping by breakpoints, which traps would escape. */
 export function describeTarget({ architecture, features }: CpuView): string {

@@ -1,12 +1,13 @@
 import { MILLISECOND } from '../emulator/devices/clock.js';
-import { Stops, type Watchpoint } from '../emulator/jit/breakpoints.js';
-import type { BoardEvent, Computer } from '../emulator/machine/machine.js';
+import type { MachineEvent } from '../emulator/events.js';
+import { Breakpoints, type Watchpoint } from '../emulator/jit/breakpoints.js';
+import type { Machine } from '../emulator/machine/machine.js';
 import type { CpuView, MakeCpuView } from './cpu-view.js';
 
 /** How often a machine that is held or idle looks up, for a key that quits or for new orders. */
 const POLL_MS = 100;
-/** Instructions in a turn, while only some CPUs run. */
-const TURN = 10_000;
+/** Instructions in a quantum, while only some CPUs run. */
+const QUANTUM = 10_000;
 
 export interface Stop {
   readonly cpu: number;
@@ -23,7 +24,7 @@ export interface Orders {
   readonly watchpoints: readonly Watchpoint[];
 }
 
-/** Starts and stops a computer, which begins stopped. While it is stopped, so is guest time. */
+/** Starts and stops a machine, which begins stopped. While it is stopped, so is guest time. */
 export class Debugger {
   readonly cpus: readonly number[];
   lastStop: Stop = { cpu: 0, reason: 'trap' };
@@ -31,21 +32,21 @@ export class Debugger {
   onStop?: () => void;
   private readonly views: readonly CpuView[];
   private orders?: Orders;
-  private stops?: Stops;
-  private stopsKey = '';
+  private breakpoints?: Breakpoints;
+  private breakpointsKey = '';
   private isStopUntold = false;
   private endWait?: () => void;
 
   constructor(
-    private readonly computer: Computer,
+    private readonly machine: Machine,
     makeView: MakeCpuView,
   ) {
-    const { seats, current } = computer.turns;
-    this.cpus = seats.map((_, i) => i);
-    this.views = seats.map(({ cpu }) => makeView(cpu, computer));
+    const { vcpus, current } = machine.scheduler;
+    this.cpus = vcpus.map((_, i) => i);
+    this.views = vcpus.map(({ cpu }) => makeView(cpu, machine));
     // The first CPU may get its registers only as it starts.
-    current.cpu.prepare();
-    computer.debugger = this;
+    current.cpu.checkInterrupts();
+    machine.debugger = this;
   }
 
   get isStopped(): boolean {
@@ -54,48 +55,48 @@ export class Debugger {
 
   /** The result is good until the next call, or the next run. */
   select(cpu: number): CpuView {
-    const { turns } = this.computer;
-    turns.handTo(turns.seats[cpu]);
+    const { scheduler } = this.machine;
+    scheduler.forceSwitch(scheduler.vcpus[cpu]);
     return this.views[cpu];
   }
 
   describe(cpu: number): string {
-    const { isWaiting, isInUserMode } = this.computer.cpuActivity()[cpu];
+    const { isWaiting, isInUserMode } = this.machine.cpuActivity()[cpu];
     return `CPU ${cpu}, ${isWaiting ? 'waiting' : isInUserMode ? 'user' : 'kernel'}`;
   }
 
   /** As many of the bytes as lie in RAM, by a CPU's own page table. Reading a device could change it. */
   read(cpu: number, address: number, length: number): Uint8Array {
-    return Uint8Array.from(this.locate(cpu, address, length), (offset) => this.computer.engine.ram.read(offset, 1)[0]);
+    return Uint8Array.from(this.locate(cpu, address, length), (offset) => this.machine.jit.ram.read(offset, 1)[0]);
   }
 
   /** All of them, or none. */
   write(cpu: number, address: number, bytes: Uint8Array): boolean {
-    const { engine } = this.computer;
+    const { jit } = this.machine;
     const offsets = this.locate(cpu, address, bytes.length);
     if (offsets.length < bytes.length) return false;
-    offsets.forEach((offset, i) => engine.toWrite(offset, 1)[0].fill(bytes[i]));
+    offsets.forEach((offset, i) => jit.mapForWrite(offset, 1)[0].fill(bytes[i]));
     return true;
   }
 
   stop(reason: Stop['reason'], watchpoint?: Watchpoint): void {
-    const { seats, current } = this.computer.turns;
+    const { vcpus, current } = this.machine.scheduler;
     this.orders = undefined;
-    this.lastStop = { cpu: seats.indexOf(current), reason, watchpoint };
+    this.lastStop = { cpu: vcpus.indexOf(current), reason, watchpoint };
   }
 
   resume(orders: Orders): void {
-    const { computer } = this;
+    const { machine } = this;
     const { breakpoints, watchpoints } = orders;
     const key = breakpoints.length + watchpoints.length > 0 ? JSON.stringify([breakpoints, watchpoints]) : '';
-    if (key !== this.stopsKey) {
-      [this.stops, this.stopsKey] = [key ? new Stops(breakpoints, watchpoints) : undefined, key];
-      computer.engine.useStops(this.stops);
+    if (key !== this.breakpointsKey) {
+      [this.breakpoints, this.breakpointsKey] = [key ? new Breakpoints(breakpoints, watchpoints) : undefined, key];
+      machine.jit.setBreakpoints(this.breakpoints);
     }
     // A loop that was idle may now hold a breakpoint, or see other memory.
-    for (const seat of computer.turns.seats) if (seat.isIdle) seat.foundBusy();
-    computer.turns.handTo(computer.turns.current);
-    computer.pace?.restart();
+    for (const vcpu of machine.scheduler.vcpus) if (vcpu.isIdle) vcpu.markBusy();
+    machine.scheduler.forceSwitch(machine.scheduler.current);
+    machine.realTime?.resync();
     [this.orders, this.isStopUntold] = [orders, false];
     this.endWait?.();
   }
@@ -115,51 +116,51 @@ export class Debugger {
       this.isStopUntold = false;
     });
 
-  run(until: number): BoardEvent {
-    const { computer, orders } = this;
+  run(until: number): MachineEvent {
+    const { machine, orders } = this;
     if (!orders) return { kind: 'pause', wait: this.wait };
-    const event = orders.running.length === this.cpus.length ? computer.runAll(until) : this.runSome(orders);
+    const event = orders.running.length === this.cpus.length ? machine.runScheduled(until) : this.runSome(orders);
     this.heedHit();
     this.isStopUntold = this.isStopped;
-    if (event.kind !== 'idle' || !computer.pace) return event;
-    return { kind: 'idle', until: Math.min(event.until, computer.now + POLL_MS * MILLISECOND) };
+    if (event.kind !== 'idle' || !machine.realTime) return event;
+    return { kind: 'idle', until: Math.min(event.until, machine.now + POLL_MS * MILLISECOND) };
   }
 
-  /** Gives each CPU one turn. While one steps, the others move a little too, since it may be waiting for them. */
-  private runSome({ running, stepping }: Orders): BoardEvent {
-    const { computer } = this;
-    const { clock, engine, turns } = computer;
-    if (clock.now >= clock.nextAlarm) clock.ring();
-    const isAwake = (cpu: number): boolean => !turns.seats[cpu].cpu.isWaiting;
+  /** Gives each CPU one quantum. While one steps, the others move a little too, since it may be waiting for them. */
+  private runSome({ running, stepping }: Orders): MachineEvent {
+    const { machine } = this;
+    const { clock, jit, scheduler } = machine;
+    if (clock.now >= clock.nextAlarm) clock.runDueAlarms();
+    const isAwake = (cpu: number): boolean => !scheduler.vcpus[cpu].cpu.isWaiting;
     const steps = stepping !== undefined && isAwake(stepping);
     const awake = running.filter(isAwake);
     for (const cpu of awake) {
       this.select(cpu);
-      turns.current.cpu.prepare();
-      computer.settle(steps ? engine.step('alone') : engine.run(TURN));
-      if (this.stops?.hit) break;
+      scheduler.current.cpu.checkInterrupts();
+      machine.handleExit(steps ? jit.step('alone') : jit.run(QUANTUM));
+      if (this.breakpoints?.hit) break;
     }
-    if (steps && !this.stops?.hit) {
+    if (steps && !this.breakpoints?.hit) {
       if (!this.select(stepping).wake()) this.step('breakpoints');
-      if (!this.stops?.hit) this.stop('trap');
+      if (!this.breakpoints?.hit) this.stop('trap');
     }
-    const event = computer.runAll(0);
+    const event = machine.runScheduled(0);
     return steps || awake.length > 0 || event.kind !== 'time' ? event : { kind: 'idle', until: clock.nextAlarm };
   }
 
   private step(ignored: 'breakpoints' | 'all'): void {
-    const { computer, stops } = this;
-    const step = (): unknown => computer.settle(computer.engine.step('alone'));
-    void (stops ? stops.ignoring(ignored, step) : step());
+    const { machine, breakpoints } = this;
+    const step = (): unknown => machine.handleExit(machine.jit.step('alone'));
+    void (breakpoints ? breakpoints.ignoring(ignored, step) : step());
   }
 
   private heedHit(): void {
-    const { computer, stops } = this;
-    if (!stops?.hit) return;
-    const { pc, watchpoint } = stops.hit;
-    stops.hit = undefined;
+    const { machine, breakpoints } = this;
+    if (!breakpoints?.hit) return;
+    const { pc, watchpoint } = breakpoints.hit;
+    breakpoints.hit = undefined;
     // If an interrupt has taken the CPU away since, it will come back to the same stop.
-    if (pc !== computer.engine.pc) return;
+    if (pc !== machine.jit.pc) return;
     if (watchpoint && this.views[0].stopsAfterAccess) this.step('all');
     this.stop('trap', watchpoint);
   }

@@ -4,7 +4,7 @@ import { RAM_START } from '../emulator/cpu/riscv/mmu.js';
 import * as state from '../emulator/cpu/riscv/state.js';
 import { MIDELEG, MIE, MSTATUS, SATP, TrapCause } from '../emulator/cpu/riscv/state.js';
 import { PC_64 } from '../emulator/memory/layout.js';
-import { REFUSED } from '../emulator/memory/mmu.js';
+import { FAULT } from '../emulator/memory/mmu.js';
 import type { Global } from '../emulator/wasm/values.js';
 import { type MakeCpuView, named, type Register } from './cpu-view.js';
 
@@ -19,10 +19,10 @@ const FLOATING_POINT: readonly Register[] = [
   ...named('fflags frm fcsr').map((name) => ({ name, bits: 32 })),
 ];
 
-export const viewOfHart: MakeCpuView = (cpu, computer) => {
+export const viewOfHart: MakeCpuView = (cpu, machine) => {
   const hart = cpu as Hart;
-  const { engine } = computer;
-  const remap = (): void => void hart.handle({ kind: 'trap', code: TrapCause.wroteMapping });
+  const { jit } = machine;
+  const remap = (): void => void hart.handleExit({ kind: 'trap', code: TrapCause.wroteMapping });
   const shown = (name: string, read: () => bigint | number): Register => ({
     name,
     bits: 64,
@@ -30,24 +30,24 @@ export const viewOfHart: MakeCpuView = (cpu, computer) => {
     read: () => BigInt(read()),
   });
   const long = (name: string, register: Global<'i64'>, written?: () => void): Register => ({
-    ...shown(name, () => engine.get64(register)),
+    ...shown(name, () => jit.get64(register)),
     write(value) {
-      engine.set64(register, value);
+      jit.set64(register, value);
       written?.();
     },
   });
   const word = (name: string, register: Global, mask = (): number => -1): Register =>
-    shown(name, () => (engine.get(register) & mask()) >>> 0);
+    shown(name, () => (jit.get(register) & mask()) >>> 0);
   const status = (name: string, mask: number, highBits: bigint): Register => ({
-    ...shown(name, () => BigInt(engine.get(MSTATUS) & mask) | highBits),
+    ...shown(name, () => BigInt(jit.get(MSTATUS) & mask) | highBits),
     write(value) {
-      engine.set(MSTATUS, (engine.get(MSTATUS) & ~mask) | Number(value & BigInt(mask)));
+      jit.set(MSTATUS, (jit.get(MSTATUS) & ~mask) | Number(value & BigInt(mask)));
       remap();
     },
   });
   const trapRegisters = (prefix: string, set: typeof state.MACHINE): Register[] =>
     Object.entries(set).map(([name, register]) => long(prefix + name, register));
-  const pending = (): number => engine.get(state.MIP_WRITTEN) | hart.lines;
+  const pending = (): number => jit.get(state.MIP_WRITTEN) | hart.lines;
 
   const general = [
     { ...shown(GENERAL_NAMES[0], () => 0), write: () => undefined },
@@ -56,12 +56,12 @@ export const viewOfHart: MakeCpuView = (cpu, computer) => {
   ];
   const control = [
     status('sstatus', SSTATUS_BITS, UXL),
-    word('sie', MIE, () => engine.get(MIDELEG)),
-    shown('sip', () => pending() & engine.get(MIDELEG)),
+    word('sie', MIE, () => jit.get(MIDELEG)),
+    shown('sip', () => pending() & jit.get(MIDELEG)),
     ...trapRegisters('s', state.SUPERVISOR),
     long('satp', SATP, remap),
     word('scounteren', state.SCOUNTEREN),
-    shown('stimecmp', () => engine.get64(state.STIMECMP)),
+    shown('stimecmp', () => jit.get64(state.STIMECMP)),
     status('mstatus', MSTATUS_BITS, UXL | SXL),
     shown('misa', () => MISA),
     word('medeleg', state.MEDELEG),
@@ -70,7 +70,7 @@ export const viewOfHart: MakeCpuView = (cpu, computer) => {
     shown('mip', pending),
     ...trapRegisters('m', state.MACHINE),
     word('mcounteren', state.MCOUNTEREN),
-    shown('menvcfg', () => engine.get64(state.MENVCFG)),
+    shown('menvcfg', () => jit.get64(state.MENVCFG)),
     word('mhartid', state.MHARTID),
   ];
 
@@ -86,11 +86,11 @@ export const viewOfHart: MakeCpuView = (cpu, computer) => {
     address: (value) => Number(BigInt.asIntN(64, value)),
     locate(address) {
       const offset = (hart.probe.physical(address) ?? 0) - RAM_START;
-      return offset >= 0 && offset < engine.ram.size ? offset : REFUSED;
+      return offset >= 0 && offset < jit.ram.size ? offset : FAULT;
     },
     wake() {
-      engine.set(state.MIP_LINES, hart.lines);
-      return hart.isInWfi && hart.prepare();
+      jit.set(state.MIP_LINES, hart.lines);
+      return hart.isInWfi && hart.checkInterrupts();
     },
   };
 };

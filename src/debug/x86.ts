@@ -3,8 +3,7 @@ import * as state from '../emulator/cpu/x86/state.js';
 import type { Core } from '../emulator/cpu/x86/system/core.js';
 import { readFlags, writeFlags } from '../emulator/cpu/x86/system/eflags.js';
 import { walk } from '../emulator/cpu/x86/system/paging.js';
-import type { PcBoard } from '../emulator/machine/pc.js';
-import { REFUSED } from '../emulator/memory/mmu.js';
+import { FAULT } from '../emulator/memory/mmu.js';
 import type { Global } from '../emulator/wasm/values.js';
 import { type MakeCpuView, named, type Register } from './cpu-view.js';
 
@@ -21,10 +20,9 @@ const FLOATING_POINT: readonly Register[] = [
   ...named('fctrl fstat ftag fiseg fioff foseg fooff fop').map((name) => ({ name, bits: 32 })),
 ];
 
-/** Addresses are those that the engine has: offsets where all segments are one window, and otherwise linear. */
-export const viewOfCore: MakeCpuView = (cpu, computer) => {
-  const [core, board] = [cpu as Core, computer as PcBoard];
-  const { engine } = board;
+/** Addresses are those that the JIT has: offsets where all segments are one window, and otherwise linear. */
+export const viewOfCore: MakeCpuView = (cpu, { jit }) => {
+  const core = cpu as Core;
   const register = (name: string, read: () => number, write?: (value: number) => void): Register => ({
     name,
     bits: 32,
@@ -32,13 +30,13 @@ export const viewOfCore: MakeCpuView = (cpu, computer) => {
     read: () => BigInt(read() >>> 0),
     write: write && ((value) => write(Number(value))),
   });
-  const shown = (name: string, word: Global): Register => register(name, () => engine.get(word));
+  const shown = (name: string, word: Global): Register => register(name, () => jit.get(word));
 
   // prettier-ignore
   const general = [
-    ...state.GENERAL.map((word, i) => register(GENERAL_NAMES[i], () => engine.get(word), (value) => engine.set(word, value))),
-    register('eip', () => core.eip, (value) => core.goOnAt(value)),
-    register('eflags', () => readFlags(engine), (value) => writeFlags(engine, value, WRITABLE_FLAGS)),
+    ...state.GENERAL.map((word, i) => register(GENERAL_NAMES[i], () => jit.get(word), (value) => jit.set(word, value))),
+    register('eip', () => core.eip, (value) => core.jumpTo(value)),
+    register('eflags', () => readFlags(jit), (value) => writeFlags(jit, value, WRITABLE_FLAGS)),
     ...Object.entries(SEGMENTS).map(([name, index]) => shown(name, state.SELECTORS[index])),
   ];
   const control = [0, 2, 3, 4].map((number) => shown(`cr${number}`, state.CONTROL[number]));
@@ -46,7 +44,7 @@ export const viewOfCore: MakeCpuView = (cpu, computer) => {
   return {
     // gdb takes the wider of this and what it is told, so only thus can a .gdbinit have a boot sector read as 16-bit code.
     get architecture() {
-      return core.view.mode & Mode.code16 ? 'i8086' : 'i386';
+      return core.mmuConfig.mode & Mode.code16 ? 'i8086' : 'i386';
     },
     features: [
       {
@@ -59,10 +57,10 @@ export const viewOfCore: MakeCpuView = (cpu, computer) => {
     stopsAfterAccess: true,
     address: (value) => Number(BigInt.asUintN(32, value)),
     locate(address) {
-      const { paging, base } = core.view;
-      const physical = walk(board, paging, address + base, 0, 'look');
-      return physical >= 0 && physical < board.ramBytes ? physical : REFUSED;
+      const { paging, base } = core.mmuConfig;
+      const physical = walk(core.host, paging, address + base, 0, 'look');
+      return physical >= 0 && physical < core.host.ramBytes ? physical : FAULT;
     },
-    wake: () => core.activity !== 'running' && core.prepare(),
+    wake: () => core.activity !== 'running' && core.checkInterrupts(),
   };
 };

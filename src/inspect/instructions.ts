@@ -1,7 +1,7 @@
 import type { ElfFile } from '../elf/elf-file.js';
 import { SectionFlag, SymbolType } from '../elf/format.js';
 import { decode } from '../emulator/cpu/riscv/decode.js';
-import { describeMissing, identifyMissing } from '../emulator/cpu/riscv/unsupported.js';
+import { describeUnsupported, identifyUnsupported } from '../emulator/cpu/riscv/unsupported.js';
 import type { Target } from '../targets/index.js';
 import { hex, printable } from '../text.js';
 
@@ -30,10 +30,10 @@ export function missingInstructions(elf: ElfFile | undefined, { architecture }: 
   const warnings = new Map<string | undefined, string>();
   for (const { name, address, code } of functionsOf(elf)) {
     for (let at = 0, instruction; (instruction = decode(code, at, 0)); at += instruction.length) {
-      const missing = instruction.mnemonic === 'illegal' && identifyMissing(instruction.bits);
+      const missing = instruction.mnemonic === 'illegal' && identifyUnsupported(instruction.bits);
       if (!missing || warnings.has(missing.extension)) continue;
       const place = `${printable(name)} (at ${hex(address + BigInt(at))})`;
-      warnings.set(missing.extension, `${place} has ${describeMissing(missing)}`);
+      warnings.set(missing.extension, `${place} has ${describeUnsupported(missing)}`);
     }
   }
   return [...warnings.values()];

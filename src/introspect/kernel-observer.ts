@@ -1,17 +1,18 @@
 import { SegmentType } from '../elf/format.js';
 import type { CpuFault, CpuProbe, TrapObserver } from '../emulator/cpu/probe.js';
 import type { Thread } from '../emulator/cpu/thread.js';
-import type { Board } from '../emulator/machine/board.js';
+import type { Machine } from '../emulator/machine/machine.js';
 import { PAGE_BYTES, type Target } from '../targets/index.js';
 import { printable } from '../text.js';
 import { Backtrace } from './backtrace.js';
 import { describeCpuFault, isWildJump } from './causes.js';
 import { type ImagePrograms, telltaleRanges } from './image-programs.js';
+import { KERNEL_ABIS, type KernelAbi } from './kernel-abi.js';
 import { findVariable, wordsOf } from './kernel-watcher.js';
 import { type CallReport, observeCall, type Observers, wantsCalls } from './observers.js';
 import { NO_NAME, type ProcessInfo, ProcessTable } from './process-table.js';
 import { Program } from './program.js';
-import type { Sampler } from './sampler.js';
+import { Sampler } from './sampler.js';
 import { syscallNames } from './syscalls.js';
 
 /** A frame's saved registers lie within this distance of the frame pointer. */
@@ -55,6 +56,7 @@ export class KernelObserver implements TrapObserver {
   /** For each CPU, the first fault in the kernel since a handler last returned. */
   readonly kernelFaults: (FaultRecord | undefined)[] = [];
   table?: ProcessTable;
+  private readonly abi: KernelAbi;
   private hasRunProgram = false;
   /** By pid: faults that the kernel has yet to mend. If the process is gone first, it was killed. */
   private readonly userFaults = new Map<number, FaultRecord & { process: ProcessInfo }>();
@@ -66,17 +68,20 @@ export class KernelObserver implements TrapObserver {
   private readonly sampled = new Map<string, Program>();
 
   constructor(
-    readonly board: Board,
+    readonly machine: Machine,
     readonly kernel: Program,
     private readonly target: Target,
     private readonly programs: ImagePrograms,
     private readonly observers: Observers,
   ) {
     const { profiler } = observers;
-    board.observer = this;
+    this.abi = KERNEL_ABIS[target.architecture.name];
+    machine.observer = this;
     if (wantsCalls(observers)) this.callNames = syscallNames(kernel, target);
-    this.bootSampler =
-      profiler && board.sample(profiler, (cpu, instructions) => profiler.add(instructions, ...this.sampleOf(cpu)));
+    if (!profiler) return;
+    machine.jit.sampler = this.bootSampler = new Sampler(machine.jit, profiler, (instructions) =>
+      profiler.add(instructions, ...this.sampleOf(machine.scheduler.current.cpu.probe)),
+    );
   }
 
   /** Booting would swamp a profile, so it starts again at the first key. */
@@ -85,18 +90,19 @@ export class KernelObserver implements TrapObserver {
     this.bootSampler = undefined;
   }
 
-  called(cpu: CpuProbe): void {
+  onSyscall(cpu: CpuProbe): void {
     if (!this.callNames) return;
-    const { callNumber: number, read } = cpu;
+    const { read } = cpu;
+    const number = this.abi.syscallNumber(cpu);
     const process = this.processOn(cpu);
-    const argument = (index: number): bigint => cpu.callArgument(index);
+    const argument = (index: number): bigint => this.abi.syscallArgument(cpu, index);
     const call = { target: this.target, number, name: this.callNames[number], argument, read };
-    const report = observeCall(this.observers, process, call, (line) => this.board.announce(line));
+    const report = observeCall(this.observers, process, call, (line) => this.machine.events.push(line));
     if (call.name === 'exit') report(0, read);
-    else this.calls.set(process.pid || -cpu.processKey, report);
+    else this.calls.set(process.pid || -this.abi.processKey(cpu), report);
   }
 
-  faulted(cpu: CpuProbe, fault: CpuFault): void {
+  onFault(cpu: CpuProbe, fault: CpuFault): void {
     const { pc, sp, fp, link, read } = cpu;
     // The kernel's handler runs further down the same stack, and leaves these frames as they are.
     if (!cpu.isInUserMode) return void (this.kernelFaults[cpu.id] ??= { fault, thread: { pc, sp, fp, link, read } });
@@ -104,11 +110,11 @@ export class KernelObserver implements TrapObserver {
     if (process.pid > 0) this.userFaults.set(process.pid, { fault, process, thread: snapshotOf(cpu) });
   }
 
-  returned(cpu: CpuProbe): void {
+  onTrapReturn(cpu: CpuProbe): void {
     const { calls, userFaults } = this;
     this.kernelFaults[cpu.id] = undefined;
     if ((this.hasRunProgram && calls.size + userFaults.size === 0) || !cpu.isInUserMode) return;
-    if (!this.hasRunProgram) this.table = ProcessTable.learn(this.tableWords(), cpu.processKey);
+    if (!this.hasRunProgram) this.table = ProcessTable.learn(this.tableWords(), this.abi.processKey(cpu));
     this.hasRunProgram = true;
 
     const { pid } = this.processOn(cpu);
@@ -116,15 +122,15 @@ export class KernelObserver implements TrapObserver {
     for (const record of userFaults.values()) {
       if (this.table?.pidAt(record.process.slot) === record.process.pid) continue;
       userFaults.delete(record.process.pid);
-      this.board.announce({ kind: 'notice', describe: () => this.describeKill(record) });
+      this.machine.events.push({ kind: 'notice', describe: () => this.describeKill(record) });
     }
-    const key = pid || -cpu.processKey;
-    calls.get(key)?.(cpu.callResult, cpu.read);
+    const key = pid || -this.abi.processKey(cpu);
+    calls.get(key)?.(this.abi.syscallResult(cpu), cpu.read);
     calls.delete(key);
   }
 
   processOn(cpu: CpuProbe): ProcessInfo {
-    return this.table?.find(cpu.processKey) ?? UNKNOWN;
+    return this.table?.find(this.abi.processKey(cpu)) ?? UNKNOWN;
   }
 
   backtraceOf({ name }: ProcessInfo, thread: Thread): Backtrace {
@@ -152,7 +158,7 @@ export class KernelObserver implements TrapObserver {
       address: Number((last?.paddr ?? 0n) & ~3n),
       length: Number(last?.memsz ?? 0),
     };
-    return wordsOf(this.board.peek(address, length));
+    return wordsOf(this.machine.peek(address, length));
   }
 
   private sampleOf(cpu: CpuProbe): [name: string, Program, Thread] {

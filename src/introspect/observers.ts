@@ -1,5 +1,5 @@
 import type { ReadMemory } from '../emulator/cpu/thread.js';
-import type { MachineEvent } from '../session/guest.js';
+import type { Notice } from '../emulator/events.js';
 import { printable } from '../text.js';
 import type { Profiler } from './profile.js';
 import { asInt, type CallInProgress, describeCall } from './syscalls.js';
@@ -29,7 +29,6 @@ export interface Observers {
   readonly profiler?: Profiler;
 }
 
-type Notice = Extract<MachineEvent, { kind: 'notice' }>;
 /** Tells of a call that has returned. `read` is the caller's memory. */
 export type CallReport = (result: number, read: ReadMemory) => void;
 

@@ -14,12 +14,12 @@ const RISCV_CONTEXT_WORDS = { sp: 2, fp: 4 };
 
 /** A fault that a handler gave up on is the cause, and the panic only follows from it. */
 export function explainPanic(observer: KernelObserver, message: string): string | undefined {
-  const { board, kernel, kernelFaults } = observer;
-  const traces = board.probes.map((cpu) => (cpu.isInUserMode ? undefined : new Backtrace(kernel, cpu)));
-  const panicking = board.probes.filter(({ id }) => (traces[id]?.find('panic') ?? -1) >= 0);
+  const { machine, kernel, kernelFaults } = observer;
+  const traces = machine.probes.map((cpu) => (cpu.isInUserMode ? undefined : new Backtrace(kernel, cpu)));
+  const panicking = machine.probes.filter(({ id }) => (traces[id]?.find('panic') ?? -1) >= 0);
   const meaning = meaningOfPanic(message);
 
-  const faulted = (panicking.length > 0 ? panicking : board.probes).find(({ id }) => kernelFaults[id]);
+  const faulted = (panicking.length > 0 ? panicking : machine.probes).find(({ id }) => kernelFaults[id]);
   const record = faulted && kernelFaults[faulted.id];
   if (faulted && record) {
     const { fault, thread } = record;
@@ -39,9 +39,9 @@ export function explainPanic(observer: KernelObserver, message: string): string 
 
 /** Where each CPU is that runs, and each process that sleeps for anything but a child. */
 export function explainStandstill(observer: KernelObserver): string {
-  const { board, kernel } = observer;
-  const activity = board.cpuActivity();
-  const cpus = board.probes
+  const { machine, kernel } = observer;
+  const activity = machine.cpuActivity();
+  const cpus = machine.probes
     .filter(({ id }) => !activity[id].isWaiting)
     .map((cpu) => {
       if (!cpu.isInUserMode)
@@ -53,8 +53,8 @@ export function explainStandstill(observer: KernelObserver): string {
 }
 
 function describeSleepers(observer: KernelObserver): string[] {
-  const { board, kernel, table } = observer;
-  const inKernel = board.probes.find((cpu) => !cpu.isInUserMode && kernel.functionAt(cpu.pc));
+  const { machine, kernel, table } = observer;
+  const inKernel = machine.probes.find((cpu) => !cpu.isInUserMode && kernel.functionAt(cpu.pc));
   if (!table || !inKernel) return [];
   const sched = kernel.elf?.symbols.find(({ name }) => name === 'sched');
   const [start, end] = sched ? [Number(sched.value), Number(sched.value + sched.size)] : [0, 0];
@@ -67,7 +67,7 @@ function describeSleepers(observer: KernelObserver): string[] {
   const sleepers = saved.flatMap(({ index, thread }) => {
     // The first is that of init, which shows where the field lies.
     const process = table.at(table.firstSlot + index - saved[0].index);
-    const isRunning = board.probes.some((cpu) =>
+    const isRunning = machine.probes.some((cpu) =>
       cpu.isInUserMode ? observer.processOn(cpu).pid === process?.pid : pageOf(cpu.sp) === pageOf(thread.sp),
     );
     const backtrace = new Backtrace(kernel, thread);

@@ -99,7 +99,7 @@ export class AddressSpace implements Mmu {
     Object.assign(copy, { size: this.size, guard: this.guard });
     for (const [page, entry] of this.entries) {
       const [from, to] = [entry & FRAME, copy.entries.get(page) ?? 0];
-      this.frames.engine.ram.fixed.copyWithin(to, from, from + PAGE_BYTES);
+      this.frames.jit.ram.fixed.copyWithin(to, from, from + PAGE_BYTES);
       copy.entries.set(page, to | (entry & ~FRAME));
     }
     return copy;
@@ -123,17 +123,17 @@ export class AddressSpace implements Mmu {
   read(address: number, length: number): Uint8Array {
     const bytes = new Uint8Array(length);
     this.eachPiece(address, length, (physical, done, count) =>
-      bytes.set(this.frames.engine.ram.fixed.subarray(physical, physical + count), done),
+      bytes.set(this.frames.jit.ram.fixed.subarray(physical, physical + count), done),
     );
     return bytes;
   }
 
   /** Every page of the range must be there. Permissions do not count. */
   write(address: number, bytes: Uint8Array): void {
-    const { engine } = this.frames;
+    const { jit } = this.frames;
     this.eachPiece(address, bytes.length, (physical, done, count) => {
-      engine.willWrite(physical, count);
-      engine.ram.fixed.set(count === bytes.length ? bytes : bytes.subarray(done, done + count), physical);
+      jit.willWrite(physical, count);
+      jit.ram.fixed.set(count === bytes.length ? bytes : bytes.subarray(done, done + count), physical);
     });
   }
 
@@ -142,8 +142,7 @@ export class AddressSpace implements Mmu {
     const length = this.target.architecture.elfBits / 8;
     if (address + length > this.size || this.reach(address, length, 'read') < length) return undefined;
     let value = 0;
-    for (let i = length - 1; i >= 0; i--)
-      value = 256 * value + this.frames.engine.ram.fixed[this.physical(address + i)];
+    for (let i = length - 1; i >= 0; i--) value = 256 * value + this.frames.jit.ram.fixed[this.physical(address + i)];
     return value;
   };
 
@@ -151,7 +150,7 @@ export class AddressSpace implements Mmu {
   readString(address: number, maxBytes = MAX_STRING_BYTES): ByteString | undefined {
     const limit = this.reach(address, maxBytes + 1, 'read', false);
     for (let length = 0; length < limit; length++)
-      if (this.frames.engine.ram.fixed[this.physical(address + length)] === 0)
+      if (this.frames.jit.ram.fixed[this.physical(address + length)] === 0)
         return toByteString(this.read(address, length));
     return undefined;
   }

@@ -20,7 +20,7 @@ const isKernelMapping = ({ memory }: Target, address: number): boolean =>
 export const readerOf = ({ cpu }: System, { memory }: Process): ReadMemory =>
   readByPages((address, length) => {
     const physical = memory.translate(address, 'read');
-    return physical < 0 ? new Uint8Array() : cpu.engine.ram.fixed.subarray(physical, physical + length);
+    return physical < 0 ? new Uint8Array() : cpu.jit.ram.fixed.subarray(physical, physical + length);
   });
 
 export const threadOf = (system: System, process: Process, context: Int32Array): Thread => ({

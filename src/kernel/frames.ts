@@ -1,4 +1,4 @@
-import type { Engine } from '../emulator/jit/jit.js';
+import type { Jit } from '../emulator/jit/jit.js';
 import { PAGE_BYTES } from '../targets/index.js';
 
 /** Physical memory. Pages that the real kernel would use for itself are counted as taken, though nothing is in them. */
@@ -8,8 +8,8 @@ export class Frames {
   private untouched = 0;
   private unreserved: number;
 
-  constructor(readonly engine: Engine) {
-    this.unreserved = engine.ram.size / PAGE_BYTES;
+  constructor(readonly jit: Jit) {
+    this.unreserved = jit.ram.size / PAGE_BYTES;
   }
 
   get freePages(): number {
@@ -27,12 +27,12 @@ export class Frames {
   take(): number {
     const frame = this.recycled.pop();
     if (frame === undefined) return PAGE_BYTES * this.untouched++;
-    this.engine.ram.fixed.fill(0, frame, frame + PAGE_BYTES);
+    this.jit.ram.fixed.fill(0, frame, frame + PAGE_BYTES);
     return frame;
   }
 
   recycle(frame: number): void {
-    this.engine.willWrite(frame, PAGE_BYTES);
+    this.jit.willWrite(frame, PAGE_BYTES);
     this.recycled.push(frame);
   }
 }

@@ -1,12 +1,12 @@
 import type { ByteString } from '../bytes.js';
 import type { Halt } from '../emulator/events.js';
-import { WORK_PER_RUN } from '../emulator/jit/jit.js';
+import { COMPILE_BUDGET } from '../emulator/jit/jit.js';
 import { DamagedImageError } from '../fs/disk.js';
 import type { FileSystem } from '../fs/file-system.js';
 import { Backtrace } from '../introspect/backtrace.js';
 import { type Observers, wantsCalls } from '../introspect/observers.js';
 import { Program } from '../introspect/program.js';
-import type { Machine, MachineEvent } from '../session/guest.js';
+import type { Guest, GuestEvent } from '../session/guest.js';
 import type { SyscallName, Target } from '../targets/index.js';
 import { BAD_ARGUMENT, Call, required, type Syscall } from './call.js';
 import { describeRefusal, readerOf, reportFault, threadOf } from './faults.js';
@@ -33,7 +33,7 @@ export interface Launch {
 }
 
 /** The built-in kernel: user programs run on our CPU, and their system calls run here, on a real file system image. */
-export class Kernel implements Machine {
+export class Kernel implements Guest {
   private readonly system: System;
   /** Whose registers are in the CPU. */
   private onCpu?: Process;
@@ -54,18 +54,18 @@ export class Kernel implements Machine {
   }
 
   get instructions(): number {
-    return this.system.cpu.engine.instructions;
+    return this.system.cpu.jit.instructions;
   }
 
   get translationWork(): number {
-    return this.system.cpu.engine.translationWork;
+    return this.system.cpu.jit.translationWork;
   }
 
-  run(until: number): MachineEvent {
-    const tiredAt = this.translationWork + WORK_PER_RUN;
+  run(until: number): GuestEvent {
+    const compileBudgetEnd = this.translationWork + COMPILE_BUDGET;
     const { scheduler, events } = this.system;
     this.guarded(() => {
-      while (events.length === 0 && scheduler.now < until && this.translationWork <= tiredAt) {
+      while (events.isEmpty && scheduler.now < until && this.translationWork <= compileBudgetEnd) {
         const process = scheduler.pick();
         if (process) this.advance(process, Math.min(until, scheduler.turnEnds));
         else events.push({ kind: 'idle', until: scheduler.nextAlarm });
@@ -178,9 +178,9 @@ export class Kernel implements Machine {
     if (process.ending) return this.end(process);
     if (process.blocked) return this.complete(process, process.blocked.retry());
 
-    const before = cpu.engine.instructions;
-    const exit = cpu.engine.run(until - scheduler.now);
-    system.charge(cpu.engine.instructions - before);
+    const before = cpu.jit.instructions;
+    const exit = cpu.jit.run(until - scheduler.now);
+    system.charge(cpu.jit.instructions - before);
     scheduler.ringAlarms();
     if (cpu.isHarmless(exit)) return;
     if (exit.kind === 'fault' && exit.access !== 'fetch' && process.memory.faultIn(exit.address))
@@ -239,7 +239,7 @@ export class Kernel implements Machine {
     this.onCpu = process;
     if (!process) return;
     cpu.loadContext(process.context);
-    cpu.engine.useMmu(process.memory);
+    cpu.jit.useMmu(process.memory);
   }
 
   private halt(halt: Halt): void {

@@ -17,7 +17,7 @@ export function beginCall(system: System, process: Process, number: number, name
   const read = readerOf(system, process);
   const argument = (index: number): bigint =>
     target.architecture.argumentsIn === 'registers'
-      ? cpu.engine.get64(X[A0 + index])
+      ? cpu.jit.get64(X[A0 + index])
       : BigInt(cpu.addressArgument(index, process.memory.readWord) ?? 0);
   return observeCall(observers, callerOf(process), { target, number, name, argument, read }, (line) =>
     events.push(line),
@@ -36,7 +36,7 @@ export function startProfile(system: System, running: () => Process | undefined)
     observers: { profiler },
   } = system;
   if (!profiler) return;
-  cpu.engine.sampler = new Sampler(cpu.engine, profiler, (instructions) => {
+  cpu.jit.sampler = new Sampler(cpu.jit, profiler, (instructions) => {
     const process = running();
     if (process)
       profiler.add(

@@ -54,7 +54,7 @@ export const PROCESS_CALLS = {
       return FAILED;
     }
     system.cpu.loadContext(process.context);
-    system.cpu.engine.useMmu(process.memory);
+    system.cpu.jit.useMmu(process.memory);
     // The result goes where a program that takes its arguments in registers looks for argc.
     return system.cpu.syscallResult;
   },
@@ -88,7 +88,7 @@ export const PROCESS_CALLS = {
     const newSize = oldSize + change;
     if (system.target.memory.model === 'segment') {
       if (change < 0 || change % PAGE_BYTES !== 0) {
-        system.noticeOnce(
+        system.events.noticeOnce(
           `sbrk on the real ${system.target.name} kernel takes only whole pages, and cannot shrink: this program would crash it.`,
         );
       }
@@ -102,7 +102,7 @@ export const PROCESS_CALLS = {
     } else if (newSize <= 0) return FAILED;
     const oldPages = memory.pageCount;
     if (!memory.resize(newSize)) return FAILED;
-    if (change < 0) system.cpu.engine.useMmu(memory);
+    if (change < 0) system.cpu.jit.useMmu(memory);
     system.charge(Math.abs(memory.pageCount - oldPages) * Cost.page);
     return oldSize;
   },

@@ -3,7 +3,7 @@ import { RISCV } from '../emulator/cpu/riscv/isa.js';
 import { riscvFrame } from '../emulator/cpu/riscv/probe.js';
 import { A0, RA, SP, STATE_END, TrapCause, X } from '../emulator/cpu/riscv/state.js';
 import { describeIllegal } from '../emulator/cpu/riscv/unsupported.js';
-import { Engine, type Exit } from '../emulator/jit/jit.js';
+import { type Exit, Jit } from '../emulator/jit/jit.js';
 import { CONTEXT, PC_64 } from '../emulator/memory/layout.js';
 import type { Access } from '../emulator/memory/mmu.js';
 import type { Global } from '../emulator/wasm/values.js';
@@ -29,13 +29,13 @@ const fault = (cause: number, value: bigint | number, description?: string): Fau
 });
 
 export class RiscvUserCpu implements UserCpu {
-  readonly engine: Engine;
+  readonly jit: Jit;
   readonly frameIn = riscvFrame;
   /** The real exec leaves ra as the old program had it. This one can be told from any other wild jump. */
   readonly fakeReturnAddress = unsigned(-2n);
 
   constructor(_target: Target, ramBytes: number) {
-    this.engine = new Engine(RISCV, ramBytes);
+    this.jit = new Jit(RISCV, ramBytes);
   }
 
   freshContext({ entry, sp, registers }: MemoryImage): Int32Array {
@@ -49,11 +49,11 @@ export class RiscvUserCpu implements UserCpu {
   }
 
   saveContext(): Int32Array {
-    return this.engine.words.slice(CONTEXT / 4, STATE_END / 4);
+    return this.jit.words.slice(CONTEXT / 4, STATE_END / 4);
   }
 
   loadContext(context: Int32Array): void {
-    this.engine.words.set(context, CONTEXT / 4);
+    this.jit.words.set(context, CONTEXT / 4);
   }
 
   pcIn(context: Int32Array): bigint {
@@ -66,28 +66,28 @@ export class RiscvUserCpu implements UserCpu {
 
   takeSyscall(exit: Exit): number | undefined {
     if (trapCause(exit) !== TrapCause.ecall) return undefined;
-    this.engine.pc += ECALL_BYTES;
-    return this.engine.get(X[A7]) | 0;
+    this.jit.pc += ECALL_BYTES;
+    return this.jit.get(X[A7]) | 0;
   }
 
   intArgument(index: number): number {
-    return this.engine.get(X[A0 + index]) | 0;
+    return this.jit.get(X[A0 + index]) | 0;
   }
 
   addressArgument(index: number): number {
-    return Number(unsigned(this.engine.get64(X[A0 + index])));
+    return Number(unsigned(this.jit.get64(X[A0 + index])));
   }
 
   get syscallResult(): number {
-    return Number(this.engine.get64(X[A0]));
+    return Number(this.jit.get64(X[A0]));
   }
 
   set syscallResult(value: number) {
-    this.engine.set64(X[A0], BigInt(value));
+    this.jit.set64(X[A0], BigInt(value));
   }
 
   faultAddress(): bigint {
-    return unsigned(this.engine.faultAddress);
+    return unsigned(this.jit.faultAddress);
   }
 
   describeFault(exit: Exit): Fault {
@@ -102,8 +102,8 @@ export class RiscvUserCpu implements UserCpu {
       case TrapCause.misalignedStore:
         return fault(Cause.misalignedStore, address, misaligned);
       default: {
-        const { pc } = this.engine;
-        const instruction = decode(this.engine.fetch(pc), 0, pc);
+        const { pc } = this.jit;
+        const instruction = decode(this.jit.fetch(pc), 0, pc);
         return fault(Cause.illegal, instruction?.bits ?? 0, instruction && `it ran ${describeIllegal(instruction)}`);
       }
     }

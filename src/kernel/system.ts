@@ -1,7 +1,8 @@
 import { INSTRUCTIONS_PER_SECOND } from '../emulator/devices/clock.js';
+import { EventQueue } from '../emulator/events.js';
 import type { FileSystem } from '../fs/file-system.js';
 import type { Observers } from '../introspect/observers.js';
-import type { MachineEvent } from '../session/guest.js';
+import type { GuestEvent } from '../session/guest.js';
 import type { Target } from '../targets/index.js';
 import { Console } from './console.js';
 import { Frames } from './frames.js';
@@ -19,13 +20,11 @@ export class System implements InodeServices {
   readonly scheduler: Scheduler;
   readonly console: Console;
   readonly processes = new Map<number, Process>();
-  /** For whoever runs the machine, oldest first. */
-  readonly events: MachineEvent[] = [];
+  readonly events = new EventQueue<GuestEvent>();
   readonly transactionBytes: number;
   nextPid = 1;
   private openFiles = 0;
   private firstReader?: Process;
-  private readonly saidOnce = new Set<string>();
 
   constructor(
     readonly target: Target,
@@ -33,7 +32,7 @@ export class System implements InodeServices {
     readonly fs: FileSystem,
     readonly observers: Observers,
   ) {
-    this.frames = new Frames(this.cpu.engine);
+    this.frames = new Frames(this.cpu.jit);
     this.scheduler = new Scheduler(INSTRUCTIONS_PER_SECOND / target.kernel.ticksPerSecond);
     this.transactionBytes = target.kernel.transactionBytes;
     this.console = new Console({
@@ -55,13 +54,8 @@ export class System implements InodeServices {
     this.events.push({ kind: 'notice', describe });
   }
 
-  noticeOnce(text: string): void {
-    if (!this.saidOnce.has(text)) this.notice(() => text);
-    this.saidOnce.add(text);
-  }
-
   readonly reportFullDisk = (): void =>
-    this.noticeOnce(
+    this.events.noticeOnce(
       'the disk has no free block or inode, so the call fails; a real kernel might panic. Make the image with a larger --size or --inodes.',
     );
 

@@ -1,5 +1,5 @@
 import type { FrameRegisters } from '../emulator/cpu/thread.js';
-import type { Engine, Exit } from '../emulator/jit/jit.js';
+import type { Exit, Jit } from '../emulator/jit/jit.js';
 import type { MemoryImage } from '../exec/image.js';
 
 /** What a program did wrong. */
@@ -15,7 +15,7 @@ export type ReadWord = (address: number) => number | undefined;
 
 /** A CPU as the built-in kernel uses it: all that depends on the instruction set and its calling convention. */
 export interface UserCpu {
-  readonly engine: Engine;
+  readonly jit: Jit;
   /** Where a main returns to if nothing called it. No program has memory there. */
   readonly fakeReturnAddress: bigint;
   readonly frameIn: (context: Int32Array) => FrameRegisters;

@@ -15,8 +15,8 @@ import {
   STATE_END,
   TrapCause,
 } from '../emulator/cpu/x86/state.js';
-import { describeMissing } from '../emulator/cpu/x86/unsupported.js';
-import { Engine, type Exit } from '../emulator/jit/jit.js';
+import { describeUnsupported } from '../emulator/cpu/x86/unsupported.js';
+import { type Exit, Jit } from '../emulator/jit/jit.js';
 import { CONTEXT, PC } from '../emulator/memory/layout.js';
 import type { Global } from '../emulator/wasm/values.js';
 import type { MemoryImage } from '../exec/image.js';
@@ -30,7 +30,7 @@ const fault = (vector: number, error: number, description?: string, address = 0)
 });
 
 export class X86UserCpu implements UserCpu {
-  readonly engine: Engine;
+  readonly jit: Jit;
   readonly frameIn = x86Frame;
   readonly fakeReturnAddress = BigInt(FAKE_RETURN_ADDRESS);
 
@@ -38,7 +38,7 @@ export class X86UserCpu implements UserCpu {
     private readonly target: Target,
     ramBytes: number,
   ) {
-    this.engine = new Engine(X86, ramBytes);
+    this.jit = new Jit(X86, ramBytes);
   }
 
   freshContext({ entry, sp }: MemoryImage): Int32Array {
@@ -55,11 +55,11 @@ export class X86UserCpu implements UserCpu {
   }
 
   saveContext(): Int32Array {
-    return this.engine.words.slice(CONTEXT / 4, STATE_END / 4);
+    return this.jit.words.slice(CONTEXT / 4, STATE_END / 4);
   }
 
   loadContext(context: Int32Array): void {
-    this.engine.words.set(context, CONTEXT / 4);
+    this.jit.words.set(context, CONTEXT / 4);
   }
 
   pcIn(context: Int32Array): bigint {
@@ -71,11 +71,11 @@ export class X86UserCpu implements UserCpu {
   }
 
   takeSyscall(exit: Exit): number | undefined {
-    const { engine } = this;
+    const { jit } = this;
     if (exit.kind !== 'trap' || (exit.code & 0xffff) - TrapCause.interrupt !== this.target.architecture.syscallVector)
       return undefined;
-    engine.set(PC, engine.get(PC) + (exit.code >> 16));
-    return engine.get(GENERAL[EAX]) | 0;
+    jit.set(PC, jit.get(PC) + (exit.code >> 16));
+    return jit.get(GENERAL[EAX]) | 0;
   }
 
   intArgument(index: number, readWord: ReadWord): number | undefined {
@@ -84,15 +84,15 @@ export class X86UserCpu implements UserCpu {
   }
 
   addressArgument(index: number, readWord: ReadWord): number | undefined {
-    return readWord((this.engine.get(GENERAL[ESP]) + 4 + 4 * index) >>> 0);
+    return readWord((this.jit.get(GENERAL[ESP]) + 4 + 4 * index) >>> 0);
   }
 
   get syscallResult(): number {
-    return this.engine.get(GENERAL[EAX]) | 0;
+    return this.jit.get(GENERAL[EAX]) | 0;
   }
 
   set syscallResult(value: number) {
-    this.engine.set(GENERAL[EAX], value);
+    this.jit.set(GENERAL[EAX], value);
   }
 
   faultAddress({ address }: Extract<Exit, { kind: 'fault' }>): bigint {
@@ -108,14 +108,14 @@ export class X86UserCpu implements UserCpu {
   }
 
   private describeTrap(cause: number): Fault {
-    const pc = this.engine.get(PC);
-    const bytes = this.engine.fetch(pc);
+    const pc = this.jit.get(PC);
+    const bytes = this.jit.fetch(pc);
     const instruction = decode(bytes, 0, pc);
     switch (cause) {
       case TrapCause.divide:
         return fault(Vector.divide, 0, DIVIDE_ERROR);
       case TrapCause.invalid:
-        return fault(Vector.invalidOpcode, 0, `it ran ${describeMissing(instruction, bytes)}`);
+        return fault(Vector.invalidOpcode, 0, `it ran ${describeUnsupported(instruction, bytes)}`);
       case TrapCause.privileged: {
         const name = instruction?.mnemonic === 'movcr' ? 'mov with a control register' : instruction?.mnemonic;
         return fault(Vector.generalProtection, 0, `it ran the instruction ${name}, which only the kernel may use`);

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { MILLISECOND } from '../emulator/devices/clock.js';
 import type { Halt } from '../emulator/events.js';
-import type { CpuActivity } from '../emulator/machine/board.js';
+import type { CpuActivity } from '../emulator/machine/machine.js';
 import { HostError } from '../errors.js';
-import type { MachineEvent } from '../session/guest.js';
+import type { GuestEvent } from '../session/guest.js';
 import { RealMachine } from '../session/real-machine.js';
 import { printable } from '../text.js';
 import type { Qemu } from './find.js';
@@ -69,7 +69,7 @@ export class QemuMachine extends RealMachine {
     return this.timeSpent + Math.round(running * MILLISECOND);
   }
 
-  async run(until: number): Promise<MachineEvent> {
+  async run(until: number): Promise<GuestEvent> {
     this.runningSince = performance.now();
     try {
       for (;;) {
@@ -123,7 +123,7 @@ export class QemuMachine extends RealMachine {
     return Math.min(Math.max(lastLook, lastActivity) + pause, lastLook + LOOK.atLeastEvery);
   }
 
-  private async lookAtQemu(): Promise<MachineEvent | undefined> {
+  private async lookAtQemu(): Promise<GuestEvent | undefined> {
     const { qemu, model, now } = this;
     this.hasNewKeys = false;
     const files = this.watched.map((_, i) => join(this.folder, `memory-${i}`));

@@ -1,5 +1,5 @@
 import type { Halt } from '../emulator/events.js';
-import type { CpuActivity } from '../emulator/machine/board.js';
+import type { CpuActivity } from '../emulator/machine/machine.js';
 import type { KernelFacts } from '../session/real-machine.js';
 import type { Packages, Qemu } from './find.js';
 

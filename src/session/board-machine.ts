@@ -1,9 +1,8 @@
 import { MILLISECOND } from '../emulator/devices/clock.js';
-import { PowerCut } from '../emulator/devices/drive.js';
-import type { Board, CpuActivity } from '../emulator/machine/board.js';
+import type { CpuActivity, Machine } from '../emulator/machine/machine.js';
 import type { KernelObserver } from '../introspect/kernel-observer.js';
 import { explainPanic, explainStandstill } from '../introspect/post-mortem.js';
-import type { MachineEvent } from './guest.js';
+import type { GuestEvent } from './guest.js';
 import { type KernelFacts, RealMachine } from './real-machine.js';
 
 /** A real kernel on one of our boards. It is looked at only at times that the guest decides, so runs repeat exactly. */
@@ -13,7 +12,7 @@ export class BoardMachine extends RealMachine {
   private hasHeardEarly = false;
 
   constructor(
-    private readonly board: Board,
+    private readonly board: Machine,
     kernel: KernelFacts,
     private readonly observer?: KernelObserver,
   ) {
@@ -36,12 +35,12 @@ export class BoardMachine extends RealMachine {
     return this.board.isBehind;
   }
 
-  run(until: number): MachineEvent {
+  run(until: number): GuestEvent {
     const { board } = this;
     for (;;) {
       const due = board.now >= this.nextLook ? this.lookAtBoard() : undefined;
       if (due) return due;
-      const event = this.runBoard(Math.min(until, this.nextLook));
+      const event = board.run(Math.min(until, this.nextLook));
       if (event.kind !== 'time' && event.kind !== 'idle') this.hearEarly(board.serial.takeOutput());
       if (event.kind === 'idle') {
         return this.lookAtBoard() ?? { kind: 'idle', until: Math.min(event.until, this.nextIdleLook) };
@@ -74,21 +73,12 @@ export class BoardMachine extends RealMachine {
     return this.board.cpuActivity();
   }
 
-  private runBoard(until: number): ReturnType<Board['run']> {
-    try {
-      return this.board.run(until);
-    } catch (error) {
-      if (error instanceof PowerCut) return { kind: 'halt', outcome: 'power-cut', reason: error.message };
-      throw error;
-    }
-  }
-
   private hearEarly(bytes: Uint8Array): void {
     this.hear(bytes);
     this.hasHeardEarly ||= bytes.length > 0;
   }
 
-  private lookAtBoard(): MachineEvent | undefined {
+  private lookAtBoard(): GuestEvent | undefined {
     const { board, now } = this;
     const { serial } = board;
     this.nextLook = now + MILLISECOND;

@@ -1,23 +1,16 @@
-import type { Halt } from '../emulator/events.js';
+import type { MachineEvent } from '../emulator/events.js';
 
-export type MachineEvent =
-  /** The time asked for has come, or the host should have a turn. */
-  | { readonly kind: 'time' }
+/** Says why a guest's `run` returned. */
+export type GuestEvent =
+  | MachineEvent
   /**
-   * A process has just begun to wait for the console. `shell`: it is the first that ever did, whatever has been printed
-   * since its prompt. `maybe`: nothing but silence suggests that one waits.
+   * A process has just begun to wait for the console. The reader is `shell` if it is the first process that ever did,
+   * whatever has been printed since its prompt. It is `maybe` if nothing but silence suggests that a process waits.
    */
-  | { readonly kind: 'input'; readonly reader?: 'shell' | 'maybe' }
-  /** It need not run before `until`, which is infinite if only input can change that. */
-  | { readonly kind: 'idle'; readonly until: number }
-  /** A debugger holds it. Show the output so far, then call `wait`, which ends within a moment. */
-  | { readonly kind: 'pause'; readonly wait: () => Promise<void> }
-  /** Something that the user should know, and the guest would not say. Finding the words may take time. */
-  | { readonly kind: 'notice'; readonly describe: () => string; readonly isTrace?: boolean }
-  | ({ readonly kind: 'halt' } & Halt);
+  | { readonly kind: 'input'; readonly reader?: 'shell' | 'maybe' };
 
 /** An xv6 system as its user sees it: bytes in, bytes out, and how it ended. */
-export interface Machine {
+export interface Guest {
   /** Guest time. */
   readonly now: number;
   /** QEMU does not count them. */
@@ -30,7 +23,7 @@ export interface Machine {
   readonly isBehind?: boolean;
 
   /** Runs until the next event, or a little past the guest time `until`. Where it pauses does not change the run. */
-  run(until: number): MachineEvent | Promise<MachineEvent>;
+  run(until: number): GuestEvent | Promise<GuestEvent>;
   /** Lets time pass while it is idle. */
   skipTo(time: number): void;
 

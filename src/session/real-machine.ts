@@ -1,12 +1,12 @@
 import { concat, hostText, toByteString } from '../bytes.js';
 import type { ElfFile } from '../elf/elf-file.js';
 import { MILLISECOND } from '../emulator/devices/clock.js';
-import type { CpuActivity } from '../emulator/machine/board.js';
+import type { CpuActivity } from '../emulator/machine/machine.js';
 import { CONSOLE_BYTES, type ConsoleState, KernelWatcher, type Variable } from '../introspect/kernel-watcher.js';
 import { Program } from '../introspect/program.js';
 import { hex, printable } from '../text.js';
 import { EchoFilter } from './echo.js';
-import type { Machine, MachineEvent } from './guest.js';
+import type { Guest, GuestEvent } from './guest.js';
 import { endsTypedLine, Key } from './keys.js';
 
 /** How long nothing must have happened, before we conclude that: */
@@ -61,7 +61,7 @@ interface KeysInFlight {
  * A real kernel behind a serial line, on any engine. It hands over keys as the kernel has room for them, and tells
  * when a process reads and when the kernel panics: from the kernel's memory if it can, and otherwise from its behaviour.
  */
-export abstract class RealMachine implements Machine {
+export abstract class RealMachine implements Guest {
   abstract readonly now: number;
   abstract readonly instructions: number | undefined;
   abstract readonly translationWork: number;
@@ -89,7 +89,7 @@ export abstract class RealMachine implements Machine {
     this.watched = this.watcher?.variables ?? [];
   }
 
-  abstract run(until: number): MachineEvent | Promise<MachineEvent>;
+  abstract run(until: number): GuestEvent | Promise<GuestEvent>;
   abstract skipTo(time: number): void;
   protected abstract send(keys: Uint8Array): void;
   protected abstract cpuActivity(): CpuActivity[] | Promise<CpuActivity[]>;
@@ -142,7 +142,7 @@ export abstract class RealMachine implements Machine {
   }
 
   /** All that was printed before the sight must have been heard. */
-  protected look(sight: Sight): MachineEvent | undefined {
+  protected look(sight: Sight): GuestEvent | undefined {
     const { hasPanicked, console, isAboutToKnow } = this.watcher?.inspect(sight.memory) ?? {};
     const hasStoredKeys = console?.edited !== this.console?.edited;
     if (isAboutToKnow || hasStoredKeys) this.lastActivity = sight.now;
@@ -201,14 +201,14 @@ export abstract class RealMachine implements Machine {
     return Math.max(room, console.hasReader && !inFlight ? 1 : 0);
   }
 
-  private knownRead({ hasReader, isShellReading }: ConsoleState, now: number): MachineEvent | undefined {
+  private knownRead({ hasReader, isShellReading }: ConsoleState, now: number): GuestEvent | undefined {
     if (!hasReader) this.read = 'none';
     else if (this.read === 'none') [this.read, this.lastActivity] = ['seen', now];
     else if (this.read === 'seen') return this.report({ kind: 'input', reader: isShellReading ? 'shell' : undefined });
     return undefined;
   }
 
-  private guessedRead({ isListening }: Sight, quiet: number): MachineEvent | undefined {
+  private guessedRead({ isListening }: Sight, quiet: number): GuestEvent | undefined {
     if (!isListening || this.read === 'reported') return undefined;
     if (this.isAtPrompt(quiet)) {
       this.prompt ??= ANY_PROMPT.exec(this.tail)?.[0];
@@ -237,7 +237,7 @@ export abstract class RealMachine implements Machine {
     return LAST_WORDS.test(this.tail) && !this.endsInPrompt;
   }
 
-  private report(event: MachineEvent): MachineEvent {
+  private report(event: GuestEvent): GuestEvent {
     this.read = 'reported';
     this.echo.forget();
     return event;

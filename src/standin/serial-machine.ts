@@ -1,7 +1,7 @@
 import { concat } from '../bytes.js';
 import { INSTRUCTIONS_PER_SECOND, MILLISECOND } from '../emulator/devices/clock.js';
-import type { Board } from '../emulator/machine/board.js';
-import type { Machine, MachineEvent } from '../session/guest.js';
+import type { Machine } from '../emulator/machine/machine.js';
+import type { Guest, GuestEvent } from '../session/guest.js';
 import { hex } from '../text.js';
 
 /** What a 16550 holds. */
@@ -20,14 +20,14 @@ const PROMPT = '$ ';
 const ANSWER_TIME = INSTRUCTIONS_PER_SECOND / 50;
 
 /** A board behind a plain serial line. As on QEMU, nothing looks into the kernel, and it runs on after a panic. */
-export class SerialMachine implements Machine {
+export class SerialMachine implements Guest {
   private keys: Uint8Array = new Uint8Array();
   /** Scripts type after the time that QEMU takes to boot. Were their keys echoed before the prompt, lines would differ. */
   private nextKeysAt = BOOT_LIMIT;
   private hasBooted = false;
   private tail = '';
 
-  constructor(private readonly board: Board) {
+  constructor(private readonly board: Machine) {
     board.serial.onOutput = (byte) => this.hear(byte);
   }
 
@@ -47,7 +47,7 @@ export class SerialMachine implements Machine {
     return this.board.isBehind;
   }
 
-  run(until: number): MachineEvent {
+  run(until: number): GuestEvent {
     if (this.now >= this.nextKeysAt) this.sendKeys();
     const event = this.board.run(until);
     if (event.kind !== 'idle') return event;
@@ -83,7 +83,7 @@ export class SerialMachine implements Machine {
     if (this.tail !== PROMPT) return;
     this.noteBooted();
     this.board.expectSilence();
-    this.board.announce({ kind: 'idle', until: this.now + ANSWER_TIME });
+    this.board.events.push({ kind: 'idle', until: this.now + ANSWER_TIME });
   }
 
   private noteBooted(): void {

@@ -19,7 +19,7 @@ it.each(['riscv', 'x86'])('%s stops at random breakpoints just where steps come 
     const go = (orders) => {
       machine.resume({ running: [], breakpoints: [], watchpoints: [], ...orders });
       while (!machine.isStopped) expect(board.run(Infinity).kind).not.toBe('halt');
-      return { pc: board.engine.pc, retired: board.turns.seats[0].cpu.retired };
+      return { pc: board.jit.pc, retired: board.scheduler.vcpus[0].cpu.retired };
     };
     return { go, first: go({ running: [0, 1], breakpoints: [ready] }) };
   }

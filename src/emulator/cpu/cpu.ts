@@ -1,58 +1,68 @@
+// This file holds the two contracts between a CPU and the machine that it is part of.
 import type { Clock } from '../devices/clock.js';
-import type { Halt } from '../events.js';
-import type { Engine, Exit } from '../jit/jit.js';
+import type { EventQueue, Halt } from '../events.js';
+import type { Exit, Jit } from '../jit/jit.js';
 import type { CpuProbe, TrapObserver } from './probe.js';
 
 /**
- * What an exit from translated code came to. All but `busy` changed nothing outside the CPU's registers and RAM.
- * `unmasked`: it turned interrupts on, so it probably holds no lock. `spun`: it waits for another CPU.
- * `polled`: it waits for input. `ran`: its turn was over.
+ * Says what an exit from translated code means to the scheduler. Only a `busy` exit can have changed anything outside
+ * the CPU's registers and RAM.
  */
-export type Turnout = 'busy' | 'unmasked' | 'spun' | 'polled' | 'ran';
+export type ExitReason =
+  /** The CPU took a trap, used a device or changed its own mode. */
+  | 'busy'
+  /** The CPU turned interrupts on, so it probably holds no lock. */
+  | 'unmasked'
+  /** The CPU found a lock taken, so it waits for another CPU. */
+  | 'spun'
+  /** The CPU asked a device for input, and there was none. */
+  | 'polled'
+  /** The CPU ran all the instructions that it was allowed. */
+  | 'ran';
 
-/** One CPU of a machine. All take turns on one engine, which holds the registers of the one that runs. */
-export interface Processor {
-  /** The registers lie from `CONTEXT` to here. */
+/** This is what a machine needs of a CPU. All CPUs run on one JIT, which holds the registers of the current one. */
+export interface Cpu {
+  /** The registers lie from `CONTEXT` up to this address in the JIT's memory. */
   readonly contextEnd: number;
-  /** The registers, while another CPU runs. */
+  /** This array holds the registers while another CPU runs. */
   readonly context: Int32Array;
-  /** Instructions completed. The machine counts them. */
+  /** The machine counts here the instructions that the CPU has completed. */
   retired: number;
-  /** While this is set, it reports each time that it turns interrupts on. */
-  isWatched: boolean;
-  /** It has stopped, and nothing has come that would start it. */
+  /** The scheduler sets this while it looks for an idle loop. The CPU then exits each time it turns interrupts on. */
+  isIdleCandidate: boolean;
+  /** This is true if the CPU has halted, and nothing has come that would start it. */
   readonly isWaiting: boolean;
-  /** It would take an interrupt if it ran. Good after `leave` or `prepare`. */
+  /** This is true if the CPU would take an interrupt when it ran. It is valid after `endQuantum` or `checkInterrupts`. */
   readonly hasInterrupt: boolean;
-  /** It has turned off the interrupts of devices, as while it holds a lock. Good after `leave` or `prepare`. */
-  readonly isMasked: boolean;
+  /** This is true if the CPU ignores devices, as it does while it holds a lock. It is valid when `hasInterrupt` is. */
+  readonly areInterruptsMasked: boolean;
   readonly isInUserMode: boolean;
   readonly probe: CpuProbe;
 
-  /** Its turn begins, and its registers are in the engine. */
-  enter(): void;
-  /** Its turn ends. The next may be its own again, with no `enter`. */
-  leave(): void;
-  /** Called before each run. Takes an interrupt if one is due, and says whether it did. */
-  prepare(): boolean;
-  handle(exit: Extract<Exit, { kind: 'trap' | 'fault' }>): Turnout;
+  /** The scheduler calls this when it has put the CPU's registers in the JIT. */
+  switchIn(): void;
+  /** The scheduler calls this when the CPU's quantum ends. If the next is its own too, no `switchIn` comes before it. */
+  endQuantum(): void;
+  /** Takes an interrupt if one is due, and says whether it did. The machine calls this before each run of the JIT. */
+  checkInterrupts(): boolean;
+  handleExit(exit: Extract<Exit, { kind: 'trap' | 'fault' }>): ExitReason;
 }
 
-/** The machine, as a CPU sees it. */
-export interface Surroundings {
-  readonly engine: Engine;
+/** This is what a CPU needs of its machine. */
+export interface CpuHost {
+  readonly jit: Jit;
   readonly clock: Clock;
+  readonly events: Pick<EventQueue<never>, 'noticeOnce'>;
   readonly observer?: TrapObserver;
-  /** A CPU's registers as they are now, laid out as its `context`. */
-  registersOf(processor: Processor): Int32Array;
-  /** A view of RAM at a physical address. */
+  /** Returns a CPU's registers as they are now, laid out as in its `context`. */
+  registersOf(cpu: Cpu): Int32Array;
+  /** Returns the bytes of RAM at a physical address. */
   peek(address: number, length: number): Uint8Array;
-  /** Runs one instruction of the CPU whose turn it is, and handles what comes of it. */
+  /** Runs one instruction of the current CPU, and handles its exit. */
   step(): void;
-  /** Counts an instruction that the CPU has completed outside translated code. */
+  /** Counts an instruction that the current CPU has completed outside translated code. */
   retire(): void;
-  /** An interrupt has come for a CPU. */
-  wake(processor: Processor): void;
-  noticeOnce(text: string): void;
+  /** Tells the scheduler that an interrupt has come for a CPU. */
+  wake(cpu: Cpu): void;
   halt(halt: Halt): void;
 }

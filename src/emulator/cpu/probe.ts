@@ -3,37 +3,36 @@ import { PAGE_BYTES } from '../memory/layout.js';
 import type { Access } from '../memory/mmu.js';
 import type { ReadMemory, Thread } from './thread.js';
 
-/** An exception, as the CPU knows it. */
+/** Describes an exception: either a bad access, or any other in a clause such as "it divided by zero". */
 export type CpuFault =
-  | { readonly access: Access; readonly address: bigint; readonly isMapped: boolean }
-  /** A clause, as in "it divided by zero". */
-  | { readonly description: string };
+  { readonly access: Access; readonly address: bigint; readonly isMapped: boolean } | { readonly description: string };
 
-/** One CPU of a board, as it is now, even while another has its turn. Looking changes nothing. */
+/** A probe shows one CPU as it is now, even while another runs. Using it changes nothing. */
 export interface CpuProbe extends Thread {
   readonly id: number;
   readonly isInUserMode: boolean;
-  /** Where an address lies, whatever its page permits. Undefined if it is not mapped. */
+  /**
+   * This is the pointer that a kernel gives the hardware for the task that it runs: the root page table on RISC-V, and
+   * the top of the kernel's stack in the TSS on x86. It has the low 32 bits.
+   */
+  readonly taskPointer: number;
+  /** Returns a general register, unsigned, by its number in the instruction set. */
+  register(index: number): bigint;
+  /** Translates a virtual address, whatever its page permits. Returns undefined if the address is not mapped. */
   physical(address: number): number | undefined;
-  /** In user mode: the low 32 bits of a pointer that the hardware has, and that xv6 keeps in this process's struct. */
-  readonly processKey: number;
-  /** The registers or the stack of a program, read as a system call and as its result. */
-  readonly callNumber: number;
-  callArgument(index: number): bigint;
-  readonly callResult: number;
 }
 
-/** Hears of a board's traps. An interrupt is not told of until it returns. */
+/** An observer hears of a machine's traps. It hears of an interrupt only when the handler returns. */
 export interface TrapObserver {
   /** A program is about to make a system call. */
-  called(cpu: CpuProbe): void;
-  /** The pc is still at the instruction. */
-  faulted(cpu: CpuProbe, fault: CpuFault): void;
+  onSyscall(cpu: CpuProbe): void;
+  /** An instruction has faulted, and the pc is still at it. */
+  onFault(cpu: CpuProbe, fault: CpuFault): void;
   /** A handler has returned. */
-  returned(cpu: CpuProbe): void;
+  onTrapReturn(cpu: CpuProbe): void;
 }
 
-/** Reads virtual memory, given a view of bytes that lie in one page. That view is empty if the page is not there. */
+/** Makes a reader of virtual memory from one that reads inside a page, and returns no bytes for a missing page. */
 export const readByPages =
   (inPage: ReadMemory): ReadMemory =>
   (address, length) => {

@@ -1,6 +1,6 @@
 // The core-local interruptor of SiFive's chips: the machine's timer and software interrupts.
 import type { Alarm, Clock } from './clock.js';
-import { type Device, halfOf, type Line, withHalf } from './device.js';
+import { type Device, halfOf, type IrqLine, withHalf } from './device.js';
 
 const NANOSECONDS_PER_COUNT = 100;
 const Register = { msip: 0, mtimecmp: 0x4000, mtime: 0xbff8 };
@@ -34,8 +34,8 @@ export class Timebase {
 }
 
 interface Core {
-  readonly software: Line;
-  readonly timer: Line;
+  readonly software: IrqLine;
+  readonly timer: IrqLine;
 }
 
 export class Clint implements Device {

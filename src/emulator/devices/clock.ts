@@ -28,7 +28,7 @@ export class Clock {
   }
 
   /** Rings the alarms that are due. */
-  ring(): void {
+  runDueAlarms(): void {
     for (const alarm of this.alarms) {
       if (alarm.time > this.now) continue;
       alarm.time = Infinity;

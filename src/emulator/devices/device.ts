@@ -5,7 +5,7 @@ export interface Device {
 }
 
 /** An interrupt request. A device sets it each time that its state changes. */
-export type Line = (isRaised: boolean) => void;
+export type IrqLine = (isRaised: boolean) => void;
 
 /** A device that always reads the same, and ignores stores. */
 export const constantDevice = (value: number): Device => ({ load: () => value, store: () => undefined });

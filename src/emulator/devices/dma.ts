@@ -1,22 +1,22 @@
-import type { Engine } from '../jit/jit.js';
+import type { Jit } from '../jit/jit.js';
 
 /** RAM as a device reaches it, by physical address. */
 export class Dma {
   constructor(
-    private readonly engine: Engine,
+    private readonly jit: Jit,
     private readonly ramStart: number,
   ) {}
 
-  holds(address: number, length: number): boolean {
-    return address >= this.ramStart && address - this.ramStart + length <= this.engine.ram.size;
+  contains(address: number, length: number): boolean {
+    return address >= this.ramStart && address - this.ramStart + length <= this.jit.ram.size;
   }
 
   read(address: number, length: number): Uint8Array {
-    return this.engine.ram.read(address - this.ramStart, length);
+    return this.jit.ram.read(address - this.ramStart, length);
   }
 
   /** In pieces, which must be written before the guest runs again. */
-  toWrite(address: number, length: number): Uint8Array[] {
-    return this.engine.toWrite(address - this.ramStart, length);
+  mapForWrite(address: number, length: number): Uint8Array[] {
+    return this.jit.mapForWrite(address - this.ramStart, length);
   }
 }

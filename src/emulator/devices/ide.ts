@@ -1,6 +1,6 @@
 // An ATA channel with up to two disks, moved by programmed I/O. A command takes no time.
 import { utf8, viewOf } from '../../bytes.js';
-import type { Device, Line } from './device.js';
+import type { Device, IrqLine } from './device.js';
 import { type Drive, SECTOR_BYTES } from './drive.js';
 
 export const IDE_BYTES = 8;
@@ -39,7 +39,7 @@ export class Ide implements Device {
 
   constructor(
     private readonly drives: readonly (Drive | undefined)[],
-    private readonly interrupt: Line,
+    private readonly interrupt: IrqLine,
   ) {}
 
   /** The register at 0x3f6. Reading the status here leaves the interrupt standing. */

@@ -1,5 +1,5 @@
 // The 82093AA, which turns the devices' interrupt lines into messages for the CPUs.
-import type { Device, Line } from './device.js';
+import type { Device, IrqLine } from './device.js';
 import { type ApicBus, Message } from './local-apic.js';
 
 export const IO_APIC_ADDRESS = 0xfec0_0000;
@@ -19,10 +19,10 @@ export class IoApic implements Device {
   private levels = 0;
 
   constructor(private readonly bus: ApicBus) {
-    bus.onEnd = (vector) => this.endInterrupt(vector);
+    bus.onEoi = (vector) => this.endInterrupt(vector);
   }
 
-  lineOf(pin: number): Line {
+  irqLine(pin: number): IrqLine {
     return (isRaised) => {
       const rises = isRaised && !(this.levels & (1 << pin));
       this.levels = isRaised ? this.levels | (1 << pin) : this.levels & ~(1 << pin);

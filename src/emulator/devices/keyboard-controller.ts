@@ -1,5 +1,5 @@
 // The 8042, with a keyboard that no one types on. It also holds the gate of A20, and the reset line.
-import type { Device, Line } from './device.js';
+import type { Device, IrqLine } from './device.js';
 
 const Status = { hasOutput: 1, passedTest: 4, wasCommand: 8, unlocked: 0x10 };
 const INTERRUPTS = 1;
@@ -34,9 +34,9 @@ export class KeyboardController {
   private command?: number;
 
   constructor(
-    private readonly interrupt: Line,
+    private readonly interrupt: IrqLine,
     private readonly system: SystemControl,
-    private readonly polledInVain: () => void,
+    private readonly onEmptyPoll: () => void,
   ) {}
 
   /** Port 0x60. */
@@ -60,7 +60,7 @@ export class KeyboardController {
   /** Port 0x64. */
   readonly control: Device = {
     load: () => {
-      if (this.queue.length === 0) this.polledInVain();
+      if (this.queue.length === 0) this.onEmptyPoll();
       return Status.unlocked | Status.wasCommand | Status.passedTest | (this.queue.length > 0 ? Status.hasOutput : 0);
     },
     store: (_offset, _size, value) => this.execute(value),

@@ -6,7 +6,7 @@ export const APIC_ADDRESS = 0xfee0_0000;
 export const APIC_BYTES = 0x1000;
 export const APIC_VERSION = 0x14;
 /** Only a store changes the registers before this, and reading them has no effect. */
-export const APIC_QUIET_BYTES = 0x40;
+export const APIC_MIRRORED_BYTES = 0x40;
 
 // prettier-ignore
 export const Register = {
@@ -35,7 +35,7 @@ const deliveryOf = (message: number): number => (message >> 8) & 7;
 export interface ApicClient {
   /** A vector has come. */
   wake(): void;
-  nonMaskable(): void;
+  raiseNmi(): void;
   init(): void;
   startUp(page: number): void;
 }
@@ -49,11 +49,11 @@ export interface ExternalController {
 export class ApicBus {
   readonly apics: LocalApic[] = [];
   /** Told when the handler of a level-triggered vector ends. */
-  onEnd?: (vector: number) => void;
+  onEoi?: (vector: number) => void;
 
   /** The top byte of `high` is the destination. */
   send(low: number, high: number): void {
-    const targets = this.apics.filter((apic) => apic.answersTo(high >>> 24, (low & Message.logical) !== 0));
+    const targets = this.apics.filter((apic) => apic.matchesDestination(high >>> 24, (low & Message.logical) !== 0));
     for (const apic of deliveryOf(low) === Delivery.lowestPriority ? targets.slice(0, 1) : targets) apic.receive(low);
   }
 }
@@ -84,11 +84,11 @@ export class LocalApic implements Device {
     this.set(Register.LINT1, Message.level | (Delivery.nmi << 8));
   }
 
-  get hasVector(): boolean {
+  get hasPendingVector(): boolean {
     return this.urgent !== 0 || this.hasExternal;
   }
 
-  takeVector(): number {
+  acknowledge(): number {
     const vector = this.urgent;
     if (vector === 0) return this.external?.acknowledge() ?? 0;
     this.setBit(Register.IRR, vector, false);
@@ -97,7 +97,7 @@ export class LocalApic implements Device {
     return vector;
   }
 
-  answersTo(destination: number, isLogical: boolean): boolean {
+  matchesDestination(destination: number, isLogical: boolean): boolean {
     if (destination === BROADCAST) return true;
     if (!isLogical) return destination === this.get(Register.id) >>> 24;
     const own = this.get(Register.LDR) >>> 24;
@@ -114,7 +114,7 @@ export class LocalApic implements Device {
         this.setBit(Register.TMR, vector, (message & Message.level) !== 0);
         return this.update();
       case Delivery.nmi:
-        return this.cpu.nonMaskable();
+        return this.cpu.raiseNmi();
       case Delivery.init:
         if (message & Message.level && !(message & Message.asserted)) return;
         this.reset();
@@ -201,7 +201,7 @@ export class LocalApic implements Device {
   private endInterrupt(): void {
     const vector = this.highest(Register.ISR);
     this.setBit(Register.ISR, vector, false);
-    if ((this.get(Register.TMR + 16 * (vector >> 5)) >> vector) & 1) this.bus.onEnd?.(vector);
+    if ((this.get(Register.TMR + 16 * (vector >> 5)) >> vector) & 1) this.bus.onEoi?.(vector);
     this.update();
   }
 
@@ -222,7 +222,7 @@ export class LocalApic implements Device {
   private update(): void {
     const vector = this.highest(Register.IRR);
     this.urgent = this.get(Register.SVR) & ENABLED && vector >> 4 > this.priority >> 4 ? vector : 0;
-    if (this.hasVector) this.cpu.wake();
+    if (this.hasPendingVector) this.cpu.wake();
   }
 
   /** The highest vector in a register of 256 bits, or 0. */

@@ -1,5 +1,5 @@
 // The 8259A. A PC has two: the second's output is an input of the first.
-import type { Device, Line } from './device.js';
+import type { Device, IrqLine } from './device.js';
 
 export const PIC_BYTES = 2;
 export const CASCADE = 2;
@@ -25,7 +25,7 @@ export class Pic implements Device {
 
   constructor(
     private firstVector: number,
-    private readonly output: Line,
+    private readonly output: IrqLine,
     private readonly cascaded: () => Pic | undefined = () => undefined,
   ) {}
 
@@ -33,7 +33,7 @@ export class Pic implements Device {
     return (this.requests & ~this.mask) !== 0 && this.urgent !== undefined;
   }
 
-  lineOf(input: number): Line {
+  irqLine(input: number): IrqLine {
     const bit = 1 << input;
     return (isRaised) => {
       const rises = isRaised && !(this.levels & bit);

@@ -1,6 +1,6 @@
 // The 8254's three counters, in binary. The first interrupts; the third's gate and output are bits of port 0x61.
 import type { Alarm, Clock } from './clock.js';
-import type { Device, Line } from './device.js';
+import type { Device, IrqLine } from './device.js';
 
 export const PIT_BYTES = 4;
 const NANOSECONDS_PER_COUNT = 1e9 / 1_193_182;
@@ -110,7 +110,7 @@ export class Pit implements Device {
 
   constructor(
     private readonly clock: Clock,
-    interrupt: Line,
+    interrupt: IrqLine,
   ) {
     this.counters = Array.from({ length: CONTROL }, () => new Counter(clock));
     this.alarm = clock.alarm(() => {

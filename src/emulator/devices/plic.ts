@@ -1,5 +1,5 @@
 // The platform-level interrupt controller.
-import type { Device, Line } from './device.js';
+import type { Device, IrqLine } from './device.js';
 
 const Register = { pending: 0x1000, enable: 0x2000, context: 0x200000 };
 const ENABLE_STRIDE = 0x80;
@@ -10,7 +10,7 @@ const MAX_PRIORITY = 7;
 export const PLIC_BYTES = 0x600000;
 
 interface Context {
-  readonly line: Line;
+  readonly line: IrqLine;
   readonly enabled: Int32Array;
   threshold: number;
 }
@@ -26,11 +26,11 @@ export class Plic implements Device {
   private readonly contexts: Context[];
 
   /** One line for each context. */
-  constructor(lines: readonly Line[]) {
+  constructor(lines: readonly IrqLine[]) {
     this.contexts = lines.map((line) => ({ line, enabled: new Int32Array(SOURCE_WORDS), threshold: 0 }));
   }
 
-  lineOf(source: number): Line {
+  irqLine(source: number): IrqLine {
     return (isRaised) => {
       if (setBit(this.pending, source, isRaised)) this.update();
     };

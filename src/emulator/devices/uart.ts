@@ -1,6 +1,6 @@
 // The 16550 serial port. It sends and receives in no time.
 
-import type { Device, Line } from './device.js';
+import type { Device, IrqLine } from './device.js';
 
 const Register = { data: 0, IER: 1, IIR: 2, LCR: 3, MCR: 4, LSR: 5, MSR: 6, SCR: 7 };
 const Enable = { received: 1, sent: 2, all: 0x0f };
@@ -30,13 +30,13 @@ export interface SerialLine {
 }
 
 export interface UartWiring {
-  readonly interrupt: Line;
+  readonly interrupt: IrqLine;
   /** The guest has asked for input, and there was none. */
-  polledInVain(): void;
+  onEmptyPoll(): void;
   /** Input has come, which a guest that polls would see. */
-  received(): void;
+  onReceive(): void;
   /** The guest sends a byte. */
-  sent(): void;
+  onTransmit(): void;
 }
 
 export class Uart implements Device, SerialLine {
@@ -45,7 +45,7 @@ export class Uart implements Device, SerialLine {
   private readonly divisor = Uint8Array.of(0x0c, 0);
   private fifoControl = 0;
   private hasSent = false;
-  private vainPolls = 0;
+  private emptyPolls = 0;
   /** What the far end has sent, last byte first; and what the port has sent to itself. */
   private incoming: number[] = [];
   private looped: number[] = [];
@@ -58,13 +58,13 @@ export class Uart implements Device, SerialLine {
   }
 
   get isListening(): boolean {
-    return (this.registers[Register.IER] & Enable.received) !== 0 || this.vainPolls >= POLLS_THAT_LISTEN;
+    return (this.registers[Register.IER] & Enable.received) !== 0 || this.emptyPolls >= POLLS_THAT_LISTEN;
   }
 
   send(bytes: Uint8Array): void {
     if (bytes.length === 0) return;
     this.incoming = [...bytes.toReversed(), ...this.incoming];
-    this.wiring.received();
+    this.wiring.onReceive();
     this.update();
   }
 
@@ -80,7 +80,7 @@ export class Uart implements Device, SerialLine {
     switch (offset) {
       case Register.data: {
         const byte = this.looped.shift() ?? (this.waiting > 0 ? this.incoming.pop() : 0) ?? 0;
-        this.vainPolls = 0;
+        this.emptyPolls = 0;
         this.update();
         return byte;
       }
@@ -91,8 +91,8 @@ export class Uart implements Device, SerialLine {
       }
       case Register.LSR:
         if (this.waiting > 0) return LineStatus.transmitterEmpty | LineStatus.dataReady;
-        this.vainPolls++;
-        this.wiring.polledInVain();
+        this.emptyPolls++;
+        this.wiring.onEmptyPoll();
         return LineStatus.transmitterEmpty;
       case Register.MSR: {
         const control = registers[Register.MCR];
@@ -109,9 +109,9 @@ export class Uart implements Device, SerialLine {
     switch (offset) {
       case Register.data:
         (registers[Register.MCR] & LOOPBACK ? this.looped : this.outgoing).push(value & 0xff);
-        this.wiring.sent();
+        this.wiring.onTransmit();
         if (!(registers[Register.MCR] & LOOPBACK)) this.onOutput?.(value & 0xff);
-        this.vainPolls = 0;
+        this.emptyPolls = 0;
         return this.setSent(true);
       case Register.IER: {
         const changesSent = (registers[offset] ^ value) & Enable.sent;

@@ -1,7 +1,7 @@
 // The requests of a virtio block device.
 import { concat, scatter, utf8, viewOf } from '../../bytes.js';
 import { type Drive, SECTOR_BYTES } from './drive.js';
-import { type Chain, QueueError } from './virtqueue.js';
+import { type DescriptorChain, QueueError } from './virtqueue.js';
 
 const HEADER_BYTES = 16;
 const Request = { read: 0, write: 1, flush: 4, identify: 8 };
@@ -9,7 +9,7 @@ const Result = { ok: 0, ioError: 1, unsupported: 2 };
 const SERIAL_NUMBER = utf8('\0');
 
 /** Returns the length of the writable buffers. A request may be cut into buffers in any way. */
-export function serveBlockRequest(drive: Drive, { readable, writable }: Chain): number {
+export function serveBlockRequest(drive: Drive, { readable, writable }: DescriptorChain): number {
   const given = readable.length === 1 ? readable[0] : concat(readable);
   const room = writable.reduce((sum, { length }) => sum + length, 0);
   if (given.length < HEADER_BYTES || room === 0) throw new QueueError('a request lacks its header or its status byte');

@@ -1,6 +1,6 @@
 // A virtio slot, in both versions of its registers, with a disk in it or nothing.
 import { roundUp } from '../../bytes.js';
-import { type Device, halfOf, type Line } from './device.js';
+import { type Device, halfOf, type IrqLine } from './device.js';
 import type { Dma } from './dma.js';
 import { type Drive, SECTOR_BYTES } from './drive.js';
 import { serveBlockRequest } from './virtio-block.js';
@@ -44,7 +44,7 @@ const NEEDS_RESET = 0x40;
 
 export interface VirtioWiring {
   readonly dma: Dma;
-  readonly interrupt: Line;
+  readonly interrupt: IrqLine;
   noticeOnce(text: string): void;
 }
 
@@ -133,7 +133,7 @@ export class VirtioSlot implements Device {
   private serve(drive: Drive): void {
     if (this.queue.size === 0 || this.get(Register.status) & NEEDS_RESET) return;
     try {
-      if (this.queue.serveAll((chain) => serveBlockRequest(drive, chain)))
+      if (this.queue.processRequests((chain) => serveBlockRequest(drive, chain)))
         this.setInterrupts(this.interruptStatus | USED_BUFFER);
     } catch (error) {
       if (!(error instanceof QueueError)) throw error;

@@ -11,7 +11,7 @@ const NO_INTERRUPT = 1;
 export class QueueError extends Error {}
 
 /** A request's buffers, in RAM. */
-export interface Chain {
+export interface DescriptorChain {
   readonly readable: readonly Uint8Array[];
   readonly writable: readonly Uint8Array[];
 }
@@ -27,7 +27,7 @@ export class Virtqueue {
   constructor(private readonly dma: Dma) {}
 
   /** Gives each new request to `serve`, which returns how many bytes it wrote. True if the driver wants an interrupt. */
-  serveAll(serve: (chain: Chain) => number): boolean {
+  processRequests(serve: (chain: DescriptorChain) => number): boolean {
     const { size } = this;
     const available = viewOf(this.read(this.available, 4 + 2 * size));
     const count = (available.getUint16(2, true) - this.served) & 0xffff;
@@ -36,7 +36,7 @@ export class Virtqueue {
       const slot = this.served % size;
       const head = available.getUint16(4 + 2 * slot, true);
       const written = serve(this.chainAt(head));
-      const used = this.toWrite(this.used, 4 + 8 * size);
+      const used = this.mapForWrite(this.used, 4 + 8 * size);
       this.served = (this.served + 1) & 0xffff;
       scatter(words(head, written), used, 4 + 8 * slot);
       scatter(Uint8Array.of(this.served, this.served >> 8), used, 2);
@@ -44,7 +44,7 @@ export class Virtqueue {
     return count > 0 && !(available.getUint16(0, true) & NO_INTERRUPT);
   }
 
-  private chainAt(head: number): Chain {
+  private chainAt(head: number): DescriptorChain {
     const table = viewOf(this.read(this.descriptors, DESCRIPTOR_BYTES * this.size));
     const readable: Uint8Array[] = [];
     const writable: Uint8Array[][] = [];
@@ -54,7 +54,7 @@ export class Virtqueue {
       const flags = table.getUint16(at + 12, true);
       const address = table.getUint32(at + 4, true) * 2 ** 32 + table.getUint32(at, true);
       const bytes = table.getUint32(at + 8, true);
-      if (flags & Flag.write) writable.push(this.toWrite(address, bytes));
+      if (flags & Flag.write) writable.push(this.mapForWrite(address, bytes));
       else readable.push(this.read(address, bytes));
       if (!(flags & Flag.next)) return { readable, writable: writable.flat() };
       index = table.getUint16(at + 14, true);
@@ -67,13 +67,13 @@ export class Virtqueue {
     return this.dma.read(address, length);
   }
 
-  private toWrite(address: number, length: number): Uint8Array[] {
+  private mapForWrite(address: number, length: number): Uint8Array[] {
     this.check(address, length);
-    return this.dma.toWrite(address, length);
+    return this.dma.mapForWrite(address, length);
   }
 
   private check(address: number, length: number): void {
-    if (!this.dma.holds(address, length))
+    if (!this.dma.contains(address, length))
       throw new QueueError(`${hex(address)} is not an address in RAM; a device needs physical addresses`);
   }
 }

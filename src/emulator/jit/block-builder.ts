@@ -1,4 +1,4 @@
-import { pageOf, Stop, STOP, TRAP } from '../memory/layout.js';
+import { EXIT_CODE, ExitCode, pageOf, TRAP } from '../memory/layout.js';
 import { branch, ifThen, unlikely } from '../wasm/control.js';
 import type { Code } from '../wasm/encoder.js';
 import {
@@ -122,7 +122,7 @@ export class BlockBuilder {
 
   jumpTo(computed: Value): void {
     const { nextPc, checkpoint } = this.region;
-    const guesses = [...this.site.onward.keys()];
+    const guesses = [...this.site.edges.keys()];
     this.emit(nextPc.set(computed));
     if (guesses.length === 1 && this.runsOnTo(guesses[0])) {
       this.emit(ifThen(unlikely(ne(nextPc, guesses[0])), [this.count(1), branch(checkpoint)]));
@@ -135,18 +135,18 @@ export class BlockBuilder {
 
   /** Leaves with the pc still at this instruction. */
   trap(code: number): void {
-    this.emit(TRAP.set(code), STOP.set(Stop.trap), this.abandon());
+    this.emit(TRAP.set(code), EXIT_CODE.set(ExitCode.trap), this.bailOut());
   }
 
   /** Leaves with this instruction complete, and the pc at the next. */
   trapAfter(code: number): void {
     const { region, site } = this;
-    this.emit(TRAP.set(code), STOP.set(Stop.trap), this.count(1));
+    this.emit(TRAP.set(code), EXIT_CODE.set(ExitCode.trap), this.count(1));
     this.emit(region.nextPc.set(nextPc(site.instruction)), branch(region.exit));
   }
 
-  /** Code that leaves as if this instruction had not begun. Something else must say why, in `STOP`. */
-  abandon(): Code {
+  /** Code that leaves as if this instruction had not begun. Something else must say why, in `EXIT_CODE`. */
+  bailOut(): Code {
     return [this.count(0), this.region.nextPc.set(this.site.instruction.pc), branch(this.region.exit)];
   }
 
@@ -157,7 +157,7 @@ export class BlockBuilder {
   }
 
   private runsOnTo(target: number): boolean {
-    const site = this.site.onward.get(target);
+    const site = this.site.edges.get(target);
     return site !== undefined && !this.blocks.has(site) && !this.memory.isInConditional;
   }
 
@@ -170,7 +170,7 @@ export class BlockBuilder {
   private goTo(target: number, isCheckpoint: boolean): Code {
     const { budget, nextPc, selector, checkpoint, exit } = this.region;
     const leave = [nextPc.set(target), branch(isCheckpoint ? checkpoint : exit)];
-    const site = this.site.onward.get(target);
+    const site = this.site.edges.get(target);
     const block = site && this.blocks.get(site);
     if (!block) return leave;
     return [isCheckpoint ? ifThen(unlikely(leS(budget, 0)), leave) : [], edge(this.block, block, selector)];

@@ -5,14 +5,14 @@ export interface Watchpoint {
   readonly access: 'read' | 'write' | 'any';
 }
 
-/** Where a debugger wants the engine to stop: before the instruction, in any address space. */
-export class Stops {
+/** Where a debugger wants the JIT to stop: before the instruction, in any address space. */
+export class Breakpoints {
   /** The last stop. At a breakpoint, it has no watchpoint. */
   hit?: { pc?: number; readonly watchpoint?: Watchpoint };
   private ignored?: 'breakpoints' | 'all';
 
   constructor(
-    private readonly breakpoints: readonly number[],
+    private readonly addresses: readonly number[],
     private readonly watchpoints: readonly Watchpoint[],
   ) {}
 
@@ -26,17 +26,17 @@ export class Stops {
 
   /** No region holds an instruction at a breakpoint, because the translator cannot read past one. */
   upToBreakpoint(address: number, code: Uint8Array): Uint8Array {
-    const distances = this.breakpoints.map((each) => each - address).filter((distance) => distance >= 0);
+    const distances = this.addresses.map((each) => each - address).filter((distance) => distance >= 0);
     return code.subarray(0, Math.min(code.length, ...distances));
   }
 
-  stopsInstruction(pc: number): boolean {
-    if (this.ignored || !this.breakpoints.includes(pc)) return false;
+  hitsBreakpoint(pc: number): boolean {
+    if (this.ignored || !this.addresses.includes(pc)) return false;
     this.hit = {};
     return true;
   }
 
-  stopsAccess(address: number, size: number, reads: boolean, writes: boolean): boolean {
+  hitsWatchpoint(address: number, size: number, reads: boolean, writes: boolean): boolean {
     const watchpoint = this.watchpoints.find(
       ({ address: start, length, access }) =>
         address < start + length &&

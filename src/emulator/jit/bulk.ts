@@ -1,4 +1,4 @@
-// Many turns of a loop that fills or copies memory, done at once.
+// Many iterations of a loop that fills or copies memory, done at once.
 import { OFFSET_MASK, PAGE_BYTES, READ_TLB, WRITE_TLB } from '../memory/layout.js';
 import { entryFor, rangeAt } from '../memory/tlb-entry.js';
 import { ifThen, unlikely } from '../wasm/control.js';
@@ -27,35 +27,35 @@ import {
 import type { BlockBuilder } from './block-builder.js';
 
 /** Fewer are faster one by one. */
-const MIN_TURNS = 8;
+const MIN_ITERATIONS = 8;
 
-/** A loop whose every turn stores one element, just after the last. */
+/** A loop whose every iteration stores one element, just after the last. */
 export interface BulkLoop {
   /** Turns that are sure to jump back to its start, unsigned. */
-  readonly turns: Value;
-  readonly instructionsPerTurn: number;
+  readonly iterations: Value;
+  readonly instructionsPerIteration: number;
   readonly elementBytes: number;
   readonly to: Value;
   /** What each byte is set to, or where the first element is copied from. */
   readonly source: { readonly byte: I32 } | { readonly from: Value };
-  /** Emits what so many turns do to the registers, but for those that the next turn sets before it reads them. */
-  advance(turns: Value): void;
+  /** Emits what so many iterations do to the registers, but for those that the next iteration sets before it reads them. */
+  advance(iterations: Value): void;
 }
 
-/** It stops short of anything that plain execution would stop at, and so that the next turn cannot fault. */
-export function skipTurns(block: BlockBuilder, loop: BulkLoop): void {
+/** It stops short of anything that plain execution would stop at, and so that the next iteration cannot fault. */
+export function skipIterations(block: BlockBuilder, loop: BulkLoop): void {
   const { budget, word, runtime } = block.region;
-  const { instructionsPerTurn, elementBytes, source } = loop;
-  const wanted = block.hold(loop.turns);
-  block.when(and(geU(wanted, MIN_TURNS), geS(budget, MIN_TURNS * instructionsPerTurn)), () => {
-    const turns = block.temporary('i32');
-    const [length, areEnough] = [mul(turns, elementBytes), geS(turns, MIN_TURNS / 2)];
-    const atMost = (limit: I32): void => block.emit(turns.set(select(ltS(limit, turns), limit, turns)));
+  const { instructionsPerIteration, elementBytes, source } = loop;
+  const wanted = block.hold(loop.iterations);
+  block.when(and(geU(wanted, MIN_ITERATIONS), geS(budget, MIN_ITERATIONS * instructionsPerIteration)), () => {
+    const iterations = block.temporary('i32');
+    const [length, areEnough] = [mul(iterations, elementBytes), geS(iterations, MIN_ITERATIONS / 2)];
+    const atMost = (limit: I32): void => block.emit(iterations.set(select(ltS(limit, iterations), limit, iterations)));
     const keepWithin = (room: I32): void => atMost(block.hold(sub(divU(room, elementBytes), 1)));
     const capped = (count: Value): I32 => narrow(select(ltU(count, PAGE_BYTES), count, coerce(count.type, PAGE_BYTES)));
 
-    block.emit(turns.set(capped(wanted)));
-    atMost(block.hold(divU(sub(budget, 1), instructionsPerTurn)));
+    block.emit(iterations.set(capped(wanted)));
+    atMost(block.hold(divU(sub(budget, 1), instructionsPerIteration)));
     const address = block.hold(loop.to);
     const to = lookUp(block, WRITE_TLB, address);
     if ('from' in source) {
@@ -67,12 +67,12 @@ export function skipTurns(block: BlockBuilder, loop: BulkLoop): void {
       block.emit(ifThen(areEnough, copyBytes(to.host, from.host, length)));
     } else {
       keepWithin(select(to.room, to.room, sub(i32(PAGE_BYTES), and(narrow(address), OFFSET_MASK))));
-      const offer = ifThen(isZero(runtime.offerFill(address, length, source.byte)), turns.set(0));
+      const offer = ifThen(isZero(runtime.slowPathFill(address, length, source.byte)), iterations.set(0));
       block.emit(ifThen(areEnough, ifThen(unlikely(isZero(to.room)), offer, fillBytes(to.host, source.byte, length))));
     }
     block.when(areEnough, () => {
-      block.emit(budget.set(sub(budget, mul(turns, instructionsPerTurn))));
-      loop.advance(widenTo(word, turns));
+      block.emit(budget.set(sub(budget, mul(iterations, instructionsPerIteration))));
+      loop.advance(widenTo(word, iterations));
     });
   });
 }

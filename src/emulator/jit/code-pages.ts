@@ -20,7 +20,7 @@ export class CodePage {
   readonly links = new Set<CodePage>();
   readonly dependents = new Set<CodePage>();
   /** The TLB entries that may lead here. */
-  readonly fetchers = new Set<number>();
+  readonly fetchEntries = new Set<number>();
   readonly regions = new Set<Region>();
   /** The entries that have a fused region, and those that are known to get none. */
   readonly fused = new Set<number>();
@@ -100,7 +100,7 @@ export class CodePages {
     this.byFrame = new Array(frames);
   }
 
-  get room(): number {
+  get freeSlots(): number {
     return this.freeTables.length;
   }
 
@@ -120,8 +120,8 @@ export class CodePages {
   }
 
   /** Lets the dispatcher find the page, through the TLB in use. */
-  expose(page: CodePage): void {
-    page.fetchers.add(this.tlbs.fillFetch(page.virtual, page.physical, page.entryTable));
+  mapForFetch(page: CodePage): void {
+    page.fetchEntries.add(this.tlbs.fillFetch(page.virtual, page.physical, page.entryTable));
   }
 
   /** `pageAt` gives the page that holds an address of the region's source. */
@@ -132,14 +132,14 @@ export class CodePages {
     for (const { address, bytes } of region.source) {
       const holder = pageAt(address);
       holder.translated.fill(1, address & OFFSET_MASK, (address & OFFSET_MASK) + bytes.length);
-      this.tlbs.dropWriters(holder.physical >>> PAGE_SHIFT);
+      this.tlbs.writeProtect(holder.physical >>> PAGE_SHIFT);
       if (holder === page || page.links.has(holder)) continue;
       page.links.add(holder);
       holder.dependents.add(page);
       // Another MMU may map the new link elsewhere.
       this.hide(page);
     }
-    this.expose(page);
+    this.mapForFetch(page);
   }
 
   /** Detaches what was translated from any of these bytes, and says whether there was any. */
@@ -187,7 +187,7 @@ export class CodePages {
   }
 
   private hide(page: CodePage): void {
-    for (const entry of page.fetchers) this.tlbs.dropFetch(entry);
-    page.fetchers.clear();
+    for (const entry of page.fetchEntries) this.tlbs.invalidateFetch(entry);
+    page.fetchEntries.clear();
   }
 }

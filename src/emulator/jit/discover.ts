@@ -1,7 +1,7 @@
 // Plans for the regions that lie in one page.
 import { pageOf } from '../memory/layout.js';
 import { type Instruction, nextPc } from './instruction.js';
-import { type Decoder, link, overCalls, reach, type RegionPlan, type Site, successors, type Tier } from './plan.js';
+import { type Decoder, link, overCalls, reachable, type RegionPlan, type Site, successors, type Tier } from './plan.js';
 
 /** In instructions. */
 const MAX_COLD = 40;
@@ -20,7 +20,12 @@ function plan<I extends Instruction>(tier: Tier, sites: Map<number, Site<I>>, en
 
 /** Each of the next few instructions, to be run alone. One module for several costs little more than for one. */
 export function planSteps<I extends Instruction>(root: number, decodeAt: Decoder<I>, count: number): RegionPlan<I> {
-  const run = reach([root], inPageOf(root, decodeAt), (each) => (each.flow === 'next' ? [nextPc(each)] : []), count);
+  const run = reachable(
+    [root],
+    inPageOf(root, decodeAt),
+    (each) => (each.flow === 'next' ? [nextPc(each)] : []),
+    count,
+  );
   return plan(
     'step',
     link(run, () => []),
@@ -41,7 +46,7 @@ export function planCold<I extends Instruction>(
   const comesBack = ({ flow }: I): boolean => flow === 'call' || flow === 'request';
   const onward = (each: I): number[] =>
     ahead(each, comesBack(each) ? [nextPc(each)] : successors(each)).filter((pc) => !hasRegion(pc));
-  const instructions = reach([root], inPageOf(root, decodeAt), onward, MAX_COLD);
+  const instructions = reachable([root], inPageOf(root, decodeAt), onward, MAX_COLD);
   const entries = new Set([root]);
   for (const each of instructions.values()) {
     if (comesBack(each)) entries.add(nextPc(each));
@@ -59,7 +64,7 @@ export function planCold<I extends Instruction>(
  * only if it is a root: after a call that never returns there may be data.
  */
 export function planHot<I extends Instruction>(roots: readonly number[], decodeAt: Decoder<I>): RegionPlan<I> {
-  const instructions = reach(roots, inPageOf(roots[0], decodeAt), successors);
+  const instructions = reachable(roots, inPageOf(roots[0], decodeAt), successors);
   const returns = likelyReturns(instructions, roots);
   const linked = (each: I): number[] => [
     ...successors(each),
@@ -69,9 +74,9 @@ export function planHot<I extends Instruction>(roots: readonly number[], decodeA
   const known: Decoder<I> = (pc) => instructions.get(pc);
   const entries = bestEntries(instructions, roots, [...returns.values()].flat());
   // Whatever no entry leads to must be one after all: a loop whose only calls go to other pages, say.
-  let covered = reach([...entries], known, linked);
+  let covered = reachable([...entries], known, linked);
   for (const root of roots) {
-    if (!covered.has(root) && instructions.has(root)) covered = reach([...entries.add(root)], known, linked);
+    if (!covered.has(root) && instructions.has(root)) covered = reachable([...entries.add(root)], known, linked);
   }
   return plan('hot', link(instructions, linked), entries);
 }
@@ -85,7 +90,7 @@ function likelyReturns(
   const returns = new Map<number, number[]>();
   for (const callee of new Set(calls.flatMap(({ target }) => target ?? []))) {
     const sites = calls.filter(({ target }) => target === callee).map(nextPc);
-    for (const { pc, flow } of reach([callee], (at) => instructions.get(at), overCalls).values()) {
+    for (const { pc, flow } of reachable([callee], (at) => instructions.get(at), overCalls).values()) {
       if (flow === 'return') returns.set(pc, [...(returns.get(pc) ?? []), ...sites].slice(0, MAX_PREDICTED_RETURNS));
     }
   }
@@ -94,7 +99,7 @@ function likelyReturns(
 
 /**
  * An entry in the middle of a loop slows the loop. So a root that the region reaches by itself is no entry: when a
- * time slice ends there, cold code carries on, and comes back at the next call or the next turn of a plain loop.
+ * time slice ends there, cold code carries on, and comes back at the next call or the next iteration of a plain loop.
  */
 function bestEntries(
   instructions: ReadonlyMap<number, Instruction>,
@@ -109,7 +114,7 @@ function bestEntries(
   );
   for (const { pc, flow, target } of all) {
     if (flow === 'call' || target === undefined || target > pc || entries.has(target)) continue;
-    if (reach([target], (at) => instructions.get(at), successors).has(pc)) entries.add(target);
+    if (reachable([target], (at) => instructions.get(at), successors).has(pc)) entries.add(target);
   }
   return entries;
 }

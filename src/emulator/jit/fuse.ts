@@ -1,6 +1,6 @@
 // Plans for fused regions. A kernel spends much of its time in tiny helpers that lie in other pages than their callers.
 import { type Instruction, nextPc } from './instruction.js';
-import { type Decoder, link, overCalls, reach, type RegionPlan, type Site, successors } from './plan.js';
+import { type Decoder, link, overCalls, reachable, type RegionPlan, type Site, successors } from './plan.js';
 
 /** In instructions, with all the copies of functions that they hold. */
 const MAX_CALLEE = 320;
@@ -30,7 +30,7 @@ export function planFused<I extends Instruction>(
   /** What follows a call that never returns, such as a panic, is often the start of a function that has run. */
   function comesBack(call: I): call is I & { target: number } {
     if (call.flow !== 'call' || call.target === undefined || !hasRun(nextPc(call))) return false;
-    const extent = extents.get(call.target) ?? reach([call.target], decodeAt, overCalls, MAX_CALLEE);
+    const extent = extents.get(call.target) ?? reachable([call.target], decodeAt, overCalls, MAX_CALLEE);
     extents.set(call.target, extent);
     return [...extent.values()].some(({ flow }) => flow === 'return');
   }
@@ -55,14 +55,14 @@ export function planFused<I extends Instruction>(
       copied += callee.size;
       return [nextPc(each)];
     };
-    const instructions = reach([start], decodeAt, onward, limit);
+    const instructions = reachable([start], decodeAt, onward, limit);
     return { start, instructions, callees, size: instructions.size + copied };
   }
 
   const body = bodyFrom(root, MAX_REGION - MAX_CALLEE, MAX_CALLEE, 0);
   const returningCalls = (each: I): number[] => (comesBack(each) ? [nextPc(each)] : successors(each));
   const callsItself = [...body.instructions.values()].some(
-    (each) => comesBack(each) && reach([each.target], decodeAt, returningCalls, MAX_CALLEE).has(root),
+    (each) => comesBack(each) && reachable([each.target], decodeAt, returningCalls, MAX_CALLEE).has(root),
   );
   if (body.size === 0 || callsItself) return undefined;
   const sites: Site<I>[] = [];
@@ -78,10 +78,10 @@ function copy<I extends Instruction>(body: Body<I>, all: Site<I>[], returnTo?: S
   const sites = link(body.instructions, successors);
   const first = all.length;
   all.push(...sites.values());
-  for (const { instruction, onward } of sites.values()) {
+  for (const { instruction, edges } of sites.values()) {
     const callee = body.callees.get(instruction);
-    if (callee) onward.set(callee.start, copy(callee, all, sites.get(nextPc(instruction))));
-    else if (instruction.flow === 'return' && returnTo) onward.set(returnTo.instruction.pc, returnTo);
+    if (callee) edges.set(callee.start, copy(callee, all, sites.get(nextPc(instruction))));
+    else if (instruction.flow === 'return' && returnTo) edges.set(returnTo.instruction.pc, returnTo);
   }
   return all[first];
 }

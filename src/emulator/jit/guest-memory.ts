@@ -1,6 +1,8 @@
 import { concat } from '../../bytes.js';
 import {
   CONTEXT,
+  EXIT_CODE,
+  ExitCode,
   highWord,
   MISS_ADDRESS,
   MISS_DATA,
@@ -9,17 +11,15 @@ import {
   PAGE_SHIFT,
   RAM,
   READ_TLB,
-  Stop,
-  STOP,
   WRITE_TLB,
 } from '../memory/layout.js';
-import { type Access, DEVICE } from '../memory/mmu.js';
+import { type Access, MMIO } from '../memory/mmu.js';
 import { Ram } from '../memory/ram.js';
 import { Tlbs } from '../memory/tlb.js';
-import { Journal } from '../memory/undo-journal.js';
+import { UndoJournal } from '../memory/undo-journal.js';
 import { fixedMemory } from '../wasm/module.js';
 import { BYTES_OF, type Global, type ValueType } from '../wasm/values.js';
-import type { Stops } from './breakpoints.js';
+import type { Breakpoints } from './breakpoints.js';
 import { CodePages } from './code-pages.js';
 import { MissKind } from './runtime.js';
 
@@ -32,10 +32,10 @@ export class GuestMemory {
   readonly tlbs: Tlbs;
   readonly codePages: CodePages;
   /** What the running code may do. Only an instruction that runs alone may change code or mappings. */
-  licence: 'region' | 'alone' | 'device' = 'region';
-  refusedAccess: Access = 'read';
-  readonly journal: Journal;
-  stops?: Stops;
+  executionMode: 'region' | 'alone' | 'device' = 'region';
+  faultAccess: Access = 'read';
+  readonly journal: UndoJournal;
+  breakpoints?: Breakpoints;
   private readonly dataBytes: Uint8Array;
   private readonly dataWords: Int32Array;
 
@@ -50,7 +50,7 @@ export class GuestMemory {
     this.ram = new Ram(this.words, ramBytes, fixedBytes);
     this.dataBytes = new Uint8Array(buffer, MISS_DATA.address, 8);
     this.dataWords = new Int32Array(buffer, MISS_DATA.address, 2);
-    this.journal = new Journal(this.words, this.ram);
+    this.journal = new UndoJournal(this.words, this.ram);
     this.tlbs = new Tlbs(this.words, word, this.ram);
     this.codePages = new CodePages(this.words, this.tlbs, this.ram.frames);
   }
@@ -100,29 +100,29 @@ export class GuestMemory {
   }
 
   /** The address is in `MISS_ADDRESS`. */
-  refuse(access: Access): number {
-    this.refusedAccess = access;
-    return this.stop(Stop.fault);
+  raiseFault(access: Access): number {
+    this.faultAccess = access;
+    return this.stop(ExitCode.fault);
   }
 
   /** A `MissHandler`. */
-  readonly serveMiss = (size: number, kind: number): number => {
+  readonly handleTlbMiss = (size: number, kind: number): number => {
     const { tlbs } = this;
     const address = this.addressIn(MISS_ADDRESS);
     const access = kind === MissKind.load ? 'read' : 'write';
     const offset = address & OFFSET_MASK;
-    if (this.stops?.stopsAccess(address, size, kind !== MissKind.store, access === 'write'))
-      return this.stop(Stop.debug);
+    if (this.breakpoints?.hitsWatchpoint(address, size, kind !== MissKind.store, access === 'write'))
+      return this.stop(ExitCode.debug);
     if (offset + size > PAGE_BYTES) return this.serveAcrossPages(address, size, kind);
 
     const physical = tlbs.mmu.translate(address, access, size);
-    if (physical === DEVICE) return this.serveDevice(size, kind);
-    if (physical < 0) return this.refuse(access);
-    if (this.ram.isThin(physical) && this.serveThinFrame(physical, size, kind)) return MISS_DATA.address;
-    const host = this.ram.locate(physical);
+    if (physical === MMIO) return this.serveDevice(size, kind);
+    if (physical < 0) return this.raiseFault(access);
+    if (this.ram.isPattern(physical) && this.accessPatternPage(physical, size, kind)) return MISS_DATA.address;
+    const host = this.ram.hostAddress(physical);
     if (access === 'write' && this.willWrite(physical, size))
-      return this.licence === 'region' ? this.stop(Stop.step) : host;
-    if (tlbs.mmu.answeredForPage === false || (access === 'write' && tlbs.isPageTable(physical >>> PAGE_SHIFT)))
+      return this.executionMode === 'region' ? this.stop(ExitCode.step) : host;
+    if (tlbs.mmu.coversWholePage === false || (access === 'write' && tlbs.isPageTable(physical >>> PAGE_SHIFT)))
       return host;
 
     if (access === 'read') {
@@ -136,38 +136,38 @@ export class GuestMemory {
         physical - offset + start,
       );
     }
-    if (this.stops) {
+    if (this.breakpoints) {
       const table = access === 'read' ? READ_TLB : WRITE_TLB;
-      tlbs.narrow(table, address, this.stops.unwatchedAround(address, table === WRITE_TLB));
+      tlbs.narrow(table, address, this.breakpoints.unwatchedAround(address, table === WRITE_TLB));
     }
     return host;
   };
 
   /** A `FillHandler`. */
-  readonly serveFill = (length: number, byte: number): number => {
-    if (this.stops || this.journal.isOpen) return 0;
+  readonly handleFill = (length: number, byte: number): number => {
+    if (this.breakpoints || this.journal.isRecording) return 0;
     const { mmu } = this.tlbs;
     const physical = mmu.translate(this.addressIn(MISS_ADDRESS), 'write', 1);
-    const isThin = physical >= 0 && mmu.answeredForPage !== false && this.ram.isThin(physical);
-    return Number(isThin && this.ram.thin.fill(physical, length, byte & 0xff));
+    const isPattern = physical >= 0 && mmu.coversWholePage !== false && this.ram.isPattern(physical);
+    return Number(isPattern && this.ram.patterns.fill(physical, length, byte & 0xff));
   };
 
-  private serveThinFrame(physical: number, size: number, kind: number): boolean {
+  private accessPatternPage(physical: number, size: number, kind: number): boolean {
     const { ram, dataBytes } = this;
-    if (kind !== MissKind.store) return ram.thin.load(physical, size, dataBytes);
-    return !this.journal.isOpen && ram.thin.store(physical, size, dataBytes);
+    if (kind !== MissKind.store) return ram.patterns.load(physical, size, dataBytes);
+    return !this.journal.isRecording && ram.patterns.store(physical, size, dataBytes);
   }
 
   /** An entry of a page table is as wide as an address. One of zeros maps nothing, so no TLB has anything from it. */
   private areEntriesEmpty(physical: number, length: number): boolean {
     const mask = BYTES_OF[this.word] - 1;
     for (let at = physical & ~mask; at <= ((physical + length - 1) | mask); at += 4)
-      if (this.words[this.ram.locate(at) >>> 2] !== 0) return false;
+      if (this.words[this.ram.hostAddress(at) >>> 2] !== 0) return false;
     return true;
   }
 
   private serveDevice(size: number, kind: number): number {
-    if (this.licence !== 'device') return this.stop(Stop.device);
+    if (this.executionMode !== 'device') return this.stop(ExitCode.device);
     if (kind !== MissKind.store) this.dataWords.fill(0);
     this.tlbs.mmu.accessDevice?.(kind === MissKind.store ? 'write' : 'read', size, this.dataWords);
     return MISS_DATA.address;
@@ -179,16 +179,16 @@ export class GuestMemory {
     const access = kind === MissKind.load ? 'read' : 'write';
     const head = PAGE_BYTES - (address & OFFSET_MASK);
     const first = mmu.translate(address, access, head);
-    if (first < 0) return this.refuse(access);
+    if (first < 0) return this.raiseFault(access);
     const second = mmu.translate(this.wrap(address + head), access, size - head);
     if (second < 0) {
       this.setAddressIn(MISS_ADDRESS, address + head);
-      return this.refuse(access);
+      return this.raiseFault(access);
     }
     const mustBeAlone = access === 'write' && [this.willWrite(first, head), this.willWrite(second, size - head)];
-    if (mustBeAlone && mustBeAlone.includes(true) && this.licence === 'region') return this.stop(Stop.step);
+    if (mustBeAlone && mustBeAlone.includes(true) && this.executionMode === 'region') return this.stop(ExitCode.step);
     for (let i = 0; i < size; i++) {
-      const at = ram.locate(i < head ? first + i : second + i - head);
+      const at = ram.hostAddress(i < head ? first + i : second + i - head);
       if (kind === MissKind.store) ram.bytes[at] = dataBytes[i];
       else dataBytes[i] = ram.bytes[at];
     }
@@ -196,7 +196,7 @@ export class GuestMemory {
   }
 
   private stop(reason: number): number {
-    this.words[STOP.address >> 2] = reason;
+    this.words[EXIT_CODE.address >> 2] = reason;
     return MISS_DATA.address;
   }
 }

@@ -7,9 +7,9 @@ export interface Emitter<I> {
   emit(instruction: I): void;
   /**
    * Called before a hot block whose first instructions, `body`, jump back to its start. It may emit code that does
-   * many turns of that loop at once, and leaves the state that they would have left.
+   * many iterations of that loop at once, and leaves the state that they would have left.
    */
-  skipTurns?(body: readonly I[]): void;
+  skipIterations?(body: readonly I[]): void;
 }
 
 export interface Isa<I extends Instruction = Instruction> extends RegisterModel {
@@ -18,6 +18,6 @@ export interface Isa<I extends Instruction = Instruction> extends RegisterModel 
   decode(bytes: Uint8Array, offset: number, pc: number, mode: number): I | undefined;
   /** Where a computed jump is likely to go, from the code around it. It guides speed alone. */
   guessTarget?(jump: I, decodeAt: (pc: number) => I | undefined): number | undefined;
-  /** Starts a block. The result emits each of the block's instructions in turn. */
+  /** Starts a block. The result emits each of the block's instructions in iteration. */
   emitterFor(block: BlockBuilder, mode: number): Emitter<I>;
 }

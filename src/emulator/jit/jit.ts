@@ -2,18 +2,18 @@ import {
   BUDGET,
   CONTEXT,
   DISPATCHES,
+  EXIT_CODE,
+  ExitCode,
   MISS_ADDRESS,
   PAGE_BYTES,
   PAGE_SHIFT,
   PC_64,
-  Stop,
-  STOP,
   TRAP,
 } from '../memory/layout.js';
 import type { Access, Mmu } from '../memory/mmu.js';
 import type { Ram } from '../memory/ram.js';
 import type { Global, ValueType } from '../wasm/values.js';
-import type { Stops } from './breakpoints.js';
+import type { Breakpoints } from './breakpoints.js';
 import { GuestMemory } from './guest-memory.js';
 import type { Isa } from './isa.js';
 import { Runtime } from './runtime.js';
@@ -26,7 +26,7 @@ export type Exit =
   | { readonly kind: 'fault'; readonly address: number; readonly access: Access }
   /** The instruction accesses a device. `step` lets it. */
   | { readonly kind: 'device' }
-  /** The instruction meets one of the `Stops`. */
+  /** The instruction meets one of the `Breakpoints`. */
   | { readonly kind: 'debug' };
 
 const OUT_OF_BUDGET: Exit = { kind: 'budget' };
@@ -37,24 +37,24 @@ const MAX_SLICE = 1_000_000;
 /** Regions entered between looks at the dispatcher. It is prime, so as not to keep step with a loop. */
 const DISPATCH_INTERVAL = 4093;
 /** Translating is slow, and takes no guest time. After this much of it, the host gets a turn. */
-export const WORK_PER_RUN = 2000;
+export const COMPILE_BUDGET = 2000;
 
 /** Runs guest code by translating it to WebAssembly. There is no interpreter. */
-export class Engine {
+export class Jit {
   readonly ram: Ram;
   /** The whole WebAssembly memory, as laid out in layout.ts. */
   readonly words: Int32Array;
   /** Completed so far. */
   instructions = 0;
   /** If there is one, it does the work of `run`. */
-  sampler?: Pick<Engine, 'run'>;
+  sampler?: Pick<Jit, 'run'>;
 
   private readonly longs: BigUint64Array;
   private readonly memory: GuestMemory;
   private readonly runtime: Runtime;
   private readonly translator: Translator;
 
-  /** The first `fixedBytes` of RAM are never thin. */
+  /** The first `fixedBytes` of RAM are never pattern pages. */
   constructor(
     private readonly isa: Isa,
     ramBytes: number,
@@ -64,7 +64,7 @@ export class Engine {
     this.ram = this.memory.ram;
     this.words = this.memory.words;
     this.longs = new BigUint64Array(this.words.buffer);
-    this.runtime = new Runtime(this.memory.wasm, isa.word, this.memory.serveMiss, this.memory.serveFill);
+    this.runtime = new Runtime(this.memory.wasm, isa.word, this.memory.handleTlbMiss, this.memory.handleFill);
     this.translator = new Translator(isa, this.runtime, this.memory);
     this.set(DISPATCHES, DISPATCH_INTERVAL);
   }
@@ -115,18 +115,18 @@ export class Engine {
   }
 
   /** The MMU in use says this of each page table that it reads. A store there then discards its answers. */
-  dependOn(physical: number): void {
-    this.memory.tlbs.dependOn(physical >>> PAGE_SHIFT);
+  watchPageTable(physical: number): void {
+    this.memory.tlbs.watchPageTable(physical >>> PAGE_SHIFT);
   }
 
   /** Says that the host has time to spare, so that code which has run lately is not worth a better translation. */
-  coolDown(): void {
-    this.translator.forgetSamples();
+  resetHotness(): void {
+    this.translator.resetHotness();
   }
 
   /** Regions stay cached, and those that hold no breakpoint are found again. */
-  useStops(stops: Stops | undefined): void {
-    this.memory.stops = stops;
+  setBreakpoints(stops: Breakpoints | undefined): void {
+    this.memory.breakpoints = stops;
     this.memory.codePages.detachAll();
     this.memory.tlbs.flushAll();
   }
@@ -141,7 +141,7 @@ export class Engine {
   }
 
   /** Views of a range of RAM, which the caller must write to before the guest runs again. */
-  toWrite(physical: number, length: number): Uint8Array[] {
+  mapForWrite(physical: number, length: number): Uint8Array[] {
     this.willWrite(physical, length);
     return this.ram.views(physical, length);
   }
@@ -149,16 +149,16 @@ export class Engine {
   /** Whether `work`, which must keep to the MMU in use, leaves RAM other than it was. False if `work` returns false. */
   changesRam(work: () => boolean): boolean {
     const { journal, tlbs } = this.memory;
-    return journal.during(() => tlbs.withWritesMissing(work) && journal.hasChanges());
+    return journal.record(() => tlbs.withWritesTrapped(work) && journal.hasChanges());
   }
 
   /** Does `work` in the same way, then puts back RAM, the count of instructions, and the registers up to `contextEnd`. */
-  rehearse<T>(contextEnd: number, work: () => T): T {
+  runAndRollBack<T>(contextEnd: number, work: () => T): T {
     const { instructions, words } = this;
-    const { journal, tlbs, stops } = this.memory;
+    const { journal, tlbs, breakpoints } = this.memory;
     const registers = words.slice(CONTEXT / 4, contextEnd / 4);
-    return journal.during(() => {
-      const result = tlbs.withWritesMissing(stops ? () => stops.ignoring('all', work) : work);
+    return journal.record(() => {
+      const result = tlbs.withWritesTrapped(breakpoints ? () => breakpoints.ignoring('all', work) : work);
       journal.undo((page) => this.willWrite(page, PAGE_BYTES));
       words.set(registers, CONTEXT / 4);
       this.instructions = instructions;
@@ -173,33 +173,33 @@ export class Engine {
 
   /** Runs until a trap, a fault, or the first checkpoint after `budget` instructions. Much translating ends it sooner. */
   run(budget: number): Exit {
-    return this.sampler ? this.sampler.run(budget) : this.runFreely(budget);
+    return this.sampler ? this.sampler.run(budget) : this.runUnsampled(budget);
   }
 
   /** One instruction of a `run`. Undefined unless that would end here. */
   stepWithin(budget: number): Exit | undefined {
     const stop = this.execute(budget, 'alone');
-    return stop === Stop.none ? undefined : this.exitFor(stop);
+    return stop === ExitCode.none ? undefined : this.exitFor(stop);
   }
 
   /** As `run`, without the sampler. */
-  runFreely(budget: number): Exit {
+  runUnsampled(budget: number): Exit {
     const { words, translator, memory } = this;
     const end = this.instructions + budget;
-    const tiredAt = translator.work + WORK_PER_RUN;
+    const compileBudgetEnd = translator.work + COMPILE_BUDGET;
     for (let mustStep = false; ;) {
-      if (memory.ram.isCrowded) memory.reclaimPages();
+      if (memory.ram.needsReclaim) memory.reclaimPages();
       const slice = Math.min(end - this.instructions, MAX_SLICE);
       const stop: number = this.execute(slice, mustStep ? 'alone' : 'region');
-      if (stop !== Stop.none && stop !== Stop.budget && stop !== Stop.step) return this.exitFor(stop);
+      if (stop !== ExitCode.none && stop !== ExitCode.budget && stop !== ExitCode.step) return this.exitFor(stop);
       if (words[DISPATCHES.address >> 2] === 0) {
         this.set(DISPATCHES, DISPATCH_INTERVAL);
         translator.sample(this.pc);
       }
-      if (stop === Stop.budget && this.instructions >= end) return OUT_OF_BUDGET;
+      if (stop === ExitCode.budget && this.instructions >= end) return OUT_OF_BUDGET;
       // Only short of the budget: past it, the caller would take this place for a checkpoint.
-      if (translator.work > tiredAt && this.instructions < end) return OUT_OF_BUDGET;
-      mustStep = stop === Stop.step || (stop === Stop.none && !translator.prepare(this.pc));
+      if (translator.work > compileBudgetEnd && this.instructions < end) return OUT_OF_BUDGET;
+      mustStep = stop === ExitCode.step || (stop === ExitCode.none && !translator.prepare(this.pc));
     }
   }
 
@@ -213,13 +213,13 @@ export class Engine {
   }
 
   /** Runs one instruction, which by default may access a device. Undefined if it completed as any other. */
-  step(licence: 'alone' | 'device' = 'device'): Exit | undefined {
-    const stop = this.execute(2, licence);
-    return stop === Stop.none ? undefined : this.exitFor(stop);
+  step(executionMode: 'alone' | 'device' = 'device'): Exit | undefined {
+    const stop = this.execute(2, executionMode);
+    return stop === ExitCode.none ? undefined : this.exitFor(stop);
   }
 
   /** As `run`, from wherever steps have left the pc. It steps on to a jump, so that no region need start there. */
-  resume(budget: number): Exit {
+  runAfterSteps(budget: number): Exit {
     const end = this.instructions + budget;
     for (let pc = this.pc; !this.translator.hasEntry(pc); pc = this.pc) {
       const exit = this.stepWithin(end - this.instructions);
@@ -229,33 +229,33 @@ export class Engine {
     return this.run(end - this.instructions);
   }
 
-  /** Returns a `Stop`. */
-  private execute(budget: number, licence: GuestMemory['licence']): number {
+  /** Returns a `ExitCode`. */
+  private execute(budget: number, executionMode: GuestMemory['executionMode']): number {
     const { words, runtime } = this;
     words[BUDGET.address >> 2] = budget;
-    words[STOP.address >> 2] = Stop.none;
-    this.memory.licence = licence;
-    if (licence === 'region') {
+    words[EXIT_CODE.address >> 2] = ExitCode.none;
+    this.memory.executionMode = executionMode;
+    if (executionMode === 'region') {
       runtime.dispatch();
-    } else if (this.memory.stops?.stopsInstruction(this.pc)) {
-      return Stop.debug;
+    } else if (this.memory.breakpoints?.hitsBreakpoint(this.pc)) {
+      return ExitCode.debug;
     } else {
       const step = this.translator.stepAt(this.pc);
       if (step) runtime.enter(step.entry);
     }
     this.instructions += budget - words[BUDGET.address >> 2];
-    return words[STOP.address >> 2];
+    return words[EXIT_CODE.address >> 2];
   }
 
   private exitFor(stop: number): Exit {
     const { memory } = this;
-    if (stop === Stop.trap) return { kind: 'trap', code: this.get(TRAP) };
-    if (stop === Stop.fault)
-      return { kind: 'fault', address: memory.addressIn(MISS_ADDRESS), access: memory.refusedAccess };
-    if (stop === Stop.debug && memory.stops?.hit) {
-      memory.stops.hit.pc = this.pc;
+    if (stop === ExitCode.trap) return { kind: 'trap', code: this.get(TRAP) };
+    if (stop === ExitCode.fault)
+      return { kind: 'fault', address: memory.addressIn(MISS_ADDRESS), access: memory.faultAccess };
+    if (stop === ExitCode.debug && memory.breakpoints?.hit) {
+      memory.breakpoints.hit.pc = this.pc;
       return { kind: 'debug' };
     }
-    return stop === Stop.device ? AT_DEVICE : OUT_OF_BUDGET;
+    return stop === ExitCode.device ? AT_DEVICE : OUT_OF_BUDGET;
   }
 }

@@ -1,4 +1,4 @@
-import { READ_TLB, STOP, WRITE_TLB } from '../memory/layout.js';
+import { EXIT_CODE, READ_TLB, WRITE_TLB } from '../memory/layout.js';
 import { entryFor, type Range, rangeAt, unlessCovered } from '../memory/tlb-entry.js';
 import { branch, END, ifThen, openBlock } from '../wasm/control.js';
 import type { Code, Label } from '../wasm/encoder.js';
@@ -45,14 +45,14 @@ interface EnclosingBlock {
   temporary<T extends ValueType>(type: T): Local<T>;
   hold<T extends ValueType>(value: Value<T>): Value<T>;
   isOnStack(base: object): boolean;
-  abandon(): Code;
+  bailOut(): Code;
 }
 
 /**
  * Emits the guest's loads and stores in one block.
  *
- * In a block's careful form, each access is a call that may fault. A hot block also has a direct form, which it starts
- * in: that one has no calls, and when a look-up misses it jumps to the same place in the careful form. With
+ * In a block's slow form, each access is a call that may fault. A hot block also has a direct form, which it starts
+ * in: that one has no calls, and when a look-up misses it jumps to the same place in the slow form. With
  * `leavesOnMiss` that is its only form, and a miss leaves the instruction to another region.
  */
 export class MemoryAccesses {
@@ -76,23 +76,25 @@ export class MemoryAccesses {
     const { block } = this;
     const address = block.hold(given);
     const value = block.temporary(given.type);
-    const loaded = block.region.runtime.carefulLoad(
+    const loaded = block.region.runtime.slowPathLoad(
       address,
       i32(size),
       i32(forUpdate ? MissKind.update : MissKind.load),
     );
-    const careful = [value.set(loaded as Value<T>), this.leaveIf(STOP)];
-    this.access(size, address, forUpdate, careful, (host, offset) => value.set(loadAs(given.type, size, host, offset)));
+    const slowPath = [value.set(loaded as Value<T>), this.leaveIf(EXIT_CODE)];
+    this.access(size, address, forUpdate, slowPath, (host, offset) =>
+      value.set(loadAs(given.type, size, host, offset)),
+    );
     return value;
   }
 
   store<T extends ValueType>(size: Size | 8, givenAddress: Value<T>, givenValue: Value<T>): void {
     const [address, value] = [this.block.hold(givenAddress), this.block.hold(givenValue)];
-    const careful = this.leaveIf(this.block.region.runtime.carefulStore(address, i32(size), value));
-    this.access(size, address, true, careful, (host, offset) => store(size, host, offset, value));
+    const slowPath = this.leaveIf(this.block.region.runtime.slowPathStore(address, i32(size), value));
+    this.access(size, address, true, slowPath, (host, offset) => store(size, host, offset, value));
   }
 
-  /** Accesses under a condition have only the careful form, since nothing can jump into it. */
+  /** Accesses under a condition have only the slow form, since nothing can jump into it. */
   inConditional(emitBody: () => void): void {
     for (const window of this.windows) window.mayBecomeWritable = false;
     this.conditionals++;
@@ -114,21 +116,21 @@ export class MemoryAccesses {
   }
 
   private leaveIf(stopped: I32): Code {
-    return ifThen(stopped, this.block.abandon());
+    return ifThen(stopped, this.block.bailOut());
   }
 
   private access(
     size: number,
     address: Value,
     writes: boolean,
-    careful: Code,
+    slowPath: Code,
     direct: (host: I32, offset: () => number) => Code,
   ): void {
-    if (!this.block.region.isHot || this.isInConditional) return this.block.emit(careful);
+    if (!this.block.region.isHot || this.isInConditional) return this.block.emit(slowPath);
     const origin = address.origin ?? { base: {}, offset: 0 };
     const window = this.join(origin, size, writes) ?? this.open(address, origin, size, writes);
     this.block.emit((encoder) =>
-      encoder.write(this.isEncodingDirect ? direct(window.host, () => origin.offset - window.low) : careful),
+      encoder.write(this.isEncodingDirect ? direct(window.host, () => origin.offset - window.low) : slowPath),
     );
   }
 
@@ -171,7 +173,7 @@ export class MemoryAccesses {
     ];
     this.block.emit(
       this.leavesOnMiss
-        ? [openBlock(hit), openBlock(onMiss), lookUp, branch(hit), END, this.block.abandon(), END]
+        ? [openBlock(hit), openBlock(onMiss), lookUp, branch(hit), END, this.block.bailOut(), END]
         : lookUp,
     );
     return window;

@@ -10,7 +10,7 @@ export type Tier = 'step' | 'cold' | 'hot' | 'fused';
 /** One copy of an instruction in a region. */
 export class Site<I extends Instruction = Instruction> {
   /** By address, where control goes on without leaving the region. After a computed jump, these are guesses. */
-  readonly onward = new Map<number, Site<I>>();
+  readonly edges = new Map<number, Site<I>>();
   isEntry = false;
 
   constructor(readonly instruction: I) {}
@@ -36,7 +36,7 @@ export const overCalls = (instruction: Instruction): number[] =>
   instruction.flow === 'call' ? [nextPc(instruction)] : successors(instruction);
 
 /** Nearest first, and no more than `limit`. */
-export function reach<I extends Instruction>(
+export function reachable<I extends Instruction>(
   roots: readonly number[],
   at: Decoder<I>,
   onward: (instruction: I) => number[],
@@ -63,7 +63,7 @@ export function link<I extends Instruction>(
   for (const site of sites.values()) {
     for (const pc of onward(site.instruction)) {
       const next = sites.get(pc);
-      if (next) site.onward.set(pc, next);
+      if (next) site.edges.set(pc, next);
     }
   }
   return sites;
@@ -73,9 +73,9 @@ export function link<I extends Instruction>(
 export function leadersOf<I extends Instruction>({ sites }: RegionPlan<I>): Set<Site<I>> {
   const leaders = new Set(sites.filter((site) => site.isEntry));
   const continued = new Set<Site<I>>();
-  for (const { instruction, onward } of sites) {
-    for (const [pc, site] of onward) {
-      const isStraight = instruction.flow === 'next' ? pc !== instruction.target : onward.size === 1;
+  for (const { instruction, edges } of sites) {
+    for (const [pc, site] of edges) {
+      const isStraight = instruction.flow === 'next' ? pc !== instruction.target : edges.size === 1;
       (isStraight && !continued.has(site) ? continued : leaders).add(site);
     }
   }

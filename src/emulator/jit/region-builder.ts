@@ -1,4 +1,4 @@
-import { BUDGET, Stop, STOP, WRITE_TLB } from '../memory/layout.js';
+import { BUDGET, EXIT_CODE, ExitCode, WRITE_TLB } from '../memory/layout.js';
 import { entryFor, type Range, rangeAt } from '../memory/tlb-entry.js';
 import { branch, END, ifThen, openBlock } from '../wasm/control.js';
 import type { Code, Label } from '../wasm/encoder.js';
@@ -96,7 +96,7 @@ export class RegionBuilder {
 
   compile(blocks: readonly Block[]): HostFunction {
     const registers = [...this.cached];
-    const stopIfSpent: Code = ifThen(leS(this.budget, 0), STOP.set(Stop.budget));
+    const stopIfSpent: Code = ifThen(leS(this.budget, 0), EXIT_CODE.set(ExitCode.budget));
     this.function.body = [
       registers.map(([register, { local, isRead }]) => (isRead ? local.set(register) : [])),
       this.stack?.setUp ?? [],

@@ -1,12 +1,12 @@
 import {
   CONTEXT,
   DISPATCHES,
+  EXIT_CODE,
   MAX_REGIONS,
   MISS_ADDRESS,
   MISS_DATA,
   OFFSET_MASK,
   READ_TLB,
-  STOP,
   WRITE_TLB,
 } from '../memory/layout.js';
 import { canFetch, entryFor, fetchEntryTable, rangeAt, unlessCovered } from '../memory/tlb-entry.js';
@@ -49,7 +49,7 @@ export const MissKind = { load: 0, update: 1, store: 2 } as const;
 
 /**
  * Serves an access at `MISS_ADDRESS` that the TLB does not cover, and returns where its bytes are. That is `MISS_DATA`
- * if it has made the access itself, or has set `STOP`.
+ * if it has made the access itself, or has set `EXIT_CODE`.
  */
 export type MissHandler = (size: number, kind: number) => number;
 
@@ -68,12 +68,12 @@ export class Runtime {
   readonly dispatch: HostFunction;
   /** Runs one region, given as in an entry table. */
   readonly enter: HostFunction;
-  /** Takes (address, size, `MissKind`), and may set `STOP`. */
-  readonly carefulLoad: Callable<ValueType>;
-  /** Takes (address, size, value), and returns `STOP`. */
-  readonly carefulStore: Callable;
+  /** Takes (address, size, `MissKind`), and may set `EXIT_CODE`. */
+  readonly slowPathLoad: Callable<ValueType>;
+  /** Takes (address, size, value), and returns `EXIT_CODE`. */
+  readonly slowPathStore: Callable;
   /** Takes (address, length, byte), for the `FillHandler`. */
-  readonly offerFill: Callable;
+  readonly slowPathFill: Callable;
   private readonly helpers: HostFunction[];
   private readonly pc: Global<ValueType>;
 
@@ -88,9 +88,9 @@ export class Runtime {
     const loads = signature([word, 'i32', 'i32'], word);
     const stores = signature([word, 'i32', word], 'i32');
     const fills = signature([word, 'i32', 'i32'], 'i32');
-    this.carefulLoad = inSlot(loads, i32(0));
-    this.carefulStore = inSlot(stores, i32(1));
-    this.offerFill = inSlot(fills, i32(2));
+    this.slowPathLoad = inSlot(loads, i32(0));
+    this.slowPathStore = inSlot(stores, i32(1));
+    this.slowPathFill = inSlot(fills, i32(2));
 
     const module = new ModuleBuilder(memory, this.regions);
     const [miss, fill] = [onMiss, onFill].map((each) => module.importFunction(each, signature(['i32', 'i32'], 'i32')));
@@ -135,7 +135,7 @@ export class Runtime {
       DISPATCHES.set(sub(DISPATCHES, 1)),
       leaveIf(isZero(DISPATCHES)),
       pc.set(this.callRegion(entry)),
-      leaveIf(STOP),
+      leaveIf(EXIT_CODE),
       [branch(again), END, END, this.pc.set(pc), i32(0).code],
     ];
     return fn;
@@ -166,7 +166,7 @@ export class Runtime {
       fn,
       i32(WRITE_TLB),
       [new Global(this.word, MISS_DATA.address).set(value), miss(fn.parameter(1, 'i32'), i32(MissKind.store)).code],
-      (size, host) => [store(size, host, 0, value), STOP.code],
+      (size, host) => [store(size, host, 0, value), EXIT_CODE.code],
     );
     return fn;
   }

@@ -1,4 +1,4 @@
-import { PAGE_BYTES, pageOf, Stop, STOP } from '../memory/layout.js';
+import { EXIT_CODE, ExitCode, PAGE_BYTES, pageOf } from '../memory/layout.js';
 import { canFetch, entryFor, fetchHostPage } from '../memory/tlb-entry.js';
 import { ifThen, unlikely } from '../wasm/control.js';
 import type { HostFunction } from '../wasm/module.js';
@@ -34,8 +34,9 @@ export function translate<I extends Instruction>(
     const sites = straightFrom(leader, leaders);
     const builder = new BlockBuilder(region, blocks, leader);
     const emitter = isa.emitterFor(builder, mode);
-    const loopLength = sites.findIndex(({ onward }) => onward.get(leader.instruction.pc) === leader) + 1;
-    if (region.isHot && loopLength > 0) emitter.skipTurns?.(sites.slice(0, loopLength).map((site) => site.instruction));
+    const loopLength = sites.findIndex(({ edges }) => edges.get(leader.instruction.pc) === leader) + 1;
+    if (region.isHot && loopLength > 0)
+      emitter.skipIterations?.(sites.slice(0, loopLength).map((site) => site.instruction));
     for (const site of sites) {
       const { instruction } = site;
       const next = nextPc(instruction);
@@ -57,7 +58,7 @@ export function translate<I extends Instruction>(
 /** The sites of one block. */
 function straightFrom<I extends Instruction>(leader: Site<I>, leaders: ReadonlySet<Site<I>>): Site<I>[] {
   const sites = [leader];
-  for (const { onward } of sites) for (const site of onward.values()) if (!leaders.has(site)) sites.push(site);
+  for (const { edges } of sites) for (const site of edges.values()) if (!leaders.has(site)) sites.push(site);
   return sites;
 }
 
@@ -70,5 +71,5 @@ function guardTail(builder: BlockBuilder, { pc }: Instruction, bytes: Uint8Array
     (any, byte, i) => or(any, ne(load(1, fetchHostPage(entry), i), byte)),
     isZero(canFetch(entry, address)),
   );
-  builder.emit(ifThen(unlikely(differs), [STOP.set(Stop.step), builder.abandon()]));
+  builder.emit(ifThen(unlikely(differs), [EXIT_CODE.set(ExitCode.step), builder.bailOut()]));
 }

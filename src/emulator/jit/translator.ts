@@ -1,6 +1,6 @@
 import { concat } from '../../bytes.js';
 import { MISS_ADDRESS, OFFSET_MASK, PAGE_BYTES, pageOf } from '../memory/layout.js';
-import { REFUSED } from '../memory/mmu.js';
+import { FAULT } from '../memory/mmu.js';
 import type { CodePage } from './code-pages.js';
 import { planCold, planHot, planSteps } from './discover.js';
 import { planFused } from './fuse.js';
@@ -75,7 +75,7 @@ export class Translator {
     );
   }
 
-  forgetSamples(): void {
+  resetHotness(): void {
     if (this.dispatchSamples.size > 0) this.dispatchSamples.clear();
   }
 
@@ -99,7 +99,7 @@ export class Translator {
       return regions.findStep(mode, pc, code);
     if (code.length > 0) memory.setAddressIn(MISS_ADDRESS, pc + code.length);
     else memory.copyPcToMissAddress();
-    memory.refuse('fetch');
+    memory.raiseFault('fetch');
     return undefined;
   }
 
@@ -118,16 +118,16 @@ export class Translator {
     if (cached >= 0) return codePages.at(pageOf(address), cached, mode);
 
     const physical = mmu.translate(address, 'fetch', 1);
-    if (physical < 0 || mmu.answeredForPage === false) return undefined;
+    if (physical < 0 || mmu.coversWholePage === false) return undefined;
     const page = codePages.at(pageOf(address), pageOf(physical), mode);
     for (const link of page.links) if (mmu.peek?.(link.virtual) !== link.physical) page.unlink(link);
-    codePages.expose(page);
+    codePages.mapForFetch(page);
     return page;
   }
 
   private makeRoom(): void {
     const { codePages } = this.memory;
-    if (codePages.room <= MAX_PAGES_PER_REGION) codePages.detachAll();
+    if (codePages.freeSlots <= MAX_PAGES_PER_REGION) codePages.detachAll();
     if (!this.regions.isFull || this.regions.evict(codePages.regionsInUse())) return;
     codePages.detachAll();
     this.regions.evict(new Set());
@@ -136,31 +136,31 @@ export class Translator {
   /** Where a region that is entered in `page` may take the code of an address from. */
   private frameNear(page: CodePage, address: number): number {
     if (pageOf(address) === page.virtual) return page.physical;
-    return this.memory.tlbs.mmu.peek?.(pageOf(address)) ?? REFUSED;
+    return this.memory.tlbs.mmu.peek?.(pageOf(address)) ?? FAULT;
   }
 
   private pageNear(page: CodePage, address: number): CodePage | undefined {
     const { codePages } = this.memory;
     const physical = this.frameNear(page, address);
-    return physical < 0 || codePages.room === 0 ? undefined : codePages.at(pageOf(address), physical, page.mode);
+    return physical < 0 || codePages.freeSlots === 0 ? undefined : codePages.at(pageOf(address), physical, page.mode);
   }
 
   /** It reads no more than `MAX_PAGES_PER_REGION` pages, each with the start of the next. */
   private readerFrom(page: CodePage): CodeReader {
-    const { ram, tlbs, stops } = this.memory;
+    const { ram, tlbs, breakpoints } = this.memory;
     const { maxInstructionBytes } = this.isa;
     const frames = new Map([[page.virtual, page.physical]]);
     const read: CodeReader = (address) => {
       const offset = address & OFFSET_MASK;
       if (!frames.has(address - offset) && frames.size < MAX_PAGES_PER_REGION)
         frames.set(address - offset, this.frameNear(page, address));
-      const frame = frames.get(address - offset) ?? REFUSED;
+      const frame = frames.get(address - offset) ?? FAULT;
       if (frame < 0) return NO_BYTES;
       const inPage = ram.view(frame + offset, PAGE_BYTES - offset);
       if (inPage.length >= maxInstructionBytes) return inPage;
       const next = tlbs.cachedFetch(this.memory.wrap(address + inPage.length));
       return next < 0 ? inPage : concat([inPage, ram.view(next, maxInstructionBytes)]);
     };
-    return stops ? (address) => stops.upToBreakpoint(address, read(address)) : read;
+    return breakpoints ? (address) => breakpoints.upToBreakpoint(address, read(address)) : read;
   }
 }

@@ -1,272 +1,310 @@
 import { scatter } from '../../bytes.js';
-import type { Profiler } from '../../introspect/profile.js';
-import { Sampler } from '../../introspect/sampler.js';
-import type { Processor, Surroundings, Turnout } from '../cpu/cpu.js';
+import type { Cpu, CpuHost, ExitReason } from '../cpu/cpu.js';
 import type { CpuProbe, TrapObserver } from '../cpu/probe.js';
 import { Clock } from '../devices/clock.js';
-import type { Line } from '../devices/device.js';
+import type { IrqLine } from '../devices/device.js';
+import { type Drive, PowerCut } from '../devices/drive.js';
 import { type SerialLine, Uart } from '../devices/uart.js';
-import type { Halt } from '../events.js';
+import { EventQueue, type Halt, type MachineEvent } from '../events.js';
 import type { Isa } from '../jit/isa.js';
-import { Engine, type Exit, WORK_PER_RUN } from '../jit/jit.js';
+import { COMPILE_BUDGET, type Exit, Jit } from '../jit/jit.js';
 import { CONTEXT, CONTEXT_END } from '../memory/layout.js';
-import { checkIdleness } from '../scheduler/idleness.js';
-import { Pace } from '../scheduler/real-time-sync.js';
-import { Turns } from '../scheduler/scheduler.js';
-import type { Seat } from '../scheduler/vcpu-state.js';
-import type { Board, BoardOptions, CpuActivity } from './board.js';
+import { IdleDetector } from '../scheduler/idle-detector.js';
+import { RealTimeSync } from '../scheduler/real-time-sync.js';
+import { Scheduler } from '../scheduler/scheduler.js';
+import type { VcpuState } from '../scheduler/vcpu-state.js';
 
-export type BoardEvent = ReturnType<Board['run']>;
+/** Describes what is in memory when the machine starts. */
+export interface KernelImage {
+  readonly entry: number;
+  /** The addresses are physical, and lie inside RAM. The rest of RAM starts as zeros. */
+  readonly segments: readonly { readonly address: number; readonly bytes: Uint8Array }[];
+  /** This is a PC's first disk, if the segments hold its boot sector. The guest's writes never reach this array. */
+  readonly bootDisk?: Uint8Array;
+}
 
-/** Guest time for an exit. Traps and devices are slow on real hardware too, and so a timeout bounds a loop of them. */
-const Cost: Record<Turnout, number> = { busy: 1000, polled: 1000, spun: 100, unmasked: 0, ran: 0 };
-/** Instructions between two looks at the host's clock. */
-const PACED_SLICE = 500_000;
-/** A kernel fills all of RAM, and lies at the start. */
+export interface MachineOptions {
+  readonly kernel: KernelImage;
+  readonly drive?: Drive;
+  readonly cpus: number;
+  readonly memoryBytes: number;
+  /** This 32-bit number decides how the CPUs interleave. */
+  readonly seed: number;
+  /** If this is given, guest time follows it instead of the count of instructions, and the run cannot be repeated. */
+  readonly clock?: () => number;
+}
+
+export interface CpuActivity {
+  readonly pc: number;
+  readonly isInUserMode: boolean;
+  /** This is true if the CPU has halted until an interrupt comes. */
+  readonly isWaiting: boolean;
+}
+
+/**
+ * Each exit costs this many nanoseconds of guest time. Traps and devices are slow on real hardware too, and charging
+ * for them lets a timeout bound a loop of them.
+ */
+const EXIT_COST: Record<ExitReason, number> = { busy: 1000, polled: 1000, spun: 100, unmasked: 0, ran: 0 };
+/** A machine that follows the host's clock reads that clock after this many instructions. */
+const REAL_TIME_SLICE = 500_000;
+/** A kernel lies at the start of RAM, so this much of it is never kept as pattern pages. */
 const KERNEL_BYTES = 2 ** 21;
-const TIME: BoardEvent = { kind: 'time' };
+const TIME: MachineEvent = { kind: 'time' };
 
-/** What all boards share: RAM, guest time, and CPUs that take turns on one engine. An instruction takes a nanosecond. */
-export abstract class Computer implements Board, Surroundings {
+/**
+ * A machine is RAM, a clock, devices, and CPUs that share one JIT. It is hardware alone, and knows nothing of the kernel
+ * that it runs. An instruction takes a nanosecond. Each board is a subclass, which makes the CPUs and wires the devices.
+ */
+export abstract class Machine implements CpuHost {
   abstract readonly serial: SerialLine;
-  observer?: TrapObserver;
-  readonly engine: Engine;
+  readonly jit: Jit;
   readonly clock = new Clock();
-  /** If there is one, guest time follows the host's clock. */
-  readonly pace?: Pace;
-  turns!: Turns;
-  /** If there is one, it decides what runs. */
-  debugger?: Pick<Board, 'run'>;
-  private readonly events: BoardEvent[] = [];
+  /** `run` returns an event that is pushed here as soon as it can. */
+  readonly events = new EventQueue<MachineEvent>();
+  /** This exists if guest time follows the host's clock. */
+  readonly realTime?: RealTimeSync;
+  scheduler!: Scheduler;
+  observer?: TrapObserver;
+  /** While a debugger is attached, it does the work of `run`. */
+  debugger?: Pick<Machine, 'run'>;
+  private idleDetector!: IdleDetector;
   private readonly registers: Int32Array;
-  private readonly saidOnce = new Set<string>();
-  private ending?: BoardEvent;
-  /** The CPUs whose last turn ended in steps. */
-  private readonly stepped = new Set<Seat>();
+  private ending?: MachineEvent;
+  /** This is true if the device access that is under way has found no input. */
   private hasPolled = false;
-  /** `engine.instructions`, when they were last given their time. */
+  /** The clock has been charged for this many of the JIT's instructions. */
   private counted = 0;
 
   constructor(
     isa: Isa,
     private readonly ramStart: number,
-    private readonly options: BoardOptions,
+    private readonly options: MachineOptions,
   ) {
-    this.engine = new Engine(isa, options.memoryBytes, KERNEL_BYTES);
-    this.pace = options.clock && new Pace(options.clock, this.clock);
-    this.registers = this.engine.words.subarray(CONTEXT / 4, CONTEXT_END / 4);
+    this.jit = new Jit(isa, options.memoryBytes, KERNEL_BYTES);
+    this.realTime = options.clock && new RealTimeSync(options.clock, this.clock);
+    this.registers = this.jit.words.subarray(CONTEXT / 4, CONTEXT_END / 4);
     for (const { address, bytes } of options.kernel.segments)
-      scatter(bytes, this.engine.toWrite(address - ramStart, bytes.length));
+      scatter(bytes, this.jit.mapForWrite(address - ramStart, bytes.length));
   }
 
+  /** Returns guest time, in nanoseconds. */
   get now(): number {
     return this.clock.now;
   }
 
   get instructions(): number {
-    return this.engine.instructions;
+    return this.jit.instructions;
   }
 
+  /** Returns about how many instructions have been translated. That takes the host's time, and none of the guest's. */
   get translationWork(): number {
-    return this.engine.translationWork;
+    return this.jit.translationWork;
   }
 
+  /** Says whether the machine follows the host's clock, and is making up for time that it spent idle. */
   get isBehind(): boolean {
-    return this.pace?.isBehind ?? false;
+    return this.realTime?.isBehind ?? false;
   }
 
-  get isUneventful(): boolean {
-    return this.events.length === 0 && !this.ending;
+  get probes(): CpuProbe[] {
+    return this.scheduler.vcpus.map(({ cpu }) => cpu.probe);
   }
 
-  run(until: number): BoardEvent {
-    return this.debugger ? this.debugger.run(until) : this.runAll(until);
-  }
-
-  runAll(until: number): BoardEvent {
-    const { clock, engine, turns, events } = this;
-    const tiredAt = engine.translationWork + WORK_PER_RUN;
-    this.pace?.follow();
-    while (this.isUneventful && clock.now < until && engine.translationWork <= tiredAt) {
-      if (clock.now >= clock.nextAlarm) this.ringAlarms();
-      if (engine.instructions < turns.endsAt) this.advance(until);
-      else if (this.beginTurn()) continue;
-      else if (!this.pace?.skipIdleTime()) return this.rest();
-      // Catching up takes a moment at most, and is not worth a pause at each alarm.
-      else if (this.isBehind) until = Math.max(until, clock.now + PACED_SLICE);
+  /**
+   * Runs until the next event, or a little past the guest time `until`. Where it pauses does not change the run. The
+   * machine halts as `finished` or `failed` when it is powered off, and as `panic` when a CPU can do nothing but fault.
+   */
+  run(until: number): MachineEvent {
+    try {
+      return this.debugger ? this.debugger.run(until) : this.runScheduled(until);
+    } catch (error) {
+      if (!(error instanceof PowerCut)) throw error;
+      return (this.ending = { kind: 'halt', outcome: 'power-cut', reason: error.message });
     }
-    return events.shift() ?? this.ending ?? TIME;
   }
 
+  /** Does what `run` does when no debugger is attached. */
+  runScheduled(until: number): MachineEvent {
+    const { clock, jit, scheduler } = this;
+    const compileBudgetEnd = jit.translationWork + COMPILE_BUDGET;
+    this.realTime?.sync();
+    while (!this.hasEvent && clock.now < until && jit.translationWork <= compileBudgetEnd) {
+      if (clock.now >= clock.nextAlarm) this.runDueAlarms();
+      if (jit.instructions < scheduler.quantumEnd) this.runToExit(until);
+      else if (this.startQuantum()) continue;
+      else if (!this.realTime?.skipIdleTime()) return this.idleEvent();
+      // Catching up takes a moment at most, and is not worth a pause at each alarm.
+      else if (this.isBehind) until = Math.max(until, clock.now + REAL_TIME_SLICE);
+    }
+    return this.events.shift() ?? this.ending ?? TIME;
+  }
+
+  /** Lets time pass while the machine is idle. */
   skipTo(time: number): void {
-    if (this.pace) this.pace.follow();
+    if (this.realTime) this.realTime.sync();
     else this.clock.now = Math.max(this.clock.now, time);
   }
 
+  /** Says that the guest waits for a key. A machine that follows the host's clock then wakes seldom until one comes. */
   expectSilence(): void {
-    this.pace?.expectSilence();
+    this.realTime?.expectSilence();
   }
 
+  /** Returns RAM at a physical address, which is valid until the next `run`. The result is cut short where RAM ends. */
   peek(address: number, length: number): Uint8Array {
     const offset = address - this.ramStart;
-    return offset < 0 ? new Uint8Array() : this.engine.ram.read(offset, length);
+    return offset < 0 ? new Uint8Array() : this.jit.ram.read(offset, length);
   }
 
   cpuActivity(): CpuActivity[] {
-    const { seats, current } = this.turns;
-    return seats.map(({ cpu }) => ({
-      pc: cpu === current.cpu ? this.engine.pc : cpu.context[1] * 2 ** 32 + (cpu.context[0] >>> 0),
+    const { vcpus, current } = this.scheduler;
+    return vcpus.map(({ cpu }) => ({
+      pc: cpu === current.cpu ? this.jit.pc : cpu.context[1] * 2 ** 32 + (cpu.context[0] >>> 0),
       isInUserMode: cpu.isInUserMode,
       isWaiting: cpu.isWaiting,
     }));
   }
 
-  get probes(): CpuProbe[] {
-    return this.turns.seats.map(({ cpu }) => cpu.probe);
+  registersOf(cpu: Cpu): Int32Array {
+    return cpu === this.scheduler.current.cpu ? this.registers : cpu.context;
   }
 
-  registersOf(processor: Processor): Int32Array {
-    return processor === this.turns.current.cpu ? this.registers : processor.context;
-  }
-
-  announce(event: BoardEvent): void {
-    this.events.push(event);
-  }
-
-  sample(profiler: Profiler, take: (cpu: CpuProbe, instructions: number) => void): Sampler {
-    const { engine, turns } = this;
-    return (engine.sampler = new Sampler(engine, profiler, (count) => take(turns.current.cpu.probe, count)));
-  }
-
-  step(): Turnout {
-    return this.settle(this.engine.step());
+  step(): ExitReason {
+    return this.handleExit(this.jit.step());
   }
 
   retire(): void {
-    this.engine.instructions++;
+    this.jit.instructions++;
     this.countInstructions();
   }
 
-  wake(processor: Processor): void {
-    this.turns.wake(processor);
-  }
-
-  noticeOnce(text: string): void {
-    if (!this.saidOnce.has(text)) this.events.push({ kind: 'notice', describe: () => text });
-    this.saidOnce.add(text);
+  wake(cpu: Cpu): void {
+    this.scheduler.wake(cpu);
   }
 
   halt(halt: Halt): void {
     this.ending ??= { kind: 'halt', ...halt };
   }
 
-  /** A board's constructor ends with this. */
-  protected start(cpus: readonly Processor[]): void {
-    this.turns = new Turns(this.engine, cpus, this.options.seed);
-  }
-
-  protected newUart(interrupt: Line): Uart {
-    return new Uart({
-      interrupt,
-      polledInVain: () => this.notePollInVain(),
-      received: () => {
-        this.turns.changes++;
-        this.pace?.stir();
-      },
-      sent: () => this.pace?.stir(),
-    });
-  }
-
-  /** A device has been asked for input, and had none. */
-  protected notePollInVain(): void {
-    this.hasPolled = true;
-  }
-
-  /** Does `access`, which reaches devices. */
-  protected useDevices(access: () => void): Turnout {
-    this.pace?.follow();
-    this.hasPolled = false;
-    access();
-    return this.hasPolled ? 'polled' : 'busy';
-  }
-
-  /** The pc is at an instruction that is about to access a device. */
-  protected beforeDeviceAccess?(): void;
-
-  /** False if no CPU has anything to do. */
-  private beginTurn(): boolean {
-    this.turns.isHurried = this.isBehind;
-    if (!this.turns.begin()) return false;
-    if (this.turns.current.isIdle) checkIdleness(this);
-    return true;
-  }
-
-  private rest(): BoardEvent {
-    if (this.pace) this.engine.coolDown();
-    return { kind: 'idle', until: this.pace?.wakeTime ?? this.clock.nextAlarm };
-  }
-
-  /** Runs the current CPU to its next exit. */
-  private advance(until: number): void {
-    const { engine, clock, turns } = this;
-    const seat = turns.current;
-    const { cpu } = seat;
-    turns.changes++;
-    if (cpu.prepare() && cpu.isWatched) seat.foundBusy();
-    const time = this.pace ? PACED_SLICE : Math.min(until, clock.nextAlarm) - clock.now;
-    const budget = Math.ceil(Math.min(turns.endsAt - engine.instructions, time));
-    const exit = this.stepped.size > 0 && this.stepped.delete(seat) ? engine.resume(budget) : engine.run(budget);
-    const turnout = this.settle(exit);
-    if (exit.kind === 'budget') {
-      this.pace?.follow();
-      // Only the end of a turn is a fact of the run: any other pause may be the host's.
-      if (engine.instructions < turns.endsAt) return;
-    }
-
-    if (turnout === 'spun') turns.spin();
-    else if (cpu.isWaiting) turns.forfeit();
-    if (cpu.isWatched && seat.repeats(turnout)) checkIdleness(this);
-    else if (turnout === 'ran') this.stepOn(seat, turns.extraSteps());
-  }
-
-  private stepOn(seat: Seat, steps: number): void {
-    if (steps > 0) this.stepped.add(seat);
-    for (let i = 0; i < steps && this.step() === 'ran'; i++);
-  }
-
-  /** Accounts for what the engine has just run, and handles its exit. */
-  settle(exit: Exit | undefined): Turnout {
+  /** Charges the clock for what the JIT has just run, and handles its exit. */
+  handleExit(exit: Exit | undefined): ExitReason {
     this.countInstructions();
     if (!exit || exit.kind === 'budget') return 'ran';
     if (exit.kind === 'debug') {
       this.events.push(TIME);
       return 'busy';
     }
-    const turnout = exit.kind === 'device' ? this.accessDevice() : this.turns.current.cpu.handle(exit);
-    this.charge(Cost[turnout]);
-    return turnout;
+    const reason = exit.kind === 'device' ? this.stepDeviceAccess() : this.scheduler.current.cpu.handleExit(exit);
+    this.charge(EXIT_COST[reason]);
+    return reason;
   }
 
-  private accessDevice(): Turnout {
+  /** A board's constructor calls this last. */
+  protected start(cpus: readonly Cpu[]): void {
+    this.scheduler = new Scheduler(this.jit, cpus, this.options.seed);
+    this.idleDetector = new IdleDetector(
+      this.jit,
+      this.scheduler,
+      (exit) => this.handleExit(exit),
+      () => this.hasEvent,
+    );
+  }
+
+  protected newUart(interrupt: IrqLine): Uart {
+    return new Uart({
+      interrupt,
+      onEmptyPoll: () => this.noteEmptyPoll(),
+      onReceive: () => {
+        this.scheduler.changes++;
+        this.realTime?.noteActivity();
+      },
+      onTransmit: () => this.realTime?.noteActivity(),
+    });
+  }
+
+  /** A board calls this when the guest has asked a device for input, and there was none. */
+  protected noteEmptyPoll(): void {
+    this.hasPolled = true;
+  }
+
+  /** Calls `access`, which reaches devices from outside translated code. */
+  protected useDevices(access: () => void): ExitReason {
+    this.realTime?.sync();
+    this.hasPolled = false;
+    access();
+    return this.hasPolled ? 'polled' : 'busy';
+  }
+
+  /** A board may define this to act when the pc is at an instruction that is about to access a device. */
+  protected beforeDeviceAccess?(): void;
+
+  private get hasEvent(): boolean {
+    return !this.events.isEmpty || this.ending !== undefined;
+  }
+
+  /** Returns false if no CPU has anything to do. */
+  private startQuantum(): boolean {
+    this.scheduler.isCatchingUp = this.isBehind;
+    if (!this.scheduler.startQuantum()) return false;
+    if (this.scheduler.current.isIdle) this.idleDetector.check();
+    return true;
+  }
+
+  private idleEvent(): MachineEvent {
+    if (this.realTime) this.jit.resetHotness();
+    return { kind: 'idle', until: this.realTime?.wakeTime ?? this.clock.nextAlarm };
+  }
+
+  /** Runs the current CPU to its next exit from translated code. */
+  private runToExit(until: number): void {
+    const { jit, clock, scheduler } = this;
+    const vcpu = scheduler.current;
+    const { cpu, hasStepped } = vcpu;
+    scheduler.changes++;
+    if (cpu.checkInterrupts() && cpu.isIdleCandidate) vcpu.markBusy();
+    const time = this.realTime ? REAL_TIME_SLICE : Math.min(until, clock.nextAlarm) - clock.now;
+    const budget = Math.ceil(Math.min(scheduler.quantumEnd - jit.instructions, time));
+    vcpu.hasStepped = false;
+    const exit = hasStepped ? jit.runAfterSteps(budget) : jit.run(budget);
+    const reason = this.handleExit(exit);
+    if (exit.kind === 'budget') {
+      this.realTime?.sync();
+      // Only the end of a quantum is a fact of the run. Any other pause may be the host's, and must leave no trace.
+      if (jit.instructions < scheduler.quantumEnd) return;
+    }
+
+    if (reason === 'spun') scheduler.onLockContended();
+    else if (cpu.isWaiting) scheduler.yield();
+    if (cpu.isIdleCandidate && vcpu.repeats(reason)) this.idleDetector.check();
+    else if (reason === 'ran') this.stepPastQuantum(vcpu, scheduler.extraSteps());
+  }
+
+  private stepPastQuantum(vcpu: VcpuState, steps: number): void {
+    vcpu.hasStepped = steps > 0;
+    for (let i = 0; i < steps && this.step() === 'ran'; i++);
+  }
+
+  private stepDeviceAccess(): ExitReason {
     this.beforeDeviceAccess?.();
-    this.pace?.follow();
+    this.realTime?.sync();
     this.hasPolled = false;
     return this.step() === 'ran' && this.hasPolled ? 'polled' : 'busy';
   }
 
   private countInstructions(): void {
-    const count = this.engine.instructions - this.counted;
-    this.counted = this.engine.instructions;
-    this.turns.current.cpu.retired += count;
+    const count = this.jit.instructions - this.counted;
+    this.counted = this.jit.instructions;
+    this.scheduler.current.cpu.retired += count;
     this.charge(count);
   }
 
   private charge(time: number): void {
-    if (!this.pace) this.clock.now += time;
+    if (!this.realTime) this.clock.now += time;
   }
 
-  private ringAlarms(): void {
-    this.clock.ring();
-    this.turns.changes++;
+  private runDueAlarms(): void {
+    this.clock.runDueAlarms();
+    this.scheduler.changes++;
   }
 }

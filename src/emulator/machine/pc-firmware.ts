@@ -1,12 +1,12 @@
-// What a BIOS would leave in memory, and how it would start the kernel. There is no BIOS to call.
+// This file leaves in memory what a BIOS would, and starts the kernel as one would. There is no BIOS to call.
 import { concat, utf8, viewOf, words } from '../../bytes.js';
 import { EAX, EBX, EDX, ESP } from '../cpu/x86/state.js';
 import { CPU_FEATURES, CPU_SIGNATURE } from '../cpu/x86/system/identity.js';
-import type { Start } from '../cpu/x86/system/start.js';
+import type { StartState } from '../cpu/x86/system/start.js';
 import { IO_APIC_ADDRESS, IO_APIC_VERSION } from '../devices/io-apic.js';
 import { APIC_ADDRESS, APIC_VERSION } from '../devices/local-apic.js';
 import { CASCADE } from '../devices/pic.js';
-import type { KernelImage } from './board.js';
+import type { KernelImage } from './machine.js';
 
 export const SERIAL_PORT = 0x3f8;
 export const CRT_PORT = 0x3d4;
@@ -38,7 +38,7 @@ function withChecksum(bytes: Uint8Array, at: number): Uint8Array {
   return bytes;
 }
 
-/** The configuration table of Intel's MultiProcessor Specification. */
+/** Returns the configuration table of Intel's MultiProcessor Specification. */
 function mpTable(cpus: number): Uint8Array {
   const irqs = Array.from({ length: ISA_INTERRUPTS }, (_, irq) => irq).filter((irq) => irq !== CASCADE);
   const entries = [
@@ -65,7 +65,7 @@ export function runFirmware(
   memoryBytes: number,
   cpus: number,
   { entry, bootDisk }: KernelImage,
-): Start {
+): StartState {
   const view = viewOf(ram);
   const setWord = (address: number, value: number): void => view.setUint16(address, value, true);
   setWord(BiosData.serialPort, SERIAL_PORT);

@@ -1,24 +1,23 @@
-// The parts of QEMU's `pc` machine that teaching kernels use.
-import type { Turnout } from '../cpu/cpu.js';
+// This board has the parts of QEMU's `pc` machine that teaching kernels use.
+import type { ExitReason } from '../cpu/cpu.js';
 import { X86 } from '../cpu/x86/isa.js';
-import { type Chipset, Core } from '../cpu/x86/system/core.js';
+import { Core, type CoreHost } from '../cpu/x86/system/core.js';
 import { type PhysicalMemory, X86Mmus } from '../cpu/x86/system/mmu.js';
 import { Bus } from '../devices/bus.js';
 import { Cmos, CMOS_BYTES } from '../devices/cmos.js';
 import { CRT_BYTES, CrtController } from '../devices/crt-controller.js';
-import { constantDevice, type Device, type Line } from '../devices/device.js';
+import { constantDevice, type Device, type IrqLine } from '../devices/device.js';
 import type { Drive } from '../devices/drive.js';
 import { Ide, IDE_BYTES } from '../devices/ide.js';
 import { IO_APIC_ADDRESS, IO_APIC_BYTES, IoApic } from '../devices/io-apic.js';
 import { KeyboardController, type SystemControl, systemControlPort } from '../devices/keyboard-controller.js';
-import { APIC_ADDRESS, APIC_BYTES, APIC_QUIET_BYTES, ApicBus, LocalApic, Register } from '../devices/local-apic.js';
+import { APIC_ADDRESS, APIC_BYTES, APIC_MIRRORED_BYTES, ApicBus, LocalApic, Register } from '../devices/local-apic.js';
 import { CASCADE, Pic, PIC_BYTES } from '../devices/pic.js';
 import { Pit, PIT_BYTES } from '../devices/pit.js';
 import { PortSpace } from '../devices/port-space.js';
 import { type Uart, UART_BYTES } from '../devices/uart.js';
 import { PAGE_BYTES } from '../memory/layout.js';
-import type { BoardOptions } from './board.js';
-import { Computer } from './machine.js';
+import { Machine, type MachineOptions } from './machine.js';
 import { CRT_PORT, pinOf, runFirmware, SERIAL_PORT } from './pc-firmware.js';
 import { DEBUG_EXIT_PORTS, poweredOff, RESET } from './power.js';
 
@@ -27,21 +26,21 @@ const Port = {
   firstPic: 0x20, pit: 0x40, keyboardData: 0x60, speaker: 0x61, keyboardControl: 0x64, cmos: 0x70, systemControl: 0x92,
   secondPic: 0xa0, ide: 0x1f0, ideControl: 0x3f6, reset: 0xcf9,
 };
-/** ACPI's control register, in QEMU since version 2 and before. */
+/** QEMU has had ACPI's control register at the first port since version 2, and had it at the second before. */
 const POWER_PORTS = [0x604, 0xb004];
 const Power = { sleepEnable: 1 << 13, sleepType: 7 << 10 };
 const RESET_CPU = 4;
 const Irq = { timer: 0, keyboard: 1, serial: 4, ide: 14 };
-/** The vectors that a BIOS gives the 8259s. */
+/** A BIOS gives the 8259s these vectors. */
 const FirstVector = { first: 0x08, second: 0x70 };
 const A20 = 1 << 20;
 
-export class PcBoard extends Computer implements Chipset, PhysicalMemory, SystemControl {
+export class PcMachine extends Machine implements CoreHost, PhysicalMemory, SystemControl {
   readonly serial: Uart;
   readonly ramBytes: number;
   readonly bus = new Bus();
   readonly ports = new PortSpace();
-  /** Kernels read their APIC's id several times for each lock. So the page after RAM holds a copy. */
+  /** Kernels read their APIC's id several times for each lock, so the page after RAM holds a copy that is fast to read. */
   readonly mirror: PhysicalMemory['mirror'];
   readonly mmus = new X86Mmus(this);
   addressMask = -1;
@@ -49,12 +48,12 @@ export class PcBoard extends Computer implements Chipset, PhysicalMemory, System
   private readonly apics: LocalApic[];
   private current: Core;
 
-  constructor(options: BoardOptions) {
+  constructor(options: MachineOptions) {
     super(X86, 0, { ...options, memoryBytes: options.memoryBytes + PAGE_BYTES });
     const { bus, clock, ports } = this;
     const { kernel, memoryBytes } = options;
     this.ramBytes = memoryBytes;
-    this.mirror = { address: APIC_ADDRESS, bytes: APIC_QUIET_BYTES, offset: memoryBytes };
+    this.mirror = { address: APIC_ADDRESS, bytes: APIC_MIRRORED_BYTES, offset: memoryBytes };
     this.cores = Array.from({ length: options.cpus }, (_, id) => new Core(id, this));
     const [first] = this.cores;
     this.current = first;
@@ -66,17 +65,18 @@ export class PcBoard extends Computer implements Chipset, PhysicalMemory, System
       (isRaised) => isRaised && first.wake(),
       () => secondPic,
     );
-    const secondPic = new Pic(FirstVector.second, pic.lineOf(CASCADE));
+    const secondPic = new Pic(FirstVector.second, pic.irqLine(CASCADE));
     this.apics = this.cores.map(
       (core) => new LocalApic(core.id, clock, apicBus, core, core === first ? pic : undefined),
     );
-    const lineOf = (irq: number): Line => both((irq < 8 ? pic : secondPic).lineOf(irq % 8), ioApic.lineOf(pinOf(irq)));
+    const lineOf = (irq: number): IrqLine =>
+      both((irq < 8 ? pic : secondPic).irqLine(irq % 8), ioApic.irqLine(pinOf(irq)));
     bus.attach(APIC_ADDRESS, APIC_BYTES, this.currentApic());
     bus.attach(IO_APIC_ADDRESS, IO_APIC_BYTES, ioApic);
     bus.attach(0, 2 ** 32, constantDevice(0));
 
     const pit = new Pit(clock, lineOf(Irq.timer));
-    const keyboard = new KeyboardController(lineOf(Irq.keyboard), this, () => this.notePollInVain());
+    const keyboard = new KeyboardController(lineOf(Irq.keyboard), this, () => this.noteEmptyPoll());
     const ide = new Ide([kernel.bootDisk && inMemory(kernel.bootDisk), options.drive], lineOf(Irq.ide));
     this.serial = this.newUart(pulsing(lineOf(Irq.serial)));
     ports.attach(Port.firstPic, PIC_BYTES, pic);
@@ -93,7 +93,7 @@ export class PcBoard extends Computer implements Chipset, PhysicalMemory, System
     ports.attach(SERIAL_PORT, UART_BYTES, this.serial);
     this.attachPowerSwitches();
 
-    first.startAt(runFirmware(this.engine.ram.fixed, memoryBytes, options.cpus, kernel));
+    first.startAt(runFirmware(this.jit.ram.fixed, memoryBytes, options.cpus, kernel));
     this.start(this.cores);
   }
 
@@ -105,40 +105,40 @@ export class PcBoard extends Computer implements Chipset, PhysicalMemory, System
     if (isOpen === this.isA20Open) return;
     this.addressMask = isOpen ? -1 : ~A20;
     this.mmus.clear();
-    for (const core of this.cores) core.forgetMmu();
-    this.current.enter();
+    for (const core of this.cores) core.refreshMmu();
+    this.current.switchIn();
   }
 
   reset(): void {
     this.halt(RESET);
   }
 
-  usePorts(access: () => void): Turnout {
+  usePorts(access: () => void): ExitReason {
     return this.useDevices(access);
   }
 
-  attend(core: Core): void {
+  selectCore(core: Core): void {
     this.current = core;
     for (const register of [Register.id, Register.version])
-      this.engine.words[this.engine.ram.locate(this.mirror.offset + register) >>> 2] =
+      this.jit.words[this.jit.ram.hostAddress(this.mirror.offset + register) >>> 2] =
         this.apics[core.id].load(register);
   }
 
-  hasVector({ id }: Core): boolean {
-    return this.apics[id].hasVector;
+  hasPendingVector({ id }: Core): boolean {
+    return this.apics[id].hasPendingVector;
   }
 
-  takeVector({ id }: Core): number {
-    return this.apics[id].takeVector();
+  acknowledge({ id }: Core): number {
+    return this.apics[id].acknowledge();
   }
 
-  /** Each CPU finds its own at the same address. */
+  /** Each CPU finds its own local APIC at the same address. */
   private currentApic(): Device {
     return {
       load: (offset) => this.apics[this.current.id].load(offset),
       store: (offset, size, value) => {
         this.apics[this.current.id].store(offset, size, value);
-        if (offset < APIC_QUIET_BYTES) this.attend(this.current);
+        if (offset < APIC_MIRRORED_BYTES) this.selectCore(this.current);
       },
     };
   }
@@ -154,15 +154,15 @@ export class PcBoard extends Computer implements Chipset, PhysicalMemory, System
 }
 
 const both =
-  (first: Line, second: Line): Line =>
+  (first: IrqLine, second: IrqLine): IrqLine =>
   (isRaised) => {
     first(isRaised);
     second(isRaised);
   };
 
-/** A real port's line falls between two bytes, and these controllers see only its rising. */
+/** A real UART lowers its line between two bytes. The PC's controllers see only rising edges, so they need that. */
 const pulsing =
-  (line: Line): Line =>
+  (line: IrqLine): IrqLine =>
   (isRaised) => {
     line(false);
     if (isRaised) line(true);

@@ -1,4 +1,4 @@
-// How a kernel ends a run by itself.
+// These are the ways in which a kernel ends a run by itself.
 import type { Halt } from '../events.js';
 
 export const poweredOff = (code: number): Halt =>
@@ -8,5 +8,5 @@ export const poweredOff = (code: number): Halt =>
 
 export const RESET: Halt = { outcome: 'finished', reason: 'the kernel asked for a reset, which ends the run.' };
 
-/** Where courses put QEMU's isa-debug-exit device on a PC. The value written is the code. */
+/** Courses put QEMU's isa-debug-exit device at these ports of a PC. The value written is the exit code. */
 export const DEBUG_EXIT_PORTS = [0xf4, 0x501];

@@ -1,19 +1,18 @@
-// QEMU's `virt` machine.
-import { Hart, type Platform } from '../cpu/riscv/hart.js';
+// This board is QEMU's `virt` machine.
+import { Hart, type HartHost } from '../cpu/riscv/hart.js';
 import { RISCV } from '../cpu/riscv/isa.js';
 import { RAM_START, RiscvMmus } from '../cpu/riscv/mmu.js';
 import type { Pmp } from '../cpu/riscv/pmp.js';
 import { HART_END, Interrupt } from '../cpu/riscv/state.js';
 import { Bus } from '../devices/bus.js';
 import { Clint, CLINT_BYTES, Timebase } from '../devices/clint.js';
-import { constantDevice, type Device, type Line } from '../devices/device.js';
+import { constantDevice, type Device, type IrqLine } from '../devices/device.js';
 import { Dma } from '../devices/dma.js';
 import { GOLDFISH_RTC_BYTES, GoldfishRtc } from '../devices/goldfish-rtc.js';
 import { Plic, PLIC_BYTES } from '../devices/plic.js';
 import { type Uart, UART_BYTES } from '../devices/uart.js';
 import { Register, VIRTIO_BYTES, VirtioSlot } from '../devices/virtio-mmio.js';
-import type { BoardOptions } from './board.js';
-import { Computer } from './machine.js';
+import { Machine, type MachineOptions } from './machine.js';
 import { poweredOff, RESET } from './power.js';
 
 const Address = {
@@ -31,10 +30,10 @@ const SLOT_BYTES = 0x1000;
 const PCI_CONFIGURATION_BYTES = 0x1000_0000;
 const PowerOff = { fail: 0x3333, pass: 0x5555, reset: 0x7777 };
 /** A driver that accepts the version writes to its device within this many instructions. */
-const REHEARSAL = 20_000;
+const TRIAL_INSTRUCTIONS = 20_000;
 const MAX_PMP_SETTINGS = 256;
 
-export class VirtBoard extends Computer implements Platform {
+export class VirtMachine extends Machine implements HartHost {
   readonly serial: Uart;
   readonly timebase = new Timebase(this.clock);
   private readonly bus = new Bus();
@@ -42,24 +41,28 @@ export class VirtBoard extends Computer implements Platform {
   /** The disk, until the kernel first reads its version. */
   private undecided?: VirtioSlot;
 
-  constructor(options: BoardOptions) {
+  constructor(options: MachineOptions) {
     super(RISCV, RAM_START, options);
     const { bus, clock } = this;
     const harts = Array.from({ length: options.cpus }, (_, id) => new Hart(id, options.kernel.entry, this));
     const lineTo =
-      (hart: Hart, interrupt: number): Line =>
+      (hart: Hart, interrupt: number): IrqLine =>
       (isRaised) =>
         hart.setLine(interrupt, isRaised);
     const plic = new Plic(harts.flatMap((hart) => [lineTo(hart, Interrupt.MEI), lineTo(hart, Interrupt.SEI)]));
     const cores = harts.map((hart) => ({ software: lineTo(hart, Interrupt.MSI), timer: lineTo(hart, Interrupt.MTI) }));
-    this.serial = this.newUart(plic.lineOf(Source.uart));
+    this.serial = this.newUart(plic.irqLine(Source.uart));
 
     bus.attach(Address.uart, UART_BYTES, this.serial);
     bus.attach(Address.plic, PLIC_BYTES, plic);
     bus.attach(Address.clint, CLINT_BYTES, new Clint(clock, this.timebase, cores));
-    const dma = new Dma(this.engine, RAM_START);
+    const dma = new Dma(this.jit, RAM_START);
     for (let i = 0; i < VIRTIO_SLOTS; i++) {
-      const wiring = { dma, interrupt: plic.lineOf(Source.virtio + i), noticeOnce: this.noticeOnce.bind(this) };
+      const wiring = {
+        dma,
+        interrupt: plic.irqLine(Source.virtio + i),
+        noticeOnce: (text: string) => this.events.noticeOnce(text),
+      };
       const slot = new VirtioSlot(wiring, i === 0 ? options.drive : undefined);
       this.undecided ??= slot;
       bus.attach(Address.virtio + i * SLOT_BYTES, VIRTIO_BYTES, slot);
@@ -72,30 +75,30 @@ export class VirtBoard extends Computer implements Platform {
 
   mmusFor(pmp: Pmp): RiscvMmus {
     if (this.mmus.size === MAX_PMP_SETTINGS) this.mmus.clear();
-    const mmus = this.mmus.get(pmp.key) ?? new RiscvMmus(this.engine, this.bus, pmp);
+    const mmus = this.mmus.get(pmp.key) ?? new RiscvMmus(this.jit, this.bus, pmp);
     this.mmus.set(pmp.key, mmus);
     return mmus;
   }
 
-  /** A kernel panics unless the disk has the version that it was written for. So each is tried, and then undone. */
+  /** A kernel panics unless the disk has the virtio version that it was written for, so each is tried and rolled back. */
   protected override beforeDeviceAccess(): void {
     const { bus, undecided: disk } = this;
     if (!disk || bus.selected !== disk || bus.offset !== Register.version) return;
     this.undecided = undefined;
     const accepts = (version: 1 | 2): boolean => {
       disk.version = version;
-      return this.engine.rehearse(HART_END, () => this.goesOnToSetUp(disk));
+      return this.jit.runAndRollBack(HART_END, () => this.goesOnToSetUp(disk));
     };
     disk.version = accepts(2) || !accepts(1) ? 2 : 1;
   }
 
-  /** Whether the guest gets past the registers that identify a device, before it traps or turns to another. */
+  /** Says whether the guest gets past the registers that identify a device, before it traps or turns to another. */
   private goesOnToSetUp(disk: VirtioSlot): boolean {
-    const { engine, bus } = this;
-    const end = engine.instructions + REHEARSAL;
-    while (engine.runWithoutPause(end - engine.instructions).kind === 'device' && bus.selected === disk) {
+    const { jit, bus } = this;
+    const end = jit.instructions + TRIAL_INSTRUCTIONS;
+    while (jit.runWithoutPause(end - jit.instructions).kind === 'device' && bus.selected === disk) {
       if (bus.offset > Register.vendorId) return true;
-      if (engine.step() || engine.instructions >= end) break;
+      if (jit.step() || jit.instructions >= end) break;
     }
     return false;
   }

@@ -14,16 +14,16 @@ export const highWord = (address: number): number => Math.floor(address / 2 ** 3
 
 /** Instructions that may still run. It goes below zero, since it is checked only at checkpoints. */
 export const BUDGET = new Global('i32', 0);
-/** A `Stop`. */
-export const STOP = new Global('i32', 4);
-/** With `Stop.trap`: a number whose meaning is the instruction set's. */
+/** A `ExitCode`. */
+export const EXIT_CODE = new Global('i32', 4);
+/** With `ExitCode.trap`: a number whose meaning is the instruction set's. */
 export const TRAP = new Global('i32', 8);
 /** The address of the TLB in use. */
 export const TLB = new Global('i32', 12);
 /** Regions that the dispatcher may still enter before it stops for a sample. */
 export const DISPATCHES = new Global('i32', 16);
 /** The low word of the address of the last lock that a CPU found taken. */
-export const TAKEN_LOCK = new Global('i32', 20);
+export const CONTENDED_LOCK = new Global('i32', 20);
 /** The address of an access that missed the TLB or was refused, and its data if that is not in one piece of RAM. */
 export const MISS_ADDRESS = new Global('i64', 24);
 export const MISS_DATA = new Global('i64', 32);
@@ -35,7 +35,7 @@ export const PC_64 = new Global('i64', CONTEXT);
 export const REGISTERS = CONTEXT + 8;
 export const CONTEXT_END = 0x1000;
 
-export const Stop = {
+export const ExitCode = {
   none: 0,
   budget: 1,
   trap: 2,

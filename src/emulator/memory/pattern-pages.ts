@@ -11,13 +11,13 @@ const patchStartFor = (offset: number): number => Math.min(offset & ~7, PAGE_BYT
 
 /**
  * Frames that are described, and not stored. A kernel fills all of its free pages as it starts, and the host takes
- * longer to supply a page than the guest to fill it. A thin frame is two runs of one byte each, under a patch of any bytes:
+ * longer to supply a page than the guest to fill it. A pattern page is two runs of one byte each, under a patch of any bytes:
  *
  *   | fill ... | patch | ... end | rest ... |
  *
  * Each starts as zeros. No TLB leads to one.
  */
-export class ThinFrames {
+export class PatternPages {
   private readonly bytes: Uint8Array;
   private readonly accesses: Uint8Array;
   private readonly fills: Uint8Array;
@@ -50,7 +50,7 @@ export class ThinFrames {
   }
 
   /** The reverse. False, and nothing is done, unless the page is its last byte all over, but for a patch. */
-  describe(frame: number, page: number): boolean {
+  compress(frame: number, page: number): boolean {
     const { words, bytes } = this;
     const byte = bytes[page + PAGE_BYTES - 1];
     const word = Math.imul(byte, 0x01010101);
@@ -69,7 +69,7 @@ export class ThinFrames {
     return true;
   }
 
-  /** For bytes of one page. False, and nothing is done, if the frame cannot take that and stay thin. */
+  /** For bytes of one page. False, and nothing is done, if the frame cannot take that and stay a pattern. */
   fill(physical: number, length: number, byte: number): boolean {
     const frame = physical >>> PAGE_SHIFT;
     if (!this.setRun(frame, physical & OFFSET_MASK, length, byte)) return false;

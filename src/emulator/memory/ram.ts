@@ -1,13 +1,13 @@
 import { concat } from '../../bytes.js';
 import { OFFSET_MASK, PAGE_BYTES, PAGE_SHIFT, RAM } from './layout.js';
-import { ThinFrames } from './pattern-pages.js';
+import { PatternPages } from './pattern-pages.js';
 
 /** After `reclaim`, the pages in use may grow by so much before the next. */
 const HEADROOM = { least: 1024, share: 1 / 8 };
-const THIN = 0;
+const PATTERN = 0;
 
 /**
- * Where each frame of the guest's RAM is. The first ones are fixed, in order. Any other is thin until it is needed,
+ * Where each frame of the guest's RAM is. The first ones are fixed, in order. Any other is a pattern page until it is needed,
  * and is then lent a page of the WebAssembly memory. The host cannot take such a page back, so they are used again.
  */
 export class Ram {
@@ -15,17 +15,17 @@ export class Ram {
   readonly bytes: Uint8Array;
   readonly frames: number;
   readonly fixed: Uint8Array;
-  readonly thin: ThinFrames;
+  readonly patterns: PatternPages;
   /** Whether it is time to `reclaim`. */
-  isCrowded = false;
+  needsReclaim = false;
   private readonly fixedFrames: number;
-  /** For each frame that is not fixed, the address of its page or `THIN`; and the frame that each page was last lent to. */
+  /** For each frame that is not fixed, the address of its page or `PATTERN`; and the frame that each page was last lent to. */
   private readonly pages: Int32Array;
-  private readonly borrowers: Int32Array;
+  private readonly owners: Int32Array;
   private readonly freePages: number[] = [];
   /** Pages from this index on have never been lent. */
   private untouched: number;
-  private loansUntilCrowded = HEADROOM.least;
+  private allocationsUntilReclaim = HEADROOM.least;
 
   constructor(
     words: Int32Array,
@@ -37,37 +37,37 @@ export class Ram {
     this.fixed = this.bytes.subarray(RAM, RAM + Math.min(size, fixedBytes));
     this.untouched = this.fixedFrames = Math.ceil(this.fixed.length / PAGE_BYTES);
     const described = this.fixedFrames < this.frames ? this.frames : 0;
-    this.thin = new ThinFrames(words, described);
+    this.patterns = new PatternPages(words, described);
     this.pages = new Int32Array(described);
-    this.borrowers = new Int32Array(described);
+    this.owners = new Int32Array(described);
   }
 
   /** Pages that the host has had to supply, besides the fixed ones. */
-  get pagesTaken(): number {
+  get hostPagesAllocated(): number {
     return this.untouched - this.fixedFrames;
   }
 
-  isThin(physical: number): boolean {
+  isPattern(physical: number): boolean {
     const frame = physical >>> PAGE_SHIFT;
-    return frame >= this.fixedFrames && this.pages[frame] === THIN;
+    return frame >= this.fixedFrames && this.pages[frame] === PATTERN;
   }
 
   /** The address of a byte in the WebAssembly memory. It holds for the rest of the page, and until `reclaim`. */
-  locate(physical: number): number {
+  hostAddress(physical: number): number {
     const frame = physical >>> PAGE_SHIFT;
     if (frame < this.fixedFrames) return RAM + physical;
-    return (this.pages[frame] || this.lend(frame)) + (physical & OFFSET_MASK);
+    return (this.pages[frame] || this.allocate(frame)) + (physical & OFFSET_MASK);
   }
 
-  /** The frame that `locate` gave an address for. */
+  /** The frame that `hostAddress` gave an address for. */
   frameAt(address: number): number {
     const index = (address - RAM) >>> PAGE_SHIFT;
-    return index < this.fixedFrames ? index : this.borrowers[index];
+    return index < this.fixedFrames ? index : this.owners[index];
   }
 
   /** A view of bytes in one page. */
   view(physical: number, length: number): Uint8Array {
-    const start = this.locate(physical);
+    const start = this.hostAddress(physical);
     return this.bytes.subarray(start, start + length);
   }
 
@@ -89,27 +89,27 @@ export class Ram {
     return views.length === 1 ? views[0] : concat(views);
   }
 
-  /** Makes thin again each frame that can be, such as one that the guest has freed. False if there was none. */
+  /** Turns each frame that fits a pattern back into a pattern page, such as one that the guest has freed. False if there was none. */
   reclaim(mustStay: (frame: number) => boolean): boolean {
     const { pages, freePages } = this;
     const before = freePages.length;
     for (let index = this.untouched - 1; index >= this.fixedFrames; index--) {
-      const [frame, page] = [this.borrowers[index], RAM + index * PAGE_BYTES];
-      if (pages[frame] !== page || mustStay(frame) || !this.thin.describe(frame, page)) continue;
-      pages[frame] = THIN;
+      const [frame, page] = [this.owners[index], RAM + index * PAGE_BYTES];
+      if (pages[frame] !== page || mustStay(frame) || !this.patterns.compress(frame, page)) continue;
+      pages[frame] = PATTERN;
       freePages.push(page);
     }
-    const inUse = this.pagesTaken - freePages.length;
-    this.loansUntilCrowded = Math.max(freePages.length, HEADROOM.least, Math.floor(inUse * HEADROOM.share));
-    this.isCrowded = false;
+    const inUse = this.hostPagesAllocated - freePages.length;
+    this.allocationsUntilReclaim = Math.max(freePages.length, HEADROOM.least, Math.floor(inUse * HEADROOM.share));
+    this.needsReclaim = false;
     return freePages.length > before;
   }
 
-  private lend(frame: number): number {
+  private allocate(frame: number): number {
     const page = this.freePages.pop() ?? RAM + PAGE_BYTES * this.untouched++;
-    this.thin.expand(frame, page);
-    this.borrowers[(page - RAM) >>> PAGE_SHIFT] = frame;
-    if (--this.loansUntilCrowded <= 0) this.isCrowded = true;
+    this.patterns.expand(frame, page);
+    this.owners[(page - RAM) >>> PAGE_SHIFT] = frame;
+    if (--this.allocationsUntilReclaim <= 0) this.needsReclaim = true;
     return (this.pages[frame] = page);
   }
 }

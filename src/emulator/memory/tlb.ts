@@ -15,7 +15,7 @@ import {
   TLBS,
   WRITE_TLB,
 } from './layout.js';
-import { type Mmu, REFUSED } from './mmu.js';
+import { FAULT, type Mmu } from './mmu.js';
 import type { Ram } from './ram.js';
 import { DATA, FETCH } from './tlb-entry.js';
 
@@ -25,7 +25,7 @@ const IN_USE = DATA.length / 4;
 const MAX_LISTED = 2 * TLB_ENTRIES;
 
 class Tlb {
-  mmu: Mmu = { translate: () => REFUSED };
+  mmu: Mmu = { translate: () => FAULT };
   /** Entries, by the index of their first word. */
   filled: number[] = [];
   /** The frames of the page tables that its entries came from. */
@@ -41,7 +41,7 @@ class Tlb {
 export class Tlbs {
   private readonly all = Array.from({ length: MAX_TLBS }, (_, i) => new Tlb(TLBS + i * TLB_BYTES));
   private readonly byMmu = new Map<Mmu, Tlb>();
-  /** For `withWritesMissing`. */
+  /** For `withWritesTrapped`. */
   private readonly spare = this.all.pop() as Tlb;
   private current = this.all[0];
   private reused = 0;
@@ -81,7 +81,7 @@ export class Tlbs {
 
   fillData(table: typeof READ_TLB | typeof WRITE_TLB, start: number, length: number, physical: number): void {
     const entry = this.claim(table, start);
-    this.words[entry + this.hostWord] = this.ram.locate(physical);
+    this.words[entry + this.hostWord] = this.ram.hostAddress(physical);
     this.words[entry + DATA.length / 4] = length;
     if (table !== WRITE_TLB) return;
     const frame = physical >>> PAGE_SHIFT;
@@ -108,28 +108,28 @@ export class Tlbs {
     for (const tlb of [...this.all, this.spare]) this.flush(tlb);
   }
 
-  /** Returns the entry, for `dropFetch`. */
+  /** Returns the entry, for `invalidateFetch`. */
   fillFetch(address: number, physicalPage: number, entryTable: number): number {
     const entry = this.claim(FETCH_TLB, pageOf(address) + 1);
-    this.words[entry + FETCH.host / 4] = this.ram.locate(physicalPage);
+    this.words[entry + FETCH.host / 4] = this.ram.hostAddress(physicalPage);
     this.words[entry + FETCH.entryTable / 4] = entryTable;
     return entry;
   }
 
-  /** The physical page that the TLB in use would fetch an address from, or `REFUSED` if it has no entry. */
+  /** The physical page that the TLB in use would fetch an address from, or `FAULT` if it has no entry. */
   cachedFetch(address: number): number {
     const { words } = this;
     const entry = this.entryAt(FETCH_TLB, address);
     const isHit = words[entry] === ((pageOf(address) + 1) | 0) && words[entry + 1] === highWord(address);
-    return isHit ? this.ram.frameAt(words[entry + FETCH.host / 4]) << PAGE_SHIFT : REFUSED;
+    return isHit ? this.ram.frameAt(words[entry + FETCH.host / 4]) << PAGE_SHIFT : FAULT;
   }
 
-  dropFetch(entry: number): void {
+  invalidateFetch(entry: number): void {
     this.words[entry] = 0;
   }
 
   /** Makes the next store to a frame miss. */
-  dropWriters(frame: number): void {
+  writeProtect(frame: number): void {
     const writers = this.writers[frame];
     if (!writers) return;
     for (const entry of writers) if (this.leadsTo(entry, frame)) this.words[entry + IN_USE] = 0;
@@ -137,7 +137,7 @@ export class Tlbs {
   }
 
   /** Does `work` in such a way that its first store to each page misses, as long as it keeps to the MMU in use. */
-  withWritesMissing<T>(work: () => T): T {
+  withWritesTrapped<T>(work: () => T): T {
     const { current, spare, words } = this;
     if (spare.mmu !== current.mmu || spare.filled.length > MAX_LISTED) this.flush(spare);
     spare.mmu = current.mmu;
@@ -153,12 +153,12 @@ export class Tlbs {
     return result;
   }
 
-  dependOn(frame: number): void {
+  watchPageTable(frame: number): void {
     const readers = (this.readers[frame] ??= []);
     if (readers.includes(this.current)) return;
     readers.push(this.current);
     this.current.tables.push(frame);
-    this.dropWriters(frame);
+    this.writeProtect(frame);
   }
 
   isPageTable(frame: number): boolean {

@@ -6,8 +6,8 @@ const PAGE_WORDS = PAGE_BYTES / 4;
 const MAX_SPARE_COPIES = 16;
 
 /** What pages of RAM held before the stores of some piece of work. */
-export class Journal {
-  isOpen = false;
+export class UndoJournal {
+  isRecording = false;
   private pages: number[] = [];
   private readonly copies: Int32Array[] = [];
 
@@ -16,10 +16,10 @@ export class Journal {
     private readonly ram: Ram,
   ) {}
 
-  during<T>(work: () => T): T {
-    this.isOpen = true;
+  record<T>(work: () => T): T {
+    this.isRecording = true;
     const result = work();
-    this.isOpen = false;
+    this.isRecording = false;
     this.pages = [];
     this.copies.splice(MAX_SPARE_COPIES);
     return result;
@@ -27,7 +27,7 @@ export class Journal {
 
   willWrite(physical: number): void {
     const page = physical & ~OFFSET_MASK;
-    if (!this.isOpen || this.pages.includes(page)) return;
+    if (!this.isRecording || this.pages.includes(page)) return;
     (this.copies[this.pages.push(page) - 1] ??= new Int32Array(PAGE_WORDS)).set(this.wordsOf(page));
   }
 
@@ -47,7 +47,7 @@ export class Journal {
   }
 
   private wordsOf(page: number): Int32Array {
-    const first = this.ram.locate(page) / 4;
+    const first = this.ram.hostAddress(page) / 4;
     return this.words.subarray(first, first + PAGE_WORDS);
   }
 }

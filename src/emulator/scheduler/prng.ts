@@ -1,5 +1,5 @@
-/** Seeded random numbers: a Weyl sequence through an integer hash. */
-export class Dice {
+/** Makes seeded random numbers by passing a Weyl sequence through an integer hash. */
+export class Prng {
   private state: number;
 
   constructor(seed: number) {

@@ -1,88 +1,93 @@
-import type { Processor } from '../cpu/cpu.js';
-import type { Engine } from '../jit/jit.js';
-import { CONTEXT, TAKEN_LOCK } from '../memory/layout.js';
-import { Dice } from './prng.js';
-import { Seat } from './vcpu-state.js';
+import type { Cpu } from '../cpu/cpu.js';
+import type { Jit } from '../jit/jit.js';
+import { CONTENDED_LOCK, CONTEXT } from '../memory/layout.js';
+import { Prng } from './prng.js';
+import { VcpuState } from './vcpu-state.js';
 
 /**
- * In instructions, when CPUs share the machine. Tests of locks count on each CPU to make progress while another counts
- * to 10,000, so no turn is longer than that takes; and one in so many is very short.
+ * When several CPUs have work, a quantum is a random number of instructions up to `most`. Tests of locks count on each
+ * CPU to make progress while another counts to 10,000, so no quantum is longer than that takes. One quantum in
+ * `shortOneIn` is no longer than `short`.
  */
-const TURN = { most: 12_000, shortOneIn: 4, short: 512 };
+const QUANTUM = { most: 12_000, shortOneIn: 4, short: 512 };
 /**
- * A turn may go on past its checkpoint by a few steps, so that it can end at any instruction. Steps are slow: at first
- * every turn has them, and as the run grows long, one in `rarest`.
+ * Translated code stops only at checkpoints, so a quantum goes on for up to `most` single steps, and can thus end at any
+ * instruction. Steps are slow. At first every quantum has them; after `quantaPerDecline` quanta one in two does, then
+ * one in three, and in the end one in `rarest`.
  */
-const STEPS = { most: 16, rarest: 8, turnsToThin: 20_000 };
-/** How long the end of a nap may be put off, for the running CPU to turn interrupts on and so to hold no lock. */
-const NAP_GRACE = 400_000;
+const EXTRA_STEPS = { most: 16, rarest: 8, quantaPerDecline: 20_000 };
+/** An idle CPU may sleep this many instructions longer, until the running CPU turns interrupts on and holds no lock. */
+const SLEEP_GRACE = 400_000;
 /**
  * CPUs that take turns meet at a lock far less often than real ones, and courses count the failed attempts. So a lock
  * that was often found taken is tried again before the turn is given up, and one that seldom was is not.
  */
 const RETRIES = { most: 32, meetingsForEach: 16, locksKnown: 1024 };
 
-/** Whose turn it is, and for how long. That follows from the seed and from what the guest does, and nothing else. */
-export class Turns {
-  readonly seats: readonly Seat[];
-  current: Seat;
-  /** The count of instructions at which the turn ends. */
-  endsAt = 0;
-  /** Counts whatever could end a CPU's idleness. */
+/** Decides which CPU runs, and for how long. Its choices follow from the seed and the guest's behaviour alone. */
+export class Scheduler {
+  readonly vcpus: readonly VcpuState[];
+  current: VcpuState;
+  /** The quantum ends when the machine has run this many instructions. */
+  quantumEnd = 0;
+  /** This counts the events that could end a CPU's idleness. */
   changes = 0;
-  /** Time must pass whatever the CPUs do, so those that seem idle need not be checked yet. */
-  isHurried = false;
+  /** While this is true, time must pass whatever the CPUs do, so those that seem idle need not be checked yet. */
+  isCatchingUp = false;
+  /** This is true if more than one CPU was ready when the quantum began. */
   private isShared = false;
   /** How often each lock was found taken, and the retries that are left in this turn once it has found one. */
-  private readonly meetings = new Map<number, number>();
+  private readonly contentionCounts = new Map<number, number>();
   private retries?: number;
-  private hasForfeited = false;
-  private beganAt = 0;
-  /** The CPUs that have left a trace since anything else changed, and the count of changes after the last. */
-  private readonly tracers = new Set<Seat>();
-  private tracedAt = -1;
-  private contestedTurns = 0;
-  private readonly dice: Dice;
+  private hasYielded = false;
+  private quantumStart = 0;
+  /** These idle CPUs have written to memory since anything else changed. `changes` was `idleWriteAt` after the last. */
+  private readonly idleWriters = new Set<number>();
+  private idleWriteAt = -1;
+  private contestedQuanta = 0;
+  private readonly prng: Prng;
   private readonly registers: Int32Array;
 
   constructor(
-    private readonly engine: Engine,
-    cpus: readonly Processor[],
+    private readonly jit: Jit,
+    cpus: readonly Cpu[],
     seed: number,
   ) {
-    this.dice = new Dice(seed);
-    this.seats = cpus.map((cpu) => new Seat(cpu, engine));
-    [this.current] = this.seats;
-    this.registers = engine.words.subarray(CONTEXT / 4, this.current.cpu.contextEnd / 4);
+    this.prng = new Prng(seed);
+    this.vcpus = cpus.map((cpu, index) => new VcpuState(index, cpu, jit));
+    [this.current] = this.vcpus;
+    this.registers = jit.words.subarray(CONTEXT / 4, this.current.cpu.contextEnd / 4);
     this.registers.set(this.current.cpu.context);
-    this.current.cpu.enter();
+    this.current.cpu.switchIn();
   }
 
-  /** Gives a turn to the CPU that is furthest behind. False if each waits, or is idle and nothing has changed since. */
-  begin(): boolean {
-    const { seats, current } = this;
-    const now = this.engine.instructions;
-    // A CPU that has been resting has no more than one turn to catch up.
-    const floor = current.progress + Math.max(0, now - this.beganAt - TURN.most);
-    current.progress += now - this.beganAt;
-    // Not before the floor is known: that would bring all level, and two that spin could keep a third from its turn.
-    if (this.hasForfeited)
-      for (const { progress } of seats) current.progress = Math.max(current.progress, progress + 1);
-    this.hasForfeited = false;
+  /** Gives a quantum to the CPU that is furthest behind. Returns false if every CPU is halted or known to be idle. */
+  startQuantum(): boolean {
+    const { vcpus, current } = this;
+    const now = this.jit.instructions;
+    // A CPU that has been sleeping gets no more than one quantum to catch up.
+    const floor = current.virtualRuntime + Math.max(0, now - this.quantumStart - QUANTUM.most);
+    current.virtualRuntime += now - this.quantumStart;
+    // A CPU that yields goes to the back, but only now that the floor is known. Otherwise the floor would bring all
+    // CPUs level, and two that spin could starve a third.
+    if (this.hasYielded)
+      for (const { virtualRuntime } of vcpus)
+        current.virtualRuntime = Math.max(current.virtualRuntime, virtualRuntime + 1);
+    this.hasYielded = false;
     this.retries = undefined;
-    this.beganAt = now;
-    current.cpu.leave();
+    this.quantumStart = now;
+    current.cpu.endQuantum();
 
-    let next: Seat | undefined;
+    let next: VcpuState | undefined;
     let ready = 0;
-    let nextNapEnd = Infinity;
-    for (const seat of seats) {
-      seat.progress = Math.max(seat.progress, floor);
-      if (seat.isIdle ? this.isDue(seat, now) : !seat.cpu.isWaiting) {
+    let nextSleepEnd = Infinity;
+    for (const vcpu of vcpus) {
+      vcpu.virtualRuntime = Math.max(vcpu.virtualRuntime, floor);
+      if (vcpu.isIdle ? this.isDue(vcpu, now) : !vcpu.cpu.isWaiting) {
         ready++;
-        if (!next || seat.progress < next.progress) next = seat;
-      } else if (seat.isIdle) {
-        nextNapEnd = Math.min(nextNapEnd, seat.napEnds);
+        if (!next || vcpu.virtualRuntime < next.virtualRuntime) next = vcpu;
+      } else if (vcpu.isIdle) {
+        nextSleepEnd = Math.min(nextSleepEnd, vcpu.sleepEnd);
       }
     }
     if (!next) return false;
@@ -90,88 +95,95 @@ export class Turns {
     this.isShared = ready > 1;
     this.switchTo(next);
     next.watchIfDue();
-    const alone = this.isShared || next.cpu.isWatched ? 0 : Math.min(next.untilWatch, nextNapEnd - now);
-    this.endsAt = now + (alone > 0 ? alone : this.sharedTurn());
+    const alone = this.isShared || next.cpu.isIdleCandidate ? 0 : Math.min(next.untilWatch, nextSleepEnd - now);
+    this.quantumEnd = now + (alone > 0 ? alone : this.randomQuantum());
     return true;
   }
 
-  /** Steps to add to a turn that is over. */
+  /** Returns how many single steps to add to a quantum that is over. */
   extraSteps(): number {
-    if (!this.isShared || !this.othersWork) return 0;
-    const oneIn = Math.min(STEPS.rarest, Math.ceil(++this.contestedTurns / STEPS.turnsToThin));
-    return this.dice.below(oneIn) === 0 ? this.dice.below(STEPS.most) : 0;
+    if (!this.isShared || !this.hasOtherWork) return 0;
+    const oneIn = Math.min(EXTRA_STEPS.rarest, Math.ceil(++this.contestedQuanta / EXTRA_STEPS.quantaPerDecline));
+    return this.prng.below(oneIn) === 0 ? this.prng.below(EXTRA_STEPS.most) : 0;
   }
 
-  /** Whether another CPU than the current one has something to do. */
-  get othersWork(): boolean {
-    return this.seats.some((seat) => seat !== this.current && isWorking(seat));
+  /** Says whether a CPU other than the current one has something to do. */
+  get hasOtherWork(): boolean {
+    return this.vcpus.some((vcpu) => vcpu !== this.current && isWorking(vcpu));
   }
 
-  /** The CPU has nothing to do until the others have had a turn. */
-  forfeit(): void {
-    this.hasForfeited = true;
-    this.endsAt = 0;
+  /** Ends the quantum of a CPU that has nothing to do until the others have run. */
+  yield(): void {
+    this.hasYielded = true;
+    this.quantumEnd = 0;
   }
 
-  /** The CPU waits for a lock, whose holder may be resting in a wait of its own. */
-  spin(): void {
-    this.current.watchSooner(TURN.most);
-    for (const seat of this.seats) if (seat.mark !== 'unmasked') seat.napEnds = 0;
-    this.retries ??= this.retriesAt(this.engine.get(TAKEN_LOCK));
-    if (this.retries-- <= 0) this.forfeit();
+  /** The current CPU has found a lock taken. The holder may be asleep in a wait of its own, so such sleeps end. */
+  onLockContended(): void {
+    this.current.watchSooner(QUANTUM.most);
+    for (const vcpu of this.vcpus) if (vcpu.loopExit !== 'unmasked') vcpu.sleepEnd = 0;
+    this.retries ??= this.retriesAt(this.jit.get(CONTENDED_LOCK));
+    if (this.retries-- <= 0) this.yield();
   }
 
-  /** An idle CPU has left a trace in memory. The others must see it, but not for ever if they then leave theirs. */
-  noteTrace(): void {
-    if (this.changes !== this.tracedAt) this.tracers.clear();
-    if (!this.tracers.has(this.current)) this.tracedAt = ++this.changes;
-    this.tracers.add(this.current);
+  /**
+   * Records that the current CPU's idle loop wrote to memory. The other idle CPUs must run once to see that. Each CPU
+   * counts only once, or loops that overwrite each other's value would keep each other awake for ever.
+   */
+  noteIdleWrite(): void {
+    if (this.changes !== this.idleWriteAt) this.idleWriters.clear();
+    if (!this.idleWriters.has(this.current.index)) this.idleWriteAt = ++this.changes;
+    this.idleWriters.add(this.current.index);
   }
 
-  /** A CPU that had the machine to itself must now share it. */
-  wake(cpu: Processor): void {
+  /** Shortens the quantum of a CPU that had the machine to itself, because `cpu` now has an interrupt to take. */
+  wake(cpu: Cpu): void {
     if (this.isShared || cpu === this.current.cpu) return;
-    this.endsAt = Math.min(this.endsAt, this.engine.instructions + this.sharedTurn());
+    this.quantumEnd = Math.min(this.quantumEnd, this.jit.instructions + this.randomQuantum());
   }
 
-  /** Ends the turn, and puts a CPU's registers in the engine for a debugger. */
-  handTo(seat: Seat): void {
-    if (seat !== this.current) this.current.cpu.leave();
-    this.switchTo(seat);
-    this.endsAt = 0;
+  /** Ends the quantum, and puts a CPU's registers in the JIT for a debugger. */
+  forceSwitch(vcpu: VcpuState): void {
+    if (vcpu !== this.current) this.current.cpu.endQuantum();
+    this.switchTo(vcpu);
+    this.quantumEnd = 0;
   }
 
-  private switchTo(seat: Seat): void {
+  private switchTo(vcpu: VcpuState): void {
     const { current, registers } = this;
-    if (seat === current) return;
+    if (vcpu === current) return;
     current.cpu.context.set(registers);
-    registers.set(seat.cpu.context);
-    seat.cpu.enter();
-    this.current = seat;
+    registers.set(vcpu.cpu.context);
+    vcpu.cpu.switchIn();
+    this.current = vcpu;
   }
 
-  /** Whether an idle CPU should run. */
-  private isDue({ cpu, checkedAt, napEnds, mark }: Seat, now: number): boolean {
+  /** Says whether an idle CPU should run. */
+  private isDue({ cpu, checkedAt, sleepEnd, loopExit }: VcpuState, now: number): boolean {
     if (cpu.hasInterrupt) return true;
-    if (checkedAt === this.changes || (this.isHurried && !this.seats.some(isWorking))) return false;
-    for (const seat of this.seats) {
-      if (isWorking(seat) && now < napEnds + (mark === 'unmasked' && seat.cpu.isMasked ? NAP_GRACE : 0)) return false;
+    if (checkedAt === this.changes || (this.isCatchingUp && !this.vcpus.some(isWorking))) return false;
+    for (const vcpu of this.vcpus) {
+      if (
+        isWorking(vcpu) &&
+        now < sleepEnd + (loopExit === 'unmasked' && vcpu.cpu.areInterruptsMasked ? SLEEP_GRACE : 0)
+      )
+        return false;
     }
     return true;
   }
 
   private retriesAt(lock: number): number {
-    const { meetings } = this;
-    const earlier = meetings.get(lock) ?? 0;
-    if (earlier === 0 && meetings.size === RETRIES.locksKnown) meetings.clear();
-    meetings.set(lock, earlier + 1);
+    const { contentionCounts } = this;
+    const earlier = contentionCounts.get(lock) ?? 0;
+    if (earlier === 0 && contentionCounts.size === RETRIES.locksKnown) contentionCounts.clear();
+    contentionCounts.set(lock, earlier + 1);
     return Math.min(RETRIES.most, Math.floor(earlier / RETRIES.meetingsForEach));
   }
 
-  private sharedTurn(): number {
-    const { dice } = this;
-    return 1 + dice.below(dice.below(TURN.shortOneIn) === 0 ? TURN.short : TURN.most);
+  private randomQuantum(): number {
+    const { prng } = this;
+    return 1 + prng.below(prng.below(QUANTUM.shortOneIn) === 0 ? QUANTUM.short : QUANTUM.most);
   }
 }
 
-const isWorking = ({ isIdle, cpu }: Seat): boolean => !isIdle && !cpu.isWaiting;
+const isWorking = ({ isIdle, cpu }: VcpuState): boolean => !isIdle && !cpu.isWaiting;

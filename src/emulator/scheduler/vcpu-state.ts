@@ -1,107 +1,113 @@
-// Recognises an idle CPU by its behaviour: it comes back to the same registers, and has changed no memory on the way.
-import type { Processor, Turnout } from '../cpu/cpu.js';
-import type { Engine } from '../jit/jit.js';
+import type { Cpu, ExitReason } from '../cpu/cpu.js';
+import type { Jit } from '../jit/jit.js';
 import { CONTEXT } from '../memory/layout.js';
 
 /**
- * The longest idle loop that is recognised. A scheduler's takes about 15,000 instructions, and turns interrupts on 64
- * times. A loop that tries a lock or polls a device is `short`; one that does none of these passes few `checkpoints`.
+ * These limits describe the longest idle loop that is recognised. A kernel's scheduler loop takes about 15,000
+ * instructions, and turns interrupts on 64 times. A loop that tries a lock or polls a device must be `short`, and one
+ * that does none of these things may pass only a few `checkpoints`.
  */
-export const MAX_CYCLE = { instructions: 60_000, exits: 300, short: 1000, checkpoints: 32 };
-/** A CPU's own instructions between two watches. The gap doubles while it stays busy. */
+export const MAX_IDLE_LOOP = { instructions: 60_000, exits: 300, short: 1000, checkpoints: 32 };
+/** A CPU runs this many instructions between two watches for an idle loop. The gap doubles while the CPU stays busy. */
 const WATCH_GAP = { least: 4_000, most: 1_000_000 };
 /**
- * Others' instructions for which an idle CPU rests: as long as it has been idle so far, within these bounds. One that
- * lets interrupts in is looking for work. Any other waits for a lock or a flag, and must see it soon.
+ * An idle CPU sleeps for as long as it has been idle so far, within these bounds, which count the instructions of the
+ * other CPUs. A CPU that lets interrupts in is looking for work. Any other waits for a lock or a flag, and must see the
+ * change soon.
  */
-const NAP = { forWork: { least: 100_000, most: 2_000_000 }, forFlag: { least: 2_000, most: 16_000 } };
-/** The best place to rest comes first. */
-const PREFERENCE: readonly Turnout[] = ['unmasked', 'spun', 'polled', 'ran'];
+const SLEEP = { forWork: { least: 100_000, most: 2_000_000 }, forFlag: { least: 2_000, most: 16_000 } };
+/** A loop may have several kinds of exit. The earlier a kind is in this list, the better a place it is to sleep. */
+const PREFERENCE: readonly ExitReason[] = ['unmasked', 'spun', 'polled', 'ran'];
 
-/** A CPU's place among those that take turns, and what is known of its idleness. */
-export class Seat {
-  /** About how many instructions it would have run, if all CPUs ran side by side. */
-  progress = 0;
+/** Holds what the scheduler knows about one CPU: how far it has run, and whether it is idle. */
+export class VcpuState {
+  /** The CPU would have run about this many instructions if all CPUs ran side by side. */
+  virtualRuntime = 0;
+  /** This is true if the CPU's last quantum ended in single steps, so that its pc may lie inside a block. */
+  hasStepped = false;
   isIdle = false;
-  /** While it is idle: the machine's count of changes when that was last checked, and when to check again. */
+  /** This was the scheduler's count of changes when the CPU was last proved idle. It is -1 after a quick check. */
   checkedAt = -1;
-  napEnds = 0;
-  /** Where its loop was last seen to start. */
-  mark?: Turnout;
-  private readonly marked: Int32Array;
+  /** An idle CPU is checked again when the machine has run this many instructions. */
+  sleepEnd = 0;
+  /** This is the kind of exit at which the CPU's loop is taken to start, and `loopRegisters` are its registers there. */
+  loopExit?: ExitReason;
+  private readonly loopRegisters: Int32Array;
   private idleSince?: number;
-  private gap = WATCH_GAP.least;
-  private watchStarts = WATCH_GAP.least;
-  private exits = 0;
+  private watchGap = WATCH_GAP.least;
+  private watchStart = WATCH_GAP.least;
+  private exitsWatched = 0;
 
   constructor(
-    readonly cpu: Processor,
-    private readonly engine: Engine,
+    readonly index: number,
+    readonly cpu: Cpu,
+    private readonly jit: Jit,
   ) {
-    this.marked = new Int32Array(cpu.context.length);
+    this.loopRegisters = new Int32Array(cpu.context.length);
   }
 
-  /** Instructions that it may run before a watch begins. */
+  /** Returns how many instructions the CPU may run before the next watch for an idle loop begins. */
   get untilWatch(): number {
-    return this.watchStarts - this.cpu.retired;
+    return this.watchStart - this.cpu.retired;
   }
 
   watchSooner(instructions: number): void {
-    if (!this.cpu.isWatched) this.watchStarts -= instructions;
+    if (!this.cpu.isIdleCandidate) this.watchStart -= instructions;
   }
 
-  /** Called as its turn begins. */
+  /** The scheduler calls this as the CPU's quantum begins. */
   watchIfDue(): void {
-    if (!this.cpu.isWatched && this.untilWatch <= 0) this.startWatch();
+    if (!this.cpu.isIdleCandidate && this.untilWatch <= 0) this.startWatch();
   }
 
-  /** Called at each exit while it is watched. True if its registers have been like this before. */
-  repeats(turnout: Turnout): boolean {
-    if (turnout === 'busy' || ++this.exits > MAX_CYCLE.exits || -this.untilWatch > MAX_CYCLE.instructions) {
-      this.foundBusy();
-    } else if (!this.mark || PREFERENCE.indexOf(turnout) < PREFERENCE.indexOf(this.mark)) {
-      this.mark = turnout;
-      this.marked.set(this.engine.words.subarray(CONTEXT / 4, this.cpu.contextEnd / 4));
+  /** Says whether the CPU's registers have been like this before. The machine calls it at each exit during a watch. */
+  repeats(reason: ExitReason): boolean {
+    const { exits, instructions } = MAX_IDLE_LOOP;
+    if (reason === 'busy' || ++this.exitsWatched > exits || -this.untilWatch > instructions) {
+      this.markBusy();
+    } else if (!this.loopExit || PREFERENCE.indexOf(reason) < PREFERENCE.indexOf(this.loopExit)) {
+      this.loopExit = reason;
+      this.loopRegisters.set(this.jit.words.subarray(CONTEXT / 4, this.cpu.contextEnd / 4));
     } else {
-      return this.isAtMark(turnout);
+      return this.isAtLoopStart(reason);
     }
     return false;
   }
 
-  isAtMark(turnout: Turnout): boolean {
-    const { marked } = this;
-    const { words } = this.engine;
-    if (turnout !== this.mark) return false;
-    for (let i = 0; i < marked.length; i++) if (marked[i] !== words[CONTEXT / 4 + i]) return false;
+  isAtLoopStart(reason: ExitReason): boolean {
+    const { loopRegisters } = this;
+    const { words } = this.jit;
+    if (reason !== this.loopExit) return false;
+    for (let i = 0; i < loopRegisters.length; i++) if (loopRegisters[i] !== words[CONTEXT / 4 + i]) return false;
     return true;
   }
 
-  foundIdle(changes: number): void {
-    const now = this.engine.instructions;
-    const { least, most } = this.mark === 'unmasked' ? NAP.forWork : NAP.forFlag;
+  markIdle(changes: number): void {
+    const now = this.jit.instructions;
+    const { least, most } = this.loopExit === 'unmasked' ? SLEEP.forWork : SLEEP.forFlag;
     this.idleSince ??= now;
     this.isIdle = true;
     this.checkedAt = changes;
-    this.napEnds = now + Math.min(most, Math.max(least, now - this.idleSince));
+    this.sleepEnd = now + Math.min(most, Math.max(least, now - this.idleSince));
   }
 
-  /** It has left its loop, but only to wait for a lock. */
-  foundHeldUp(): void {
+  /** Records that the CPU has left its idle loop, but only to wait for a lock. */
+  markBlocked(): void {
     this.isIdle = false;
     this.startWatch();
   }
 
-  foundBusy(): void {
-    this.gap = this.idleSince === undefined ? Math.min(WATCH_GAP.most, 2 * this.gap) : WATCH_GAP.least;
-    this.watchStarts = this.cpu.retired + this.gap;
+  markBusy(): void {
+    this.watchGap = this.idleSince === undefined ? Math.min(WATCH_GAP.most, 2 * this.watchGap) : WATCH_GAP.least;
+    this.watchStart = this.cpu.retired + this.watchGap;
     this.idleSince = undefined;
-    this.isIdle = this.cpu.isWatched = false;
+    this.isIdle = this.cpu.isIdleCandidate = false;
   }
 
   private startWatch(): void {
-    this.cpu.isWatched = true;
-    this.watchStarts = this.cpu.retired;
-    this.mark = undefined;
-    this.exits = 0;
+    this.cpu.isIdleCandidate = true;
+    this.watchStart = this.cpu.retired;
+    this.loopExit = undefined;
+    this.exitsWatched = 0;
   }
 }

@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { GENERAL, TrapCause } from '../../../dist/emulator/cpu/x86/state.js';
 import { MAX_REGIONS, PC } from '../../../dist/emulator/memory/layout.js';
 import { Random } from '../../support/random.js';
-import { assemble, CODE, DATA, engineWith, load, registers, runFor } from '../cpu/x86/bare.js';
+import { assemble, CODE, DATA, jitWith, load, registers, runFor } from '../cpu/x86/bare.js';
 
 const [EAX, ECX, EDX, EBX, ESP, , , EDI] = [0, 1, 2, 3, 4, 5, 6, 7];
 /** Turns of a loop after which it surely runs as a hot region. */
@@ -11,9 +11,9 @@ const HOT = 1_000_000;
 const RAM_END = 0x1000000;
 
 function runToEnd(source: string) {
-  const engine = load(assemble(`mov $${DATA + 0x800}, %esp\n${source}\nhlt`));
-  const exit = runFor(engine, 1e9);
-  return { engine, exit, registers: registers(engine) };
+  const jit = load(assemble(`mov $${DATA + 0x800}, %esp\n${source}\nhlt`));
+  const exit = runFor(jit, 1e9);
+  return { jit, exit, registers: registers(jit) };
 }
 
 const halted = { kind: 'trap', code: TrapCause.privileged | (1 << 16) };
@@ -23,14 +23,14 @@ describe.each([
   ['hot', HOT],
 ])('a fault in %s code', (_, turns) => {
   it('stops at the instruction, with its count and the state before it', () => {
-    const { engine, exit, registers } = runToEnd(`
+    const { jit, exit, registers } = runToEnd(`
       mov $${RAM_END - 4 * turns - 2}, %edi
       1: inc %ebx; mov %ebx, -8(%edi); xadd %ebx, (%edi); mov -8(%edi), %ebx; add $4, %edi; jmp 1b`);
     expect(exit).toEqual({ kind: 'fault', address: RAM_END, access: 'write' });
-    expect(engine.fetch(engine.get(PC), 2)).toEqual(Uint8Array.of(0x0f, 0xc1));
+    expect(jit.fetch(jit.get(PC), 2)).toEqual(Uint8Array.of(0x0f, 0xc1));
     expect([registers[EBX], registers[EDI]]).toEqual([turns + 1, RAM_END - 2]);
-    expect(engine.instructions).toBe(2 + 6 * turns + 2);
-    expect(engine.ram.fixed.subarray(RAM_END - 2)).toEqual(Uint8Array.of(0, 0));
+    expect(jit.instructions).toBe(2 + 6 * turns + 2);
+    expect(jit.ram.fixed.subarray(RAM_END - 2)).toEqual(Uint8Array.of(0, 0));
   });
 
   it('falls between two elements of a rep', () => {
@@ -83,13 +83,13 @@ describe('code that changes', () => {
   );
 
   it('sees what the host writes', () => {
-    const engine = engineWith([0xb8, 1, 0, 0, 0, 0xf4]);
-    engine.run(10);
-    engine.willWrite(CODE + 1, 1);
-    engine.ram.fixed[CODE + 1] = 2;
-    engine.set(PC, CODE);
-    engine.run(10);
-    expect(registers(engine)[EAX]).toBe(2);
+    const jit = jitWith([0xb8, 1, 0, 0, 0, 0xf4]);
+    jit.run(10);
+    jit.willWrite(CODE + 1, 1);
+    jit.ram.fixed[CODE + 1] = 2;
+    jit.set(PC, CODE);
+    jit.run(10);
+    expect(registers(jit)[EAX]).toBe(2);
   });
 });
 
@@ -100,12 +100,12 @@ it('pauses at the same instructions whatever is cached', () => {
     1: add %ecx, %eax; ret
     .org 0x1ffe
     far: jmp fib`);
-  const engine = engineWith();
+  const jit = jitWith();
   const pauses = () => {
-    load(path, engine);
-    const [start, seen] = [engine.instructions, []];
-    while (runFor(engine, 9973).kind === 'budget') seen.push([engine.get(PC), engine.instructions - start]);
-    expect(registers(engine)[EAX]).toBe(196418);
+    load(path, jit);
+    const [start, seen] = [jit.instructions, []];
+    while (runFor(jit, 9973).kind === 'budget') seen.push([jit.get(PC), jit.instructions - start]);
+    expect(registers(jit)[EAX]).toBe(196418);
     return seen;
   };
   const cold = pauses();
@@ -114,13 +114,13 @@ it('pauses at the same instructions whatever is cached', () => {
 });
 
 it('goes on when there is more code than its caches hold', () => {
-  const engine = engineWith();
+  const jit = jitWith();
   const pieces = MAX_REGIONS + 100;
   const step = 0x600;
   for (let i = 0; i < pieces; i++)
-    engine.ram.fixed.set([0x40, 0xe9, (step - 6) & 0xff, (step - 6) >> 8, 0, 0], CODE + step * i);
-  engine.ram.fixed[CODE + step * pieces] = 0xf4;
-  expect([runFor(engine, 1e9), registers(engine)[EAX]]).toEqual([halted, pieces]);
+    jit.ram.fixed.set([0x40, 0xe9, (step - 6) & 0xff, (step - 6) >> 8, 0, 0], CODE + step * i);
+  jit.ram.fixed[CODE + step * pieces] = 0xf4;
+  expect([runFor(jit, 1e9), registers(jit)[EAX]]).toEqual([halted, pieces]);
 });
 
 it.each([
@@ -131,22 +131,22 @@ it.each([
   [32, false, [0xf7, 0xf1]],
   [32, true, [0xf7, 0xf9]],
 ])('divides as integers do, and traps when they cannot: %i bits, signed %s', (bits, signed, code) => {
-  const engine = engineWith([...code, 0xf4]);
+  const jit = jitWith([...code, 0xf4]);
   const as = (width: number, value: bigint) => (signed ? BigInt.asIntN : BigInt.asUintN)(width, value);
   const edgy = fc
     .oneof(fc.constantFrom(0n, 1n, -1n, 1n << BigInt(bits - 1)), fc.bigInt(-(2n ** 31n), 2n ** 31n))
     .map((n) => BigInt.asUintN(bits, n));
   const check = (high: bigint, low: bigint, divisor: bigint) => {
-    engine.set(PC, CODE);
-    engine.set(GENERAL[EAX], Number(bits === 8 ? (high << 8n) | low : low));
-    engine.set(GENERAL[EDX], Number(high));
-    engine.set(GENERAL[ECX], Number(divisor));
-    const exit = engine.run(10);
+    jit.set(PC, CODE);
+    jit.set(GENERAL[EAX], Number(bits === 8 ? (high << 8n) | low : low));
+    jit.set(GENERAL[EDX], Number(high));
+    jit.set(GENERAL[ECX], Number(divisor));
+    const exit = jit.run(10);
     const dividend = as(2 * bits, (high << BigInt(bits)) | low);
     const quotient = divisor === 0n ? undefined : dividend / as(bits, divisor);
     if (quotient === undefined || as(bits, quotient) !== quotient)
       return void expect(exit).toEqual({ kind: 'trap', code: code.length << 16 });
-    const [eax, , edx] = registers(engine).map(BigInt);
+    const [eax, , edx] = registers(jit).map(BigInt);
     expect([as(bits, eax), as(bits, bits === 8 ? eax >> 8n : edx)]).toEqual([quotient, dividend % as(bits, divisor)]);
   };
   fc.assert(fc.property(edgy, edgy, edgy, check), { numRuns: 1000 });
@@ -154,18 +154,18 @@ it.each([
 
 it('ends random bytes in a trap, a fault or the budget', () => {
   const random = new Random(7);
-  const engine = engineWith();
+  const jit = jitWith();
   const kinds = new Set();
   for (let round = 0; round < 1500; round++) {
     const at = CODE + 0x1000 - random.below(64);
-    for (const page of [CODE, CODE + 0x1000]) engine.willWrite(page, 0x1000);
-    engine.ram.fixed.fill(0xf4, CODE, CODE + 0x2000).set(
+    for (const page of [CODE, CODE + 0x1000]) jit.willWrite(page, 0x1000);
+    jit.ram.fixed.fill(0xf4, CODE, CODE + 0x2000).set(
       Array.from({ length: 48 }, () => random.word()),
       at,
     );
-    for (const register of GENERAL) engine.set(register, random.pick([at, DATA, DATA, 3]) + random.below(32));
-    engine.set(PC, at);
-    kinds.add(engine.run(200).kind);
+    for (const register of GENERAL) jit.set(register, random.pick([at, DATA, DATA, 3]) + random.below(32));
+    jit.set(PC, at);
+    kinds.add(jit.run(200).kind);
   }
   expect([...kinds].sort()).toEqual(['budget', 'fault', 'trap']);
 });

@@ -4,7 +4,7 @@ import { readKernel } from '../../../dist/boot/kernel-file.js';
 import { findBuiltTree } from '../../../dist/boot/tree.js';
 import { Clock } from '../../../dist/emulator/devices/clock.js';
 import { ApicBus, LocalApic, Register } from '../../../dist/emulator/devices/local-apic.js';
-import { PcBoard } from '../../../dist/emulator/machine/pc.js';
+import { PcMachine } from '../../../dist/emulator/machine/pc.js';
 import { boot, mkfs } from '../../../dist/index.js';
 import { cli, folder, has, shipped } from '../../support/host.js';
 import { SEED } from '../../support/random.js';
@@ -58,7 +58,7 @@ it('keeps an interrupt for a CPU that has yet to start, but not for one that sta
     apic.receive(0x2e);
     apic.receive(INIT);
     apic.store(Register.SVR, 4, ENABLE);
-    return apic.hasVector;
+    return apic.hasPendingVector;
   });
   expect(afterInit).toEqual([true, false]);
 });
@@ -79,15 +79,15 @@ describe('the seed decides how CPUs interleave', async () => {
   const { image } = await readKernel(buildGuest('cpus', { CPUS: 3, LOCKED: 0 }));
 
   function race(seed: number, step = 1e6) {
-    const board = new PcBoard({ kernel: image, cpus: 3, seed, memoryBytes: 4 << 20 });
-    for (let event; event?.kind !== 'halt' && board.now < 1e9;) {
-      event = board.run(board.now + step);
-      if (event.kind === 'idle') board.skipTo(event.until);
+    const machine = new PcMachine({ kernel: image, cpus: 3, seed, memoryBytes: 4 << 20 });
+    for (let event; event?.kind !== 'halt' && machine.now < 1e9;) {
+      event = machine.run(machine.now + step);
+      if (event.kind === 'idle') machine.skipTo(event.until);
     }
     return {
-      output: Buffer.from(board.serial.takeOutput()).toString(),
-      instructions: board.instructions,
-      now: board.now,
+      output: Buffer.from(machine.serial.takeOutput()).toString(),
+      instructions: machine.instructions,
+      now: machine.now,
     };
   }
 

@@ -1,10 +1,10 @@
 import { expect, it } from 'vitest';
 import { X86 } from '../../../dist/emulator/cpu/x86/isa.js';
 import { GENERAL } from '../../../dist/emulator/cpu/x86/state.js';
-import { Engine } from '../../../dist/emulator/jit/jit.js';
+import { Jit } from '../../../dist/emulator/jit/jit.js';
 import { PC } from '../../../dist/emulator/memory/layout.js';
 import { Random, SEED } from '../../support/random.js';
-import { assemble, CODE, engineWith, load, registers } from '../cpu/x86/bare.js';
+import { assemble, CODE, jitWith, load, registers } from '../cpu/x86/bare.js';
 
 const [EAX, ECX, , , , , , EDI] = GENERAL;
 const [PAGE, SLOT, AREA, RAM_BYTES] = [4096, 64, 0x200000, 0x1000000];
@@ -18,16 +18,16 @@ const path = assemble(
   [...FILLS.map(([body]) => body), ...SINGLES].map((body) => `.balign ${SLOT}; ${body}; int3`).join('\n'),
 );
 
-function engines({ isStepped = true } = {}) {
-  const thin = new Engine(X86, RAM_BYTES, AREA);
+function jits({ isStepped = true } = {}) {
+  const thin = new Jit(X86, RAM_BYTES, AREA);
   thin.useMmu({ translate: (address) => (address < RAM_BYTES ? address : -1) });
-  const both = [load(path, thin), load(path, engineWith())];
+  const both = [load(path, thin), load(path, jitWith())];
   function run(slot: number, address: number, byte: number, count: number, budget = 1e6) {
-    for (const engine of both) {
-      engine.set(PC, CODE + SLOT * slot);
-      engine.set(EDI, address);
-      engine.set(EAX, Math.imul(byte, 0x01010101));
-      engine.set(ECX, count);
+    for (const jit of both) {
+      jit.set(PC, CODE + SLOT * slot);
+      jit.set(EDI, address);
+      jit.set(EAX, Math.imul(byte, 0x01010101));
+      jit.set(ECX, count);
     }
     const [fast, plain] = both;
     const before = fast.instructions;
@@ -42,21 +42,21 @@ function engines({ isStepped = true } = {}) {
 }
 
 it('a page that is filled, linked and filled again takes no RAM until it is read', () => {
-  const { thin, run } = engines();
+  const { thin, run } = jits();
   FILLS.forEach(([, size], slot) => {
     const page = AREA + slot * PAGE;
     for (const byte of [1, 5]) {
       run(slot, page, byte, PAGE / size, 500);
       run(FILLS.length, page, 0, 0x04030201);
     }
-    expect(thin.ram.isThin(page)).toBe(true);
+    expect(thin.ram.isPattern(page)).toBe(true);
     expect([...thin.ram.read(page, PAGE)]).toEqual([1, 2, 3, 4, ...Array(PAGE - 4).fill(5)]);
   });
 });
 
 it('random fills and accesses of fresh pages do what steps do in plain RAM', () => {
   const random = new Random(SEED);
-  const { thin, plain, run } = engines();
+  const { thin, plain, run } = jits();
   for (let page = AREA; page < AREA + 600 * PAGE; page += 2 * PAGE) {
     const spot = random.below(PAGE - 20);
     let end = 0;
@@ -87,7 +87,7 @@ it('random fills and accesses of fresh pages do what steps do in plain RAM', () 
 
 it('frames that are used and then filled give their pages to others, and keep their bytes', () => {
   const random = new Random(SEED);
-  const { thin, plain, run } = engines({ isStepped: false });
+  const { thin, plain, run } = jits({ isStepped: false });
   const [STORE, LOAD] = [FILLS.length, FILLS.length + 2];
   const frames = (RAM_BYTES - AREA) / PAGE;
   for (let turn = 0; turn < 3 * frames; turn++) {
@@ -101,6 +101,6 @@ it('frames that are used and then filled give their pages to others, and keep th
     run(STORE, page + link, 0, random.word());
     if (random.oneIn(10)) run(STORE, Math.min(page + PAGE - 4, page + link + random.below(20)), 0, random.word());
   }
-  expect(thin.ram.pagesTaken).toBeLessThan(0.6 * frames);
+  expect(thin.ram.hostPagesAllocated).toBeLessThan(0.6 * frames);
   expect(Buffer.compare(thin.ram.read(AREA, RAM_BYTES), plain.ram.read(AREA, RAM_BYTES))).toBe(0);
 });

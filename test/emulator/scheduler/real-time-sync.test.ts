@@ -1,10 +1,10 @@
-// A board that follows a clock. The host here is a model, which takes a nanosecond for each instruction.
+// A machine that follows a clock. The host here is a model, which takes a nanosecond for each instruction.
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { driveLive } from '../../../dist/boot/live.js';
 import { Session } from '../../../dist/boot/session.js';
 import { ElfFile } from '../../../dist/elf/elf-file.js';
-import { boardWith, buildGuest } from '../cpu/riscv/bare.js';
+import { buildGuest, machineWith } from '../cpu/riscv/bare.js';
 
 const [MS, SECOND] = [1e6, 1e9];
 
@@ -12,28 +12,28 @@ function ticking(cpus: number, macros = {}) {
   const path = buildGuest('ticking', { HARTS: cpus, TIMERS: cpus, PERIOD: 10 * MS, TICKS: 0, WORK: 0, ...macros });
   const counters = ElfFile.parse(readFileSync(path)).symbols.find(({ name }) => name === 'ticks');
   let slept = 0;
-  const now = () => slept + board.instructions;
-  const board = boardWith(path, { cpus, clock: now });
+  const now = () => slept + machine.instructions;
+  const machine = machineWith(path, { cpus, clock: now });
   const host = {
-    board,
+    machine,
     now,
     wakes: 0,
     longestRun: 0,
     printedAt: [],
-    ticks: () => [...new BigUint64Array(board.peek(Number(counters.value), 8 * cpus).slice().buffer)].map(Number),
+    ticks: () => [...new BigUint64Array(machine.peek(Number(counters.value), 8 * cpus).slice().buffer)].map(Number),
     suspend: (time: number) => (slept += time),
-    /** Ends with the board idle, if it is ever so. */
+    /** Ends with the machine idle, if it is ever so. */
     runTo(end: number) {
       for (;;) {
         const started = now();
-        const event = board.run(board.now + 10 * MS);
+        const event = machine.run(machine.now + 10 * MS);
         host.longestRun = Math.max(host.longestRun, now() - started);
-        if (board.serial.takeOutput().length > 0) host.printedAt.push(now());
+        if (machine.serial.takeOutput().length > 0) host.printedAt.push(now());
         if (now() >= end + (event.kind === 'idle' ? 0 : 100 * MS)) return event;
         if (event.kind !== 'idle') continue;
         host.wakes++;
         slept += Math.max(0, Math.min(event.until, end) - now());
-        board.skipTo(now());
+        machine.skipTo(now());
       }
     },
   };
@@ -45,7 +45,7 @@ describe.each([1, 3])('on %i harts', (cpus) => {
     const host = ticking(cpus);
     host.runTo(10 * SECOND);
     expect(host.wakes).toBeLessThan(80);
-    expect(host.board.now).toBeCloseTo(host.now(), -6);
+    expect(host.machine.now).toBeCloseTo(host.now(), -6);
     for (const ticks of host.ticks()) expect(ticks).toBeGreaterThanOrEqual(998);
     for (const ticks of host.ticks()) expect(ticks).toBeLessThanOrEqual(1000);
   });
@@ -62,18 +62,18 @@ describe.each([1, 3])('on %i harts', (cpus) => {
   it('a guest that waits for a key is woken seldom at once, until the key comes', () => {
     const host = ticking(cpus);
     host.runTo(MS);
-    host.board.expectSilence();
+    host.machine.expectSilence();
     host.wakes = 0;
     host.runTo(SECOND);
     expect(host.wakes).toBeLessThanOrEqual(4);
-    host.board.serial.send(Uint8Array.of(65));
+    host.machine.serial.send(Uint8Array.of(65));
     expect(host.runTo(SECOND).until - host.now()).toBeLessThanOrEqual(10 * MS);
   });
 });
 
 it('a guest with much to do at each tick keeps most of its ticks', () => {
   const host = ticking(1, { WORK: 1e6 });
-  host.board.expectSilence();
+  host.machine.expectSilence();
   host.runTo(2 * SECOND);
   expect(host.ticks()[0]).toBeGreaterThan(170);
 });
@@ -84,7 +84,7 @@ it('an hour for which the host was suspended is not made up', () => {
   host.suspend(3600 * SECOND);
   host.runTo(3600 * SECOND);
   expect(host.ticks()[0]).toBeLessThan(60);
-  expect(host.board.now).toBeCloseTo(host.now(), -6);
+  expect(host.machine.now).toBeCloseTo(host.now(), -6);
 });
 
 it('ticks that come faster than the host can make them up still give it turns', () => {

@@ -1,14 +1,19 @@
 import { describe, expect, it } from 'vitest';
-import { TAKEN_LOCK } from '../../../dist/emulator/memory/layout.js';
+import { CONTENDED_LOCK } from '../../../dist/emulator/memory/layout.js';
 import { SEED } from '../../support/random.js';
-import { boardWith, buildGuest, onOurs, runToEnd } from '../cpu/riscv/bare.js';
+import { buildGuest, machineWith, onOurs, runToEnd } from '../cpu/riscv/bare.js';
 
 const SEEDS = Array.from({ length: 8 }, (_, i) => 100 * SEED + i);
 
 function race(path: string, seed: number, step?: number) {
   const disk = Buffer.alloc(512);
-  const board = boardWith(path, { cpus: 3, seed, disk });
-  return { ...runToEnd(board, [], step), disk: disk.toString('hex'), instructions: board.instructions, now: board.now };
+  const machine = machineWith(path, { cpus: 3, seed, disk });
+  return {
+    ...runToEnd(machine, [], step),
+    disk: disk.toString('hex'),
+    instructions: machine.instructions,
+    now: machine.now,
+  };
 }
 
 describe('the seed decides how harts interleave', () => {
@@ -48,11 +53,11 @@ describe('the seed decides how harts interleave', () => {
 });
 
 it('a lock that is often taken is tried many times in a turn, and any other once', () => {
-  const { turns, engine } = boardWith(buildGuest('crowd'), { cpus: 4 });
+  const { scheduler, jit } = machineWith(buildGuest('crowd'), { cpus: 4 });
   function attemptsAt(lock: number) {
     let attempts = 0;
-    engine.set(TAKEN_LOCK, lock);
-    for (turns.begin(); turns.endsAt > 0; attempts++) turns.spin();
+    jit.set(CONTENDED_LOCK, lock);
+    for (scheduler.startQuantum(); scheduler.quantumEnd > 0; attempts++) scheduler.onLockContended();
     return attempts;
   }
   const attempts = Array.from({ length: 1000 }, () => attemptsAt(0x1000));

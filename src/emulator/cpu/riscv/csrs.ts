@@ -17,7 +17,7 @@ import {
   widenU,
   xor,
 } from '../../wasm/values.js';
-import type { Cpu } from './emitter.js';
+import type { InstructionBuilder } from './emitter.js';
 import * as state from './state.js';
 import { Interrupt, MIDELEG, MIE, MIP_WRITTEN, MSTATUS, Privilege, Status, TrapCause } from './state.js';
 
@@ -26,9 +26,9 @@ interface Csr {
   /** What setting or clearing bits starts from, if `read` also shows signals from outside the register. */
   readonly stored?: I64;
   /** Emits the checks that its number does not imply, and whatever must come before `read`. */
-  guard?(cpu: Cpu): void;
+  guard?(cpu: InstructionBuilder): void;
   /** The instruction's last effect. Missing if it is read-only. */
-  write?(cpu: Cpu, value: I64): void;
+  write?(cpu: InstructionBuilder, value: I64): void;
 }
 
 export const SSTATUS_BITS = Status.SIE | Status.SPIE | Status.SPP | Status.SUM | Status.MXR;
@@ -81,7 +81,7 @@ function status(writable: number, highBits: bigint): Csr {
       block.emit(MSTATUS.set(now));
       block.when(unlikely(and(xor(old, now), MAPPING_BITS)), () => block.trapAfter(TrapCause.wroteMapping));
       const enable = privilege === Privilege.machine ? Status.MIE : Status.SIE;
-      block.when(unlikely(and(and(now, enable), state.WATCHES_UNMASKING)), () => block.trapAfter(TrapCause.unmasked));
+      block.when(unlikely(and(and(now, enable), state.EXITS_ON_UNMASK)), () => block.trapAfter(TrapCause.unmasked));
     },
   };
 }
@@ -96,14 +96,14 @@ function trapRegisters(base: number, { tvec, scratch, epc, cause, tval }: typeof
   ];
 }
 
-function fill({ block }: Cpu): void {
-  block.when(isZero(state.IS_FILLED), () => block.trap(TrapCause.needsFilling));
+function fill({ block }: InstructionBuilder): void {
+  block.when(isZero(state.HAS_HOST_CSRS), () => block.trap(TrapCause.needsHostCsrs));
 }
 
 /** The hart keeps its value, and is told of a write. */
 const filled = (register: Global<'i64'>, cause: number): Csr => reporting(cause, { ...long(register), guard: fill });
 
-function checkCounter(cpu: Cpu, counter: number): void {
+function checkCounter(cpu: InstructionBuilder, counter: number): void {
   if (cpu.privilege < Privilege.machine) cpu.illegalIf(isZero(and(state.MCOUNTEREN, 1 << counter)));
   if (cpu.privilege < Privilege.supervisor) cpu.illegalIf(isZero(and(state.SCOUNTEREN, 1 << counter)));
 }

@@ -6,7 +6,7 @@ import type { RiscvInstruction } from './decode.js';
 import { TrapCause, X } from './state.js';
 
 /** An instruction's meaning: the code that emits it. */
-export type Meaning = (cpu: Cpu) => void;
+export type Semantics = (cpu: InstructionBuilder) => void;
 
 export const readRegister = (block: BlockBuilder, index: number): I64 => (index === 0 ? i64(0) : block.get(X[index]));
 
@@ -14,7 +14,7 @@ export const signExtended = (value: I64, size: Size | 8): I64 =>
   size === 8 ? value : widenS(signExtend(low32(value), size));
 
 /** What the meaning of one instruction is written in. A register's value is good until `rd` is set. */
-export class Cpu {
+export class InstructionBuilder {
   constructor(
     readonly block: BlockBuilder,
     readonly privilege: number,

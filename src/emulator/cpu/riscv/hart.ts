@@ -1,9 +1,9 @@
 import { hex } from '../../../text.js';
 import type { Timebase } from '../../devices/clint.js';
 import type { Alarm } from '../../devices/clock.js';
-import type { Engine, Exit } from '../../jit/jit.js';
+import type { Exit, Jit } from '../../jit/jit.js';
 import { CONTEXT, PC_64 } from '../../memory/layout.js';
-import type { Processor, Surroundings, Turnout } from '../cpu.js';
+import type { Cpu, CpuHost, ExitReason } from '../cpu.js';
 import { FaultChain } from '../fault-chain.js';
 import { ACCESS_FAULT, Exception, EXCEPTION_NAMES, PAGE_FAULT } from './exceptions.js';
 import type { RiscvMmu, RiscvMmus } from './mmu.js';
@@ -13,27 +13,27 @@ import * as state from './state.js';
 import { HART_END, Interrupt, MIDELEG, MIE, MIP_LINES, MIP_WRITTEN, MSTATUS, Privilege, TrapCause } from './state.js';
 import { enterTrap, leaveTrap, mostUrgent, unmasked } from './traps.js';
 
-/** What the harts of one machine share. */
-export interface Platform extends Surroundings {
+/** This is what a hart needs of its machine, beyond what every CPU does. */
+export interface HartHost extends CpuHost {
   readonly timebase: Timebase;
   mmusFor(pmp: Pmp): RiscvMmus;
 }
 
 /** A RISC-V core: all that its translated code leaves to the host. */
-export class Hart implements Processor {
+export class Hart implements Cpu {
   readonly contextEnd = HART_END;
   readonly context = new Int32Array((HART_END - CONTEXT) / 4);
   readonly probe: HartProbe;
   retired = 0;
-  isWatched = false;
-  private readonly engine: Engine;
+  isIdleCandidate = false;
+  private readonly jit: Jit;
   privilege: number = Privilege.machine;
   private mmus: RiscvMmus;
   private mmu: RiscvMmu;
   isInWfi = false;
   /** The bits of mip that devices drive. */
   lines = 0;
-  /** mie and the written bits of mip, and of those in mie the ones that are not masked: as of its last turn. */
+  /** mie and the written bits of mip, and of those in mie the ones that are not masked: as of its last quantum. */
   private enabled = 0;
   private written = 0;
   private takeable = 0;
@@ -45,19 +45,19 @@ export class Hart implements Processor {
   constructor(
     private readonly id: number,
     entry: number,
-    private readonly platform: Platform,
+    private readonly host: HartHost,
   ) {
-    this.engine = platform.engine;
-    this.mmus = platform.mmusFor(new Pmp());
+    this.jit = host.jit;
+    this.mmus = host.mmusFor(new Pmp());
     this.mmu = this.mmus.get(this.privilege, 0, -1);
     this.probe = new HartProbe(
       id,
-      () => platform.registersOf(this),
+      () => host.registersOf(this),
       () => this.privilege,
-      platform.peek.bind(platform),
+      host.peek.bind(host),
     );
-    this.timer = platform.clock.alarm(() => this.setLine(Interrupt.STI, true));
-    platform.timebase.onChange(() => this.setTimer());
+    this.timer = host.clock.alarm(() => this.setLine(Interrupt.STI, true));
+    host.timebase.onChange(() => this.setTimer());
     const at = ({ address }: { address: number }): number => (address - CONTEXT) / 4;
     this.context[at(PC_64)] = entry;
     this.context[at(state.X[state.A0])] = this.context[at(state.MHARTID)] = id;
@@ -72,7 +72,7 @@ export class Hart implements Processor {
     return ((this.lines | this.written) & this.takeable) !== 0;
   }
 
-  get isMasked(): boolean {
+  get areInterruptsMasked(): boolean {
     return (this.takeable & ((1 << Interrupt.SEI) | (1 << Interrupt.MEI))) === 0;
   }
 
@@ -83,46 +83,46 @@ export class Hart implements Processor {
   setLine(interrupt: number, isRaised: boolean): void {
     const before = this.lines;
     this.lines = isRaised ? before | (1 << interrupt) : before & ~(1 << interrupt);
-    if (this.lines & ~before) this.platform.wake(this);
+    if (this.lines & ~before) this.host.wake(this);
   }
 
-  enter(): void {
-    this.engine.switchTo(this.mmu);
+  switchIn(): void {
+    this.jit.switchTo(this.mmu);
   }
 
-  leave(): void {
-    const { engine } = this;
+  endQuantum(): void {
+    const { jit } = this;
     this.noteMasks();
-    engine.words.fill(0, state.RESERVATION.address / 4, state.RESERVATION.address / 4 + 2);
+    jit.words.fill(0, state.RESERVATION.address / 4, state.RESERVATION.address / 4 + 2);
   }
 
-  prepare(): boolean {
-    const { engine } = this;
+  checkInterrupts(): boolean {
+    const { jit } = this;
     this.isInWfi = false;
     this.noteMasks();
     const pending = (this.lines | this.written) & this.enabled;
-    engine.set(MIP_LINES, this.lines);
-    engine.set(state.WATCHES_UNMASKING, pending || this.isWatched ? -1 : 0);
+    jit.set(MIP_LINES, this.lines);
+    jit.set(state.EXITS_ON_UNMASK, pending || this.isIdleCandidate ? -1 : 0);
     if (!this.hasInterrupt) return false;
-    const urgent = mostUrgent(unmasked(pending, this.privilege, engine.get(MSTATUS), engine.get(MIDELEG)));
-    this.become(enterTrap(engine, this.privilege, 'interrupt', urgent));
+    const urgent = mostUrgent(unmasked(pending, this.privilege, jit.get(MSTATUS), jit.get(MIDELEG)));
+    this.become(enterTrap(jit, this.privilege, 'interrupt', urgent));
     return true;
   }
 
-  handle(exit: Extract<Exit, { kind: 'trap' | 'fault' }>): Turnout {
+  handleExit(exit: Extract<Exit, { kind: 'trap' | 'fault' }>): ExitReason {
     if (exit.kind === 'fault') return this.fault((this.mmu.wasPageFault ? PAGE_FAULT : ACCESS_FAULT)[exit.access]);
-    const { engine } = this;
+    const { jit } = this;
     switch (exit.code) {
       case TrapCause.unmasked:
         return 'unmasked';
       case TrapCause.spun:
         return 'spun';
       case TrapCause.ecall:
-        if (this.isInUserMode) this.platform.observer?.called(this.probe);
-        return this.become(enterTrap(engine, this.privilege, 'exception', Exception.ecall + this.privilege));
+        if (this.isInUserMode) this.host.observer?.onSyscall(this.probe);
+        return this.become(enterTrap(jit, this.privilege, 'exception', Exception.ecall + this.privilege));
       case TrapCause.ebreak:
-        this.platform.observer?.faulted(this.probe, this.probe.faultOf(Exception.breakpoint, 0n));
-        return this.become(enterTrap(engine, this.privilege, 'exception', Exception.breakpoint));
+        this.host.observer?.onFault(this.probe, this.probe.faultOf(Exception.breakpoint, 0n));
+        return this.become(enterTrap(jit, this.privilege, 'exception', Exception.breakpoint));
       case TrapCause.illegal:
         return this.fault(Exception.illegalInstruction);
       case TrapCause.misalignedLoad:
@@ -132,13 +132,13 @@ export class Hart implements Processor {
       case TrapCause.sret:
       case TrapCause.mret:
         this.faults.clear();
-        this.platform.retire();
-        this.become(leaveTrap(engine, exit.code === TrapCause.sret ? 'supervisor' : 'machine'));
+        this.host.retire();
+        this.become(leaveTrap(jit, exit.code === TrapCause.sret ? 'supervisor' : 'machine'));
         // The machine's timer can interrupt a supervisor's handler, which has then yet to return.
-        if (exit.code === TrapCause.sret || engine.get64(state.MACHINE.cause) >> 63n === 0n)
-          this.platform.observer?.returned(this.probe);
+        if (exit.code === TrapCause.sret || jit.get64(state.MACHINE.cause) >> 63n === 0n)
+          this.host.observer?.onTrapReturn(this.probe);
         return 'busy';
-      case TrapCause.needsFilling:
+      case TrapCause.needsHostCsrs:
         return this.stepWithRegistersFilled();
       case TrapCause.wfi:
         this.noteMasks();
@@ -147,86 +147,86 @@ export class Hart implements Processor {
       case TrapCause.wroteMapping:
         return this.become(this.privilege);
       case TrapCause.wroteTimer:
-        this.timerCompare = engine.get64(state.MENVCFG) & state.MENVCFG_STCE ? engine.get64(state.STIMECMP) : undefined;
+        this.timerCompare = jit.get64(state.MENVCFG) & state.MENVCFG_STCE ? jit.get64(state.STIMECMP) : undefined;
         this.setTimer();
         break;
       case TrapCause.wrotePmp:
         return this.takePmp();
       case TrapCause.wroteCycle:
-        this.counterOffsets.cycle = engine.get64(state.CYCLE) - BigInt(this.platform.clock.now);
+        this.counterOffsets.cycle = jit.get64(state.CYCLE) - BigInt(this.host.clock.now);
         break;
       case TrapCause.wroteInstret:
-        this.counterOffsets.instret = engine.get64(state.INSTRET) - BigInt(this.retired);
+        this.counterOffsets.instret = jit.get64(state.INSTRET) - BigInt(this.retired);
         break;
     }
     return 'busy';
   }
 
   private noteMasks(): void {
-    const { engine } = this;
-    const mideleg = engine.get(MIDELEG);
-    const mstatus = engine.get(MSTATUS);
-    this.enabled = engine.get(MIE);
-    this.written = engine.get(MIP_WRITTEN);
+    const { jit } = this;
+    const mideleg = jit.get(MIDELEG);
+    const mstatus = jit.get(MSTATUS);
+    this.enabled = jit.get(MIE);
+    this.written = jit.get(MIP_WRITTEN);
     this.takeable =
       unmasked(this.enabled & mideleg, this.privilege, mstatus, mideleg) |
       unmasked(this.enabled & ~mideleg, this.privilege, mstatus, mideleg);
   }
 
   /** Takes up a privilege, and the MMU that goes with it. */
-  private become(privilege: number): Turnout {
-    const { engine } = this;
-    const [low, high] = [engine.words[state.SATP.address >> 2], engine.words[(state.SATP.address >> 2) + 1]];
+  private become(privilege: number): ExitReason {
+    const { jit } = this;
+    const [low, high] = [jit.words[state.SATP.address >> 2], jit.words[(state.SATP.address >> 2) + 1]];
     const rootPage = high >>> 28 === state.SV39 ? (high & 0xfff) * 2 ** 32 + (low >>> 0) : -1;
     this.privilege = privilege;
-    this.mmu = this.mmus.get(privilege, engine.get(MSTATUS), rootPage);
-    engine.switchTo(this.mmu);
+    this.mmu = this.mmus.get(privilege, jit.get(MSTATUS), rootPage);
+    jit.switchTo(this.mmu);
     if (privilege !== Privilege.machine && this.mmus.pmp.rules.length === 0) {
-      this.platform.noticeOnce(
+      this.host.events.noticeOnce(
         'this kernel sets no PMP entry, so it is allowed all memory. Real hardware, and QEMU from version 6, would stop it.',
       );
     }
     return 'busy';
   }
 
-  private fault(code: number): Turnout {
-    const { engine } = this;
-    const [pc, value] = [engine.get64(PC_64), engine.faultAddress];
-    const chain = this.faults.add(engine.pc, () => {
+  private fault(code: number): ExitReason {
+    const { jit } = this;
+    const [pc, value] = [jit.get64(PC_64), jit.faultAddress];
+    const chain = this.faults.add(jit.pc, () => {
       const detail = code === Exception.illegalInstruction ? 'bits' : 'address';
       return `${EXCEPTION_NAMES[code]} at pc ${hex(pc)} (${detail} ${hex(value)})`;
     });
-    this.platform.observer?.faulted(this.probe, this.probe.faultOf(code, value));
-    if (chain) this.platform.halt({ outcome: 'panic', reason: `hart ${this.id} faults for ever: ${chain}.` });
-    return this.become(enterTrap(engine, this.privilege, 'exceptionWithValue', code));
+    this.host.observer?.onFault(this.probe, this.probe.faultOf(code, value));
+    if (chain) this.host.halt({ outcome: 'panic', reason: `hart ${this.id} faults for ever: ${chain}.` });
+    return this.become(enterTrap(jit, this.privilege, 'exceptionWithValue', code));
   }
 
-  private stepWithRegistersFilled(): Turnout {
-    const { engine, platform, counterOffsets } = this;
+  private stepWithRegistersFilled(): ExitReason {
+    const { jit, host, counterOffsets } = this;
     const { configurations, addresses } = this.mmus.pmp;
-    engine.set64(state.TIME, platform.timebase.count);
-    engine.set64(state.CYCLE, BigInt(platform.clock.now) + counterOffsets.cycle);
-    engine.set64(state.INSTRET, BigInt(this.retired) + counterOffsets.instret);
+    jit.set64(state.TIME, host.timebase.count);
+    jit.set64(state.CYCLE, BigInt(host.clock.now) + counterOffsets.cycle);
+    jit.set64(state.INSTRET, BigInt(this.retired) + counterOffsets.instret);
     this.pmpConfigurations.set(configurations);
-    addresses.forEach((address, i) => engine.set64(state.PMPADDR[i], address));
-    engine.set(state.IS_FILLED, 1);
-    platform.step();
-    engine.set(state.IS_FILLED, 0);
+    addresses.forEach((address, i) => jit.set64(state.PMPADDR[i], address));
+    jit.set(state.HAS_HOST_CSRS, 1);
+    host.step();
+    jit.set(state.HAS_HOST_CSRS, 0);
     return 'busy';
   }
 
   private get pmpConfigurations(): Uint8Array {
-    return new Uint8Array(this.engine.words.buffer, state.PMPCFG[0].address, state.PMP_ENTRIES);
+    return new Uint8Array(this.jit.words.buffer, state.PMPCFG[0].address, state.PMP_ENTRIES);
   }
 
-  private takePmp(): Turnout {
-    const addresses = state.PMPADDR.map((register) => this.engine.get64(register));
-    this.mmus = this.platform.mmusFor(this.mmus.pmp.written([...this.pmpConfigurations], addresses));
+  private takePmp(): ExitReason {
+    const addresses = state.PMPADDR.map((register) => this.jit.get64(register));
+    this.mmus = this.host.mmusFor(this.mmus.pmp.afterWrite([...this.pmpConfigurations], addresses));
     return this.become(this.privilege);
   }
 
   private setTimer(): void {
     this.setLine(Interrupt.STI, false);
-    this.timer.set(this.timerCompare === undefined ? Infinity : this.platform.timebase.timeOf(this.timerCompare));
+    this.timer.set(this.timerCompare === undefined ? Infinity : this.host.timebase.timeOf(this.timerCompare));
   }
 }

@@ -1,6 +1,6 @@
 import type { Isa } from '../../jit/isa.js';
 import { decode, type RiscvInstruction } from './decode.js';
-import { Cpu, type Meaning } from './emitter.js';
+import { InstructionBuilder, type Semantics } from './emitter.js';
 import { ARITHMETIC } from './instructions/arithmetic.js';
 import { CONTROL } from './instructions/control.js';
 import { MEMORY } from './instructions/memory.js';
@@ -9,7 +9,7 @@ import { skipFillOrCopy } from './loop-idioms.js';
 import type { Mnemonic } from './opcodes.js';
 import { FP, SP, X } from './state.js';
 
-const MEANINGS: Record<Mnemonic, Meaning> = { ...ARITHMETIC, ...CONTROL, ...MEMORY, ...SYSTEM };
+const MEANINGS: Record<Mnemonic, Semantics> = { ...ARITHMETIC, ...CONTROL, ...MEMORY, ...SYSTEM };
 
 /** RV64IMAC with Zicsr and Zifencei. A mode is a `Privilege`. */
 export const RISCV: Isa<RiscvInstruction> = {
@@ -23,7 +23,7 @@ export const RISCV: Isa<RiscvInstruction> = {
     return before?.mnemonic === 'auipc' && before.rd === jump.rs1 ? before.pc + before.imm + jump.imm : undefined;
   },
   emitterFor: (block, privilege) => ({
-    emit: (instruction) => MEANINGS[instruction.mnemonic](new Cpu(block, privilege, instruction)),
-    skipTurns: (body) => skipFillOrCopy(block, body),
+    emit: (instruction) => MEANINGS[instruction.mnemonic](new InstructionBuilder(block, privilege, instruction)),
+    skipIterations: (body) => skipFillOrCopy(block, body),
   }),
 };

@@ -1,6 +1,6 @@
 // Recognises the loops that compilers make of memset and memmove, by their shape.
 import type { BlockBuilder } from '../../jit/block-builder.js';
-import { type BulkLoop, skipTurns } from '../../jit/bulk.js';
+import { type BulkLoop, skipIterations } from '../../jit/bulk.js';
 import { add, divU, low32, ltU, mul, select, sub } from '../../wasm/values.js';
 import type { RiscvInstruction } from './decode.js';
 import { readRegister } from './emitter.js';
@@ -42,18 +42,18 @@ export function skipFillOrCopy(block: BlockBuilder, body: readonly RiscvInstruct
   const [counter, limit] = counts(test.rs1) ? [test.rs1, test.rs2] : [test.rs2, test.rs1];
   const stride = strideOf(counter);
   if (stride === 0 || counts(limit) || (test.mnemonic === 'bltu' && (counter !== test.rs1 || stride < 0))) return;
-  // Each turn that leaves the counter short of the limit jumps back. At the limit, `bne` has all 2^64 to go.
+  // Each iteration that leaves the counter short of the limit jumps back. At the limit, `bne` has all 2^64 to go.
   const distance = stride > 0 ? sub(get(limit), get(counter)) : sub(get(counter), get(limit));
-  const turns = divU(sub(distance, 1), Math.abs(stride));
+  const iterations = divU(sub(distance, 1), Math.abs(stride));
 
-  skipTurns(block, {
-    turns: test.mnemonic === 'bne' ? turns : select(ltU(get(counter), get(limit)), turns, 0),
-    instructionsPerTurn: body.length,
+  skipIterations(block, {
+    iterations: test.mnemonic === 'bne' ? iterations : select(ltU(get(counter), get(limit)), iterations, 0),
+    instructionsPerIteration: body.length,
     elementBytes,
     to: firstAddress(store),
     source: load ? { from: firstAddress(load) } : { byte: low32(get(store.rs2)) },
     advance(count) {
-      for (const { rd, imm } of counters) block.set(X[rd], add(get(rd), mul(count as typeof turns, imm)));
+      for (const { rd, imm } of counters) block.set(X[rd], add(get(rd), mul(count as typeof iterations, imm)));
     },
   });
 }

@@ -1,8 +1,8 @@
 // Sv39 paging, then PMP, then the bus.
 import type { Bus } from '../../devices/bus.js';
-import type { Engine } from '../../jit/jit.js';
+import type { Jit } from '../../jit/jit.js';
 import { OFFSET_MASK, PAGE_BYTES } from '../../memory/layout.js';
-import { type Access, DEVICE, type Mmu, REFUSED } from '../../memory/mmu.js';
+import { type Access, FAULT, MMIO, type Mmu } from '../../memory/mmu.js';
 import type { Pmp } from './pmp.js';
 import { MPP_SHIFT, Privilege, Status } from './state.js';
 
@@ -19,14 +19,14 @@ const MAX_CACHED = 4096;
 
 /** Memory as a hart sees it in one privilege, with one page table and one PMP setting. */
 export class RiscvMmu implements Mmu {
-  answeredForPage = true;
+  coversWholePage = true;
   /** Whether the last refusal was a page fault, and not an access fault. */
   wasPageFault = false;
   private readonly dataPrivilege: number;
 
   /** `root` is the page table's physical address. `status` has only the bits of mstatus that matter here. */
   constructor(
-    private readonly engine: Engine,
+    private readonly jit: Jit,
     private readonly bus: Bus,
     private readonly pmp: Pmp,
     readonly mode: number,
@@ -38,56 +38,56 @@ export class RiscvMmu implements Mmu {
 
   translate(address: number, access: Access, size: number): number {
     const physical = this.locate(address, access, size, true);
-    if (physical < 0) return REFUSED;
+    if (physical < 0) return FAULT;
     const offset = physical - RAM_START;
-    if (offset >= 0 && offset < this.engine.ram.size) return offset | 0;
-    return access !== 'fetch' && this.bus.select(physical, size) ? DEVICE : REFUSED;
+    if (offset >= 0 && offset < this.jit.ram.size) return offset | 0;
+    return access !== 'fetch' && this.bus.select(physical, size) ? MMIO : FAULT;
   }
 
   peek(page: number): number {
     const offset = this.locate(page, 'fetch', PAGE_BYTES, false) - RAM_START;
-    return offset >= 0 && offset < this.engine.ram.size && this.answeredForPage ? offset | 0 : REFUSED;
+    return offset >= 0 && offset < this.jit.ram.size && this.coversWholePage ? offset | 0 : FAULT;
   }
 
   accessDevice(access: Access, size: number, data: Int32Array): void {
     this.bus.transfer(access === 'write', size, data);
   }
 
-  /** The physical address, or `REFUSED`. */
+  /** The physical address, or `FAULT`. */
   private locate(address: number, access: Access, size: number, mayMark: boolean): number {
     const privilege = access === 'fetch' ? this.mode : this.dataPrivilege;
     const isMachine = privilege === Privilege.machine;
     const physical = isMachine || this.root === NO_PAGING ? address : this.walk(address, access, privilege, mayMark);
     if (isMachine || this.root === NO_PAGING || physical >= 0) this.wasPageFault = false;
-    if (physical < 0 || !this.pmp.allows(physical, size, access, isMachine)) return REFUSED;
-    this.answeredForPage = !this.pmp.divides(physical);
+    if (physical < 0 || !this.pmp.allows(physical, size, access, isMachine)) return FAULT;
+    this.coversWholePage = !this.pmp.splitsPage(physical);
     return physical;
   }
 
   private walk(address: number, access: Access, privilege: number, mayMark: boolean): number {
-    const { engine, pmp } = this;
-    const { words } = engine;
+    const { jit, pmp } = this;
+    const { words } = jit;
     this.wasPageFault = true;
-    if (address < -ADDRESS_LIMIT || address >= ADDRESS_LIMIT) return REFUSED;
+    if (address < -ADDRESS_LIMIT || address >= ADDRESS_LIMIT) return FAULT;
     const pageNumber = Math.floor(address / PAGE_BYTES) | 0;
 
     for (let level = 2, table = this.root; level >= 0; level--) {
       const entry = table + 8 * ((pageNumber >> (9 * level)) & 511);
       const offset = entry - RAM_START;
-      if (offset < 0 || offset >= engine.ram.size || !pmp.allows(entry, 8, 'read', false)) return this.accessFault();
-      const at = engine.ram.locate(offset | 0) >>> 2;
+      if (offset < 0 || offset >= jit.ram.size || !pmp.allows(entry, 8, 'read', false)) return this.accessFault();
+      const at = jit.ram.hostAddress(offset | 0) >>> 2;
       const bits = words[at];
-      if (!(bits & Pte.V) || (bits & (Pte.R | Pte.W)) === Pte.W || words[at + 1] >>> RESERVED_SHIFT) return REFUSED;
-      engine.dependOn(offset | 0);
+      if (!(bits & Pte.V) || (bits & (Pte.R | Pte.W)) === Pte.W || words[at + 1] >>> RESERVED_SHIFT) return FAULT;
+      jit.watchPageTable(offset | 0);
       const frame = (words[at + 1] * 2 ** 22 + (bits >>> 10)) * PAGE_BYTES;
       if (!(bits & (Pte.R | Pte.X))) {
-        if (bits & (Pte.U | Pte.A | Pte.D)) return REFUSED;
+        if (bits & (Pte.U | Pte.A | Pte.D)) return FAULT;
         table = frame;
         continue;
       }
 
       const offsetMask = LEVEL_BYTES[level] - 1;
-      if (frame & offsetMask || !this.permits(bits, access, privilege)) return REFUSED;
+      if (frame & offsetMask || !this.permits(bits, access, privilege)) return FAULT;
       const marks = access === 'write' ? Pte.A | Pte.D : Pte.A;
       if ((bits & marks) !== marks) {
         if (!mayMark || !pmp.allows(entry, 8, 'write', false)) return this.accessFault();
@@ -95,7 +95,7 @@ export class RiscvMmu implements Mmu {
       }
       return frame + ((pageNumber * PAGE_BYTES) & offsetMask) + (address & OFFSET_MASK);
     }
-    return REFUSED;
+    return FAULT;
   }
 
   private permits(bits: number, access: Access, privilege: number): boolean {
@@ -108,7 +108,7 @@ export class RiscvMmu implements Mmu {
 
   private accessFault(): number {
     this.wasPageFault = false;
-    return REFUSED;
+    return FAULT;
   }
 }
 
@@ -117,7 +117,7 @@ export class RiscvMmus {
   private readonly cached = new Map<number, RiscvMmu>();
 
   constructor(
-    private readonly engine: Engine,
+    private readonly jit: Jit,
     private readonly bus: Bus,
     readonly pmp: Pmp,
   ) {}
@@ -132,7 +132,7 @@ export class RiscvMmus {
     if (!mmu) {
       if (this.cached.size === MAX_CACHED) this.cached.clear();
       const root = page === NO_PAGING ? NO_PAGING : page * PAGE_BYTES;
-      this.cached.set(key, (mmu = new RiscvMmu(this.engine, this.bus, this.pmp, privilege, status, root)));
+      this.cached.set(key, (mmu = new RiscvMmu(this.jit, this.bus, this.pmp, privilege, status, root)));
     }
     return mmu;
   }

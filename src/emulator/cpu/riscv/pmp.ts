@@ -45,7 +45,7 @@ export class Pmp {
   }
 
   /** The setting after these are written. Locked entries keep their values. */
-  written(configurations: readonly number[], addresses: readonly bigint[]): Pmp {
+  afterWrite(configurations: readonly number[], addresses: readonly bigint[]): Pmp {
     const old = this.configurations;
     const isLocked = (i: number): boolean => (old[i] & LOCKED) !== 0;
     const boundsLocked = (i: number): boolean => isLocked(i + 1) && matchOf(old[i + 1]) === Match.topOfRange;
@@ -65,7 +65,7 @@ export class Pmp {
   }
 
   /** Whether a rule begins or ends inside the page of an address. */
-  divides(physical: number): boolean {
+  splitsPage(physical: number): boolean {
     const page = pageOf(physical);
     for (const { start, end } of this.rules) {
       if ((start > page && start < page + PAGE_BYTES) || (end > page && end < page + PAGE_BYTES)) return true;

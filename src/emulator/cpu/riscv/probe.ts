@@ -6,10 +6,9 @@ import { type FrameRegisters, type ReadMemory, readNumber } from '../thread.js';
 import { decode } from './decode.js';
 import { ACCESS_FAULT, Exception, EXCEPTION_NAMES, PAGE_FAULT } from './exceptions.js';
 import { ADDRESS_LIMIT, LEVEL_BYTES, Pte } from './mmu.js';
-import { A0, FP, Privilege, RA, SATP, SP, SV39, X } from './state.js';
+import { FP, Privilege, RA, SATP, SP, SV39, X } from './state.js';
 import { describeIllegal } from './unsupported.js';
 
-const A7 = A0 + 7;
 const ACCESSES: readonly Access[] = ['read', 'write', 'fetch'];
 
 const wordIn = (context: Int32Array, { address }: Global<'i64'>, half: 0 | 1): number =>
@@ -52,21 +51,8 @@ export class HartProbe implements CpuProbe {
     return numberIn(this.context(), X[RA]);
   }
 
-  /** The page table. */
-  get processKey(): number {
+  get taskPointer(): number {
     return (wordIn(this.context(), SATP, 0) * PAGE_BYTES) >>> 0;
-  }
-
-  get callNumber(): number {
-    return wordIn(this.context(), X[A7], 0) | 0;
-  }
-
-  get callResult(): number {
-    return Number(BigInt.asIntN(64, this.register(A0)));
-  }
-
-  callArgument(index: number): bigint {
-    return this.register(A0 + index);
   }
 
   physical(address: number): number | undefined {
@@ -104,7 +90,7 @@ export class HartProbe implements CpuProbe {
     };
   }
 
-  private register(index: number): bigint {
+  register(index: number): bigint {
     const context = this.context();
     return (BigInt(wordIn(context, X[index], 1)) << 32n) | BigInt(wordIn(context, X[index], 0));
   }

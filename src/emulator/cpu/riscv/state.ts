@@ -29,7 +29,7 @@ export const [SATP, STIMECMP, MENVCFG, SENVCFG] = Array.from({ length: 4 }, long
 /** mip has bits that software sets, and bits that devices drive. */
 export const [MIP_WRITTEN, MIP_LINES] = [word(), word()];
 /** Not 0 if an instruction that turns interrupts on must leave translated code. */
-export const WATCHES_UNMASKING = word();
+export const EXITS_ON_UNMASK = word();
 /** The end of what changes from one instruction to the next. */
 export const HART_END = next;
 
@@ -39,7 +39,7 @@ export const PMP_ENTRIES = 16;
 export const PMPCFG = [long(), long()];
 export const PMPADDR = Array.from({ length: PMP_ENTRIES }, long);
 /** Not 0 once the hart has filled them. */
-export const IS_FILLED = word();
+export const HAS_HOST_CSRS = word();
 
 export const Privilege = { user: 0, supervisor: 1, machine: 3 } as const;
 
@@ -77,7 +77,7 @@ export const TrapCause = {
   sret: 5,
   mret: 6,
   /** It needs the registers that serve one instruction. */
-  needsFilling: 7,
+  needsHostCsrs: 7,
 
   unmasked: 8,
   /** It swapped a value for the same one, as when a lock is taken already. */

@@ -1,5 +1,5 @@
 // How a trap changes the registers, on its way in and on its way out.
-import type { Engine } from '../../jit/jit.js';
+import type { Jit } from '../../jit/jit.js';
 import { MISS_ADDRESS, PC_64 } from '../../memory/layout.js';
 import type { Global } from '../../wasm/values.js';
 import { Interrupt, MACHINE, MEDELEG, MIDELEG, MPP_SHIFT, MSTATUS, Privilege, Status, SUPERVISOR } from './state.js';
@@ -32,20 +32,20 @@ export const mostUrgent = (interrupts: number): number => BY_PRIORITY.find((each
 
 /** An exception with a value has it in `MISS_ADDRESS`. Returns the new privilege. */
 export function enterTrap(
-  engine: Engine,
+  jit: Jit,
   privilege: number,
   kind: 'interrupt' | 'exception' | 'exceptionWithValue',
   code: number,
 ): number {
-  const { words } = engine;
+  const { words } = jit;
   const isInterrupt = kind === 'interrupt';
-  const isDelegated = privilege < Privilege.machine && (engine.get(isInterrupt ? MIDELEG : MEDELEG) >> code) & 1;
+  const isDelegated = privilege < Privilege.machine && (jit.get(isInterrupt ? MIDELEG : MEDELEG) >> code) & 1;
   const { tvec, epc, cause, tval, enabled, wasEnabled, previous, shift } = isDelegated
     ? LEVELS.supervisor
     : LEVELS.machine;
-  const status = engine.get(MSTATUS);
+  const status = jit.get(MSTATUS);
   const saved = (status & enabled ? wasEnabled : 0) | (privilege << shift);
-  engine.set(MSTATUS, (status & ~(enabled | wasEnabled | previous)) | saved);
+  jit.set(MSTATUS, (status & ~(enabled | wasEnabled | previous)) | saved);
   copy(words, epc, PC_64);
   assign(words, cause, code, isInterrupt ? 1 << 31 : 0);
   if (kind === 'exceptionWithValue') copy(words, tval, MISS_ADDRESS);
@@ -53,17 +53,17 @@ export function enterTrap(
 
   copy(words, PC_64, tvec);
   words[PC_64.address >> 2] &= ~3;
-  if (isInterrupt && words[tvec.address >> 2] & VECTORED) engine.pc += 4 * code;
+  if (isInterrupt && words[tvec.address >> 2] & VECTORED) jit.pc += 4 * code;
   return isDelegated ? Privilege.supervisor : Privilege.machine;
 }
 
 /** `sret` or `mret`. Returns the new privilege. */
-export function leaveTrap(engine: Engine, level: keyof typeof LEVELS): number {
+export function leaveTrap(jit: Jit, level: keyof typeof LEVELS): number {
   const { epc, enabled, wasEnabled, previous, shift } = LEVELS[level];
-  const status = engine.get(MSTATUS);
+  const status = jit.get(MSTATUS);
   const privilege = (status & previous) >> shift;
   const cleared = enabled | previous | (privilege === Privilege.machine ? 0 : Status.MPRV);
-  engine.set(MSTATUS, (status & ~cleared) | (status & wasEnabled ? enabled : 0) | wasEnabled);
-  copy(engine.words, PC_64, epc);
+  jit.set(MSTATUS, (status & ~cleared) | (status & wasEnabled ? enabled : 0) | wasEnabled);
+  copy(jit.words, PC_64, epc);
   return privilege;
 }

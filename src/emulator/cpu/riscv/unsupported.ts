@@ -2,7 +2,7 @@
 import { hex } from '../../../text.js';
 import type { RiscvInstruction } from './decode.js';
 
-export interface Missing {
+export interface UnsupportedInstruction {
   readonly name: string;
   /** Undefined for floating point. */
   readonly extension?: string;
@@ -78,7 +78,7 @@ function floatingPointName(bits: number): string | undefined {
 }
 
 /** What the bits of an illegal instruction mean to a larger CPU, if they are known. */
-export function identifyMissing(bits: number): Missing | undefined {
+export function identifyUnsupported(bits: number): UnsupportedInstruction | undefined {
   const float = floatingPointName(bits);
   if (float) return { name: float };
   for (const [extension, rows] of Object.entries(EXTENSIONS)) {
@@ -91,7 +91,7 @@ export function identifyMissing(bits: number): Missing | undefined {
 }
 
 /** These complete "it ran ..." and "it has ...". */
-export const describeMissing = ({ name, extension }: Missing): string =>
+export const describeUnsupported = ({ name, extension }: UnsupportedInstruction): string =>
   extension
     ? `the instruction ${name} (extension ${extension}, of RVA23), which the built-in CPU does not have; compile with -march=rv64imac_zicsr_zifencei -mabi=lp64`
     : `the floating point instruction ${name}, and the built-in CPU has only integers`;
@@ -105,6 +105,8 @@ export function describeIllegal({ mnemonic, bits }: RiscvInstruction): string {
   if (mnemonic.startsWith('csr'))
     return `the instruction ${mnemonic} on the control register ${hex(bits >>> 20)}, which programs may not use`;
   if (mnemonic !== 'illegal') return `the instruction ${mnemonic}, which only the kernel may use`;
-  const missing = identifyMissing(bits);
-  return missing ? describeMissing(missing) : `bytes that are not an instruction of the built-in CPU (${hex(bits)})`;
+  const missing = identifyUnsupported(bits);
+  return missing
+    ? describeUnsupported(missing)
+    : `bytes that are not an instruction of the built-in CPU (${hex(bits)})`;
 }

@@ -33,10 +33,10 @@ export interface Operand {
 }
 
 /** An instruction's meaning: the code that emits it. */
-export type Meaning = (cpu: Cpu, ...operands: Operand[]) => void;
+export type Semantics = (cpu: InstructionBuilder, ...operands: Operand[]) => void;
 
 /** What the meaning of one instruction is written in. */
-export class Cpu {
+export class InstructionBuilder {
   constructor(
     readonly block: BlockBuilder,
     readonly flags: Flags,
@@ -118,7 +118,7 @@ export class Cpu {
   }
 
   /** Memory at a distance from an operand. */
-  beside(operand: Operand, distance: I32 | number, size = operand.size): Operand {
+  displaced(operand: Operand, distance: I32 | number, size = operand.size): Operand {
     const offset = (): I32 => truncate(add(this.addressOf(operand), distance), this.instruction.addressSize);
     return this.memory({ ...operand.form, size }, addressIn(operand).segment, offset);
   }

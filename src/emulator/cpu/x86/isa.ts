@@ -1,6 +1,6 @@
 import type { Isa } from '../../jit/isa.js';
 import { decode, MAX_INSTRUCTION_BYTES, type X86Instruction } from './decode.js';
-import { Cpu, type Meaning } from './emitter.js';
+import { InstructionBuilder, type Semantics } from './emitter.js';
 import { Flags } from './flags.js';
 import { ARITHMETIC } from './instructions/arithmetic.js';
 import { BITS } from './instructions/bits.js';
@@ -17,7 +17,7 @@ import { skipFillOrCopy } from './loop-idioms.js';
 import type { Mnemonic } from './opcodes.js';
 import { EBP, ESP, GENERAL } from './state.js';
 
-const MEANINGS: Record<Mnemonic, Meaning> = {
+const MEANINGS: Record<Mnemonic, Semantics> = {
   ...ARITHMETIC,
   ...BITS,
   ...CONTROL,
@@ -42,10 +42,10 @@ export const X86: Isa<X86Instruction> = {
     const flags = new Flags(block);
     return {
       emit(instruction) {
-        const cpu = new Cpu(block, flags, instruction, mode);
+        const cpu = new InstructionBuilder(block, flags, instruction, mode);
         MEANINGS[instruction.mnemonic](cpu, ...instruction.operands.map((form) => cpu.operand(form)));
       },
-      skipTurns: (body) => skipFillOrCopy(block, mode, body),
+      skipIterations: (body) => skipFillOrCopy(block, mode, body),
     };
   },
 };

@@ -1,6 +1,6 @@
 // Recognises rep stos, rep movs and the loops that compilers make of memset and memmove, by their shape.
 import type { BlockBuilder } from '../../jit/block-builder.js';
-import { type BulkLoop, skipTurns } from '../../jit/bulk.js';
+import { type BulkLoop, skipIterations } from '../../jit/bulk.js';
 import {
   add,
   and,
@@ -23,14 +23,14 @@ import { DIRECTION, ECX, GENERAL } from './state.js';
 
 const Condition = { below: 2, different: 5, above: 7 };
 
-/** An access, and how far each register has counted when a turn comes to it. */
+/** An access, and how far each register has counted when a iteration comes to it. */
 interface Access {
   readonly address: Address;
   readonly size: number;
   readonly counted: readonly number[];
 }
 
-/** What one turn does, but for its test. */
+/** What one iteration does, but for its test. */
 interface Turn {
   /** What it adds to each register. */
   readonly strides: number[];
@@ -60,8 +60,8 @@ function strideOf({ mnemonic, operands: [target, source] }: X86Instruction): num
 
 /** Undefined unless the instructions only count, and make one store, perhaps of what they have just loaded. */
 function turnOf(instructions: readonly X86Instruction[]): Turn | undefined {
-  const turn: Turn = { strides: GENERAL.map(() => 0), usesDirection: false };
-  const { strides } = turn;
+  const iteration: Turn = { strides: GENERAL.map(() => 0), usesDirection: false };
+  const { strides } = iteration;
   for (const instruction of instructions) {
     const { mnemonic, operands } = instruction;
     const [target, source] = operands;
@@ -70,24 +70,24 @@ function turnOf(instructions: readonly X86Instruction[]): Turn | undefined {
       form.kind === 'memory' ? { address: form.address, size: form.size, counted: [...strides] } : undefined;
     if (stride !== undefined) {
       strides[registerIn(target) as number] += stride;
-    } else if (!['mov', 'movzx', 'movsx', 'movs', 'stos'].includes(mnemonic) || turn.store) {
+    } else if (!['mov', 'movzx', 'movsx', 'movs', 'stos'].includes(mnemonic) || iteration.store) {
       return undefined;
     } else if (target.kind === 'register') {
-      if (turn.load || source.kind !== 'memory') return undefined;
-      [turn.load, turn.carrier] = [access(source), target];
+      if (iteration.load || source.kind !== 'memory') return undefined;
+      [iteration.load, iteration.carrier] = [access(source), target];
     } else {
-      if (source.kind === 'memory' && turn.load) return undefined;
-      [turn.store, turn.stored] = [access(target), source];
-      turn.load ??= access(source);
-      turn.usesDirection = mnemonic !== 'mov';
-      for (const form of turn.usesDirection ? operands : [])
+      if (source.kind === 'memory' && iteration.load) return undefined;
+      [iteration.store, iteration.stored] = [access(target), source];
+      iteration.load ??= access(source);
+      iteration.usesDirection = mnemonic !== 'mov';
+      for (const form of iteration.usesDirection ? operands : [])
         if (form.kind === 'memory') strides[form.address.base as number] += form.size;
     }
   }
-  return turn;
+  return iteration;
 }
 
-/** How many turns are sure to jump back, for a loop that ends in `last` and a conditional jump. */
+/** How many iterations are sure to jump back, for a loop that ends in `last` and a conditional jump. */
 function turnsUntil(
   block: BlockBuilder,
   { strides, carrier }: Turn,
@@ -110,21 +110,21 @@ function turnsUntil(
   const [counter, limit] = strideIn(sides[0]) ? sides : sides.toReversed();
   const stride = strideIn(counter);
   if (stride === 0 || strideIn(limit) !== 0 || Math.abs(stride) > 0xffff) return undefined;
-  // Each turn that leaves the counter short of the limit jumps back. At the limit, `jne` has all 2^32 to go.
+  // Each iteration that leaves the counter short of the limit jumps back. At the limit, `jne` has all 2^32 to go.
   const [low, high] = (stride > 0 ? [counter, limit] : [limit, counter]).map(valueOf);
-  const turns = divU(sub(sub(high, low), 1), Math.abs(stride));
-  if (condition === Condition.different) return turns;
+  const iterations = divU(sub(sub(high, low), 1), Math.abs(stride));
+  if (condition === Condition.different) return iterations;
   const whileShort = stride > 0 === (counter === sides[0]) ? Condition.below : Condition.above;
-  return condition === whileShort ? select(ltU(low, high), turns, 0) : undefined;
+  return condition === whileShort ? select(ltU(low, high), iterations, 0) : undefined;
 }
 
 /** Where the bytes come from, and whether the loop is a plain fill or copy when it runs. */
 function sourceOf(
   block: BlockBuilder,
-  turn: Turn,
+  iteration: Turn,
   size: number,
 ): { source: BulkLoop['source']; isPlain: I32 } | undefined {
-  const { load, carrier, stored, strides } = turn;
+  const { load, carrier, stored, strides } = iteration;
   if (!stored || strides[registerIn(stored) ?? -1]) return undefined;
   if (load) {
     const isCarried =
@@ -153,9 +153,9 @@ export function skipFillOrCopy(block: BlockBuilder, mode: number, body: readonly
   const [last, jump] = [body.at(-2), body[body.length - 1]];
   const isRepeated = body.length === 1 && jump.repeat !== undefined;
   if (!isRepeated && (jump.mnemonic !== 'jcc' || jump.operandSize !== 4 || body.some(({ repeat }) => repeat))) return;
-  const turn = turnOf(isRepeated ? body : body.slice(0, last?.mnemonic === 'cmp' ? -2 : -1));
-  if (!turn?.store || body.some(({ addressSize }) => addressSize !== 4)) return;
-  const { strides, store, load, carrier, usesDirection } = turn;
+  const iteration = turnOf(isRepeated ? body : body.slice(0, last?.mnemonic === 'cmp' ? -2 : -1));
+  if (!iteration?.store || body.some(({ addressSize }) => addressSize !== 4)) return;
+  const { strides, store, load, carrier, usesDirection } = iteration;
   const walksUp = ({ address, size }: Access): boolean =>
     isFlat(mode, address.segment) &&
     movement(address, strides) === size &&
@@ -166,14 +166,14 @@ export function skipFillOrCopy(block: BlockBuilder, mode: number, body: readonly
 
   if (isRepeated) strides[ECX] = -1;
   const count = (): I32 => block.get(GENERAL[ECX]);
-  const turns = isRepeated
+  const iterations = isRepeated
     ? select(count(), sub(count(), 1), 0)
-    : last && turnsUntil(block, turn, last, jump.opcode & 0xf);
-  const found = sourceOf(block, turn, store.size);
-  if (!turns || !found) return;
-  skipTurns(block, {
-    turns: select(and(found.isPlain, usesDirection ? isZero(block.get(DIRECTION)) : 1), turns, 0),
-    instructionsPerTurn: body.length,
+    : last && turnsUntil(block, iteration, last, jump.opcode & 0xf);
+  const found = sourceOf(block, iteration, store.size);
+  if (!iterations || !found) return;
+  skipIterations(block, {
+    iterations: select(and(found.isPlain, usesDirection ? isZero(block.get(DIRECTION)) : 1), iterations, 0),
+    instructionsPerIteration: body.length,
     elementBytes: store.size,
     to: firstAddress(block, store),
     source: found.source,

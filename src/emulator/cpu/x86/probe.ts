@@ -5,16 +5,14 @@ import { type FrameRegisters, type ReadMemory, readNumber } from '../thread.js';
 import { decode } from './decode.js';
 import { DIVIDE_ERROR, type Exception, PageFaultBit, Vector } from './exceptions.js';
 import { USER_RING } from './mode.js';
-import { EAX, EBP, ESP, GENERAL, SS, TR } from './state.js';
-import type { View } from './system/mmu.js';
-import { type Ram, walk } from './system/paging.js';
+import { EBP, ESP, GENERAL, SS, TR } from './state.js';
+import type { MmuConfig } from './system/mmu.js';
+import { type PhysicalRam, walk } from './system/paging.js';
 import type { Segments } from './system/segments.js';
-import { describeMissing } from './unsupported.js';
+import { describeUnsupported } from './unsupported.js';
 
 /** Where a TSS has the top of the kernel's stack. */
 const ESP0 = 4;
-/** xv6 puts a process's trap frame there. */
-const TRAP_FRAME_BYTES = 76;
 const MAX_INSTRUCTION_BYTES = 15;
 
 const wordIn = (context: Int32Array, { address }: Global): number => context[(address - CONTEXT) / 4] >>> 0;
@@ -31,15 +29,15 @@ interface CoreParts {
   /** The pc, less this, is eip. */
   readonly codeBase: () => number;
   readonly segments: Segments;
-  readonly view: View;
+  readonly mmuConfig: MmuConfig;
 }
 
-/** Its addresses are offsets in the stack's segment, which in xv6 is the segment of code and data too. */
+/** Its addresses are offsets in the stack's segment, which in a usual kernel is the segment of code and data too. */
 export class CoreProbe implements CpuProbe {
   constructor(
     readonly id: number,
     private readonly core: CoreParts,
-    private readonly ram: Ram & { peek: ReadMemory },
+    private readonly ram: PhysicalRam & { peek: ReadMemory },
   ) {}
 
   get isInUserMode(): boolean {
@@ -58,22 +56,13 @@ export class CoreProbe implements CpuProbe {
     return this.general(EBP);
   }
 
-  /** The trap frame, which threads do not share. */
-  get processKey(): number {
+  get taskPointer(): number {
     const field = this.paged(this.core.segments.loaded[TR].base + ESP0) ?? -1;
-    return (readNumber(this.ram.peek.bind(this.ram), field, 4) ?? 0) - TRAP_FRAME_BYTES;
+    return readNumber(this.ram.peek.bind(this.ram), field, 4) ?? 0;
   }
 
-  get callNumber(): number {
-    return this.general(EAX) | 0;
-  }
-
-  get callResult(): number {
-    return this.callNumber;
-  }
-
-  callArgument(index: number): bigint {
-    return BigInt(readNumber(this.read, this.sp + 4 + 4 * index, 4) ?? 0);
+  register(index: number): bigint {
+    return BigInt(this.general(index));
   }
 
   physical(address: number): number | undefined {
@@ -95,7 +84,7 @@ export class CoreProbe implements CpuProbe {
     if (bytes.length === 0) return { access: 'fetch', address: BigInt(pc), isMapped: false };
     if (vector === Vector.divide) return { description: DIVIDE_ERROR };
     if (vector === Vector.invalidOpcode)
-      return { description: `it ran ${describeMissing(decode(bytes, 0, pc), bytes)}` };
+      return { description: `it ran ${describeUnsupported(decode(bytes, 0, pc), bytes)}` };
     const isPlain = error === 0 && (vector === Vector.generalProtection || vector === Vector.stackFault);
     const hint =
       isPlain && this.isInUserMode
@@ -109,7 +98,7 @@ export class CoreProbe implements CpuProbe {
   }
 
   private paged(linear: number): number | undefined {
-    const physical = walk(this.ram, this.core.view.paging, linear >>> 0, 0, 'look');
+    const physical = walk(this.ram, this.core.mmuConfig.paging, linear >>> 0, 0, 'look');
     return physical < 0 ? undefined : physical;
   }
 }

@@ -44,7 +44,7 @@ export const IOPL_SHIFT = 12;
 export const OPEN_FLAGS = Flag.TF | Flag.NT | Flag.AC | Flag.ID;
 export const SYSTEM_FLAGS = word();
 /** The pc after the last sti or load of ss. No interrupt comes before the instruction there. */
-export const SHADOW = word();
+export const INTERRUPT_SHADOW = word();
 
 export const CONTROL = several(5, word);
 export const [CR0, , CR2, CR3, CR4] = CONTROL;
@@ -73,7 +73,7 @@ export const SEGMENTS = several(6, () => ({
 export const CORE_END = end;
 
 /** Not 0 if turning interrupts on must leave translated code. */
-export const WATCHES_UNMASKING = word();
+export const EXITS_ON_UNMASK = word();
 /** What an instruction hands to the host with its trap. */
 export const ARGUMENTS = several(4, word);
 /** Stands for a register in `ARGUMENTS`. */

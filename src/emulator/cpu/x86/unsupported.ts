@@ -39,7 +39,7 @@ const VECTOR_RANGES = [[0xc4, 0xc5], [0x0f10, 0x0f17], [0x0f28, 0x0f2f], [0x0f38
 
 export const isMeantToFault = (instruction: X86Instruction | undefined): boolean => instruction?.opcode === UD2;
 
-export function describeMissing(instruction: X86Instruction | undefined, bytes: Uint8Array): string {
+export function describeUnsupported(instruction: X86Instruction | undefined, bytes: Uint8Array): string {
   const { opcode = 0, modRm = 0, length = 1 } = instruction ?? {};
   const encoding = hexBytes(bytes.subarray(0, length));
   if (isMeantToFault(instruction))

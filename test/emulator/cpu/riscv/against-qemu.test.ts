@@ -2,7 +2,7 @@ import { execaSync } from 'execa';
 import { describe, expect, it } from 'vitest';
 import { folder, has } from '../../../support/host.js';
 import { Random } from '../../../support/random.js';
-import { boardWith, compile, link, runToEnd } from './bare.js';
+import { compile, link, machineWith, runToEnd } from './bare.js';
 import { edgyValue, INSTRUCTIONS, Operands, REGISTERS, SCRATCH_BYTES } from './random-instructions.js';
 import { ARENA_BYTES, bulkLoop, sequence, stir, tangle, WRITERS } from './random-programs.js';
 
@@ -71,9 +71,9 @@ function compare(cases: Case[]) {
     execaSync('qemu-riscv64', [at('on_linux')], { encoding: 'buffer', stripFinalNewline: false }).stdout,
   );
   expect(theirs.length).toBe(cases.length * RECORD_BYTES);
-  const board = boardWith(at('on_board'));
-  expect(runToEnd(board).outcome).toBe('finished');
-  const ours = Buffer.from(board.peek(RECORDS, theirs.length));
+  const machine = machineWith(at('on_board'));
+  expect(runToEnd(machine).outcome).toBe('finished');
+  const ours = Buffer.from(machine.peek(RECORDS, theirs.length));
 
   cases.forEach(({ code }, i) => {
     const [mine, qemus] = [ours, theirs].map((output) => output.subarray(i * RECORD_BYTES, (i + 1) * RECORD_BYTES));

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { execa, execaSync } from 'execa';
 import { ElfFile } from '../../../../dist/elf/elf-file.js';
-import { VirtBoard } from '../../../../dist/emulator/machine/virt.js';
+import { VirtMachine } from '../../../../dist/emulator/machine/virt.js';
 import { getTarget } from '../../../../dist/targets/index.js';
 import { findToolchain } from '../../../../dist/toolchain/toolchain.js';
 import { folder, inProject } from '../../../support/host.js';
@@ -50,7 +50,7 @@ export interface Setup {
   lines?: string[];
 }
 
-export function boardWith(path: string, { cpus = 1, seed = 1, disk, clock }: Setup = {}) {
+export function machineWith(path: string, { cpus = 1, seed = 1, disk, clock }: Setup = {}) {
   const elf = ElfFile.parse(readFileSync(path));
   const segments = elf.segments
     .filter(({ type }) => type === 1)
@@ -64,7 +64,7 @@ export function boardWith(path: string, { cpus = 1, seed = 1, disk, clock }: Set
     write: (offset: number, bytes: Uint8Array) => disk.set(bytes, offset),
   };
   const kernel = { entry: Number(elf.header.entry), segments };
-  return new VirtBoard({ kernel, drive, cpus, seed, clock, memoryBytes: MEMORY_MIB << 20 });
+  return new VirtMachine({ kernel, drive, cpus, seed, clock, memoryBytes: MEMORY_MIB << 20 });
 }
 
 /** Collects a guest's output, and answers its prompts. */
@@ -80,22 +80,22 @@ function terminal(lines: string[], send: (bytes: Buffer) => void) {
 }
 
 /** Runs until the power is off, pausing after each `step` of guest time. */
-export function runToEnd(board: VirtBoard, lines: string[] = [], step = 1e6) {
-  const screen = terminal(lines, (bytes) => board.serial.send(bytes));
-  while (board.now < PATIENCE) {
-    const event = board.run(board.now + step);
-    const output = board.serial.takeOutput();
+export function runToEnd(machine: VirtMachine, lines: string[] = [], step = 1e6) {
+  const screen = terminal(lines, (bytes) => machine.serial.send(bytes));
+  while (machine.now < PATIENCE) {
+    const event = machine.run(machine.now + step);
+    const output = machine.serial.takeOutput();
     screen.show(output);
     if (event.kind === 'halt') return { outcome: event.outcome, output: screen.output };
-    if (event.kind === 'idle' && output.length === 0) board.skipTo(Math.min(event.until, PATIENCE));
+    if (event.kind === 'idle' && output.length === 0) machine.skipTo(Math.min(event.until, PATIENCE));
   }
-  const places = board.cpuActivity().map(({ pc }) => pc.toString(16));
+  const places = machine.cpuActivity().map(({ pc }) => pc.toString(16));
   throw new Error(`still at ${places}, after this output:\n${screen.output.slice(-300)}`);
 }
 
 export function onOurs(path: string, setup: Setup = {}) {
   const disk = setup.disk && Buffer.from(setup.disk);
-  return { ...runToEnd(boardWith(path, { ...setup, disk }), setup.lines), disk };
+  return { ...runToEnd(machineWith(path, { ...setup, disk }), setup.lines), disk };
 }
 
 export async function onQemu(path: string, { cpus = 1, disk, qemuFlags = '', lines = [] }: Setup = {}) {

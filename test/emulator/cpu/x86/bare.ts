@@ -4,7 +4,7 @@ import { execaSync } from 'execa';
 import { ElfFile } from '../../../../dist/elf/elf-file.js';
 import { X86 } from '../../../../dist/emulator/cpu/x86/isa.js';
 import { GENERAL } from '../../../../dist/emulator/cpu/x86/state.js';
-import { Engine } from '../../../../dist/emulator/jit/jit.js';
+import { Jit } from '../../../../dist/emulator/jit/jit.js';
 import { PC } from '../../../../dist/emulator/memory/layout.js';
 import { getTarget } from '../../../../dist/targets/index.js';
 import { findToolchain } from '../../../../dist/toolchain/toolchain.js';
@@ -26,33 +26,33 @@ export function assemble(source: string) {
   return at('a');
 }
 
-export function engineWith(bytes: ArrayLike<number> = [], address = CODE) {
-  const engine = new Engine(X86, RAM_BYTES);
-  engine.useMmu({ translate: (virtual) => (virtual >= 0x1000 && virtual < RAM_BYTES ? virtual : -1) });
-  engine.ram.fixed.set(bytes, address);
-  engine.set(PC, address);
-  return engine;
+export function jitWith(bytes: ArrayLike<number> = [], address = CODE) {
+  const jit = new Jit(X86, RAM_BYTES);
+  jit.useMmu({ translate: (virtual) => (virtual >= 0x1000 && virtual < RAM_BYTES ? virtual : -1) });
+  jit.ram.fixed.set(bytes, address);
+  jit.set(PC, address);
+  return jit;
 }
 
-export function load(path: string, engine = engineWith()) {
+export function load(path: string, jit = jitWith()) {
   const elf = ElfFile.parse(readFileSync(path));
   for (const { vaddr, offset, filesz } of elf.segments.filter(({ type }) => type === 1)) {
-    engine.ram.fixed.set(elf.bytes.subarray(Number(offset), Number(offset + filesz)), Number(vaddr));
+    jit.ram.fixed.set(elf.bytes.subarray(Number(offset), Number(offset + filesz)), Number(vaddr));
   }
-  engine.set(PC, Number(elf.header.entry));
-  return engine;
+  jit.set(PC, Number(elf.header.entry));
+  return jit;
 }
 
-/** Goes on where the engine only paused for the host. */
-export function runFor(engine: Engine, budget: number) {
-  const end = engine.instructions + budget;
+/** Goes on where the JIT only paused for the host. */
+export function runFor(jit: Jit, budget: number) {
+  const end = jit.instructions + budget;
   for (;;) {
-    const exit = engine.run(end - engine.instructions);
-    if (exit.kind !== 'budget' || engine.instructions >= end) return exit;
+    const exit = jit.run(end - jit.instructions);
+    if (exit.kind !== 'budget' || jit.instructions >= end) return exit;
   }
 }
 
-export const registers = (engine: Engine) => GENERAL.map((register) => engine.get(register));
+export const registers = (jit: Jit) => GENERAL.map((register) => jit.get(register));
 
 /** Linux's write(1, from, bytes) and exit(0). */
 export const printAndExit = (from: string, bytes: number) =>
@@ -60,13 +60,13 @@ export const printAndExit = (from: string, bytes: number) =>
 
 /** What a program that ends in `printAndExit` prints. */
 export function outputOnOurs(path: string) {
-  const engine = load(path);
-  const exit = runFor(engine, 1e9);
+  const jit = load(path);
+  const exit = runFor(jit, 1e9);
   if (exit.kind !== 'trap' || (exit.code & 0xffff) !== 0x180) {
-    throw new Error(`stopped at ${engine.get(PC).toString(16)} with ${JSON.stringify(exit)}`);
+    throw new Error(`stopped at ${jit.get(PC).toString(16)} with ${JSON.stringify(exit)}`);
   }
-  const [, start, length] = registers(engine);
-  return Buffer.from(engine.ram.fixed.subarray(start, start + length));
+  const [, start, length] = registers(jit);
+  return Buffer.from(jit.ram.fixed.subarray(start, start + length));
 }
 
 export const outputOnQemu = (path: string) =>

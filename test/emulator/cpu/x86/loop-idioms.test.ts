@@ -3,7 +3,7 @@ import { GENERAL } from '../../../../dist/emulator/cpu/x86/state.js';
 import { readFlags, writeFlags } from '../../../../dist/emulator/cpu/x86/system/eflags.js';
 import { PC } from '../../../../dist/emulator/memory/layout.js';
 import { Random } from '../../../support/random.js';
-import { assemble, CODE, engineWith, load, registers } from './bare.js';
+import { assemble, CODE, jitWith, load, registers } from './bare.js';
 
 const [EAX, ECX, EDX, EBX, , EBP, ESI, EDI] = GENERAL;
 const DF = 0x400;
@@ -40,10 +40,10 @@ it.each(LOOPS.map(([body, size], index) => ({ body, size, index })))(
   'hot, $body does what steps do',
   ({ size, index }) => {
     const random = new Random(index);
-    const [fast, plain] = [load(path, engineWith()), load(path, engineWith())];
+    const [fast, plain] = [load(path, jitWith()), load(path, jitWith())];
     const contents = Uint8Array.from({ length: AREA.bytes }, () => random.below(256));
 
-    function startAtRandom(engines: (typeof fast)[], mayBeOdd: boolean) {
+    function startAtRandom(jits: (typeof fast)[], mayBeOdd: boolean) {
       const count = mayBeOdd ? 1 + random.below(random.pick([4, 40, 3000])) : 1000;
       const from = AREA.start + random.below(AREA.bytes - (mayBeOdd ? 0 : 0x2000));
       const to = random.oneIn(3) ? from + random.below(64) - 32 : AREA.start + random.below(AREA.bytes);
@@ -59,16 +59,16 @@ it.each(LOOPS.map(([body, size], index) => ({ body, size, index })))(
         [EBP, from + count * size],
         [EBX, to + count * size],
       ]);
-      for (const engine of engines) {
-        engine.ram.fixed.fill(0, AREA.start - AREA.bytes).set(contents, AREA.start);
-        for (const [register, start] of values) engine.set(register, start);
-        writeFlags(engine, flags, 0);
+      for (const jit of jits) {
+        jit.ram.fixed.fill(0, AREA.start - AREA.bytes).set(contents, AREA.start);
+        for (const [register, start] of values) jit.set(register, start);
+        writeFlags(jit, flags, 0);
       }
     }
-    const stateOf = (engine: typeof fast) => ({
-      pc: engine.pc,
-      registers: registers(engine),
-      flags: readFlags(engine),
+    const stateOf = (jit: typeof fast) => ({
+      pc: jit.pc,
+      registers: registers(jit),
+      flags: readFlags(jit),
     });
 
     while (fast.instructions < 600_000) {

@@ -25,17 +25,17 @@ import {
   widenU,
   xor,
 } from '../../../wasm/values.js';
-import type { Cpu, Meaning } from '../emitter.js';
+import type { InstructionBuilder, Semantics } from '../emitter.js';
 
 type Operator = <T extends ValueType>(left: Value<T>, right: Value<T>) => Value<T>;
-type LongOperator = (left: I64, right: I64, cpu: Cpu) => I64;
+type LongOperator = (left: I64, right: I64, cpu: InstructionBuilder) => I64;
 
 const ofRegisters =
-  (operator: LongOperator): Meaning =>
+  (operator: LongOperator): Semantics =>
   (cpu) =>
     void (cpu.rd = operator(cpu.rs1, cpu.rs2, cpu));
 const withImmediate =
-  (operator: LongOperator): Meaning =>
+  (operator: LongOperator): Semantics =>
   (cpu) =>
     void (cpu.rd = operator(cpu.rs1, cpu.imm, cpu));
 const onWords =
@@ -124,4 +124,4 @@ export const ARITHMETIC = {
   divuw: ofRegisters(onWords(unsignedQuotient)),
   remw: ofRegisters(onWords(remainderBy(remS))),
   remuw: ofRegisters(onWords(remainderBy(remU))),
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

@@ -1,10 +1,10 @@
 import { nextPc } from '../../../jit/instruction.js';
 import { and, eq, geS, geU, type I32, type I64, i64, ltS, ltU, ne } from '../../../wasm/values.js';
-import type { Meaning } from '../emitter.js';
+import type { Semantics } from '../emitter.js';
 import { TrapCause } from '../state.js';
 
 const branchIf =
-  (condition: (left: I64, right: I64) => I32): Meaning =>
+  (condition: (left: I64, right: I64) => I32): Semantics =>
   ({ block, instruction, rs1, rs2 }) =>
     block.when(condition(rs1, rs2), () => block.jump(instruction.pc + instruction.imm));
 
@@ -30,4 +30,4 @@ export const CONTROL = {
   ecall: (cpu) => cpu.block.trap(TrapCause.ecall),
   ebreak: (cpu) => cpu.block.trap(TrapCause.ebreak),
   illegal: (cpu) => cpu.illegal(),
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

@@ -1,4 +1,4 @@
-import { TAKEN_LOCK } from '../../../memory/layout.js';
+import { CONTENDED_LOCK } from '../../../memory/layout.js';
 import { unlikely } from '../../../wasm/control.js';
 import {
   add,
@@ -15,36 +15,36 @@ import {
   widenU,
   xor,
 } from '../../../wasm/values.js';
-import { type Cpu, type Meaning, signExtended } from '../emitter.js';
+import { type InstructionBuilder, type Semantics, signExtended } from '../emitter.js';
 import { RESERVATION, TrapCause } from '../state.js';
 
 const load =
-  (size: Size | 8, extend = signExtended): Meaning =>
+  (size: Size | 8, extend = signExtended): Semantics =>
   (cpu) =>
     void (cpu.rd = extend(cpu.block.memory.load(size, cpu.address), size));
 const unsigned = (value: I64): I64 => value;
 
 const store =
-  (size: Size | 8): Meaning =>
+  (size: Size | 8): Semantics =>
   (cpu) =>
     cpu.block.memory.store(size, cpu.address, cpu.rs2);
 
-type Atomic = (cpu: Cpu, size: 4 | 8, address: I64) => void;
+type Atomic = (cpu: InstructionBuilder, size: 4 | 8, address: I64) => void;
 
-function inBothSizes<Name extends string>(name: Name, atomic: Atomic): Record<`${Name}.${'w' | 'd'}`, Meaning> {
+function inBothSizes<Name extends string>(name: Name, atomic: Atomic): Record<`${Name}.${'w' | 'd'}`, Semantics> {
   const cause = name === 'lr' ? TrapCause.misalignedLoad : TrapCause.misalignedStore;
-  const meaning = (size: 4 | 8) => (cpu: Cpu) => {
+  const meaning = (size: 4 | 8) => (cpu: InstructionBuilder) => {
     const address = cpu.block.hold(cpu.rs1);
     cpu.block.when(unlikely(and(low32(address), size - 1)), () => cpu.trap(cause, address));
     atomic(cpu, size, address);
   };
-  return { [`${name}.w`]: meaning(4), [`${name}.d`]: meaning(8) } as Record<string, Meaning>;
+  return { [`${name}.w`]: meaning(4), [`${name}.d`]: meaning(8) } as Record<string, Semantics>;
 }
 
 /** Returns the old value and the operand. Extending words by their sign keeps their order, signed or not. */
 const update =
   (combine: (old: I64, operand: I64) => I64) =>
-  (cpu: Cpu, size: 4 | 8, address: I64): [I64, I64] => {
+  (cpu: InstructionBuilder, size: 4 | 8, address: I64): [I64, I64] => {
     const { block } = cpu;
     const operand = block.hold(signExtended(cpu.rs2, size));
     const old = signExtended(block.memory.load(size, address, true), size);
@@ -57,7 +57,7 @@ const swap: Atomic = (cpu, size, address) => {
   const [old, operand] = update((_, given) => given)(cpu, size, address);
   if (cpu.instruction.rd !== 0)
     cpu.block.when(unlikely(and(eq(old, operand), ne(old, 0))), () => {
-      cpu.block.emit(TAKEN_LOCK.set(low32(address)));
+      cpu.block.emit(CONTENDED_LOCK.set(low32(address)));
       cpu.block.trapAfter(TrapCause.spun);
     });
 };
@@ -76,7 +76,7 @@ const storeConditional: Atomic = (cpu, size, address) => {
 };
 
 /** Harts take turns, and translations follow every store, so no fence has anything to wait for. */
-const fence: Meaning = () => undefined;
+const fence: Semantics = () => undefined;
 
 export const MEMORY = {
   lb: load(1),
@@ -116,4 +116,4 @@ export const MEMORY = {
     'amomaxu',
     update((a, b) => select(ltU(a, b), b, a)),
   ),
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

@@ -1,6 +1,6 @@
 import { and, type I64, i64, or, xor } from '../../../wasm/values.js';
 import { CSRS } from '../csrs.js';
-import type { Cpu, Meaning } from '../emitter.js';
+import type { InstructionBuilder, Semantics } from '../emitter.js';
 import { MSTATUS, Privilege, Status, TrapCause } from '../state.js';
 
 type Combine = (old: I64, operand: I64) => I64;
@@ -8,7 +8,7 @@ const replace: Combine = (_, operand) => operand;
 const clear: Combine = (old, operand) => and(old, xor(operand, -1));
 
 const accessCsr =
-  (combine: Combine, operandOf: (cpu: Cpu) => I64): Meaning =>
+  (combine: Combine, operandOf: (cpu: InstructionBuilder) => I64): Semantics =>
   (cpu) => {
     const { block, instruction } = cpu;
     const number = instruction.imm & 0xfff;
@@ -23,12 +23,12 @@ const accessCsr =
     if (value) csr.write?.(cpu, value);
   };
 
-const register = (cpu: Cpu): I64 => cpu.rs1;
-const immediate = (cpu: Cpu): I64 => i64(cpu.instruction.rs1);
+const register = (cpu: InstructionBuilder): I64 => cpu.rs1;
+const immediate = (cpu: InstructionBuilder): I64 => i64(cpu.instruction.rs1);
 
 /** An instruction of the supervisor, which the machine can forbid by a bit of mstatus. */
 const supervised =
-  (forbiddingBit: number, meaning: Meaning): Meaning =>
+  (forbiddingBit: number, meaning: Semantics): Semantics =>
   (cpu) => {
     if (cpu.privilege === Privilege.user) return cpu.illegal();
     if (cpu.privilege === Privilege.supervisor) cpu.illegalIf(and(MSTATUS, forbiddingBit));
@@ -48,4 +48,4 @@ export const SYSTEM = {
   wfi: supervised(Status.TW, (cpu) => cpu.block.trapAfter(TrapCause.wfi)),
   // A TLB always agrees with its page tables.
   'sfence.vma': supervised(Status.TVM, () => undefined),
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

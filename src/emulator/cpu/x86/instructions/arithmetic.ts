@@ -15,11 +15,11 @@ import {
   truncate,
   xor,
 } from '../../../wasm/values.js';
-import { type Cpu, type Meaning, topBit } from '../emitter.js';
+import { type InstructionBuilder, type Semantics, topBit } from '../emitter.js';
 import { EAX, EBX, ECX, EDX } from '../state.js';
 
 /** Computes a result from two held values, and sets the flags. */
-type Operation = (cpu: Cpu, size: Size, left: I32, right: I32) => I32;
+type Operation = (cpu: InstructionBuilder, size: Size, left: I32, right: I32) => I32;
 
 const plus: Operation = (cpu, size, left, right) => {
   const sum = cpu.hold(truncate(add(left, right), size));
@@ -35,7 +35,7 @@ export const minus: Operation = (cpu, size, left, right) => {
 
 /** The flags of minuend - subtrahend - borrow = difference. Those of an addition are the same, read backward. */
 function setCarriedFlags(
-  cpu: Cpu,
+  cpu: InstructionBuilder,
   size: Size,
   result: I32,
   borrow: I32,
@@ -69,17 +69,17 @@ const logic =
   };
 
 const storing =
-  (operation: Operation): Meaning =>
+  (operation: Operation): Semantics =>
   (cpu, target, source) =>
     target.write(operation(cpu, target.size, target.readForUpdate(), source.read()));
 
 const discarding =
-  (operation: Operation): Meaning =>
+  (operation: Operation): Semantics =>
   (cpu, left, right) =>
     void operation(cpu, left.size, left.read(), right.read());
 
 const stepping =
-  (step: 1 | -1): Meaning =>
+  (step: 1 | -1): Semantics =>
   (cpu, target) => {
     const result = cpu.hold(add(target.readForUpdate(), step));
     target.write(result);
@@ -117,7 +117,7 @@ export const ARITHMETIC = {
   },
 
   cmpxchg8b(cpu, target) {
-    const halves = [0, 4].map((distance) => cpu.beside(target, distance, 4));
+    const halves = [0, 4].map((distance) => cpu.displaced(target, distance, 4));
     const [low, high] = halves.map((half) => half.readForUpdate());
     const same = cpu.hold(isZero(or(xor(low, cpu.register(EAX).read()), xor(high, cpu.register(EDX).read()))));
     halves[0].write(select(same, cpu.register(EBX).read(), low));
@@ -126,4 +126,4 @@ export const ARITHMETIC = {
     cpu.register(EDX).write(high);
     cpu.flags.update({ zero: same });
   },
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

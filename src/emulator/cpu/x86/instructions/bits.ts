@@ -14,17 +14,17 @@ import {
   trailingZeros,
   xor,
 } from '../../../wasm/values.js';
-import type { Cpu, Meaning, Operand } from '../emitter.js';
+import type { InstructionBuilder, Operand, Semantics } from '../emitter.js';
 
 /** A bit number in a register can reach any distance from an operand in memory. */
-function wordWithBit(cpu: Cpu, base: Operand, position: Operand): Operand {
+function wordWithBit(cpu: InstructionBuilder, base: Operand, position: Operand): Operand {
   if (base.form.kind !== 'memory' || position.form.kind !== 'register') return base;
   const byteOffset = sar(signExtend(position.read(), position.size), 3);
-  return cpu.beside(base, and(byteOffset, -base.size));
+  return cpu.displaced(base, and(byteOffset, -base.size));
 }
 
 const testing =
-  (change?: (value: I32, mask: I32) => I32): Meaning =>
+  (change?: (value: I32, mask: I32) => I32): Semantics =>
   (cpu, base, position) => {
     const word = wordWithBit(cpu, base, position);
     const index = and(position.read(), 8 * word.size - 1);
@@ -35,7 +35,7 @@ const testing =
 
 /** If no bit is set, the target keeps its value. */
 const scanning =
-  (indexOf: (value: I32) => I32): Meaning =>
+  (indexOf: (value: I32) => I32): Semantics =>
   (cpu, target, source) => {
     const value = source.read();
     target.write(select(value, indexOf(value), target.read()));
@@ -53,4 +53,4 @@ export const BITS = {
     const value = target.read();
     target.write(or(and(rotl(value, 8), 0x00ff00ff), and(rotr(value, 8), 0xff00ff00)));
   },
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

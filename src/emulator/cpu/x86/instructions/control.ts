@@ -1,23 +1,23 @@
 import { add, and, type I32, i32, isZero, ne, sub, truncate } from '../../../wasm/values.js';
-import { type Cpu, immediate, type Meaning, type Operand } from '../emitter.js';
+import { immediate, type InstructionBuilder, type Operand, type Semantics } from '../emitter.js';
 import { Vector } from '../exceptions.js';
 import { ECX, TrapCause } from '../state.js';
 
 /** A relative jump's operand is a pc already, but in 16 bits it wraps inside its segment. */
-function destination(cpu: Cpu, operand: Operand): I32 {
+function destination(cpu: InstructionBuilder, operand: Operand): I32 {
   const { codeBase, instruction } = cpu;
   if (operand.form.kind !== 'immediate') return add(operand.read(), codeBase);
   return instruction.operandSize === 4 ? operand.read() : add(truncate(sub(operand.read(), codeBase), 2), codeBase);
 }
 
-const goTo = ({ block }: Cpu, pc: I32): void =>
+const goTo = ({ block }: InstructionBuilder, pc: I32): void =>
   pc.constant === undefined ? block.jumpTo(pc) : block.jump(pc.constant >>> 0);
 
-const jumpIf = (cpu: Cpu, condition: I32, target: Operand): void =>
+const jumpIf = (cpu: InstructionBuilder, condition: I32, target: Operand): void =>
   cpu.block.when(condition, () => goTo(cpu, destination(cpu, target)));
 
 const looping =
-  (condition: (cpu: Cpu) => I32): Meaning =>
+  (condition: (cpu: InstructionBuilder) => I32): Semantics =>
   (cpu, target) => {
     const counter = cpu.register(ECX, cpu.instruction.addressSize);
     counter.write(sub(counter.read(), 1));
@@ -48,4 +48,4 @@ export const CONTROL = {
   int: (cpu, vector) => cpu.trap(TrapCause.interrupt + immediate(vector)),
   int3: (cpu) => cpu.trap(TrapCause.interrupt + Vector.breakpoint),
   invalid: (cpu) => cpu.trap(TrapCause.invalid),
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

@@ -1,40 +1,40 @@
 import { unlikely } from '../../../wasm/control.js';
 import { and, bit, type I32, i32, isZero, ltU, ne, or, select, shl, truncate, xor } from '../../../wasm/values.js';
-import type { Cpu, Meaning } from '../emitter.js';
+import type { InstructionBuilder, Semantics } from '../emitter.js';
 import { flagsIn } from '../flags.js';
 import {
   AH,
   DIRECTION,
   DIRECTION_BIT,
+  EXITS_ON_UNMASK,
   Flag,
+  INTERRUPT_SHADOW,
   IOPL_SHIFT,
   OPEN_FLAGS,
-  SHADOW,
   SYSTEM_FLAGS,
   TrapCause,
-  WATCHES_UNMASKING,
 } from '../state.js';
 
-const lacksIoPrivilege = ({ ring }: Cpu): I32 => ltU(and(SYSTEM_FLAGS, Flag.IOPL), ring << IOPL_SHIFT);
+const lacksIoPrivilege = ({ ring }: InstructionBuilder): I32 => ltU(and(SYSTEM_FLAGS, Flag.IOPL), ring << IOPL_SHIFT);
 
 const withIoPrivilege =
-  (meaning: Meaning): Meaning =>
+  (meaning: Semantics): Semantics =>
   (cpu) => {
     if (!cpu.isOnPc) return cpu.trap(TrapCause.privileged);
     if (cpu.ring > 0) cpu.trapIf(lacksIoPrivilege(cpu), TrapCause.privileged);
     meaning(cpu);
   };
 
-const unmaskedIf = ({ block }: Cpu, condition: I32): void =>
+const unmaskedIf = ({ block }: InstructionBuilder, condition: I32): void =>
   block.when(unlikely(condition), () => block.trapAfter(TrapCause.unmasked));
 
-function popSystemFlags(cpu: Cpu, eflags: I32): void {
+function popSystemFlags(cpu: InstructionBuilder, eflags: I32): void {
   const guarded = cpu.ring === 0 ? i32(Flag.IF | Flag.IOPL) : select(lacksIoPrivilege(cpu), i32(0), Flag.IF);
   const changed = cpu.hold(
     and(xor(SYSTEM_FLAGS, eflags), truncate(or(guarded, OPEN_FLAGS), cpu.instruction.operandSize)),
   );
   cpu.block.emit(SYSTEM_FLAGS.set(xor(SYSTEM_FLAGS, changed)));
-  unmaskedIf(cpu, ne(and(and(changed, eflags), or(and(WATCHES_UNMASKING, Flag.IF), Flag.TF)), 0));
+  unmaskedIf(cpu, ne(and(and(changed, eflags), or(and(EXITS_ON_UNMASK, Flag.IF), Flag.TF)), 0));
 }
 
 export const FLAG_CONTROL = {
@@ -50,8 +50,8 @@ export const FLAG_CONTROL = {
 
   sti: withIoPrivilege((cpu) => {
     const before = cpu.hold(SYSTEM_FLAGS);
-    cpu.block.emit(SYSTEM_FLAGS.set(or(before, Flag.IF)), SHADOW.set(cpu.nextPc));
-    unmaskedIf(cpu, and(WATCHES_UNMASKING, and(xor(before, Flag.IF), Flag.IF)));
+    cpu.block.emit(SYSTEM_FLAGS.set(or(before, Flag.IF)), INTERRUPT_SHADOW.set(cpu.nextPc));
+    unmaskedIf(cpu, and(EXITS_ON_UNMASK, and(xor(before, Flag.IF), Flag.IF)));
   }),
 
   pushf(cpu) {
@@ -69,4 +69,4 @@ export const FLAG_CONTROL = {
     cpu.block.set(DIRECTION, bit(eflags, DIRECTION_BIT));
     if (cpu.isOnPc) popSystemFlags(cpu, eflags);
   },
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

@@ -1,14 +1,14 @@
-import { TAKEN_LOCK } from '../../../memory/layout.js';
+import { CONTENDED_LOCK } from '../../../memory/layout.js';
 import { unlikely } from '../../../wasm/control.js';
 import { add, and, eq, type I32, ne, sar, select, signExtend, truncate } from '../../../wasm/values.js';
-import type { Cpu, Meaning, Operand } from '../emitter.js';
+import type { InstructionBuilder, Operand, Semantics } from '../emitter.js';
 import { DS, EAX, EBX, EDX, TrapCause } from '../state.js';
 
-const copy: Meaning = (_, target, source) => target.write(source.read());
+const copy: Semantics = (_, target, source) => target.write(source.read());
 
 /** A register gets the value zero-extended, and memory gets 16 bits whatever the operand size. */
-export const writeWord = (cpu: Cpu, target: Operand, value: I32): void =>
-  (target.form.kind === 'memory' ? cpu.beside(target, 0, 2) : target).write(value);
+export const writeWord = (cpu: InstructionBuilder, target: Operand, value: I32): void =>
+  (target.form.kind === 'memory' ? cpu.displaced(target, 0, 2) : target).write(value);
 
 export const MOVES = {
   mov: copy,
@@ -37,8 +37,8 @@ export const MOVES = {
     // A lock that is taken already stays so until another CPU runs.
     if (cpu.isOnPc && first.form.kind === 'memory')
       cpu.block.when(unlikely(and(eq(old, value), ne(old, 0))), () => {
-        cpu.block.emit(TAKEN_LOCK.set(cpu.addressOf(first)));
+        cpu.block.emit(CONTENDED_LOCK.set(cpu.addressOf(first)));
         cpu.block.trapAfter(TrapCause.spun);
       });
   },
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

@@ -23,20 +23,26 @@ import {
   widenS,
   widenU,
 } from '../../../wasm/values.js';
-import type { Cpu, Meaning, Operand } from '../emitter.js';
+import type { InstructionBuilder, Operand, Semantics } from '../emitter.js';
 import { AH, EAX, EDX, TrapCause } from '../state.js';
 
 const widen = (value: I32, size: Size, signed: boolean): I64 =>
   signed ? widenS(signExtend(value, size)) : widenU(truncate(value, size));
 
 /** Where a double-width value is kept: ah:al, dx:ax or edx:eax. */
-const pair = (cpu: Cpu, size: Size): { high: Operand; low: Operand } => ({
+const pair = (cpu: InstructionBuilder, size: Size): { high: Operand; low: Operand } => ({
   high: cpu.register(size === 1 ? AH : EDX, size),
   low: cpu.register(EAX, size),
 });
 
 /** Sets CF and OF if the product does not fit in its low half. */
-function multiply(cpu: Cpu, size: Size, left: I32, right: I32, signed: boolean): { high: I32; low: I32 } {
+function multiply(
+  cpu: InstructionBuilder,
+  size: Size,
+  left: I32,
+  right: I32,
+  signed: boolean,
+): { high: I32; low: I32 } {
   const product = cpu.hold(mul(widen(left, size, signed), widen(right, size, signed)));
   // Apart from the product, so that the host can drop the wide multiplication when nothing reads the flags.
   const low = cpu.hold(mul(left, right));
@@ -45,7 +51,7 @@ function multiply(cpu: Cpu, size: Size, left: I32, right: I32, signed: boolean):
   return { high: low32(shr(product, 8 * size)), low };
 }
 
-function multiplyAccumulator(cpu: Cpu, factor: Operand, signed: boolean): void {
+function multiplyAccumulator(cpu: InstructionBuilder, factor: Operand, signed: boolean): void {
   const { high, low } = pair(cpu, factor.size);
   const product = multiply(cpu, factor.size, factor.read(), low.read(), signed);
   low.write(product.low);
@@ -53,7 +59,7 @@ function multiplyAccumulator(cpu: Cpu, factor: Operand, signed: boolean): void {
 }
 
 const dividing =
-  (signed: boolean): Meaning =>
+  (signed: boolean): Semantics =>
   (cpu, operand) => {
     const { size } = operand;
     const registers = pair(cpu, size);
@@ -91,4 +97,4 @@ export const MULTIPLY = {
   },
   div: dividing(false),
   idiv: dividing(true),
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

@@ -1,12 +1,12 @@
 // Instructions that load a segment register. Each reads its operands, and leaves a new descriptor to the host.
 import { add, and, eq, type I32, isZero, leU, ltU, ne, or, sub } from '../../../wasm/values.js';
-import { type Cpu, immediate, isFlat, type Meaning, type Operand } from '../emitter.js';
+import { immediate, type InstructionBuilder, isFlat, type Operand, type Semantics } from '../emitter.js';
 import { CR0, Cr0, CS, DS, ES, ESP, FS, GDTR, GS, NO_REGISTER, SEGMENTS, SELECTORS, SS, TrapCause } from '../state.js';
 
 const indexOf = ({ form }: Operand): number => ('index' in form ? form.index : NO_REGISTER);
 
 /** Whether a load in ring 0 would change nothing. A handler's loads are such when it has interrupted the kernel. */
-function holdsAlready(cpu: Cpu, segment: number, selector: I32): I32 {
+function holdsAlready(cpu: InstructionBuilder, segment: number, selector: I32): I32 {
   const { block } = cpu;
   const { entry, readable } = SEGMENTS[segment];
   const isSameSelector = cpu.hold(and(eq(selector, SELECTORS[segment]), ne(and(CR0, Cr0.PE), 0)));
@@ -21,7 +21,12 @@ function holdsAlready(cpu: Cpu, segment: number, selector: I32): I32 {
 }
 
 /** `target` is a general register, which gets `value` if the load succeeds. */
-function loadSegment(cpu: Cpu, segment: number, selector: I32, also?: { target: Operand; value: I32 }): void {
+function loadSegment(
+  cpu: InstructionBuilder,
+  segment: number,
+  selector: I32,
+  also?: { target: Operand; value: I32 },
+): void {
   const callHost = (): void => {
     if (!also) return cpu.callHost(TrapCause.loadSegment, segment, selector, NO_REGISTER);
     const { target, value } = also;
@@ -35,20 +40,20 @@ function loadSegment(cpu: Cpu, segment: number, selector: I32, also?: { target: 
 }
 
 /** The offset and the selector, from two immediates or from memory. */
-const farPointer = (cpu: Cpu, first: Operand, second?: Operand): I32[] => [
+const farPointer = (cpu: InstructionBuilder, first: Operand, second?: Operand): I32[] => [
   first.read(),
-  (second ?? cpu.beside(first, first.size, 2)).read(),
+  (second ?? cpu.displaced(first, first.size, 2)).read(),
 ];
 
 const loadingPointer =
-  (segment: number): Meaning =>
+  (segment: number): Semantics =>
   (cpu, target, source) => {
     const [offset, selector] = farPointer(cpu, source);
     loadSegment(cpu, segment, selector, { target, value: offset });
   };
 
 const transferring =
-  (cause: number): Meaning =>
+  (cause: number): Semantics =>
   (cpu, first, second) => {
     const [offset, selector] = farPointer(cpu, first, second);
     cpu.callHost(cause, selector, offset, cpu.instruction.operandSize);
@@ -75,4 +80,4 @@ export const SEGMENT_LOADS = {
   lret: (cpu, argumentBytes?: Operand) =>
     cpu.callHost(TrapCause.farReturn, cpu.instruction.operandSize, argumentBytes ? immediate(argumentBytes) : 0),
   iret: (cpu) => cpu.callHost(TrapCause.interruptReturn, cpu.instruction.operandSize),
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

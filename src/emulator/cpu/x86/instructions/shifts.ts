@@ -22,12 +22,18 @@ import {
   widenU,
   xor,
 } from '../../../wasm/values.js';
-import { type Cpu, type Meaning, type Operand, topBit } from '../emitter.js';
+import { type InstructionBuilder, type Operand, type Semantics, topBit } from '../emitter.js';
 
-const countIn = (cpu: Cpu, operand: Operand): I32 => cpu.hold(and(operand.read(), 31));
+const countIn = (cpu: InstructionBuilder, operand: Operand): I32 => cpu.hold(and(operand.read(), 31));
 
 /** `shifted` gives the operand after any number of steps. CF is the bit that the last step pushes out. */
-function shift(cpu: Cpu, target: Operand, count: I32, direction: 'left' | 'right', shifted: (steps: I32) => I32): void {
+function shift(
+  cpu: InstructionBuilder,
+  target: Operand,
+  count: I32,
+  direction: 'left' | 'right',
+  shifted: (steps: I32) => I32,
+): void {
   const { size } = target;
   const result = cpu.hold(shifted(count));
   target.write(result);
@@ -43,7 +49,7 @@ function shift(cpu: Cpu, target: Operand, count: I32, direction: 'left' | 'right
 }
 
 const plainShift =
-  (direction: 'left' | 'right', shifted: (value: I32, steps: I32, size: Size) => I32): Meaning =>
+  (direction: 'left' | 'right', shifted: (value: I32, steps: I32, size: Size) => I32): Semantics =>
   (cpu, target, count) => {
     const value = target.readForUpdate();
     shift(cpu, target, countIn(cpu, count), direction, (steps) => shifted(value, steps, target.size));
@@ -56,7 +62,7 @@ const overflowAfter = (direction: 'left' | 'right', result: I32, carry: I32, siz
   xor(topBit(result, size), direction === 'left' ? carry : bit(result, 8 * size - 2));
 
 const rotate =
-  (direction: 'left' | 'right'): Meaning =>
+  (direction: 'left' | 'right'): Semantics =>
   (cpu, target, countOperand) => {
     const { size } = target;
     const value = repeated(target.readForUpdate(), size);
@@ -69,7 +75,7 @@ const rotate =
 
 /** CF and the operand rotate together, as one number a bit wider than the operand. */
 const rotateThroughCarry =
-  (direction: 'left' | 'right'): Meaning =>
+  (direction: 'left' | 'right'): Semantics =>
   (cpu, target, countOperand) => {
     const { size } = target;
     const width = 8 * size + 1;
@@ -103,4 +109,4 @@ export const SHIFTS = {
     const both = cpu.hold(join64(filler.read(), target.readForUpdate(), 8 * target.size));
     shift(cpu, target, countIn(cpu, count), 'right', (steps) => low32(shr(both, widenU(steps))));
   },
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

@@ -1,5 +1,5 @@
 import { add, sub } from '../../../wasm/values.js';
-import { immediate, type Meaning } from '../emitter.js';
+import { immediate, type Semantics } from '../emitter.js';
 import { EBP, ESP, GENERAL } from '../state.js';
 
 export const STACK = {
@@ -11,7 +11,7 @@ export const STACK = {
     const { size, form } = target;
     const [value] = cpu.peek(size);
     // An address based on esp is computed as if the value had already been popped.
-    if (form.kind === 'memory') cpu.beside(target, form.address.base === ESP ? size : 0).write(value);
+    if (form.kind === 'memory') cpu.displaced(target, form.address.base === ESP ? size : 0).write(value);
     cpu.drop(size);
     if (form.kind === 'register') target.write(value);
   },
@@ -47,4 +47,4 @@ export const STACK = {
     cpu.register(EBP, size).write(cpu.loadStack(size, frame));
     cpu.stackPointer.write(add(frame, size));
   },
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

@@ -1,9 +1,9 @@
 import { add, i32, isZero, select, sub } from '../../../wasm/values.js';
-import type { Cpu, Meaning, Operand } from '../emitter.js';
+import type { InstructionBuilder, Operand, Semantics } from '../emitter.js';
 import { DIRECTION, ECX } from '../state.js';
 import { minus } from './arithmetic.js';
 
-function advance(cpu: Cpu, { form, size }: Operand): void {
+function advance(cpu: InstructionBuilder, { form, size }: Operand): void {
   if (form.kind !== 'memory' || form.address.base === undefined) return;
   const pointer = cpu.register(form.address.base, cpu.instruction.addressSize);
   pointer.write(add(pointer.read(), select(cpu.block.get(DIRECTION), i32(-size), size)));
@@ -11,7 +11,7 @@ function advance(cpu: Cpu, { form, size }: Operand): void {
 
 /** With a repeat prefix it does one element and jumps to itself, so a fault or a preemption can fall between two. */
 const overElements =
-  (action: 'copy' | 'compare'): Meaning =>
+  (action: 'copy' | 'compare'): Semantics =>
   (cpu, first, second) => {
     const { block, flags, instruction } = cpu;
     const counter = cpu.register(ECX, instruction.addressSize);
@@ -37,4 +37,4 @@ export const STRINGS = {
   lods: overElements('copy'),
   cmps: overElements('compare'),
   scas: overElements('compare'),
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

@@ -1,5 +1,5 @@
 import { and, or } from '../../../wasm/values.js';
-import { addressIn, immediate, type Meaning } from '../emitter.js';
+import { addressIn, immediate, type Semantics } from '../emitter.js';
 import {
   CONTROL,
   CR0,
@@ -20,39 +20,39 @@ import { writeWord } from './moves.js';
 const STATUS_WORD = 0xf;
 
 const privileged =
-  (meaning: Meaning): Meaning =>
+  (meaning: Semantics): Semantics =>
   (cpu, ...operands) =>
     cpu.ring === 0 ? meaning(cpu, ...operands) : cpu.trap(TrapCause.privileged);
 
 /** On a PC, the host asks IOPL and the TSS whether the ring may. */
 const usingPorts =
-  (meaning: Meaning): Meaning =>
+  (meaning: Semantics): Semantics =>
   (cpu, ...operands) =>
     cpu.isOnPc ? meaning(cpu, ...operands) : cpu.trap(TrapCause.privileged);
 
-const portAccess = (cause: number): Meaning =>
+const portAccess = (cause: number): Semantics =>
   usingPorts((cpu, data, port) => cpu.callHost(cause, port.read(), data.size));
 
-const portString = (cause: number): Meaning =>
+const portString = (cause: number): Semantics =>
   usingPorts((cpu, data) => {
     const { addressSize, repeat } = cpu.instruction;
     cpu.callHost(cause, data.size, addressIn(data).segment, addressSize, repeat ? 1 : 0);
   });
 
-const loadingTable = (table: TableRegister): Meaning =>
+const loadingTable = (table: TableRegister): Semantics =>
   privileged((cpu, source) => {
-    const [limit, base] = [cpu.beside(source, 0, 2).read(), cpu.beside(source, 2, 4).read()];
+    const [limit, base] = [cpu.displaced(source, 0, 2).read(), cpu.displaced(source, 2, 4).read()];
     cpu.block.emit(table.limit.set(limit), table.base.set(and(base, source.size === 2 ? 0xff_ffff : -1)));
   });
 
 const storingTable =
-  (table: TableRegister): Meaning =>
+  (table: TableRegister): Semantics =>
   (cpu, target) => {
-    cpu.beside(target, 0, 2).write(table.limit);
-    cpu.beside(target, 2, 4).write(table.base);
+    cpu.displaced(target, 0, 2).write(table.limit);
+    cpu.displaced(target, 2, 4).write(table.base);
   };
 
-const loadingSelector = (register: number): Meaning =>
+const loadingSelector = (register: number): Semantics =>
   privileged((cpu, source) => cpu.callHost(TrapCause.loadSegment, register, source.read(), NO_REGISTER));
 
 export const SYSTEM = {
@@ -98,4 +98,4 @@ export const SYSTEM = {
   rdtsc: (cpu) => cpu.trap(TrapCause.readTime),
   rdmsr: privileged((cpu) => cpu.trap(TrapCause.readModelRegister)),
   wrmsr: privileged((cpu) => cpu.trap(TrapCause.writeModelRegister)),
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, Semantics>;

@@ -1,59 +1,59 @@
 import { hex } from '../../../../text.js';
 import type { ApicClient } from '../../../devices/local-apic.js';
 import type { PortSpace } from '../../../devices/port-space.js';
-import type { Engine, Exit } from '../../../jit/jit.js';
+import type { Exit, Jit } from '../../../jit/jit.js';
 import { CONTEXT, PC } from '../../../memory/layout.js';
-import type { Processor, Surroundings, Turnout } from '../../cpu.js';
+import type { Cpu, CpuHost, ExitReason } from '../../cpu.js';
 import { FaultChain } from '../../fault-chain.js';
 import { decode } from '../decode.js';
 import { Exception, FIRST_FREE_VECTOR, protectionFault, Unsupported, Vector } from '../exceptions.js';
 import { Mode, USER_RING } from '../mode.js';
 import { CoreProbe } from '../probe.js';
 import * as state from '../state.js';
-import { ARGUMENTS, CORE_END, Cr0, Cr4, Flag, GENERAL, SHADOW, SYSTEM_FLAGS, TrapCause } from '../state.js';
-import { describeMissing, isMeantToFault } from '../unsupported.js';
-import { answerQuery } from './identity.js';
-import { isSameView, type View, type X86Mmu, type X86Mmus } from './mmu.js';
-import { LinearMemory, pagingSetting, type Ram } from './paging.js';
+import { ARGUMENTS, CORE_END, Cr0, Cr4, Flag, GENERAL, INTERRUPT_SHADOW, SYSTEM_FLAGS, TrapCause } from '../state.js';
+import { describeUnsupported, isMeantToFault } from '../unsupported.js';
+import { emulateQuery } from './identity.js';
+import { isSameConfig, type MmuConfig, type X86Mmu, type X86Mmus } from './mmu.js';
+import { LinearMemory, pagingSetting, type PhysicalRam } from './paging.js';
 import { Ports } from './ports.js';
 import { Segments } from './segments.js';
-import { reset, type Start } from './start.js';
+import { reset, type StartState } from './start.js';
 import { Transfers } from './transfers.js';
 
-/** What the cores of one machine share. */
-export interface Chipset extends Surroundings, Ram {
+/** This is what an x86 core needs of its machine, beyond what every CPU does. */
+export interface CoreHost extends CpuHost, PhysicalRam {
   readonly mmus: X86Mmus;
   readonly ports: PortSpace;
-  /** Does `access`, which uses the ports. */
-  usePorts(access: () => void): Turnout;
-  /** A core's turn begins. */
-  attend(core: Core): void;
-  /** Whether a core's interrupt controller has a vector for it, and the taking of that vector. */
-  hasVector(core: Core): boolean;
-  takeVector(core: Core): number;
+  /** Calls `access`, which uses the ports. */
+  usePorts(access: () => void): ExitReason;
+  /** Makes a core's local APIC the one that its address leads to. */
+  selectCore(core: Core): void;
+  /** Says whether a core's interrupt controller has a vector for it, which `acknowledge` then takes. */
+  hasPendingVector(core: Core): boolean;
+  acknowledge(core: Core): number;
 }
 
 /** An x86 CPU: all that its translated code leaves to the host. */
-export class Core implements Processor, ApicClient {
+export class Core implements Cpu, ApicClient {
   readonly contextEnd = CORE_END;
   readonly context = new Int32Array((CORE_END - CONTEXT) / 4);
   readonly probe: CoreProbe;
   retired = 0;
-  isWatched = false;
-  private readonly engine: Engine;
+  isIdleCandidate = false;
+  private readonly jit: Jit;
   private readonly memory: LinearMemory;
   private readonly segments: Segments;
   private readonly transfers: Transfers;
   private readonly ports: Ports;
-  readonly view: View = { mode: Mode.system, paging: 0, base: 0, dataLimit: 0, codeStart: 0, codeLimit: 0 };
+  readonly mmuConfig: MmuConfig = { mode: Mode.system, paging: 0, base: 0, dataLimit: 0, codeStart: 0, codeLimit: 0 };
   private mmu: X86Mmu;
   /** The pc, less this, is eip. */
   private codeBase = 0;
   /** `stopped`: it waits to be started. */
   activity: 'running' | 'halted' | 'stopped' = 'stopped';
-  /** It will start so at its next turn. */
-  private start?: Start;
-  /** IF, as of its last turn. */
+  /** It will start so at its next quantum. */
+  private start?: StartState;
+  /** IF, as of its last quantum. */
   private areInterruptsOn = false;
   private hasNmi = false;
   private isInNmi = false;
@@ -62,21 +62,21 @@ export class Core implements Processor, ApicClient {
 
   constructor(
     readonly id: number,
-    private readonly chipset: Chipset,
+    readonly host: CoreHost,
   ) {
-    const engine = (this.engine = chipset.engine);
-    this.memory = new LinearMemory(chipset);
-    this.segments = new Segments(engine, this.memory);
-    this.transfers = new Transfers(engine, this.memory, this.segments);
-    this.ports = new Ports(engine, this.memory, this.segments, chipset.ports);
-    this.mmu = chipset.mmus.get(this.view);
+    const jit = (this.jit = host.jit);
+    this.memory = new LinearMemory(host);
+    this.segments = new Segments(jit, this.memory);
+    this.transfers = new Transfers(jit, this.memory, this.segments);
+    this.ports = new Ports(jit, this.memory, this.segments, host.ports);
+    this.mmu = host.mmus.get(this.mmuConfig);
     const parts = {
-      context: () => chipset.registersOf(this),
+      context: () => host.registersOf(this),
       codeBase: () => this.codeBase,
       segments: this.segments,
-      view: this.view,
+      mmuConfig: this.mmuConfig,
     };
-    this.probe = new CoreProbe(id, parts, chipset);
+    this.probe = new CoreProbe(id, parts, host);
   }
 
   get isWaiting(): boolean {
@@ -85,10 +85,10 @@ export class Core implements Processor, ApicClient {
 
   get hasInterrupt(): boolean {
     if (this.activity === 'stopped') return this.start !== undefined;
-    return (this.hasNmi && !this.isInNmi) || (this.areInterruptsOn && this.chipset.hasVector(this));
+    return (this.hasNmi && !this.isInNmi) || (this.areInterruptsOn && this.host.hasPendingVector(this));
   }
 
-  get isMasked(): boolean {
+  get areInterruptsMasked(): boolean {
     return !this.areInterruptsOn;
   }
 
@@ -97,7 +97,7 @@ export class Core implements Processor, ApicClient {
   }
 
   /** It has no effect unless the core waits for it. */
-  startAt(start: Start): void {
+  startAt(start: StartState): void {
     if (this.activity === 'stopped') this.start ??= start;
   }
 
@@ -110,39 +110,39 @@ export class Core implements Processor, ApicClient {
     this.wake();
   }
 
-  nonMaskable(): void {
+  raiseNmi(): void {
     this.hasNmi = true;
     this.wake();
   }
 
   wake(): void {
-    this.chipset.wake(this);
+    this.host.wake(this);
   }
 
   /** The machine has changed what physical addresses mean. */
-  forgetMmu(): void {
-    this.mmu = this.chipset.mmus.get(this.mmu.view);
+  refreshMmu(): void {
+    this.mmu = this.host.mmus.get(this.mmu.config);
   }
 
-  enter(): void {
-    this.chipset.attend(this);
-    this.engine.switchTo(this.mmu);
+  switchIn(): void {
+    this.host.selectCore(this);
+    this.jit.switchTo(this.mmu);
   }
 
-  leave(): void {
+  endQuantum(): void {
     this.noteMask();
   }
 
-  prepare(): boolean {
-    const { engine, chipset } = this;
+  checkInterrupts(): boolean {
+    const { jit, host } = this;
     this.noteMask();
-    const isEventful = this.hasInterrupt || (engine.get(SYSTEM_FLAGS) & Flag.TF) !== 0;
+    const isEventful = this.hasInterrupt || (jit.get(SYSTEM_FLAGS) & Flag.TF) !== 0;
     if (isEventful) this.takeEvent();
-    engine.set(state.WATCHES_UNMASKING, this.isWatched || chipset.hasVector(this) ? -1 : 0);
+    jit.set(state.EXITS_ON_UNMASK, this.isIdleCandidate || host.hasPendingVector(this) ? -1 : 0);
     return isEventful;
   }
 
-  handle(exit: Extract<Exit, { kind: 'trap' | 'fault' }>): Turnout {
+  handleExit(exit: Extract<Exit, { kind: 'trap' | 'fault' }>): ExitReason {
     if (this.activity === 'stopped') return 'busy';
     try {
       if (exit.kind === 'trap') return this.serve(exit.code & 0xffff, this.eip + (exit.code >> 16));
@@ -154,36 +154,36 @@ export class Core implements Processor, ApicClient {
   }
 
   get eip(): number {
-    return (this.engine.get(PC) - this.codeBase) >>> 0;
+    return (this.jit.get(PC) - this.codeBase) >>> 0;
   }
 
   private noteMask(): void {
-    this.areInterruptsOn = (this.engine.get(SYSTEM_FLAGS) & Flag.IF) !== 0;
+    this.areInterruptsOn = (this.jit.get(SYSTEM_FLAGS) & Flag.IF) !== 0;
   }
 
   private takeEvent(): void {
-    const { engine, chipset, start, handlersEntered } = this;
+    const { jit, host, start, handlersEntered } = this;
     if (start) {
-      reset(engine, this.segments, start);
+      reset(jit, this.segments, start);
       [this.activity, this.start] = ['running', undefined];
-      return this.goOnAt(start.eip);
+      return this.jumpTo(start.eip);
     }
-    const isTraced = (engine.get(SYSTEM_FLAGS) & Flag.TF) !== 0;
-    if (this.activity === 'running' && (isTraced || engine.get(SHADOW) === engine.get(PC))) {
-      chipset.step();
+    const isTraced = (jit.get(SYSTEM_FLAGS) & Flag.TF) !== 0;
+    if (this.activity === 'running' && (isTraced || jit.get(INTERRUPT_SHADOW) === jit.get(PC))) {
+      host.step();
       this.noteMask();
       if (isTraced && this.handlersEntered === handlersEntered) return this.deliver(new Exception(Vector.debug));
     }
     if (this.activity === 'stopped' || !this.hasInterrupt) return;
-    if (!this.hasNmi || this.isInNmi) return this.deliver(new Exception(chipset.takeVector(this)));
+    if (!this.hasNmi || this.isInNmi) return this.deliver(new Exception(host.acknowledge(this)));
     [this.hasNmi, this.isInNmi] = [false, true];
     this.deliver(new Exception(Vector.nonMaskable));
   }
 
   /** `next` is the eip after the instruction. */
-  private serve(cause: number, next: number): Turnout {
-    const { engine, transfers, chipset } = this;
-    const argument = (index: number): number => engine.get(ARGUMENTS[index]);
+  private serve(cause: number, next: number): ExitReason {
+    const { jit, transfers, host } = this;
+    const argument = (index: number): number => jit.get(ARGUMENTS[index]);
     switch (cause) {
       case TrapCause.unmasked:
         return 'unmasked';
@@ -202,9 +202,9 @@ export class Core implements Processor, ApicClient {
 
       case TrapCause.loadSegment:
         this.segments.load(argument(0), argument(1));
-        if (argument(2) !== state.NO_REGISTER) engine.set(GENERAL[argument(2)], argument(3));
+        if (argument(2) !== state.NO_REGISTER) jit.set(GENERAL[argument(2)], argument(3));
         this.complete(next);
-        if (argument(0) === state.SS) engine.set(SHADOW, engine.get(PC));
+        if (argument(0) === state.SS) jit.set(INTERRUPT_SHADOW, jit.get(PC));
         return 'busy';
       case TrapCause.writeControl:
         this.writeControl(argument(0), argument(1));
@@ -220,14 +220,14 @@ export class Core implements Processor, ApicClient {
         this.isInNmi = false;
         this.complete(transfers.interruptReturn(argument(0)));
         this.faults.clear();
-        chipset.observer?.returned(this.probe);
+        host.observer?.onTrapReturn(this.probe);
         return 'busy';
 
       case TrapCause.input:
       case TrapCause.output:
       case TrapCause.inputString:
       case TrapCause.outputString:
-        return chipset.usePorts(() => this.complete(this.ports.serve(cause) ? next : this.eip));
+        return host.usePorts(() => this.complete(this.ports.execute(cause) ? next : this.eip));
       case TrapCause.halt:
         this.noteMask();
         this.activity = 'halted';
@@ -235,12 +235,12 @@ export class Core implements Processor, ApicClient {
       case TrapCause.identify:
       case TrapCause.readTime:
       case TrapCause.readModelRegister:
-        answerQuery(engine, cause, this.id, chipset.clock.now);
+        emulateQuery(jit, cause, this.id, host.clock.now);
         return this.complete(next);
       case TrapCause.writeModelRegister:
         return this.complete(next);
       default:
-        if (this.isInUserMode && cause - TrapCause.interrupt >= FIRST_FREE_VECTOR) chipset.observer?.called(this.probe);
+        if (this.isInUserMode && cause - TrapCause.interrupt >= FIRST_FREE_VECTOR) host.observer?.onSyscall(this.probe);
         this.complete(transfers.interrupt(cause - TrapCause.interrupt, undefined, true, next));
         this.handlersEntered++;
         return 'busy';
@@ -251,47 +251,48 @@ export class Core implements Processor, ApicClient {
     const register = state.CONTROL[number];
     if (register === state.CR0 && value & Cr0.PG && !(value & Cr0.PE)) throw protectionFault();
     if (register === state.CR4 && value & Cr4.PAE) throw new Unsupported('turns on PAE paging');
-    this.engine.set(register, register === state.CR0 ? value | Cr0.ET : value);
+    this.jit.set(register, register === state.CR0 ? value | Cr0.ET : value);
   }
 
-  private complete(eip: number): Turnout {
-    this.chipset.retire();
-    this.goOnAt(eip);
+  private complete(eip: number): ExitReason {
+    this.host.retire();
+    this.jumpTo(eip);
     return 'busy';
   }
 
   /** Takes up the MMU and the mode that the registers call for. */
-  goOnAt(eip: number, mayBeFlat = true): void {
-    const { engine, view, segments } = this;
-    const paging = pagingSetting(engine);
+  jumpTo(eip: number, mayBeFlat = true): void {
+    const { jit, mmuConfig, segments } = this;
+    const paging = pagingSetting(jit);
     this.memory.use(paging);
-    if (segments.hasChanged || !mayBeFlat || paging !== view.paging) {
-      segments.describe(view, mayBeFlat);
-      view.paging = paging;
-      if (!isSameView(view, this.mmu.view)) engine.switchTo((this.mmu = this.chipset.mmus.get(view)));
-      this.codeBase = view.mode & Mode.segmented ? segments.loaded[state.CS].base : 0;
+    if (segments.hasChanged || !mayBeFlat || paging !== mmuConfig.paging) {
+      segments.fillMmuConfig(mmuConfig, mayBeFlat);
+      mmuConfig.paging = paging;
+      if (!isSameConfig(mmuConfig, this.mmu.config)) jit.switchTo((this.mmu = this.host.mmus.get(mmuConfig)));
+      this.codeBase = mmuConfig.mode & Mode.segmented ? segments.loaded[state.CS].base : 0;
     }
-    engine.set(PC, eip + this.codeBase);
+    jit.set(PC, eip + this.codeBase);
   }
 
   private explainRefusal({ address, access }: Extract<Exit, { kind: 'fault' }>): void {
-    const { refusal, view } = this.mmu;
-    const linear = (address + view.base) >>> 0;
-    if (typeof refusal === 'number') this.raise(new Exception(Vector.pageFault, refusal, linear));
-    else if (refusal === 'no RAM')
+    const { faultCause, config } = this.mmu;
+    const linear = (address + config.base) >>> 0;
+    if (typeof faultCause === 'number') this.raise(new Exception(Vector.pageFault, faultCause, linear));
+    else if (faultCause === 'no RAM')
       this.stop(
         `${access === 'fetch' ? 'runs code' : 'reaches across pages'} at ${hex(linear)}, where there is no RAM`,
       );
     else if (access === 'fetch') this.raise(protectionFault());
     // Only code that checks each segment can tell which of them the instruction overruns.
-    else this.goOnAt(this.eip, false);
+    else this.jumpTo(this.eip, false);
   }
 
   private nameMissingInstruction(): void {
-    const { engine } = this;
-    const bytes = engine.fetch(engine.pc);
-    const instruction = decode(bytes, 0, engine.pc, this.mmu.mode);
-    if (!isMeantToFault(instruction)) this.chipset.noticeOnce(`the guest ran ${describeMissing(instruction, bytes)}.`);
+    const { jit } = this;
+    const bytes = jit.fetch(jit.pc);
+    const instruction = decode(bytes, 0, jit.pc, this.mmu.mode);
+    if (!isMeantToFault(instruction))
+      this.host.events.noticeOnce(`the guest ran ${describeUnsupported(instruction, bytes)}.`);
   }
 
   private recover(thrown: unknown): void {
@@ -301,9 +302,9 @@ export class Core implements Processor, ApicClient {
     else throw thrown;
   }
 
-  private raise(exception: Exception): Turnout {
+  private raise(exception: Exception): ExitReason {
     const { eip } = this;
-    this.chipset.observer?.faulted(this.probe, this.probe.faultOf(exception));
+    this.host.observer?.onFault(this.probe, this.probe.faultOf(exception));
     const chain = this.faults.add(eip, () => exception.describe(` at pc ${hex(eip)}`));
     if (chain) this.stop(`faults for ever: ${chain}`);
     else this.deliver(exception, true);
@@ -312,18 +313,18 @@ export class Core implements Processor, ApicClient {
 
   /** Enters the handler of an exception or an interrupt, or of what goes wrong on the way there. */
   private deliver(first: Exception, isFault = false): void {
-    const { engine, eip } = this;
+    const { jit, eip } = this;
     const later: Exception[] = [];
     this.activity = 'running';
     this.handlersEntered++;
     for (let current = first, mayDouble = isFault; ; mayDouble = true) {
       try {
-        if (current.address !== undefined) engine.set(state.CR2, current.address);
-        return this.goOnAt(this.transfers.interrupt(current.vector, current.error, false, eip));
+        if (current.address !== undefined) jit.set(state.CR2, current.address);
+        return this.jumpTo(this.transfers.interrupt(current.vector, current.error, false, eip));
       } catch (next) {
         if (!(next instanceof Exception)) return this.recover(next);
         later.push(next);
-        if (next.address !== undefined) engine.set(state.CR2, next.address);
+        if (next.address !== undefined) jit.set(state.CR2, next.address);
         if (mayDouble && current.vector === Vector.doubleFault) break;
         if (mayDouble && current.doublesWith(next)) later.push((current = new Exception(Vector.doubleFault, 0)));
         else current = next;
@@ -335,6 +336,6 @@ export class Core implements Processor, ApicClient {
 
   private stop(what: string): void {
     this.init();
-    this.chipset.halt({ outcome: 'panic', reason: `CPU ${this.id} ${what}.` });
+    this.host.halt({ outcome: 'panic', reason: `CPU ${this.id} ${what}.` });
   }
 }

@@ -1,7 +1,7 @@
 // What cpuid, rdtsc and the model-specific registers say.
 import { utf8, viewOf } from '../../../../bytes.js';
 import { APIC_ADDRESS } from '../../../devices/local-apic.js';
-import type { Engine } from '../../../jit/jit.js';
+import type { Jit } from '../../../jit/jit.js';
 import { highWord } from '../../../memory/layout.js';
 import { EAX, ECX, EDX, GENERAL, TrapCause } from '../state.js';
 
@@ -15,12 +15,12 @@ const Msr = { timeStampCounter: 0x10, apicBase: 0x1b };
 const ApicBase = { isBootCpu: 1 << 8, enabled: 1 << 11 };
 
 /** Sets the registers, for one of those instructions. */
-export function answerQuery(engine: Engine, cause: number, cpu: number, time: number): void {
+export function emulateQuery(jit: Jit, cause: number, cpu: number, time: number): void {
   if (cause === TrapCause.identify)
-    return identify(engine.get(GENERAL[EAX]), cpu).forEach((value, i) => engine.set(GENERAL[i], value));
-  const value = cause === TrapCause.readTime ? time : modelRegister(engine.get(GENERAL[ECX]), cpu, time);
-  engine.set(GENERAL[EAX], value);
-  engine.set(GENERAL[EDX], highWord(value));
+    return identify(jit.get(GENERAL[EAX]), cpu).forEach((value, i) => jit.set(GENERAL[i], value));
+  const value = cause === TrapCause.readTime ? time : modelRegister(jit.get(GENERAL[ECX]), cpu, time);
+  jit.set(GENERAL[EAX], value);
+  jit.set(GENERAL[EDX], highWord(value));
 }
 
 /** eax, ecx, edx and ebx, which is the order of their numbers. */

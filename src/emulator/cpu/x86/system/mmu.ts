@@ -1,23 +1,23 @@
 // A window that the usual segments share, then paging, then the bus.
 import type { Bus } from '../../../devices/bus.js';
 import { OFFSET_MASK, PAGE_BYTES } from '../../../memory/layout.js';
-import { type Access, DEVICE, type Mmu, REFUSED } from '../../../memory/mmu.js';
+import { type Access, FAULT, MMIO, type Mmu } from '../../../memory/mmu.js';
 import { PageFaultBit } from '../exceptions.js';
 import { ringOf, USER_RING } from '../mode.js';
-import { type Ram, walk } from './paging.js';
+import { type PhysicalRam, walk } from './paging.js';
 
 /** A guest that goes through more settings than this starts again with none cached. */
 const MAX_CACHED = 4096;
 
-export interface PhysicalMemory extends Ram {
+export interface PhysicalMemory extends PhysicalRam {
   /** It has a device for every address. */
   readonly bus: Bus;
-  /** The first registers of a device, which the guest reads as memory from a copy at `offset` in the engine's RAM. */
+  /** The first registers of a device, which the guest reads as memory from a copy at `offset` in the JIT's RAM. */
   readonly mirror: { readonly address: number; readonly bytes: number; readonly offset: number };
 }
 
 /** All that an MMU's answers depend on, besides the page tables. */
-export interface View {
+export interface MmuConfig {
   mode: number;
   paging: number;
   /** Added to every address. It is a multiple of the page size, and so is `dataLimit` + 1. */
@@ -30,48 +30,48 @@ export interface View {
 
 export class X86Mmu implements Mmu {
   readonly mode: number;
-  answeredForPage = true;
+  coversWholePage = true;
   readableBytes = PAGE_BYTES;
   /** Why it last refused: a page fault's error code, a segment's limit, or that code is not in RAM. */
-  refusal: number | 'limit' | 'no RAM' = 'limit';
+  faultCause: number | 'limit' | 'no RAM' = 'limit';
   private readonly intent: number;
 
   constructor(
     private readonly memory: PhysicalMemory,
-    readonly view: Readonly<View>,
+    readonly config: Readonly<MmuConfig>,
   ) {
-    this.mode = view.mode;
-    this.intent = ringOf(view.mode) === USER_RING ? PageFaultBit.user : 0;
+    this.mode = config.mode;
+    this.intent = ringOf(config.mode) === USER_RING ? PageFaultBit.user : 0;
   }
 
   translate(address: number, access: Access, size: number): number {
-    const { memory, view } = this;
-    const isInside = access === 'fetch' ? this.holdsCode(address, 1) : address <= view.dataLimit;
+    const { memory, config } = this;
+    const isInside = access === 'fetch' ? this.holdsCode(address, 1) : address <= config.dataLimit;
     if (!isInside) return this.refuse('limit');
     const intent = access === 'write' ? this.intent | PageFaultBit.write : this.intent;
-    const physical = walk(memory, view.paging, address + view.base, intent, 'cached');
+    const physical = walk(memory, config.paging, address + config.base, intent, 'cached');
     if (physical < 0) return this.refuse(~physical);
-    this.answeredForPage = access !== 'fetch' || this.holdsCode(address & ~OFFSET_MASK, PAGE_BYTES);
+    this.coversWholePage = access !== 'fetch' || this.holdsCode(address & ~OFFSET_MASK, PAGE_BYTES);
     this.readableBytes = PAGE_BYTES;
     if (physical < memory.ramBytes) return physical | 0;
 
-    this.refusal = 'no RAM';
-    if (access === 'fetch') return REFUSED;
+    this.faultCause = 'no RAM';
+    if (access === 'fetch') return FAULT;
     const { mirror, bus } = memory;
     if (access === 'read' && physical >= mirror.address && physical + size <= mirror.address + mirror.bytes) {
       this.readableBytes = mirror.bytes;
       return mirror.offset + (physical & OFFSET_MASK);
     }
     bus.select(physical, size);
-    return DEVICE;
+    return MMIO;
   }
 
   peek(page: number): number {
-    const { memory, view } = this;
+    const { memory, config } = this;
     const physical = this.holdsCode(page, PAGE_BYTES)
-      ? walk(memory, view.paging, page + view.base, this.intent, 'peek')
-      : REFUSED;
-    return physical >= 0 && physical < memory.ramBytes ? physical | 0 : REFUSED;
+      ? walk(memory, config.paging, page + config.base, this.intent, 'peek')
+      : FAULT;
+    return physical >= 0 && physical < memory.ramBytes ? physical | 0 : FAULT;
   }
 
   accessDevice(access: Access, size: number, data: Int32Array): void {
@@ -79,17 +79,17 @@ export class X86Mmu implements Mmu {
   }
 
   private holdsCode(address: number, length: number): boolean {
-    const { codeStart, codeLimit } = this.view;
+    const { codeStart, codeLimit } = this.config;
     return ((address - codeStart) >>> 0) + length - 1 <= codeLimit;
   }
 
-  private refuse(reason: X86Mmu['refusal']): number {
-    this.refusal = reason;
-    return REFUSED;
+  private refuse(reason: X86Mmu['faultCause']): number {
+    this.faultCause = reason;
+    return FAULT;
   }
 }
 
-export const isSameView = (a: View, b: View): boolean =>
+export const isSameConfig = (a: MmuConfig, b: MmuConfig): boolean =>
   a.mode === b.mode &&
   a.paging === b.paging &&
   a.base === b.base &&
@@ -103,13 +103,13 @@ export class X86Mmus {
 
   constructor(private readonly memory: PhysicalMemory) {}
 
-  get(view: View): X86Mmu {
-    const { mode, paging, base, dataLimit, codeStart, codeLimit } = view;
+  get(config: MmuConfig): X86Mmu {
+    const { mode, paging, base, dataLimit, codeStart, codeLimit } = config;
     const hash = (paging ^ (mode << 3) ^ base ^ codeStart ^ Math.imul(dataLimit + 3 * codeLimit, 0x9e3779b1)) >> 1;
     let mmu = this.byHash.get(hash);
-    if (mmu && isSameView(mmu.view, view)) return mmu;
+    if (mmu && isSameConfig(mmu.config, config)) return mmu;
     if (this.byHash.size === MAX_CACHED) this.clear();
-    this.byHash.set(hash, (mmu = new X86Mmu(this.memory, { ...view })));
+    this.byHash.set(hash, (mmu = new X86Mmu(this.memory, { ...config })));
     return mmu;
   }
 

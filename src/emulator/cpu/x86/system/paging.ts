@@ -1,6 +1,6 @@
 // Two levels of page tables, with pages of 4 KiB and 4 MiB.
 import { viewOf } from '../../../../bytes.js';
-import type { Engine } from '../../../jit/jit.js';
+import type { Jit } from '../../../jit/jit.js';
 import { OFFSET_MASK, PAGE_BYTES } from '../../../memory/layout.js';
 import { Exception, PageFaultBit, Vector } from '../exceptions.js';
 import { CR0, Cr0, CR3, CR4, Cr4 } from '../state.js';
@@ -17,38 +17,38 @@ const Setting = { on: 1, largePages: 2, writeProtect: 4 };
 type Use = 'cached' | 'peek' | 'once' | 'look';
 
 /** RAM by physical address. */
-export interface Ram {
-  readonly engine: Engine;
+export interface PhysicalRam {
+  readonly jit: Jit;
   readonly ramBytes: number;
   /** Every physical address is masked with it: the gate of A20. */
   readonly addressMask: number;
 }
 
-export function pagingSetting(engine: Engine): number {
-  const cr0 = engine.get(CR0);
+export function pagingSetting(jit: Jit): number {
+  const cr0 = jit.get(CR0);
   if (!(cr0 & Cr0.PG)) return 0;
-  const features = (engine.get(CR4) & Cr4.PSE ? Setting.largePages : 0) | (cr0 & Cr0.WP ? Setting.writeProtect : 0);
-  return (engine.get(CR3) & ~OFFSET_MASK) | features | Setting.on;
+  const features = (jit.get(CR4) & Cr4.PSE ? Setting.largePages : 0) | (cr0 & Cr0.WP ? Setting.writeProtect : 0);
+  return (jit.get(CR3) & ~OFFSET_MASK) | features | Setting.on;
 }
 
 /** `intent` has the write and user bits of an error code. Returns the physical address, or the error code's complement. */
 export function walk(
-  { engine, ramBytes, addressMask }: Ram,
+  { jit, ramBytes, addressMask }: PhysicalRam,
   setting: number,
   linear: number,
   intent: number,
   use: Use,
 ): number {
   if (setting === 0) return (linear & addressMask) >>> 0;
-  const { words } = engine;
+  const { words } = jit;
   let rights = Entry.writable | Entry.user;
   for (let shift = 22, table = setting; ; shift = 12) {
     const address = ((table & ~OFFSET_MASK & addressMask) >>> 0) + 4 * ((linear >>> shift) & 1023);
     if (address >= ramBytes) return ~intent;
-    const at = engine.ram.locate(address) >>> 2;
+    const at = jit.ram.hostAddress(address) >>> 2;
     const entry = words[at];
     if (!(entry & Entry.present)) return ~intent;
-    if (use === 'cached' || use === 'peek') engine.dependOn(address);
+    if (use === 'cached' || use === 'peek') jit.watchPageTable(address);
     rights &= entry;
     const isLeaf = shift === 12 || (entry & Entry.large && setting & Setting.largePages);
     // These two bits of an error code lie where an entry has the rights that they need.
@@ -76,8 +76,8 @@ export class LinearMemory {
   private lastFrame = 0;
   private readonly view: DataView;
 
-  constructor(private readonly ram: Ram) {
-    this.view = viewOf(ram.engine.ram.bytes);
+  constructor(private readonly ram: PhysicalRam) {
+    this.view = viewOf(ram.jit.ram.bytes);
   }
 
   /** Comes after each instruction that has used it, since the page tables may change before the next. */
@@ -118,19 +118,19 @@ export class LinearMemory {
   load(physical: number, size: number): number {
     const { view } = this;
     if (physical >= this.ram.ramBytes) return 0;
-    const at = this.ram.engine.ram.locate(physical);
+    const at = this.ram.jit.ram.hostAddress(physical);
     if (size === 4) return view.getUint32(at, true);
     return size === 1 ? view.getUint8(at) : view.getUint8(at) + 256 * this.load(physical + 1, size - 1);
   }
 
   /** Comes before `store`, for bytes of one page. */
   willStore(physical: number, length: number): void {
-    if (physical < this.ram.ramBytes) this.ram.engine.willWrite(physical, length);
+    if (physical < this.ram.ramBytes) this.ram.jit.willWrite(physical, length);
   }
 
   store(physical: number, size: number, value: number): void {
     if (physical >= this.ram.ramBytes) return;
-    const at = this.ram.engine.ram.locate(physical);
+    const at = this.ram.jit.ram.hostAddress(physical);
     if (size === 4) this.view.setInt32(at, value, true);
     else for (let i = 0; i < size; i++) this.view.setUint8(at + i, value >> (8 * i));
   }

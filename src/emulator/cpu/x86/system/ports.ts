@@ -1,6 +1,6 @@
 // in, out, ins and outs.
 import type { PortSpace } from '../../../devices/port-space.js';
-import type { Engine } from '../../../jit/jit.js';
+import type { Jit } from '../../../jit/jit.js';
 import { OFFSET_MASK, PAGE_BYTES } from '../../../memory/layout.js';
 import { Exception, protectionFault, Vector } from '../exceptions.js';
 import { USER_RING } from '../mode.js';
@@ -30,15 +30,15 @@ const maskOf = (size: number): number => -1 >>> (32 - 8 * size);
 
 export class Ports {
   constructor(
-    private readonly engine: Engine,
+    private readonly jit: Jit,
     private readonly memory: LinearMemory,
     private readonly segments: Segments,
     private readonly space: PortSpace,
   ) {}
 
   /** Does the instruction that has trapped. Returns whether it is complete. */
-  serve(cause: number): boolean {
-    const argument = (index: number): number => this.engine.get(ARGUMENTS[index]);
+  execute(cause: number): boolean {
+    const argument = (index: number): number => this.jit.get(ARGUMENTS[index]);
     if (cause === TrapCause.inputString || cause === TrapCause.outputString)
       return this.moveString(cause === TrapCause.inputString, argument(0), argument(1), argument(2), argument(3) !== 0);
     const [port, size] = [argument(0), argument(1)];
@@ -56,7 +56,7 @@ export class Ports {
     addressSize: number,
     repeats: boolean,
   ): boolean {
-    const { engine, memory, segments, space } = this;
+    const { jit, memory, segments, space } = this;
     const port = this.register(EDX, 2);
     const wanted = repeats ? this.register(ECX, addressSize) : 1;
     this.checkPermission(port, size);
@@ -69,7 +69,7 @@ export class Ports {
     if (room < size) throw new Exception(segmentIndex === SS ? Vector.stackFault : Vector.generalProtection, 0);
     const linear = segment.base + offset;
     const isUser = segments.ring === USER_RING;
-    const step = engine.get(DIRECTION) ? -size : size;
+    const step = jit.get(DIRECTION) ? -size : size;
     const bytes = Math.min(room, PAGE_BYTES - (linear & OFFSET_MASK), maskOf(addressSize) + 1 - offset);
     const count = Math.max(1, Math.min(wanted, Math.floor(bytes / step)));
 
@@ -93,7 +93,7 @@ export class Ports {
 
   private checkPermission(port: number, size: number): void {
     const { segments, memory } = this;
-    if (segments.ring << IOPL_SHIFT <= (this.engine.get(SYSTEM_FLAGS) & Flag.IOPL)) return;
+    if (segments.ring << IOPL_SHIFT <= (this.jit.get(SYSTEM_FLAGS) & Flag.IOPL)) return;
     const tss = segments.loaded[TR];
     const wordAt = (offset: number): number => {
       if (!tss.isPresent || tss.roomAt(offset) < 2) throw protectionFault();
@@ -103,11 +103,11 @@ export class Ports {
   }
 
   private register(index: number, size: number): number {
-    return (this.engine.get(GENERAL[index]) & maskOf(size)) >>> 0;
+    return (this.jit.get(GENERAL[index]) & maskOf(size)) >>> 0;
   }
 
   private setRegister(index: number, size: number, value: number): void {
     const mask = maskOf(size);
-    this.engine.set(GENERAL[index], (this.engine.get(GENERAL[index]) & ~mask) | (value & mask));
+    this.jit.set(GENERAL[index], (this.jit.get(GENERAL[index]) & ~mask) | (value & mask));
   }
 }

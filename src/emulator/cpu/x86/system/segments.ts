@@ -1,11 +1,11 @@
-import type { Engine } from '../../../jit/jit.js';
+import type { Jit } from '../../../jit/jit.js';
 import { OFFSET_MASK } from '../../../memory/layout.js';
 import type { Global } from '../../../wasm/values.js';
 import { Exception, protectionFault, selectorFault, Vector } from '../exceptions.js';
 import { Mode } from '../mode.js';
 import { CR0, Cr0, CS, DS, ES, FS, GDTR, GS, LDTR, SEGMENTS, SELECTORS, SS, TR } from '../state.js';
 import { DATA_RIGHTS, Descriptor, NO_LIMIT, Rights, SystemType, UNUSABLE } from './descriptor.js';
-import type { View } from './mmu.js';
+import type { MmuConfig } from './mmu.js';
 import type { LinearMemory } from './paging.js';
 
 const IN_LDT = 4;
@@ -18,22 +18,22 @@ export class Segments {
   /** The current privilege level. */
   ring = 0;
   readonly loaded: Descriptor[] = SELECTORS.map(() => UNUSABLE);
-  /** Whether `describe` may now say something else than it last did. */
+  /** Whether `fillMmuConfig` may now say something else than it last did. */
   hasChanged = true;
   /** The entries that were read last, so that one which is still the same gives the same object. */
   private readonly parsed: (Descriptor | undefined)[] = [];
 
   constructor(
-    private readonly engine: Engine,
+    private readonly jit: Jit,
     private readonly memory: LinearMemory,
   ) {}
 
   get isProtected(): boolean {
-    return (this.engine.get(CR0) & Cr0.PE) !== 0;
+    return (this.jit.get(CR0) & Cr0.PE) !== 0;
   }
 
   selector(register: number): number {
-    return this.engine.get(SELECTORS[register]);
+    return this.jit.get(SELECTORS[register]);
   }
 
   /** As an instruction does. In protected mode, cs is loaded only by a transfer. */
@@ -55,11 +55,11 @@ export class Segments {
 
   /** Raises `vector` if the selector is null, or lies outside its table. */
   lookUp(selector: number, vector: number = Vector.generalProtection): Descriptor {
-    const { engine, memory } = this;
+    const { jit, memory } = this;
     const ldt = selector & IN_LDT ? this.loaded[LDTR] : undefined;
-    const limit = ldt ? (ldt.isPresent ? ldt.limit : 0) : engine.get(GDTR.limit);
+    const limit = ldt ? (ldt.isPresent ? ldt.limit : 0) : jit.get(GDTR.limit);
     if (isNull(selector) || (selector | 7) > limit) throw selectorFault(vector, selector);
-    const address = (ldt ? ldt.base : engine.get(GDTR.base)) + (selector & ~7);
+    const address = (ldt ? ldt.base : jit.get(GDTR.base)) + (selector & ~7);
     const low = memory.read(address, 4);
     const high = memory.read(address + 4, 4);
     const slot = (selector >> 3) % KEPT_DESCRIPTORS;
@@ -84,20 +84,20 @@ export class Segments {
   }
 
   set(register: number, selector: number, segment: Descriptor): void {
-    const { engine } = this;
+    const { jit } = this;
     this.hasChanged ||= this.loaded[register] !== segment;
     this.loaded[register] = segment;
-    engine.set(SELECTORS[register], selector);
+    jit.set(SELECTORS[register], selector);
     if (register >= LDTR) return;
     const { base, lowest, readable, writable, entry } = SEGMENTS[register];
     const { bytes } = segment;
-    engine.set(base, segment.base);
-    engine.set(lowest, segment.lowest);
+    jit.set(base, segment.base);
+    jit.set(lowest, segment.lowest);
     this.setCount(readable, segment.isReadable ? bytes : 0);
     this.setCount(writable, segment.isWritable ? bytes : 0);
     const isSettled = !(selector & IN_LDT) && segment.high & Rights.accessed;
-    engine.set(entry[0], isSettled ? segment.low : 0);
-    engine.set(entry[1], isSettled ? segment.high : 0);
+    jit.set(entry[0], isSettled ? segment.low : 0);
+    jit.set(entry[1], isSettled ? segment.high : 0);
   }
 
   /** After a return to an outer ring, which must not keep the segments of an inner one. */
@@ -109,19 +109,19 @@ export class Segments {
     }
   }
 
-  /** Fills in all of a view but its paging. With `mayBeFlat`, the MMU takes on the segments' work if it can. */
-  describe(view: View, mayBeFlat: boolean): void {
+  /** Fills in all of a config but its paging. With `mayBeFlat`, the MMU takes on the segments' work if it can. */
+  fillMmuConfig(config: MmuConfig, mayBeFlat: boolean): void {
     this.hasChanged = !mayBeFlat;
     const code = this.loaded[CS];
     const stack = this.loaded[SS];
     const isFlat = mayBeFlat && this.shareWindow();
     const sizes = (code.isBig ? 0 : Mode.code16) | (stack.isBig ? 0 : Mode.stack16);
-    view.mode = Mode.system | this.ring | sizes | (isFlat ? 0 : Mode.segmented);
-    view.base = isFlat ? stack.base : 0;
-    view.dataLimit = isFlat ? stack.limit : NO_LIMIT;
+    config.mode = Mode.system | this.ring | sizes | (isFlat ? 0 : Mode.segmented);
+    config.base = isFlat ? stack.base : 0;
+    config.dataLimit = isFlat ? stack.limit : NO_LIMIT;
     // In real mode ip wraps at the limit.
-    view.codeStart = isFlat || !code.isCode ? 0 : code.base;
-    view.codeLimit = code.isCode ? code.limit : NO_LIMIT;
+    config.codeStart = isFlat || !code.isCode ? 0 : code.base;
+    config.codeLimit = code.isCode ? code.limit : NO_LIMIT;
   }
 
   private shareWindow(): boolean {
@@ -155,7 +155,7 @@ export class Segments {
   }
 
   private setCount({ address }: Global<'i64'>, count: number): void {
-    this.engine.words[address >> 2] = count;
-    this.engine.words[(address >> 2) + 1] = count > NO_LIMIT ? 1 : 0;
+    this.jit.words[address >> 2] = count;
+    this.jit.words[(address >> 2) + 1] = count > NO_LIMIT ? 1 : 0;
   }
 }

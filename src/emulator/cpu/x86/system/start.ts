@@ -1,12 +1,12 @@
 // The states that a CPU starts in.
-import type { Engine } from '../../../jit/jit.js';
+import type { Jit } from '../../../jit/jit.js';
 import { CONTEXT } from '../../../memory/layout.js';
 import { CORE_END, CR0, Cr0, CS, ES, GDTR, GENERAL, GS, IDTR, LDTR, TR } from '../state.js';
 import { DATA_RIGHTS, Descriptor, NO_LIMIT, Rights, UNUSABLE } from './descriptor.js';
 import { writeFlags } from './eflags.js';
 import type { Segments } from './segments.js';
 
-export interface Start {
+export interface StartState {
   /** In real mode. Without one, it starts as Multiboot says: in protected mode, with flat segments and no paging. */
   readonly codeSegment?: number;
   readonly eip: number;
@@ -16,12 +16,12 @@ export interface Start {
 
 const FlatSelector = { code: 0x08, data: 0x10 };
 
-export function reset(engine: Engine, segments: Segments, { codeSegment, registers = {} }: Start): void {
-  engine.words.fill(0, CONTEXT / 4, CORE_END / 4);
-  writeFlags(engine, 0, 0);
-  GENERAL.forEach((register, index) => engine.set(register, registers[index] ?? 0));
-  for (const { limit } of [GDTR, IDTR]) engine.set(limit, 0xffff);
-  engine.set(CR0, Cr0.ET | (codeSegment === undefined ? Cr0.PE : 0));
+export function reset(jit: Jit, segments: Segments, { codeSegment, registers = {} }: StartState): void {
+  jit.words.fill(0, CONTEXT / 4, CORE_END / 4);
+  writeFlags(jit, 0, 0);
+  GENERAL.forEach((register, index) => jit.set(register, registers[index] ?? 0));
+  for (const { limit } of [GDTR, IDTR]) jit.set(limit, 0xffff);
+  jit.set(CR0, Cr0.ET | (codeSegment === undefined ? Cr0.PE : 0));
   segments.ring = 0;
   for (const register of [LDTR, TR]) segments.set(register, 0, UNUSABLE);
   for (let register = ES; register <= GS; register++) {

@@ -1,6 +1,6 @@
 // Everything that loads cs: far jumps, calls and returns, and the way into and out of a handler.
 import { hex } from '../../../../text.js';
-import type { Engine } from '../../../jit/jit.js';
+import type { Jit } from '../../../jit/jit.js';
 import { Exception, IDT_BIT, protectionFault, selectorFault, Unsupported, Vector } from '../exceptions.js';
 import { USER_RING } from '../mode.js';
 import { CS, ESP, Flag, GENERAL, IDTR, IOPL_SHIFT, OPEN_FLAGS, SS, SYSTEM_FLAGS, TR } from '../state.js';
@@ -50,7 +50,7 @@ class Stack {
 /** Each method takes the eip to come back to, if it needs one, and returns the eip to go on at. */
 export class Transfers {
   constructor(
-    private readonly engine: Engine,
+    private readonly jit: Jit,
     private readonly memory: LinearMemory,
     private readonly segments: Segments,
   ) {}
@@ -77,9 +77,9 @@ export class Transfers {
   }
 
   interruptReturn(size: number): number {
-    const { engine, segments } = this;
+    const { jit, segments } = this;
     const { ring, isProtected } = segments;
-    const before = engine.get(SYSTEM_FLAGS);
+    const before = jit.get(SYSTEM_FLAGS);
     if (isProtected && before & Flag.NT) throw new Unsupported(TASK_SWITCH);
     const stack = this.currentStack(size);
     const eip = stack.pop();
@@ -88,19 +88,19 @@ export class Transfers {
     if (isProtected && ring === 0 && eflags & Flag.VM) throw new Unsupported('enters virtual-8086 mode');
     this.returnTo(selector, eip, stack, size, 0);
     const guarded = (ring === 0 ? Flag.IOPL : 0) | (ring << IOPL_SHIFT <= (before & Flag.IOPL) ? Flag.IF : 0);
-    writeFlags(engine, eflags, (OPEN_FLAGS | guarded) & (size === 2 ? 0xffff : -1));
+    writeFlags(jit, eflags, (OPEN_FLAGS | guarded) & (size === 2 ? 0xffff : -1));
     return eip;
   }
 
   /** `isAskedFor`: by an `int`, which the gate's ring must allow. */
   interrupt(vector: number, error: number | undefined, isAskedFor: boolean, returnTo: number): number {
-    const { engine, memory, segments } = this;
+    const { jit, memory, segments } = this;
     if (!segments.isProtected) return this.realInterrupt(vector, returnTo);
     const entry = 8 * vector;
     const refuse = (as: number = Vector.generalProtection): Exception => new Exception(as, entry | IDT_BIT);
-    if (entry + 7 > engine.get(IDTR.limit)) throw refuse();
-    const low = memory.read(engine.get(IDTR.base) + entry, 4);
-    const high = memory.read(engine.get(IDTR.base) + entry + 4, 4);
+    if (entry + 7 > jit.get(IDTR.limit)) throw refuse();
+    const low = memory.read(jit.get(IDTR.base) + entry, 4);
+    const high = memory.read(jit.get(IDTR.base) + entry + 4, 4);
     const type = typeIn(high);
     const kind = type | TYPE_32_BIT;
     if (kind !== SystemType.interruptGate && kind !== SystemType.trapGate && type !== SystemType.taskGate)
@@ -121,7 +121,7 @@ export class Transfers {
     const stack = inner ? new Stack(memory, inner.segment, inner.pointer, ring, size) : this.currentStack(size);
     if (inner) {
       stack.push(segments.selector(SS));
-      stack.push(engine.get(GENERAL[ESP]));
+      stack.push(jit.get(GENERAL[ESP]));
     }
     this.pushFrame(stack, returnTo);
     if (error !== undefined) stack.push(error);
@@ -132,9 +132,9 @@ export class Transfers {
   }
 
   private realInterrupt(vector: number, returnTo: number): number {
-    const { engine } = this;
-    if (4 * vector + 3 > engine.get(IDTR.limit)) throw new Exception(Vector.generalProtection, (8 * vector) | IDT_BIT);
-    const handler = this.memory.read(engine.get(IDTR.base) + 4 * vector, 4);
+    const { jit } = this;
+    if (4 * vector + 3 > jit.get(IDTR.limit)) throw new Exception(Vector.generalProtection, (8 * vector) | IDT_BIT);
+    const handler = this.memory.read(jit.get(IDTR.base) + 4 * vector, 4);
     if (handler === 0) throw new Unsupported(`leaves interrupt ${hex(vector)} to the BIOS`);
     const stack = this.currentStack(2);
     this.pushFrame(stack, returnTo);
@@ -144,7 +144,7 @@ export class Transfers {
   }
 
   private pushFrame(stack: Stack, returnTo: number): void {
-    stack.push(readFlags(this.engine));
+    stack.push(readFlags(this.jit));
     stack.push(this.segments.selector(CS));
     stack.push(returnTo);
   }
@@ -201,7 +201,7 @@ export class Transfers {
 
   private currentStack(size: number): Stack {
     const { segments } = this;
-    return new Stack(this.memory, segments.loaded[SS], this.engine.get(GENERAL[ESP]), segments.ring, size);
+    return new Stack(this.memory, segments.loaded[SS], this.jit.get(GENERAL[ESP]), segments.ring, size);
   }
 
   /** Real mode has no descriptor. */
@@ -209,11 +209,11 @@ export class Transfers {
     if (code) this.segments.install(CS, (selector & ~3) | ring, code);
     else this.segments.load(CS, selector);
     this.segments.ring = ring;
-    this.engine.set(GENERAL[ESP], stack.pointer);
+    this.jit.set(GENERAL[ESP], stack.pointer);
   }
 
   private clearFlags(flags: number): void {
-    this.engine.set(SYSTEM_FLAGS, this.engine.get(SYSTEM_FLAGS) & ~flags);
+    this.jit.set(SYSTEM_FLAGS, this.jit.get(SYSTEM_FLAGS) & ~flags);
   }
 }
 

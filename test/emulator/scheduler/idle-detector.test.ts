@@ -1,13 +1,13 @@
 import { describe, expect, it } from 'vitest';
-import { boardWith, buildGuest, runToEnd } from '../cpu/riscv/bare.js';
+import { buildGuest, machineWith, runToEnd } from '../cpu/riscv/bare.js';
 
 const [BARE, SCHEDULER, COUNTING, DEADLOCK] = [0, 1, 2, 3];
 
 function wait(LOOP: number, cpus: number, DIVISOR = 1) {
-  const board = boardWith(buildGuest('idle', { LOOP, HARTS: cpus, DIVISOR }), { cpus });
-  const { outcome, output } = runToEnd(board);
+  const machine = machineWith(buildGuest('idle', { LOOP, HARTS: cpus, DIVISOR }), { cpus });
+  const { outcome, output } = runToEnd(machine);
   const [counted, late] = (output.match(/0x[0-9a-f]+/g) ?? []).map(Number);
-  return { outcome, counted, late, instructions: board.instructions };
+  return { outcome, counted, late, instructions: machine.instructions };
 }
 
 describe.each([1, 3])('on %i harts that never halt', (cpus) => {
@@ -30,13 +30,13 @@ describe.each([1, 3])('on %i harts that never halt', (cpus) => {
   });
 
   it('a deadlock is idle, once no timer is left', () => {
-    const board = boardWith(buildGuest('idle', { LOOP: DEADLOCK, HARTS: cpus, DIVISOR: 1 }), { cpus });
-    let event = board.run(2e9);
-    for (; event.kind !== 'idle' || event.until !== Infinity; event = board.run(2e9)) {
-      expect(board.now).toBeLessThan(2e9);
-      if (event.kind === 'idle') board.skipTo(event.until);
+    const machine = machineWith(buildGuest('idle', { LOOP: DEADLOCK, HARTS: cpus, DIVISOR: 1 }), { cpus });
+    let event = machine.run(2e9);
+    for (; event.kind !== 'idle' || event.until !== Infinity; event = machine.run(2e9)) {
+      expect(machine.now).toBeLessThan(2e9);
+      if (event.kind === 'idle') machine.skipTo(event.until);
     }
-    expect(board.instructions).toBeLessThan(2e6);
-    expect(board.cpuActivity().map(({ isWaiting }) => isWaiting)).toEqual(Array(cpus).fill(false));
+    expect(machine.instructions).toBeLessThan(2e6);
+    expect(machine.cpuActivity().map(({ isWaiting }) => isWaiting)).toEqual(Array(cpus).fill(false));
   });
 });

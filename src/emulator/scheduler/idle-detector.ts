@@ -1,0 +1,70 @@
+import type { ExitReason } from '../cpu/cpu.js';
+import type { Exit, Jit } from '../jit/jit.js';
+import type { Scheduler } from './scheduler.js';
+import { MAX_IDLE_LOOP } from './vcpu-state.js';
+
+/** A CPU that sets out from the start of its loop comes `back` to it, is `blocked` by a lock, or has work to do. */
+type LoopResult = 'back' | 'blocked' | 'busy';
+
+/**
+ * Recognises an idle CPU by its behaviour. If one iteration of a loop comes back to the same registers and changes no
+ * memory, then no further iteration would change anything either.
+ */
+export class IdleDetector {
+  /** `hasEvent` says whether the machine has an event for its host. */
+  constructor(
+    private readonly jit: Jit,
+    private readonly scheduler: Scheduler,
+    private readonly handleExit: (exit: Exit) => ExitReason,
+    private readonly hasEvent: () => boolean,
+  ) {}
+
+  /** Runs one iteration of the loop that the current CPU seems to be in, records the result, and ends the quantum. */
+  check(): void {
+    const { jit, scheduler } = this;
+    const vcpu = scheduler.current;
+    const looksForWork = vcpu.loopExit === 'unmasked';
+    // While other CPUs work, a wrong guess only makes this one slow. So comparing registers is enough for a loop that
+    // was idle before or that looks for work, even if it keeps statistics. Time is skipped only after a full check.
+    const isQuickCheck = (vcpu.isIdle || looksForWork) && (scheduler.isCatchingUp || scheduler.hasOtherWork);
+    let result = 'busy' as LoopResult;
+    const changesRam = (): boolean => jit.changesRam(() => (result = this.runIteration()) === 'back');
+    if (isQuickCheck) {
+      result = this.runIteration();
+    } else if (changesRam()) {
+      // A lock may record which CPU took it last. Then only the first iteration after another CPU's changes anything.
+      if (!looksForWork || changesRam()) result = 'busy';
+      else scheduler.noteIdleWrite();
+    }
+
+    if (result === 'back') vcpu.markIdle(isQuickCheck ? -1 : scheduler.changes);
+    else if (result === 'blocked') vcpu.markBlocked();
+    else vcpu.markBusy();
+    if (result !== 'back') scheduler.changes++;
+    scheduler.yield();
+  }
+
+  private runIteration(): LoopResult {
+    const { jit, scheduler } = this;
+    const vcpu = scheduler.current;
+    const { cpu } = vcpu;
+    const end = jit.instructions + MAX_IDLE_LOOP.instructions;
+    const isTight = vcpu.loopExit === 'ran';
+    const maxExits = isTight ? MAX_IDLE_LOOP.checkpoints : MAX_IDLE_LOOP.exits;
+    const looksForWork = vcpu.loopExit === 'unmasked';
+    // While the machine catches up with the host's clock, the iteration may include an interrupt and its handler.
+    const mayDetour = (): boolean => looksForWork && scheduler.isCatchingUp && !this.hasEvent() && !cpu.isWaiting;
+    for (
+      let exits = 0;
+      exits < maxExits && jit.instructions < end && (!cpu.checkInterrupts() || mayDetour());
+      exits++
+    ) {
+      const budget = looksForWork ? end - jit.instructions : isTight ? 1 : MAX_IDLE_LOOP.short;
+      const reason = this.handleExit(jit.runWithoutPause(budget));
+      if (vcpu.isAtLoopStart(reason)) return 'back';
+      if ((reason === 'busy' && !mayDetour()) || (reason === 'ran' && !isTight)) break;
+      if (reason === 'spun' && vcpu.loopExit !== 'spun') return 'blocked';
+    }
+    return 'busy';
+  }
+}
