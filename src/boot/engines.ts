@@ -21,7 +21,7 @@ import type { Ending } from './session.js';
 export interface EngineRequest extends Hardware {
   readonly kernel: KernelFile;
   readonly disk?: PrivateDisk;
-  /** Stands between the built-in machine and `disk`. */
+  /** Counts the built-in machine's writes to `disk`, and may cut its power. */
   readonly power: PowerSwitch;
   /** Whether `disk` must hold the guest's writes afterwards. */
   readonly keepsWrites: boolean;
@@ -46,8 +46,16 @@ const withBoard: WithMachine = async (request, work) => {
   const { kernel, disk, power, cpus, memoryBytes, seed, isLive, gdb: port } = request;
   enableBranchHints();
   const clock = isLive ? hostClock() : undefined;
-  const drive = disk && power.connect(disk);
-  const board = await kernel.platform.makeBoard({ kernel: kernel.image, drive, cpus, memoryBytes, seed, clock });
+  const board = await kernel.platform.makeBoard({
+    kernel: kernel.image,
+    drive: disk,
+    writesThrough: true,
+    cpus,
+    memoryBytes,
+    seed,
+    clock,
+  });
+  if (board.disk) power.connect(board.disk);
   const observer = new KernelObserver(
     board,
     programOf(kernel),

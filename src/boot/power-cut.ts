@@ -1,4 +1,4 @@
-import { type Drive, PowerCut } from '../emulator/devices/drive.js';
+import type { Disk } from '../emulator/devices/disk.js';
 import { InputError } from '../errors.js';
 import { counted } from '../text.js';
 import type { Engine } from './hardware.js';
@@ -14,7 +14,7 @@ export interface PowerOptions {
 
 /** Counts a disk's writes, and cuts the power at one of them. */
 export class PowerSwitch {
-  private writes = 0;
+  private disk?: Disk;
 
   constructor(
     private readonly options: PowerOptions,
@@ -28,28 +28,16 @@ export class PowerSwitch {
       throw new InputError('--crash-after-writes needs the built-in machine', `Leave out --engine ${engine}.`);
   }
 
-  connect(drive: Drive): Drive {
-    const { crashAfterWrites, onDiskWrite } = this.options;
-    const cutIfDue = (): void => {
-      if (this.writes === crashAfterWrites)
-        throw new PowerCut(`the power was cut after ${counted(this.writes, 'disk write')}.`);
-    };
-    return {
-      byteLength: drive.byteLength,
-      read: (offset, into) => drive.read(offset, into),
-      write: (offset, bytes) => {
-        cutIfDue();
-        drive.write(offset, bytes);
-        onDiskWrite?.(offset, bytes);
-        this.writes++;
-        cutIfDue();
-      },
-    };
+  connect(disk: Disk): void {
+    disk.powerCutAfter = this.options.crashAfterWrites;
+    disk.onWrite = this.options.onDiskWrite;
+    this.disk = disk;
   }
 
   report(result: GuestResult, notice: (text: string) => void): GuestResult {
+    const writes = this.disk?.writeCount ?? 0;
     if (this.options.crashAfterWrites !== undefined && result.outcome !== 'power-cut')
-      notice(`the power was not cut: the run made only ${counted(this.writes, 'disk write')}.`);
-    return { ...result, diskWrites: this.writes };
+      notice(`the power was not cut: the run made only ${counted(writes, 'disk write')}.`);
+    return { ...result, diskWrites: writes };
   }
 }

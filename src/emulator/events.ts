@@ -1,3 +1,5 @@
+import type { Stateful } from './state.js';
+
 /** Says how a machine stopped by itself. */
 export interface Halt {
   /**
@@ -28,8 +30,12 @@ export type MachineEvent =
   | Notice
   | ({ readonly kind: 'halt' } & Halt);
 
+type SavedNotice = Omit<Notice, 'describe'> & { readonly text: string };
+
 /** Holds the events that `run` has yet to return, oldest first. */
-export class EventQueue<Event> {
+export class EventQueue<Event extends { readonly kind: string }> implements Stateful {
+  readonly savedFields = ['savedEvents', 'noticed'];
+  /** @unsaved `savedEvents` stands for it. */
   private pending: (Event | Notice)[] = [];
   private readonly noticed = new Set<string>();
 
@@ -49,5 +55,18 @@ export class EventQueue<Event> {
   noticeOnce(text: string): void {
     if (!this.noticed.has(text)) this.push({ kind: 'notice', describe: () => text });
     this.noticed.add(text);
+  }
+
+  /** A notice is saved with its text, because its function may read a machine that has since moved on. */
+  private get savedEvents(): (Event | SavedNotice)[] {
+    return this.pending.map((event) =>
+      'describe' in event ? { kind: 'notice', text: event.describe(), isTrace: event.isTrace } : event,
+    );
+  }
+
+  private set savedEvents(events: (Event | SavedNotice)[]) {
+    this.pending = events.map((event) =>
+      'text' in event ? { kind: 'notice', describe: () => event.text, isTrace: event.isTrace } : event,
+    );
   }
 }

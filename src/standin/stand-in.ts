@@ -32,7 +32,13 @@ export async function standIn(line: CommandLine, options: GuestOptions): Promise
   const drive = path === undefined ? undefined : await open(path);
   try {
     enableBranchHints();
-    const board = await platform.makeBoard({ ...hardware, kernel: kernel.image, drive, clock: hostClock() });
+    const board = await platform.makeBoard({
+      ...hardware,
+      kernel: kernel.image,
+      drive,
+      writesThrough: true,
+      clock: hostClock(),
+    });
     const operation = new Operation(kernel.target, { ...options, interactive: true }, Infinity);
     const run = (): Promise<GuestResult> =>
       operation.drive(new SerialMachine(board), (session) => driveLive(session, chunksOf(options.input ?? ''), 'keys'));

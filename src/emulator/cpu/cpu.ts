@@ -2,6 +2,7 @@
 import type { Clock } from '../devices/clock.js';
 import type { EventQueue, Halt } from '../events.js';
 import type { Exit, Jit } from '../jit/jit.js';
+import type { Stateful } from '../state.js';
 import type { CpuProbe, TrapObserver } from './probe.js';
 
 /**
@@ -21,7 +22,7 @@ export type ExitReason =
   | 'ran';
 
 /** This is what a machine needs of a CPU. All CPUs run on one JIT, which holds the registers of the current one. */
-export interface Cpu {
+export interface Cpu extends Stateful {
   /** The registers lie from `CONTEXT` up to this address in the JIT's memory. */
   readonly contextEnd: number;
   /** This array holds the registers while another CPU runs. */

@@ -1,27 +1,32 @@
-/** A handler that does not return may serve one place a few times; this often, it is the handler that faults. */
+import type { Stateful } from '../state.js';
+
+/** A handler that does not return may serve one instruction a few times. This many times, the handler itself faults. */
 const ENDLESS = 1000;
 const MAX_SHOWN = 3;
 
-/** The faults of one CPU since it last returned from a trap. */
-export class FaultChain {
-  private first: (() => string)[] = [];
+/** Remembers the faults of one CPU since it last returned from a trap. A `Fault` must be plain data. */
+export class FaultChain<Fault> implements Stateful {
+  readonly savedFields = ['faults', 'lastPc', 'repeats'];
+  private faults: Fault[] = [];
   private lastPc = NaN;
   private repeats = 0;
 
+  constructor(private readonly describe: (fault: Fault) => string) {}
+
   /** Returns the chain in words, once one instruction has faulted too often. */
-  add(pc: number, describe: () => string): string | undefined {
+  add(pc: number, fault: Fault): string | undefined {
     this.repeats = pc === this.lastPc ? this.repeats + 1 : 0;
     this.lastPc = pc;
-    if (this.repeats === 0) this.first = [...this.first.slice(1 - MAX_SHOWN), describe];
-    return this.repeats === ENDLESS ? `${this.words}, again and again` : undefined;
+    if (this.repeats === 0) this.faults = [...this.faults.slice(1 - MAX_SHOWN), fault];
+    return this.repeats === ENDLESS ? `${this.description}, again and again` : undefined;
   }
 
-  get words(): string {
-    return this.first.map((each) => each()).join(', then ');
+  get description(): string {
+    return this.faults.map(this.describe).join(', then ');
   }
 
   clear(): void {
-    if (this.first.length > 0) this.first = [];
+    if (this.faults.length > 0) this.faults = [];
     this.lastPc = NaN;
   }
 }

@@ -1,12 +1,18 @@
+import type { Stateful } from '../state.js';
 import type { Device } from './device.js';
 
 /** The devices in one address space. An access selects its device first, so that it can fault before it has an effect. */
-export class Bus {
+export class Bus implements Stateful {
+  readonly savedFields = ['devices'];
+  /** @unsaved An access selects its device anew. */
   selected?: Device;
+  /** @unsaved It belongs to `selected`. */
   offset = 0;
+  private readonly devices: Device[] = [];
   private readonly ranges: { start: number; bytes: number; device: Device }[] = [];
 
   attach(start: number, bytes: number, device: Device): void {
+    this.devices.push(device);
     this.ranges.push({ start, bytes, device });
   }
 

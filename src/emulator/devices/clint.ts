@@ -1,4 +1,5 @@
 // The core-local interruptor of SiFive's chips: the machine's timer and software interrupts.
+import type { Stateful } from '../state.js';
 import type { Alarm, Clock } from './clock.js';
 import { type Device, halfOf, type IrqLine, withHalf } from './device.js';
 
@@ -7,7 +8,8 @@ const Register = { msip: 0, mtimecmp: 0x4000, mtime: 0xbff8 };
 export const CLINT_BYTES = 0x10000;
 
 /** mtime, which the `time` register of each hart shows too. */
-export class Timebase {
+export class Timebase implements Stateful {
+  readonly savedFields = ['offset'];
   private offset = 0n;
   private readonly listeners: (() => void)[] = [];
 
@@ -39,7 +41,8 @@ interface Core {
 }
 
 export class Clint implements Device {
-  private readonly cores: (Core & { msip: number; mtimecmp: bigint; alarm: Alarm })[];
+  readonly savedFields = ['cores'];
+  private readonly cores: (Core & Stateful & { msip: number; mtimecmp: bigint; alarm: Alarm })[];
 
   constructor(
     clock: Clock,
@@ -48,6 +51,7 @@ export class Clint implements Device {
   ) {
     this.cores = cores.map((core) => ({
       ...core,
+      savedFields: ['msip', 'mtimecmp'],
       msip: 0,
       mtimecmp: 2n ** 64n - 1n,
       alarm: clock.alarm(() => core.timer(true)),

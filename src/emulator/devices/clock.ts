@@ -1,3 +1,5 @@
+import type { Stateful } from '../state.js';
+
 /** Guest time is counted in instructions, at this rate. */
 export const INSTRUCTIONS_PER_SECOND = 1_000_000_000;
 export const MILLISECOND = INSTRUCTIONS_PER_SECOND / 1000;
@@ -10,13 +12,15 @@ export interface Alarm {
 }
 
 /** Guest time, in nanoseconds, and what is due to happen in it. */
-export class Clock {
+export class Clock implements Stateful {
+  readonly savedFields = ['now', 'nextAlarm', 'alarms'];
   now = 0;
   nextAlarm = Infinity;
-  private readonly alarms: { time: number; ring: () => void }[] = [];
+  private readonly alarms: (Stateful & { time: number; ring: () => void })[] = [];
 
+  /** A device makes its alarms in its constructor. The clock saves their times. */
   alarm(ring: () => void): Alarm {
-    const alarm = { time: Infinity, ring };
+    const alarm = { savedFields: ['time'], time: Infinity, ring };
     this.alarms.push(alarm);
     return {
       set: (time) => {

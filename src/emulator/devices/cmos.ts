@@ -32,6 +32,7 @@ const DATE_FIELDS: Record<number, ((date: Date) => number) | undefined> = {
 };
 
 export class Cmos implements Device {
+  readonly savedFields = ['bytes', 'index'];
   private readonly bytes = new Uint8Array(128);
   private index = 0;
 

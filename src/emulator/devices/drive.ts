@@ -1,11 +1,15 @@
 export const SECTOR_BYTES = 512;
 
-/** A disk's bytes. Offsets and lengths are whole sectors, and inside the disk. */
+/** A drive is the host's storage behind a disk. Offsets and lengths are whole sectors, and lie inside the drive. */
 export interface Drive {
   readonly byteLength: number;
   read(offset: number, into: Uint8Array): void;
   write(offset: number, bytes: Uint8Array): void;
 }
 
-/** A drive throws this to stop the machine in the middle of a write. The board never runs again. */
-export class PowerCut extends Error {}
+/** Makes a drive that reads and writes an array. */
+export const memoryDrive = (contents: Uint8Array): Drive => ({
+  byteLength: contents.length,
+  read: (offset, into) => into.set(contents.subarray(offset, offset + into.length)),
+  write: (offset, bytes) => contents.set(bytes, offset),
+});

@@ -6,6 +6,7 @@ export const GOLDFISH_RTC_BYTES = 0x24;
 
 /** The date of the `virt` machine, in nanoseconds since 1970. It cannot be set, and has no alarm. */
 export class GoldfishRtc implements Device {
+  readonly savedFields = ['latched'];
   private latched = 0n;
 
   constructor(private readonly clock: Clock) {}

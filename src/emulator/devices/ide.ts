@@ -1,6 +1,6 @@
 // An ATA channel with up to two disks, moved by programmed I/O. A command takes no time.
 import { utf8, viewOf } from '../../bytes.js';
-import type { Device, IrqLine } from './device.js';
+import { type Device, type IrqLine, statelessDevice } from './device.js';
 import { type Drive, SECTOR_BYTES } from './drive.js';
 
 export const IDE_BYTES = 8;
@@ -19,7 +19,7 @@ const MAX_MULTIPLE = 16;
 
 /** A read or a write that is under way. It moves `blockSectors` between two interrupts. */
 interface Transfer {
-  readonly drive: Drive;
+  readonly unit: number;
   readonly isWrite: boolean;
   readonly blockSectors: number;
   sector: number;
@@ -27,11 +27,13 @@ interface Transfer {
 }
 
 export class Ide implements Device {
+  readonly savedFields = ['registers', 'multiple', 'control', 'transfer', 'buffer', 'position', 'end'];
   private readonly registers = Uint8Array.of(0, 1, 1, 1, 0, 0, Select.obsolete, Status.ready);
   private readonly multiple = [MAX_MULTIPLE, MAX_MULTIPLE];
   private control = 0;
   private transfer?: Transfer;
   private readonly buffer = new Uint8Array(MAX_MULTIPLE * SECTOR_BYTES);
+  /** @unsaved It is a view of `buffer`. */
   private readonly view = viewOf(this.buffer);
   /** The part of the buffer that the guest has yet to move. */
   private position = 0;
@@ -43,7 +45,7 @@ export class Ide implements Device {
   ) {}
 
   /** The register at 0x3f6. Reading the status here leaves the interrupt standing. */
-  readonly controlBlock: Device = {
+  readonly controlBlock: Device = statelessDevice({
     load: () => this.shown(Register.status),
     store: (_offset, _size, value) => {
       if (value & Control.reset) {
@@ -52,7 +54,7 @@ export class Ide implements Device {
       }
       this.control = value;
     },
-  };
+  });
 
   load(offset: number, size: number): number {
     if (offset === Register.data) return this.readData(size);
@@ -93,10 +95,10 @@ export class Ide implements Device {
       case Command.readOnce:
       case Command.write:
       case Command.writeOnce:
-        return this.begin(drive, command >= Command.write, 1);
+        return this.begin(command >= Command.write, 1);
       case Command.readMultiple:
       case Command.writeMultiple:
-        return this.begin(drive, command === Command.writeMultiple, this.multiple[unit]);
+        return this.begin(command === Command.writeMultiple, this.multiple[unit]);
       case Command.setMultiple: {
         const count = registers[Register.count];
         if (count > MAX_MULTIPLE || count & (count - 1)) return this.abort();
@@ -117,8 +119,8 @@ export class Ide implements Device {
     }
   }
 
-  private begin(drive: Drive, isWrite: boolean, blockSectors: number): void {
-    const { registers } = this;
+  private begin(isWrite: boolean, blockSectors: number): void {
+    const { registers, unit } = this;
     const [low, top] = [registers[Register.low], registers[Register.device] & 0xf];
     const cylinder = (registers[Register.high] << 8) | registers[Register.middle];
     const sector =
@@ -126,7 +128,7 @@ export class Ide implements Device {
         ? (top << 24) | (cylinder << 8) | low
         : (cylinder * Geometry.heads + top) * Geometry.sectors + low - 1;
     if (blockSectors === 0) return this.abort();
-    this.transfer = { drive, isWrite, blockSectors, sector, sectorsLeft: registers[Register.count] || 256 };
+    this.transfer = { unit, isWrite, blockSectors, sector, sectorsLeft: registers[Register.count] || 256 };
     this.nextBlock(this.transfer);
   }
 
@@ -138,9 +140,10 @@ export class Ide implements Device {
 
   /** Between the buffer and the disk. False if the block is not on the disk. */
   private moveBlock(transfer: Transfer): boolean {
-    const { drive, sector } = transfer;
+    const { unit, sector } = transfer;
+    const drive = this.drives[unit];
     const block = this.buffer.subarray(0, this.end);
-    if (sector < 0 || sector * SECTOR_BYTES + block.length > drive.byteLength) {
+    if (!drive || sector < 0 || sector * SECTOR_BYTES + block.length > drive.byteLength) {
       this.abort();
       return false;
     }

@@ -12,6 +12,7 @@ const Register = { id: 0, version: 1, arbitration: 2, table: 0x10 };
 const REMOTE_IRR = 1 << 14;
 
 export class IoApic implements Device {
+  readonly savedFields = ['selected', 'id', 'table', 'levels'];
   private selected = 0;
   private id = 0;
   /** For each pin, its low word and its high word. */

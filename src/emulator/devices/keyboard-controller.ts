@@ -1,5 +1,5 @@
 // The 8042, with a keyboard that no one types on. It also holds the gate of A20, and the reset line.
-import type { Device, IrqLine } from './device.js';
+import { type Device, type IrqLine, statelessDevice } from './device.js';
 
 const Status = { hasOutput: 1, passedTest: 4, wasCommand: 8, unlocked: 0x10 };
 const INTERRUPTS = 1;
@@ -26,7 +26,9 @@ export interface SystemControl {
   reset(): void;
 }
 
-export class KeyboardController {
+/** The device itself is port 0x60. */
+export class KeyboardController implements Device {
+  readonly savedFields = ['mode', 'queue', 'last', 'command'];
   private mode = MODE_AT_BOOT;
   private readonly queue: number[] = [];
   private last = 0;
@@ -39,32 +41,30 @@ export class KeyboardController {
     private readonly onEmptyPoll: () => void,
   ) {}
 
-  /** Port 0x60. */
-  readonly data: Device = {
-    load: () => {
-      this.last = this.queue.shift() ?? this.last;
-      this.answer();
-      return this.last;
-    },
-    store: (_offset, _size, value) => {
-      const { command } = this;
-      this.command = undefined;
-      if (command === Command.writeMode) this.mode = value;
-      else if (command === Command.echo) this.answer(value);
-      else if (command !== Command.writeOutput) this.answer(...(ANSWERS[value] ?? [ACKNOWLEDGE]));
-      else if (value & Output.running) this.system.isA20Open = (value & Output.a20) !== 0;
-      else this.system.reset();
-    },
-  };
-
   /** Port 0x64. */
-  readonly control: Device = {
+  readonly control: Device = statelessDevice({
     load: () => {
       if (this.queue.length === 0) this.onEmptyPoll();
       return Status.unlocked | Status.wasCommand | Status.passedTest | (this.queue.length > 0 ? Status.hasOutput : 0);
     },
     store: (_offset, _size, value) => this.execute(value),
-  };
+  });
+
+  load(): number {
+    this.last = this.queue.shift() ?? this.last;
+    this.answer();
+    return this.last;
+  }
+
+  store(_offset: number, _size: number, value: number): void {
+    const { command } = this;
+    this.command = undefined;
+    if (command === Command.writeMode) this.mode = value;
+    else if (command === Command.echo) this.answer(value);
+    else if (command !== Command.writeOutput) this.answer(...(ANSWERS[value] ?? [ACKNOWLEDGE]));
+    else if (value & Output.running) this.system.isA20Open = (value & Output.a20) !== 0;
+    else this.system.reset();
+  }
 
   private execute(command: number): void {
     const { system } = this;
@@ -87,7 +87,9 @@ export class KeyboardController {
 }
 
 /** Port 0x92, the quick way to the same two lines. */
-export const systemControlPort = (system: SystemControl): Device => ({
-  load: () => (system.isA20Open ? Output.a20 : 0),
-  store: (_offset, _size, value) => (value & 1 ? system.reset() : void (system.isA20Open = (value & Output.a20) !== 0)),
-});
+export const systemControlPort = (system: SystemControl): Device =>
+  statelessDevice({
+    load: () => (system.isA20Open ? Output.a20 : 0),
+    store: (_offset, _size, value) =>
+      value & 1 ? system.reset() : void (system.isA20Open = (value & Output.a20) !== 0),
+  });

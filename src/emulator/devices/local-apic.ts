@@ -48,7 +48,10 @@ export interface ExternalController {
 
 export class ApicBus {
   readonly apics: LocalApic[] = [];
-  /** Told when the handler of a level-triggered vector ends. */
+  /**
+   * The I/O APIC hears here when the handler of a level-triggered vector ends.
+   * @unsaved It is set once, as the board is wired.
+   */
   onEoi?: (vector: number) => void;
 
   /** The top byte of `high` is the destination. */
@@ -59,6 +62,7 @@ export class ApicBus {
 }
 
 export class LocalApic implements Device {
+  readonly savedFields = ['registers', 'urgent', 'countStarted'];
   /** One word for each 16 bytes. */
   private readonly registers = new Int32Array(APIC_BYTES / 64);
   /** The vector that the CPU would get, or 0. */

@@ -10,6 +10,19 @@ const Ocw2 = { endOfInterrupt: 0x20, specific: 0x40, rotate: 0x80 };
 const Ocw3 = { readsService: 1, choosesRead: 2, poll: 4, specialMask: 0x20, choosesMask: 0x40 };
 
 export class Pic implements Device {
+  readonly savedFields = [
+    'firstVector',
+    'requests',
+    'inService',
+    'mask',
+    'levels',
+    'first',
+    'expected',
+    'endsAutomatically',
+    'readsService',
+    'hasSpecialMask',
+    'isPolled',
+  ];
   private requests = 0;
   private inService = 0;
   private mask = 0xff;

@@ -1,6 +1,7 @@
 // The 8254's three counters, in binary. The first interrupts; the third's gate and output are bits of port 0x61.
+import type { Stateful } from '../state.js';
 import type { Alarm, Clock } from './clock.js';
-import type { Device, IrqLine } from './device.js';
+import { type Device, type IrqLine, statelessDevice } from './device.js';
 
 export const PIT_BYTES = 4;
 const NANOSECONDS_PER_COUNT = 1e9 / 1_193_182;
@@ -12,7 +13,8 @@ const Mode = { rate: 2, squareWave: 3, strobe: 4 };
 const Speaker = { gate: 1, settable: 3, refresh: 0x10, output: 0x20 };
 const REFRESH_NANOSECONDS = 15_085;
 
-class Counter {
+class Counter implements Stateful {
+  readonly savedFields = ['control', 'period', 'started', 'lowByte', 'readsHigh', 'latched'];
   /** The low six bits of its control word. */
   private control = (Access.both << 4) | (Mode.squareWave << 1);
   private period = 0x10000;
@@ -104,6 +106,7 @@ class Counter {
 }
 
 export class Pit implements Device {
+  readonly savedFields = ['counters', 'speakerBits'];
   private readonly counters: Counter[];
   private readonly alarm: Alarm;
   private speakerBits = 0;
@@ -121,7 +124,7 @@ export class Pit implements Device {
   }
 
   /** Port 0x61. */
-  readonly speaker: Device = {
+  readonly speaker: Device = statelessDevice({
     load: () =>
       this.speakerBits |
       (Math.floor(this.clock.now / REFRESH_NANOSECONDS) % 2 ? Speaker.refresh : 0) |
@@ -130,7 +133,7 @@ export class Pit implements Device {
       if (value & ~this.speakerBits & Speaker.gate) this.counters[2].trigger();
       this.speakerBits = value & Speaker.settable;
     },
-  };
+  });
 
   load(offset: number): number {
     return offset === CONTROL ? 0 : this.counters[offset].read();

@@ -1,4 +1,5 @@
 // The platform-level interrupt controller.
+import type { Stateful } from '../state.js';
 import type { Device, IrqLine } from './device.js';
 
 const Register = { pending: 0x1000, enable: 0x2000, context: 0x200000 };
@@ -9,7 +10,7 @@ const SOURCE_WORDS = 3;
 const MAX_PRIORITY = 7;
 export const PLIC_BYTES = 0x600000;
 
-interface Context {
+interface Context extends Stateful {
   readonly line: IrqLine;
   readonly enabled: Int32Array;
   threshold: number;
@@ -20,6 +21,7 @@ interface Context {
  * raised after a claim. The older kernels never clear the UART's transmit interrupt.
  */
 export class Plic implements Device {
+  readonly savedFields = ['priorities', 'pending', 'claimed', 'contexts'];
   private readonly priorities = new Uint8Array(32 * SOURCE_WORDS);
   private readonly pending = new Int32Array(SOURCE_WORDS);
   private readonly claimed = new Int32Array(SOURCE_WORDS);
@@ -27,7 +29,12 @@ export class Plic implements Device {
 
   /** One line for each context. */
   constructor(lines: readonly IrqLine[]) {
-    this.contexts = lines.map((line) => ({ line, enabled: new Int32Array(SOURCE_WORDS), threshold: 0 }));
+    this.contexts = lines.map((line) => ({
+      savedFields: ['enabled', 'threshold'],
+      line,
+      enabled: new Int32Array(SOURCE_WORDS),
+      threshold: 0,
+    }));
   }
 
   irqLine(source: number): IrqLine {

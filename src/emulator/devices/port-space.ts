@@ -8,10 +8,13 @@ interface Attached {
 
 /** The I/O ports of a PC, as one device. Where there is none, a port reads as all ones. */
 export class PortSpace implements Device {
+  readonly savedFields = ['devices'];
+  private readonly devices: Device[] = [];
   private readonly byPort = new Map<number, Attached>();
 
   /** A wide access reaches a device as bytes at successive ports, unless its first port is `wide`. */
   attach(start: number, bytes: number, device: Device, first: 'wide' | 'narrow' = 'narrow'): void {
+    this.devices.push(device);
     for (let i = 0; i < bytes; i++) this.byPort.set(start + i, { start, device, isWide: i === 0 && first === 'wide' });
   }
 

@@ -16,16 +16,16 @@ const MODEM_READY = 0xb0;
 const POLLS_THAT_LISTEN = 3;
 export const UART_BYTES = 8;
 
-/** The far end of the guest's serial port. */
+/** This is the host's end of the guest's serial port. */
 export interface SerialLine {
-  /** The line holds these until the port has room, and never drops one. */
+  /** The line holds these bytes until the port has room, and never drops one. */
   send(bytes: Uint8Array): void;
-  /** Bytes sent that the guest has not read from the port. */
+  /** The guest has yet to read this many of the bytes that were sent. */
   readonly unread: number;
-  /** The guest has turned on the receive interrupt, or keeps asking an empty port for input. */
+  /** This is true if the guest has turned on the receive interrupt, or keeps asking an empty port for input. */
   readonly isListening: boolean;
   takeOutput(): Uint8Array;
-  /** Hears of each byte of the output as the guest sends it. */
+  /** The host sets this to hear of each byte as the guest sends it. */
   onOutput?: (byte: number) => void;
 }
 
@@ -40,6 +40,17 @@ export interface UartWiring {
 }
 
 export class Uart implements Device, SerialLine {
+  readonly savedFields = [
+    'registers',
+    'divisor',
+    'fifoControl',
+    'hasSent',
+    'emptyPolls',
+    'incoming',
+    'looped',
+    'outgoing',
+  ];
+  /** @unsaved It belongs to the host. */
   onOutput?: SerialLine['onOutput'];
   private readonly registers = Uint8Array.of(0, 0, 0, 0, 0x08, 0, 0, 0);
   private readonly divisor = Uint8Array.of(0x0c, 0);

@@ -49,6 +49,7 @@ export interface VirtioWiring {
 }
 
 export class VirtioSlot implements Device {
+  readonly savedFields = ['version', 'written', 'queue', 'interruptStatus'];
   /** What the version register reads. The registers of both versions work in either case. */
   version: 1 | 2 = 2;
   /** What the driver last wrote, by offset. */

@@ -1,6 +1,7 @@
 // Virtio's split queue.
 import { scatter, viewOf, words } from '../../bytes.js';
 import { hex } from '../../text.js';
+import type { Stateful } from '../state.js';
 import type { Dma } from './dma.js';
 
 export const DESCRIPTOR_BYTES = 16;
@@ -16,7 +17,8 @@ export interface DescriptorChain {
   readonly writable: readonly Uint8Array[];
 }
 
-export class Virtqueue {
+export class Virtqueue implements Stateful {
+  readonly savedFields = ['size', 'descriptors', 'available', 'used', 'served'];
   size = 0;
   /** Physical addresses. */
   descriptors = 0;

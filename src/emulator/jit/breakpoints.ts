@@ -19,9 +19,11 @@ export class Breakpoints {
   ignoring<T>(what: 'breakpoints' | 'all', work: () => T): T {
     const { ignored } = this;
     this.ignored = what;
-    const result = work();
-    this.ignored = ignored;
-    return result;
+    try {
+      return work();
+    } finally {
+      this.ignored = ignored;
+    }
   }
 
   /** No region holds an instruction at a breakpoint, because the translator cannot read past one. */

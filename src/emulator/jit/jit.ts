@@ -1,6 +1,8 @@
 import {
   BUDGET,
+  CONTENDED_LOCK,
   CONTEXT,
+  CONTEXT_END,
   DISPATCHES,
   EXIT_CODE,
   ExitCode,
@@ -12,6 +14,8 @@ import {
 } from '../memory/layout.js';
 import type { Access, Mmu } from '../memory/mmu.js';
 import type { Ram } from '../memory/ram.js';
+import { type RamSnapshot, restoreRam, saveRam } from '../memory/ram-snapshot.js';
+import type { Stateful } from '../state.js';
 import type { Global, ValueType } from '../wasm/values.js';
 import type { Breakpoints } from './breakpoints.js';
 import { GuestMemory } from './guest-memory.js';
@@ -40,7 +44,8 @@ const DISPATCH_INTERVAL = 4093;
 export const COMPILE_BUDGET = 2000;
 
 /** Runs guest code by translating it to WebAssembly. There is no interpreter. */
-export class Jit {
+export class Jit implements Stateful {
+  readonly savedFields = ['instructions', 'cpuWords'];
   readonly ram: Ram;
   /** The whole WebAssembly memory, as laid out in layout.ts. */
   readonly words: Int32Array;
@@ -49,6 +54,10 @@ export class Jit {
   /** If there is one, it does the work of `run`. */
   sampler?: Pick<Jit, 'run'>;
 
+  /** These words hold the current CPU's registers, and what its last exit left for the host. */
+  private readonly cpuWords: Int32Array;
+  /** The next snapshot of RAM shares pages with this one, which was the last to be saved or restored. */
+  private lastSnapshot?: RamSnapshot;
   private readonly longs: BigUint64Array;
   private readonly memory: GuestMemory;
   private readonly runtime: Runtime;
@@ -63,6 +72,7 @@ export class Jit {
     this.memory = new GuestMemory(isa.word, ramBytes, fixedBytes);
     this.ram = this.memory.ram;
     this.words = this.memory.words;
+    this.cpuWords = this.words.subarray(CONTENDED_LOCK.address / 4, CONTEXT_END / 4);
     this.longs = new BigUint64Array(this.words.buffer);
     this.runtime = new Runtime(this.memory.wasm, isa.word, this.memory.handleTlbMiss, this.memory.handleFill);
     this.translator = new Translator(isa, this.runtime, this.memory);
@@ -144,6 +154,18 @@ export class Jit {
   mapForWrite(physical: number, length: number): Uint8Array[] {
     this.willWrite(physical, length);
     return this.ram.views(physical, length);
+  }
+
+  saveRam(): RamSnapshot {
+    return (this.lastSnapshot = saveRam(this.ram, this.lastSnapshot));
+  }
+
+  /** Translations stay in the cache, and stay attached to each page whose code is unchanged. */
+  restoreRam(snapshot: RamSnapshot): void {
+    const { tlbs, codePages } = this.memory;
+    tlbs.flushAll();
+    restoreRam(this.ram, snapshot, (physical, length) => codePages.willWrite(physical, length));
+    this.lastSnapshot = snapshot;
   }
 
   /** Whether `work`, which must keep to the MMU in use, leaves RAM other than it was. False if `work` returns false. */

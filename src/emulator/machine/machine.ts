@@ -1,18 +1,22 @@
 import { scatter } from '../../bytes.js';
+import { counted } from '../../text.js';
 import type { Cpu, CpuHost, ExitReason } from '../cpu/cpu.js';
 import type { CpuProbe, TrapObserver } from '../cpu/probe.js';
 import { Clock } from '../devices/clock.js';
 import type { IrqLine } from '../devices/device.js';
-import { type Drive, PowerCut } from '../devices/drive.js';
+import { Disk, type DiskSnapshot, PowerCut } from '../devices/disk.js';
+import { type Drive, memoryDrive } from '../devices/drive.js';
 import { type SerialLine, Uart } from '../devices/uart.js';
 import { EventQueue, type Halt, type MachineEvent } from '../events.js';
 import type { Isa } from '../jit/isa.js';
 import { COMPILE_BUDGET, type Exit, Jit } from '../jit/jit.js';
 import { CONTEXT, CONTEXT_END } from '../memory/layout.js';
+import type { RamSnapshot } from '../memory/ram-snapshot.js';
 import { IdleDetector } from '../scheduler/idle-detector.js';
 import { RealTimeSync } from '../scheduler/real-time-sync.js';
 import { Scheduler } from '../scheduler/scheduler.js';
 import type { VcpuState } from '../scheduler/vcpu-state.js';
+import { restoreState, type SavedState, saveState, type Stateful } from '../state.js';
 
 /** Describes what is in memory when the machine starts. */
 export interface KernelImage {
@@ -25,13 +29,26 @@ export interface KernelImage {
 
 export interface MachineOptions {
   readonly kernel: KernelImage;
+  /** The machine only reads this drive, and keeps the guest's writes in its `disk`. */
   readonly drive?: Drive;
+  /** With this, each of the guest's writes goes to `drive` at once instead, and the machine has no snapshots. */
+  readonly writesThrough?: boolean;
   readonly cpus: number;
   readonly memoryBytes: number;
   /** This 32-bit number decides how the CPUs interleave. */
   readonly seed: number;
   /** If this is given, guest time follows it instead of the count of instructions, and the run cannot be repeated. */
   readonly clock?: () => number;
+}
+
+/** Holds the whole state of a machine as plain data. It never changes, and shares memory with other snapshots. */
+export interface MachineSnapshot {
+  /** This describes the board and its sizes, which a machine must match to restore the snapshot. */
+  readonly hardware: string;
+  readonly ram: RamSnapshot;
+  readonly disks: readonly DiskSnapshot[];
+  /** This holds the CPUs, the devices, the clock, the scheduler and the pending events. */
+  readonly state: SavedState;
 }
 
 export interface CpuActivity {
@@ -52,39 +69,69 @@ const REAL_TIME_SLICE = 500_000;
 const KERNEL_BYTES = 2 ** 21;
 const TIME: MachineEvent = { kind: 'time' };
 
+/** Each board adds its own fields, such as its buses, to these. */
+export const MACHINE_FIELDS = ['jit', 'clock', 'events', 'scheduler', 'ending', 'chargedInstructions'];
+
 /**
  * A machine is RAM, a clock, devices, and CPUs that share one JIT. It is hardware alone, and knows nothing of the kernel
  * that it runs. An instruction takes a nanosecond. Each board is a subclass, which makes the CPUs and wires the devices.
  */
-export abstract class Machine implements CpuHost {
+export abstract class Machine implements CpuHost, Stateful {
+  abstract readonly savedFields: readonly string[];
   abstract readonly serial: SerialLine;
+  /**
+   * This is the drive as the guest sees it.
+   * @unsaved A snapshot holds it apart, so as to share its sectors.
+   */
+  readonly disk?: Disk;
   readonly jit: Jit;
   readonly clock = new Clock();
   /** `run` returns an event that is pushed here as soon as it can. */
   readonly events = new EventQueue<MachineEvent>();
-  /** This exists if guest time follows the host's clock. */
+  /**
+   * This exists if guest time follows the host's clock.
+   * @unsaved It describes the host, and starts afresh after a restore.
+   */
   readonly realTime?: RealTimeSync;
   scheduler!: Scheduler;
+  /** @unsaved It belongs to the host. */
   observer?: TrapObserver;
-  /** While a debugger is attached, it does the work of `run`. */
+  /**
+   * While a debugger is attached, it does the work of `run`.
+   * @unsaved It belongs to the host.
+   */
   debugger?: Pick<Machine, 'run'>;
+  /** @unsaved A snapshot holds it apart, as it does `disk`. */
+  protected readonly bootDisk?: Disk;
+  /** @unsaved It is made once, and has no state. */
   private idleDetector!: IdleDetector;
+  /** @unsaved It is a view of the JIT's memory, which the JIT saves. */
   private readonly registers: Int32Array;
   private ending?: MachineEvent;
-  /** This is true if the device access that is under way has found no input. */
+  /**
+   * This is true if the device access that is under way has found no input.
+   * @unsaved Each access sets it anew.
+   */
   private hasPolled = false;
   /** The clock has been charged for this many of the JIT's instructions. */
-  private counted = 0;
+  private chargedInstructions = 0;
+  /** @unsaved It is false whenever a snapshot is taken. */
+  private isRunning = false;
 
   constructor(
+    private readonly boardName: string,
     isa: Isa,
     private readonly ramStart: number,
+    /** @unsaved The options never change. */
     private readonly options: MachineOptions,
   ) {
     this.jit = new Jit(isa, options.memoryBytes, KERNEL_BYTES);
+    const { drive, writesThrough, kernel } = options;
+    this.disk = drive && new Disk(drive, writesThrough);
+    this.bootDisk = kernel.bootDisk && new Disk(memoryDrive(kernel.bootDisk));
     this.realTime = options.clock && new RealTimeSync(options.clock, this.clock);
     this.registers = this.jit.words.subarray(CONTEXT / 4, CONTEXT_END / 4);
-    for (const { address, bytes } of options.kernel.segments)
+    for (const { address, bytes } of kernel.segments)
       scatter(bytes, this.jit.mapForWrite(address - ramStart, bytes.length));
   }
 
@@ -116,12 +163,40 @@ export abstract class Machine implements CpuHost {
    * machine halts as `finished` or `failed` when it is powered off, and as `panic` when a CPU can do nothing but fault.
    */
   run(until: number): MachineEvent {
+    this.isRunning = true;
     try {
       return this.debugger ? this.debugger.run(until) : this.runScheduled(until);
     } catch (error) {
       if (!(error instanceof PowerCut)) throw error;
       return (this.ending = { kind: 'halt', outcome: 'power-cut', reason: error.message });
+    } finally {
+      this.isRunning = false;
     }
+  }
+
+  /**
+   * Saves the whole machine, between two calls of `run`, and does not change the run. The snapshot takes memory only for
+   * what has changed since the last one that this machine saved or restored.
+   */
+  snapshot(): MachineSnapshot {
+    this.checkCanSnapshot();
+    const disks = this.disks.map((disk) => disk.save());
+    return { hardware: this.hardware, ram: this.jit.saveRam(), disks, state: saveState(this) };
+  }
+
+  /**
+   * Puts the machine in the state of a snapshot, also after it has halted. The snapshot may come from another machine that
+   * was made with the same options, and whose drive holds the same bytes. What the host has attached, such as an
+   * observer, a sampler or a debugger, stays as it is.
+   */
+  restore({ hardware, ram, disks, state }: MachineSnapshot): void {
+    this.checkCanSnapshot();
+    if (hardware !== this.hardware) throw new Error(`the snapshot is of ${hardware}, and this is ${this.hardware}`);
+    this.jit.restoreRam(ram);
+    this.disks.forEach((disk, i) => disk.restore(disks[i]));
+    restoreState(this, state);
+    this.scheduler.current.cpu.switchIn();
+    this.realTime?.resync();
   }
 
   /** Does what `run` does when no debugger is attached. */
@@ -239,6 +314,21 @@ export abstract class Machine implements CpuHost {
   /** A board may define this to act when the pc is at an instruction that is about to access a device. */
   protected beforeDeviceAccess?(): void;
 
+  private get disks(): Disk[] {
+    return [this.bootDisk, this.disk].filter((disk) => disk !== undefined);
+  }
+
+  private get hardware(): string {
+    const { boardName, options, bootDisk, disk } = this;
+    const sizes = `RAM ${options.memoryBytes}, boot disk ${bootDisk?.byteLength ?? 0}, disk ${disk?.byteLength ?? 0}`;
+    return `a ${boardName} machine with ${counted(options.cpus, 'CPU')} (bytes of ${sizes})`;
+  }
+
+  private checkCanSnapshot(): void {
+    if (this.isRunning) throw new Error('a machine cannot be saved or restored while it runs');
+    if (this.disk?.writesThrough) throw new Error('a machine that writes through to its drive has no snapshots');
+  }
+
   private get hasEvent(): boolean {
     return !this.events.isEmpty || this.ending !== undefined;
   }
@@ -293,8 +383,8 @@ export abstract class Machine implements CpuHost {
   }
 
   private countInstructions(): void {
-    const count = this.jit.instructions - this.counted;
-    this.counted = this.jit.instructions;
+    const count = this.jit.instructions - this.chargedInstructions;
+    this.chargedInstructions = this.jit.instructions;
     this.scheduler.current.cpu.retired += count;
     this.charge(count);
   }

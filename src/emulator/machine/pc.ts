@@ -6,8 +6,7 @@ import { type PhysicalMemory, X86Mmus } from '../cpu/x86/system/mmu.js';
 import { Bus } from '../devices/bus.js';
 import { Cmos, CMOS_BYTES } from '../devices/cmos.js';
 import { CRT_BYTES, CrtController } from '../devices/crt-controller.js';
-import { constantDevice, type Device, type IrqLine } from '../devices/device.js';
-import type { Drive } from '../devices/drive.js';
+import { constantDevice, type Device, type IrqLine, statelessDevice } from '../devices/device.js';
 import { Ide, IDE_BYTES } from '../devices/ide.js';
 import { IO_APIC_ADDRESS, IO_APIC_BYTES, IoApic } from '../devices/io-apic.js';
 import { KeyboardController, type SystemControl, systemControlPort } from '../devices/keyboard-controller.js';
@@ -17,7 +16,7 @@ import { Pit, PIT_BYTES } from '../devices/pit.js';
 import { PortSpace } from '../devices/port-space.js';
 import { type Uart, UART_BYTES } from '../devices/uart.js';
 import { PAGE_BYTES } from '../memory/layout.js';
-import { Machine, type MachineOptions } from './machine.js';
+import { Machine, MACHINE_FIELDS, type MachineOptions } from './machine.js';
 import { CRT_PORT, pinOf, runFirmware, SERIAL_PORT } from './pc-firmware.js';
 import { DEBUG_EXIT_PORTS, poweredOff, RESET } from './power.js';
 
@@ -36,20 +35,26 @@ const FirstVector = { first: 0x08, second: 0x70 };
 const A20 = 1 << 20;
 
 export class PcMachine extends Machine implements CoreHost, PhysicalMemory, SystemControl {
+  readonly savedFields = [...MACHINE_FIELDS, 'bus', 'ports', 'apics', 'addressMask'];
   readonly serial: Uart;
   readonly ramBytes: number;
   readonly bus = new Bus();
   readonly ports = new PortSpace();
-  /** Kernels read their APIC's id several times for each lock, so the page after RAM holds a copy that is fast to read. */
+  /**
+   * Kernels read their APIC's id several times for each lock, so the page after RAM holds a copy that is fast to read.
+   * @unsaved It only says where that copy is.
+   */
   readonly mirror: PhysicalMemory['mirror'];
+  /** @unsaved It is only a cache. */
   readonly mmus = new X86Mmus(this);
   addressMask = -1;
   private readonly cores: Core[];
   private readonly apics: LocalApic[];
+  /** @unsaved A core sets it as it is switched in. */
   private current: Core;
 
   constructor(options: MachineOptions) {
-    super(X86, 0, { ...options, memoryBytes: options.memoryBytes + PAGE_BYTES });
+    super('pc', X86, 0, { ...options, memoryBytes: options.memoryBytes + PAGE_BYTES });
     const { bus, clock, ports } = this;
     const { kernel, memoryBytes } = options;
     this.ramBytes = memoryBytes;
@@ -77,13 +82,13 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
 
     const pit = new Pit(clock, lineOf(Irq.timer));
     const keyboard = new KeyboardController(lineOf(Irq.keyboard), this, () => this.noteEmptyPoll());
-    const ide = new Ide([kernel.bootDisk && inMemory(kernel.bootDisk), options.drive], lineOf(Irq.ide));
+    const ide = new Ide([this.bootDisk, this.disk], lineOf(Irq.ide));
     this.serial = this.newUart(pulsing(lineOf(Irq.serial)));
     ports.attach(Port.firstPic, PIC_BYTES, pic);
     ports.attach(Port.secondPic, PIC_BYTES, secondPic);
     ports.attach(Port.pit, PIT_BYTES, pit);
     ports.attach(Port.speaker, 1, pit.speaker);
-    ports.attach(Port.keyboardData, 1, keyboard.data);
+    ports.attach(Port.keyboardData, 1, keyboard);
     ports.attach(Port.keyboardControl, 1, keyboard.control);
     ports.attach(Port.systemControl, 1, systemControlPort(this));
     ports.attach(Port.cmos, CMOS_BYTES, new Cmos(clock, memoryBytes));
@@ -134,18 +139,23 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
 
   /** Each CPU finds its own local APIC at the same address. */
   private currentApic(): Device {
-    return {
+    return statelessDevice({
       load: (offset) => this.apics[this.current.id].load(offset),
       store: (offset, size, value) => {
         this.apics[this.current.id].store(offset, size, value);
         if (offset < APIC_MIRRORED_BYTES) this.selectCore(this.current);
       },
-    };
+    });
   }
 
   private attachPowerSwitches(): void {
     const attach = (port: number, bytes: number, store: (value: number) => void): void =>
-      this.ports.attach(port, bytes, { load: () => 0, store: (_offset, _size, value) => store(value) }, 'wide');
+      this.ports.attach(
+        port,
+        bytes,
+        statelessDevice({ load: () => 0, store: (_offset, _size, value) => store(value) }),
+        'wide',
+      );
     const isOff = (value: number): boolean => (value & (Power.sleepEnable | Power.sleepType)) === Power.sleepEnable;
     for (const port of POWER_PORTS) attach(port, 1, (value) => isOff(value) && this.halt({ outcome: 'finished' }));
     for (const port of DEBUG_EXIT_PORTS) attach(port, 1, (value) => this.halt(poweredOff(value)));
@@ -167,13 +177,3 @@ const pulsing =
     line(false);
     if (isRaised) line(true);
   };
-
-/** The first write makes a copy. */
-function inMemory(original: Uint8Array): Drive {
-  let copy: Uint8Array | undefined;
-  return {
-    byteLength: original.length,
-    read: (offset, into) => into.set((copy ?? original).subarray(offset, offset + into.length)),
-    write: (offset, bytes) => (copy ??= new Uint8Array(original)).set(bytes, offset),
-  };
-}

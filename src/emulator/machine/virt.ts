@@ -6,13 +6,13 @@ import type { Pmp } from '../cpu/riscv/pmp.js';
 import { HART_END, Interrupt } from '../cpu/riscv/state.js';
 import { Bus } from '../devices/bus.js';
 import { Clint, CLINT_BYTES, Timebase } from '../devices/clint.js';
-import { constantDevice, type Device, type IrqLine } from '../devices/device.js';
+import { constantDevice, type Device, type IrqLine, statelessDevice } from '../devices/device.js';
 import { Dma } from '../devices/dma.js';
 import { GOLDFISH_RTC_BYTES, GoldfishRtc } from '../devices/goldfish-rtc.js';
 import { Plic, PLIC_BYTES } from '../devices/plic.js';
 import { type Uart, UART_BYTES } from '../devices/uart.js';
 import { Register, VIRTIO_BYTES, VirtioSlot } from '../devices/virtio-mmio.js';
-import { Machine, type MachineOptions } from './machine.js';
+import { Machine, MACHINE_FIELDS, type MachineOptions } from './machine.js';
 import { poweredOff, RESET } from './power.js';
 
 const Address = {
@@ -34,15 +34,18 @@ const TRIAL_INSTRUCTIONS = 20_000;
 const MAX_PMP_SETTINGS = 256;
 
 export class VirtMachine extends Machine implements HartHost {
+  readonly savedFields = [...MACHINE_FIELDS, 'bus', 'timebase', 'isVersionChosen'];
   readonly serial: Uart;
   readonly timebase = new Timebase(this.clock);
   private readonly bus = new Bus();
+  /** @unsaved It is only a cache. */
   private readonly mmus = new Map<string, RiscvMmus>();
-  /** The disk, until the kernel first reads its version. */
-  private undecided?: VirtioSlot;
+  private readonly diskSlot: VirtioSlot;
+  /** This is false until the kernel first reads the version of the disk. */
+  private isVersionChosen = false;
 
   constructor(options: MachineOptions) {
-    super(RISCV, RAM_START, options);
+    super('virt', RISCV, RAM_START, options);
     const { bus, clock } = this;
     const harts = Array.from({ length: options.cpus }, (_, id) => new Hart(id, options.kernel.entry, this));
     const lineTo =
@@ -57,16 +60,16 @@ export class VirtMachine extends Machine implements HartHost {
     bus.attach(Address.plic, PLIC_BYTES, plic);
     bus.attach(Address.clint, CLINT_BYTES, new Clint(clock, this.timebase, cores));
     const dma = new Dma(this.jit, RAM_START);
-    for (let i = 0; i < VIRTIO_SLOTS; i++) {
+    const slots = Array.from({ length: VIRTIO_SLOTS }, (_, i) => {
       const wiring = {
         dma,
         interrupt: plic.irqLine(Source.virtio + i),
         noticeOnce: (text: string) => this.events.noticeOnce(text),
       };
-      const slot = new VirtioSlot(wiring, i === 0 ? options.drive : undefined);
-      this.undecided ??= slot;
-      bus.attach(Address.virtio + i * SLOT_BYTES, VIRTIO_BYTES, slot);
-    }
+      return new VirtioSlot(wiring, i === 0 ? this.disk : undefined);
+    });
+    slots.forEach((slot, i) => bus.attach(Address.virtio + i * SLOT_BYTES, VIRTIO_BYTES, slot));
+    [this.diskSlot] = slots;
     bus.attach(Address.powerOff, SLOT_BYTES, this.powerOffDevice());
     bus.attach(Address.rtc, GOLDFISH_RTC_BYTES, new GoldfishRtc(clock));
     bus.attach(Address.pciConfiguration, PCI_CONFIGURATION_BYTES, constantDevice(-1));
@@ -82,9 +85,9 @@ export class VirtMachine extends Machine implements HartHost {
 
   /** A kernel panics unless the disk has the virtio version that it was written for, so each is tried and rolled back. */
   protected override beforeDeviceAccess(): void {
-    const { bus, undecided: disk } = this;
-    if (!disk || bus.selected !== disk || bus.offset !== Register.version) return;
-    this.undecided = undefined;
+    const { bus, diskSlot: disk } = this;
+    if (this.isVersionChosen || bus.selected !== disk || bus.offset !== Register.version) return;
+    this.isVersionChosen = true;
     const accepts = (version: 1 | 2): boolean => {
       disk.version = version;
       return this.jit.runAndRollBack(HART_END, () => this.goesOnToSetUp(disk));
@@ -104,7 +107,7 @@ export class VirtMachine extends Machine implements HartHost {
   }
 
   private powerOffDevice(): Device {
-    return {
+    return statelessDevice({
       load: () => 0,
       store: (offset, _, value) => {
         const [command, code] = [offset === 0 ? value & 0xffff : 0, value >>> 16];
@@ -112,6 +115,6 @@ export class VirtMachine extends Machine implements HartHost {
         else if (command === PowerOff.fail) this.halt(poweredOff(code));
         else if (command === PowerOff.reset) this.halt(RESET);
       },
-    };
+    });
   }
 }

@@ -1,7 +1,10 @@
+import { roundUp } from '../../bytes.js';
 import { OFFSET_MASK, PAGE_BYTES, PAGE_SHIFT } from './layout.js';
 
 /** Room for the link of a free list, or for an allocator's header and the word after it. */
 const PATCH_BYTES = 16;
+/** A description has a patch, two offsets of 16 bits, and three single bytes. */
+const DESCRIPTION_BYTES = PATCH_BYTES + 2 * 2 + 3;
 const NO_PATCH = -PATCH_BYTES;
 /** Each single access is a call of the host. After so many since its last fill, a frame is better off in a page. */
 const MAX_ACCESSES = 24;
@@ -18,6 +21,8 @@ const patchStartFor = (offset: number): number => Math.min(offset & ~7, PAGE_BYT
  * Each starts as zeros. No TLB leads to one.
  */
 export class PatternPages {
+  /** This is the memory of all the arrays below, in whole pages, so that a snapshot can save them as one. */
+  readonly table: Int32Array;
   private readonly bytes: Uint8Array;
   private readonly accesses: Uint8Array;
   private readonly fills: Uint8Array;
@@ -32,12 +37,15 @@ export class PatternPages {
     frames: number,
   ) {
     this.bytes = new Uint8Array(words.buffer);
-    this.accesses = new Uint8Array(frames);
-    this.fills = new Uint8Array(frames);
-    this.ends = new Uint16Array(frames);
-    this.rests = new Uint8Array(frames);
-    this.patchStarts = new Int16Array(frames).fill(NO_PATCH);
-    this.patches = new Uint8Array(frames * PATCH_BYTES);
+    const buffer = new ArrayBuffer(roundUp(frames * DESCRIPTION_BYTES, PAGE_BYTES));
+    this.table = new Int32Array(buffer);
+    this.patches = new Uint8Array(buffer, 0, frames * PATCH_BYTES);
+    const after = ({ byteOffset, byteLength }: ArrayBufferView): number => byteOffset + byteLength;
+    this.patchStarts = new Int16Array(buffer, after(this.patches), frames).fill(NO_PATCH);
+    this.ends = new Uint16Array(buffer, after(this.patchStarts), frames);
+    this.fills = new Uint8Array(buffer, after(this.ends), frames);
+    this.rests = new Uint8Array(buffer, after(this.fills), frames);
+    this.accesses = new Uint8Array(buffer, after(this.rests), frames);
   }
 
   /** Writes a frame out. */

@@ -28,7 +28,7 @@ export class Ram {
   private allocationsUntilReclaim = HEADROOM.least;
 
   constructor(
-    words: Int32Array,
+    readonly words: Int32Array,
     readonly size: number,
     fixedBytes: number,
   ) {
@@ -96,13 +96,18 @@ export class Ram {
     for (let index = this.untouched - 1; index >= this.fixedFrames; index--) {
       const [frame, page] = [this.owners[index], RAM + index * PAGE_BYTES];
       if (pages[frame] !== page || mustStay(frame) || !this.patterns.compress(frame, page)) continue;
-      pages[frame] = PATTERN;
-      freePages.push(page);
+      this.release(frame);
     }
     const inUse = this.hostPagesAllocated - freePages.length;
     this.allocationsUntilReclaim = Math.max(freePages.length, HEADROOM.least, Math.floor(inUse * HEADROOM.share));
     this.needsReclaim = false;
     return freePages.length > before;
+  }
+
+  /** Takes away a frame's host page, after which its pattern says what it holds. The caller must flush the TLBs. */
+  release(frame: number): void {
+    this.freePages.push(this.pages[frame]);
+    this.pages[frame] = PATTERN;
   }
 
   private allocate(frame: number): number {

@@ -148,9 +148,11 @@ export class Tlbs {
       return !isWriter;
     });
     this.use(spare);
-    const result = work();
-    if (this.current === spare) this.use(current);
-    return result;
+    try {
+      return work();
+    } finally {
+      if (this.current === spare) this.use(current);
+    }
   }
 
   watchPageTable(frame: number): void {

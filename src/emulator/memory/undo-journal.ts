@@ -18,11 +18,13 @@ export class UndoJournal {
 
   record<T>(work: () => T): T {
     this.isRecording = true;
-    const result = work();
-    this.isRecording = false;
-    this.pages = [];
-    this.copies.splice(MAX_SPARE_COPIES);
-    return result;
+    try {
+      return work();
+    } finally {
+      this.isRecording = false;
+      this.pages = [];
+      this.copies.splice(MAX_SPARE_COPIES);
+    }
   }
 
   willWrite(physical: number): void {

@@ -1,5 +1,8 @@
+import type { Stateful } from '../state.js';
+
 /** Makes seeded random numbers by passing a Weyl sequence through an integer hash. */
-export class Prng {
+export class Prng implements Stateful {
+  readonly savedFields = ['state'];
   private state: number;
 
   constructor(seed: number) {

@@ -1,6 +1,7 @@
 import type { Cpu } from '../cpu/cpu.js';
 import type { Jit } from '../jit/jit.js';
 import { CONTENDED_LOCK, CONTEXT } from '../memory/layout.js';
+import type { Stateful } from '../state.js';
 import { Prng } from './prng.js';
 import { VcpuState } from './vcpu-state.js';
 
@@ -25,8 +26,25 @@ const SLEEP_GRACE = 400_000;
 const RETRIES = { most: 32, meetingsForEach: 16, locksKnown: 1024 };
 
 /** Decides which CPU runs, and for how long. Its choices follow from the seed and the guest's behaviour alone. */
-export class Scheduler {
+export class Scheduler implements Stateful {
+  readonly savedFields = [
+    'vcpus',
+    'currentIndex',
+    'quantumStart',
+    'quantumEnd',
+    'changes',
+    'isCatchingUp',
+    'isShared',
+    'contentionCounts',
+    'retries',
+    'hasYielded',
+    'idleWriters',
+    'idleWriteAt',
+    'contestedQuanta',
+    'prng',
+  ];
   readonly vcpus: readonly VcpuState[];
+  /** @unsaved `currentIndex` stands for it. */
   current: VcpuState;
   /** The quantum ends when the machine has run this many instructions. */
   quantumEnd = 0;
@@ -46,6 +64,7 @@ export class Scheduler {
   private idleWriteAt = -1;
   private contestedQuanta = 0;
   private readonly prng: Prng;
+  /** @unsaved It is a view of the JIT's memory, which the JIT saves. */
   private readonly registers: Int32Array;
 
   constructor(
@@ -147,6 +166,14 @@ export class Scheduler {
     if (vcpu !== this.current) this.current.cpu.endQuantum();
     this.switchTo(vcpu);
     this.quantumEnd = 0;
+  }
+
+  private get currentIndex(): number {
+    return this.current.index;
+  }
+
+  private set currentIndex(index: number) {
+    this.current = this.vcpus[index];
   }
 
   private switchTo(vcpu: VcpuState): void {

@@ -1,6 +1,7 @@
 import type { Cpu, ExitReason } from '../cpu/cpu.js';
 import type { Jit } from '../jit/jit.js';
 import { CONTEXT } from '../memory/layout.js';
+import type { Stateful } from '../state.js';
 
 /**
  * These limits describe the longest idle loop that is recognised. A kernel's scheduler loop takes about 15,000
@@ -20,7 +21,21 @@ const SLEEP = { forWork: { least: 100_000, most: 2_000_000 }, forFlag: { least: 
 const PREFERENCE: readonly ExitReason[] = ['unmasked', 'spun', 'polled', 'ran'];
 
 /** Holds what the scheduler knows about one CPU: how far it has run, and whether it is idle. */
-export class VcpuState {
+export class VcpuState implements Stateful {
+  readonly savedFields = [
+    'cpu',
+    'virtualRuntime',
+    'hasStepped',
+    'isIdle',
+    'checkedAt',
+    'sleepEnd',
+    'loopExit',
+    'loopRegisters',
+    'idleSince',
+    'watchGap',
+    'watchStart',
+    'exitsWatched',
+  ];
   /** The CPU would have run about this many instructions if all CPUs ran side by side. */
   virtualRuntime = 0;
   /** This is true if the CPU's last quantum ended in single steps, so that its pc may lie inside a block. */

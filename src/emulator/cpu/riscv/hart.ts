@@ -19,8 +19,31 @@ export interface HartHost extends CpuHost {
   mmusFor(pmp: Pmp): RiscvMmus;
 }
 
+/** Holds all that decides which MMU a hart uses. */
+type SavedMmu = Pick<Pmp, 'configurations' | 'addresses'> & Pick<RiscvMmu, 'mode' | 'status' | 'rootPage'>;
+
+function describeFault({ code, pc, value }: { code: number; pc: bigint; value: bigint }): string {
+  const detail = code === Exception.illegalInstruction ? 'bits' : 'address';
+  return `${EXCEPTION_NAMES[code]} at pc ${hex(pc)} (${detail} ${hex(value)})`;
+}
+
 /** A RISC-V core: all that its translated code leaves to the host. */
 export class Hart implements Cpu {
+  readonly savedFields = [
+    'context',
+    'retired',
+    'isIdleCandidate',
+    'privilege',
+    'savedMmu',
+    'isInWfi',
+    'lines',
+    'enabled',
+    'written',
+    'takeable',
+    'counterOffsets',
+    'timerCompare',
+    'faults',
+  ];
   readonly contextEnd = HART_END;
   readonly context = new Int32Array((HART_END - CONTEXT) / 4);
   readonly probe: HartProbe;
@@ -28,7 +51,9 @@ export class Hart implements Cpu {
   isIdleCandidate = false;
   private readonly jit: Jit;
   privilege: number = Privilege.machine;
+  /** @unsaved `savedMmu` stands for it. */
   private mmus: RiscvMmus;
+  /** @unsaved `savedMmu` stands for it. */
   private mmu: RiscvMmu;
   isInWfi = false;
   /** The bits of mip that devices drive. */
@@ -40,7 +65,7 @@ export class Hart implements Cpu {
   private readonly counterOffsets = { cycle: 0n, instret: 0n };
   private readonly timer: Alarm;
   private timerCompare?: bigint;
-  private readonly faults = new FaultChain();
+  private readonly faults = new FaultChain(describeFault);
 
   constructor(
     private readonly id: number,
@@ -162,6 +187,17 @@ export class Hart implements Cpu {
     return 'busy';
   }
 
+  private get savedMmu(): SavedMmu {
+    const { configurations, addresses } = this.mmus.pmp;
+    const { mode, status, rootPage } = this.mmu;
+    return { configurations, addresses, mode, status, rootPage };
+  }
+
+  private set savedMmu({ configurations, addresses, mode, status, rootPage }: SavedMmu) {
+    this.mmus = this.host.mmusFor(new Pmp(configurations, addresses));
+    this.mmu = this.mmus.get(mode, status, rootPage);
+  }
+
   private noteMasks(): void {
     const { jit } = this;
     const mideleg = jit.get(MIDELEG);
@@ -192,10 +228,7 @@ export class Hart implements Cpu {
   private fault(code: number): ExitReason {
     const { jit } = this;
     const [pc, value] = [jit.get64(PC_64), jit.faultAddress];
-    const chain = this.faults.add(jit.pc, () => {
-      const detail = code === Exception.illegalInstruction ? 'bits' : 'address';
-      return `${EXCEPTION_NAMES[code]} at pc ${hex(pc)} (${detail} ${hex(value)})`;
-    });
+    const chain = this.faults.add(jit.pc, { code, pc, value });
     this.host.observer?.onFault(this.probe, this.probe.faultOf(code, value));
     if (chain) this.host.halt({ outcome: 'panic', reason: `hart ${this.id} faults for ever: ${chain}.` });
     return this.become(enterTrap(jit, this.privilege, 'exceptionWithValue', code));

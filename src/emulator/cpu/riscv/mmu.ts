@@ -30,10 +30,15 @@ export class RiscvMmu implements Mmu {
     private readonly bus: Bus,
     private readonly pmp: Pmp,
     readonly mode: number,
-    private readonly status: number,
+    readonly status: number,
     private readonly root: number,
   ) {
     this.dataPrivilege = status & Status.MPRV ? (status & Status.MPP) >> MPP_SHIFT : mode;
+  }
+
+  /** Returns the page number of the root table, as `RiscvMmus.get` takes it. */
+  get rootPage(): number {
+    return this.root === NO_PAGING ? NO_PAGING : this.root / PAGE_BYTES;
   }
 
   translate(address: number, access: Access, size: number): number {

@@ -29,7 +29,7 @@ interface CoreParts {
   /** The pc, less this, is eip. */
   readonly codeBase: () => number;
   readonly segments: Segments;
-  readonly mmuConfig: MmuConfig;
+  readonly mmuConfig: Readonly<MmuConfig>;
 }
 
 /** Its addresses are offsets in the stack's segment, which in a usual kernel is the segment of code and data too. */

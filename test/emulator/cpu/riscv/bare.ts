@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { execa, execaSync } from 'execa';
 import { ElfFile } from '../../../../dist/elf/elf-file.js';
+import { memoryDrive } from '../../../../dist/emulator/devices/drive.js';
 import { VirtMachine } from '../../../../dist/emulator/machine/virt.js';
 import { getTarget } from '../../../../dist/targets/index.js';
 import { findToolchain } from '../../../../dist/toolchain/toolchain.js';
@@ -58,13 +59,9 @@ export function machineWith(path: string, { cpus = 1, seed = 1, disk, clock }: S
       address: Number(vaddr),
       bytes: elf.bytes.subarray(Number(offset), Number(offset + filesz)),
     }));
-  const drive = disk && {
-    byteLength: disk.length,
-    read: (offset: number, into: Uint8Array) => into.set(disk.subarray(offset, offset + into.length)),
-    write: (offset: number, bytes: Uint8Array) => disk.set(bytes, offset),
-  };
+  const drive = disk && memoryDrive(disk);
   const kernel = { entry: Number(elf.header.entry), segments };
-  return new VirtMachine({ kernel, drive, cpus, seed, clock, memoryBytes: MEMORY_MIB << 20 });
+  return new VirtMachine({ kernel, drive, writesThrough: true, cpus, seed, clock, memoryBytes: MEMORY_MIB << 20 });
 }
 
 /** Collects a guest's output, and answers its prompts. */

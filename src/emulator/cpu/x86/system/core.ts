@@ -33,8 +33,29 @@ export interface CoreHost extends CpuHost, PhysicalRam {
   acknowledge(core: Core): number;
 }
 
+type Fault = Pick<Exception, 'vector' | 'error' | 'address'> & { readonly eip: number };
+
+const describeFault = ({ eip, vector, error, address }: Fault): string =>
+  new Exception(vector, error, address).describe(` at pc ${hex(eip)}`);
+
 /** An x86 CPU: all that its translated code leaves to the host. */
 export class Core implements Cpu, ApicClient {
+  readonly savedFields = [
+    'context',
+    'retired',
+    'isIdleCandidate',
+    'memory',
+    'segments',
+    'savedMmu',
+    'codeBase',
+    'activity',
+    'start',
+    'areInterruptsOn',
+    'hasNmi',
+    'isInNmi',
+    'handlersEntered',
+    'faults',
+  ];
   readonly contextEnd = CORE_END;
   readonly context = new Int32Array((CORE_END - CONTEXT) / 4);
   readonly probe: CoreProbe;
@@ -45,7 +66,9 @@ export class Core implements Cpu, ApicClient {
   private readonly segments: Segments;
   private readonly transfers: Transfers;
   private readonly ports: Ports;
+  /** @unsaved `savedMmu` stands for it. */
   readonly mmuConfig: MmuConfig = { mode: Mode.system, paging: 0, base: 0, dataLimit: 0, codeStart: 0, codeLimit: 0 };
+  /** @unsaved `savedMmu` stands for it. */
   private mmu: X86Mmu;
   /** The pc, less this, is eip. */
   private codeBase = 0;
@@ -58,7 +81,7 @@ export class Core implements Cpu, ApicClient {
   private hasNmi = false;
   private isInNmi = false;
   private handlersEntered = 0;
-  private readonly faults = new FaultChain();
+  private readonly faults = new FaultChain(describeFault);
 
   constructor(
     readonly id: number,
@@ -155,6 +178,14 @@ export class Core implements Cpu, ApicClient {
 
   get eip(): number {
     return (this.jit.get(PC) - this.codeBase) >>> 0;
+  }
+
+  private get savedMmu(): MmuConfig {
+    return this.mmuConfig;
+  }
+
+  private set savedMmu(config: MmuConfig) {
+    this.mmu = this.host.mmus.get(Object.assign(this.mmuConfig, config));
   }
 
   private noteMask(): void {
@@ -305,7 +336,8 @@ export class Core implements Cpu, ApicClient {
   private raise(exception: Exception): ExitReason {
     const { eip } = this;
     this.host.observer?.onFault(this.probe, this.probe.faultOf(exception));
-    const chain = this.faults.add(eip, () => exception.describe(` at pc ${hex(eip)}`));
+    const { vector, error, address } = exception;
+    const chain = this.faults.add(eip, { eip, vector, error, address });
     if (chain) this.stop(`faults for ever: ${chain}`);
     else this.deliver(exception, true);
     return 'busy';
@@ -330,7 +362,7 @@ export class Core implements Cpu, ApicClient {
         else current = next;
       }
     }
-    const start = isFault ? this.faults.words : `interrupt ${first.vector} at pc ${hex(eip)}`;
+    const start = isFault ? this.faults.description : `interrupt ${first.vector} at pc ${hex(eip)}`;
     this.stop(`had a triple fault: ${[start, ...later.map((each) => each.describe())].join(', then ')}`);
   }
 

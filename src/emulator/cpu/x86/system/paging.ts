@@ -2,6 +2,7 @@
 import { viewOf } from '../../../../bytes.js';
 import type { Jit } from '../../../jit/jit.js';
 import { OFFSET_MASK, PAGE_BYTES } from '../../../memory/layout.js';
+import type { Stateful } from '../../../state.js';
 import { Exception, PageFaultBit, Vector } from '../exceptions.js';
 import { CR0, Cr0, CR3, CR4, Cr4 } from '../state.js';
 
@@ -69,11 +70,13 @@ export function walk(
 const NO_ACCESS = -1;
 
 /** Memory as the host reaches it for an instruction. It throws page faults. What is not RAM reads as zeros. */
-export class LinearMemory {
+export class LinearMemory implements Stateful {
+  readonly savedFields = ['setting', 'lastAccess', 'lastFrame'];
   private setting = 0;
   /** The last page that this instruction has reached, plus the intent; and its frame. */
   private lastAccess = NO_ACCESS;
   private lastFrame = 0;
+  /** @unsaved It is a view of RAM. */
   private readonly view: DataView;
 
   constructor(private readonly ram: PhysicalRam) {

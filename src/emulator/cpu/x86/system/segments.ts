@@ -1,5 +1,6 @@
 import type { Jit } from '../../../jit/jit.js';
 import { OFFSET_MASK } from '../../../memory/layout.js';
+import type { Stateful } from '../../../state.js';
 import type { Global } from '../../../wasm/values.js';
 import { Exception, protectionFault, selectorFault, Vector } from '../exceptions.js';
 import { Mode } from '../mode.js';
@@ -13,14 +14,22 @@ const KEPT_DESCRIPTORS = 16;
 export const isNull = (selector: number): boolean => selector < IN_LDT;
 export const ringAskedBy = (selector: number): number => selector & 3;
 
+/** `UNUSABLE` is told by its identity, and is saved as undefined. */
+type SavedDescriptor = ConstructorParameters<typeof Descriptor> | undefined;
+
 /** The segment registers of one CPU, and the checks that guard them. Only the CPU that runs may use it. */
-export class Segments {
+export class Segments implements Stateful {
+  readonly savedFields = ['ring', 'savedDescriptors', 'hasChanged'];
   /** The current privilege level. */
   ring = 0;
+  /** @unsaved `savedDescriptors` stands for it. */
   readonly loaded: Descriptor[] = SELECTORS.map(() => UNUSABLE);
   /** Whether `fillMmuConfig` may now say something else than it last did. */
   hasChanged = true;
-  /** The entries that were read last, so that one which is still the same gives the same object. */
+  /**
+   * These are the entries that were read last, so that one which is still the same gives the same object.
+   * @unsaved It is only a cache.
+   */
   private readonly parsed: (Descriptor | undefined)[] = [];
 
   constructor(
@@ -122,6 +131,16 @@ export class Segments {
     // In real mode ip wraps at the limit.
     config.codeStart = isFlat || !code.isCode ? 0 : code.base;
     config.codeLimit = code.isCode ? code.limit : NO_LIMIT;
+  }
+
+  private get savedDescriptors(): SavedDescriptor[] {
+    return this.loaded.map((each) =>
+      each === UNUSABLE ? undefined : [each.base, each.limit, each.rights, each.address, each.low, each.high],
+    );
+  }
+
+  private set savedDescriptors(saved: SavedDescriptor[]) {
+    saved.forEach((each, register) => (this.loaded[register] = each ? new Descriptor(...each) : UNUSABLE));
   }
 
   private shareWindow(): boolean {

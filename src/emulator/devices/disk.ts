@@ -1,0 +1,91 @@
+import { counted } from '../../text.js';
+import { type Drive, SECTOR_BYTES } from './drive.js';
+
+const GROUP_SECTORS = 128;
+
+/** A disk throws this to stop its machine in the middle of an instruction. */
+export class PowerCut extends Error {}
+
+type Group = (Uint8Array | undefined)[];
+
+export interface DiskSnapshot {
+  readonly writeCount: number;
+  /** This holds the written sectors in groups of `GROUP_SECTORS`. Snapshots share the groups and sectors that are equal. */
+  readonly groups: ReadonlyMap<number, Readonly<Group>>;
+}
+
+/** A disk is what the guest sees of a drive. It is a copy-on-write layer, so the drive is only read, and only on demand. */
+export class Disk implements Drive {
+  readonly byteLength: number;
+  /** This counts the guest's writes, each of which may cover several sectors. A snapshot includes it. */
+  writeCount = 0;
+  /** The host sets this to cut the power when `writeCount` reaches it. With 0, the first write is lost. */
+  powerCutAfter?: number;
+  /** The host sets this to see each write. The bytes are valid only during the call. */
+  onWrite?: (offset: number, bytes: Uint8Array) => void;
+  private groups = new Map<number, Readonly<Group>>();
+  /** No snapshot holds these groups, so they may be changed in place. */
+  private readonly unshared = new Map<number, Group>();
+
+  /** With `writesThrough`, each write goes to the drive instead, and the disk cannot be saved or restored. */
+  constructor(
+    private readonly drive: Drive,
+    readonly writesThrough = false,
+  ) {
+    this.byteLength = drive.byteLength;
+  }
+
+  read(offset: number, into: Uint8Array): void {
+    this.drive.read(offset, into);
+    for (let at = 0; at < into.length; at += SECTOR_BYTES) {
+      const sector = (offset + at) / SECTOR_BYTES;
+      const written = this.groups.get(Math.floor(sector / GROUP_SECTORS))?.[sector % GROUP_SECTORS];
+      if (written) into.set(written, at);
+    }
+  }
+
+  write(offset: number, bytes: Uint8Array): void {
+    this.cutPowerIfDue();
+    if (this.writesThrough) this.drive.write(offset, bytes);
+    else this.keep(offset, bytes);
+    this.onWrite?.(offset, bytes);
+    this.writeCount++;
+    this.cutPowerIfDue();
+  }
+
+  /** Lists in order the sectors that the guest has written and the drive lacks. The caller must not change the bytes. */
+  writtenSectors(): { offset: number; bytes: Uint8Array }[] {
+    return [...this.groups]
+      .sort(([a], [b]) => a - b)
+      .flatMap(([index, group]) =>
+        group.flatMap((bytes, i) => (bytes ? [{ offset: (index * GROUP_SECTORS + i) * SECTOR_BYTES, bytes }] : [])),
+      );
+  }
+
+  save(): DiskSnapshot {
+    this.unshared.clear();
+    return { writeCount: this.writeCount, groups: new Map(this.groups) };
+  }
+
+  restore({ writeCount, groups }: DiskSnapshot): void {
+    this.unshared.clear();
+    this.writeCount = writeCount;
+    this.groups = new Map(groups);
+  }
+
+  private keep(offset: number, bytes: Uint8Array): void {
+    for (let at = 0; at < bytes.length; at += SECTOR_BYTES) {
+      const sector = (offset + at) / SECTOR_BYTES;
+      const index = Math.floor(sector / GROUP_SECTORS);
+      const group = this.unshared.get(index) ?? this.groups.get(index)?.slice() ?? [];
+      group[sector % GROUP_SECTORS] = new Uint8Array(bytes.subarray(at, at + SECTOR_BYTES));
+      this.unshared.set(index, group);
+      this.groups.set(index, group);
+    }
+  }
+
+  private cutPowerIfDue(): void {
+    if (this.writeCount === this.powerCutAfter)
+      throw new PowerCut(`the power was cut after ${counted(this.writeCount, 'disk write')}.`);
+  }
+}

@@ -1,0 +1,94 @@
+// Snapshots of RAM find what has changed by comparing, so running code pays nothing to track its stores. Only frames
+// that have host memory are compared. A pattern page is saved as its description.
+import { PAGE_BYTES, PAGE_SHIFT } from './layout.js';
+import type { Ram } from './ram.js';
+
+const PAGE_WORDS = PAGE_BYTES / 4;
+const GROUP_PAGES = 256;
+const ZEROS = new Int32Array(PAGE_WORDS);
+const ABSENT = -1;
+
+/**
+ * Holds copies of pages in groups of `GROUP_PAGES`. Neither a copy nor a group ever changes, so snapshots share those
+ * that they have in common. A group is missing if all of its pages are.
+ */
+type SavedPages = readonly (readonly (Int32Array | undefined)[] | undefined)[];
+
+export interface RamSnapshot {
+  /** This has a page for each frame that was not a pattern page. */
+  readonly frames: SavedPages;
+  /** This is the table that describes the pattern pages, cut into pages of its own. */
+  readonly patterns: SavedPages;
+}
+
+const pageIn = (pages: SavedPages, index: number): Int32Array | undefined =>
+  pages[Math.floor(index / GROUP_PAGES)]?.[index % GROUP_PAGES];
+
+/** The result shares with `base` every page that is still the same. */
+export function saveRam(ram: Ram, base?: RamSnapshot): RamSnapshot {
+  const { table } = ram.patterns;
+  const startOf = (frame: number): number =>
+    ram.isPattern(frame << PAGE_SHIFT) ? ABSENT : ram.hostAddress(frame << PAGE_SHIFT) / 4;
+  return {
+    frames: savePages(ram.words, ram.frames, startOf, base?.frames),
+    patterns: savePages(table, table.length / PAGE_WORDS, (index) => index * PAGE_WORDS, base?.patterns),
+  };
+}
+
+/** `willWrite` hears of each range that is about to change. The caller must flush the TLBs. */
+export function restoreRam(
+  ram: Ram,
+  { frames, patterns }: RamSnapshot,
+  willWrite: (physical: number, length: number) => void,
+): void {
+  const { words } = ram;
+  for (let frame = 0; frame < ram.frames; frame++) {
+    const physical = frame << PAGE_SHIFT;
+    const page = pageIn(frames, frame);
+    if (page) {
+      const start = ram.hostAddress(physical) / 4;
+      const first = firstDifference(words, start, page);
+      if (first === PAGE_WORDS) continue;
+      // The range is kept tight, so that code stays translated when only the data beside it has changed.
+      let end = PAGE_WORDS;
+      while (words[start + end - 1] === page[end - 1]) end--;
+      willWrite(physical + 4 * first, 4 * (end - first));
+      words.set(page, start);
+    } else if (!ram.isPattern(physical)) {
+      willWrite(physical, PAGE_BYTES);
+      ram.release(frame);
+    }
+  }
+  const { table } = ram.patterns;
+  for (let start = 0; start < table.length; start += PAGE_WORDS)
+    table.set(pageIn(patterns, start / PAGE_WORDS) ?? ZEROS, start);
+}
+
+/** `startOf` gives the index in `words` at which a page starts, or `ABSENT`. */
+function savePages(
+  words: Int32Array,
+  count: number,
+  startOf: (index: number) => number,
+  base: SavedPages = [],
+): SavedPages {
+  return Array.from({ length: Math.ceil(count / GROUP_PAGES) }, (_, group) => {
+    const before = base[group];
+    let after: (Int32Array | undefined)[] | undefined;
+    for (let i = 0, index = group * GROUP_PAGES; i < GROUP_PAGES && index < count; i++, index++) {
+      const start = startOf(index);
+      const page = start === ABSENT ? undefined : copyUnlessSame(words, start, before?.[i] ?? ZEROS);
+      if (page !== before?.[i]) (after ??= before?.slice() ?? new Array(GROUP_PAGES))[i] = page;
+    }
+    return after ?? before;
+  });
+}
+
+const copyUnlessSame = (words: Int32Array, start: number, page: Int32Array): Int32Array =>
+  firstDifference(words, start, page) === PAGE_WORDS ? page : words.slice(start, start + PAGE_WORDS);
+
+/** Returns `PAGE_WORDS` if there is no difference. */
+function firstDifference(words: Int32Array, start: number, page: Int32Array): number {
+  let i = 0;
+  while (i < PAGE_WORDS && words[start + i] === page[i]) i++;
+  return i;
+}
