@@ -2,6 +2,7 @@ import type { Cpu } from '../cpu/cpu.js';
 import type { Jit } from '../jit/jit.js';
 import { CONTENDED_LOCK, CONTEXT } from '../memory/layout.js';
 import type { Stateful } from '../state.js';
+import { LockContentionPolicy } from './lock-contention.js';
 import { Prng } from './prng.js';
 import { VcpuState } from './vcpu-state.js';
 
@@ -19,11 +20,6 @@ const QUANTUM = { most: 12_000, shortOneIn: 4, short: 512 };
 const EXTRA_STEPS = { most: 16, rarest: 8, quantaPerDecline: 20_000 };
 /** An idle CPU may sleep this many instructions longer, until the running CPU turns interrupts on and holds no lock. */
 const SLEEP_GRACE = 400_000;
-/**
- * CPUs that take turns meet at a lock far less often than real ones, and courses count the failed attempts. So a lock
- * that was often found taken is tried again before the turn is given up, and one that seldom was is not.
- */
-const RETRIES = { most: 32, meetingsForEach: 16, locksKnown: 1024 };
 
 /** Decides which CPU runs, and for how long. Its choices follow from the seed and the guest's behaviour alone. */
 export class Scheduler implements Stateful {
@@ -35,8 +31,7 @@ export class Scheduler implements Stateful {
     'changes',
     'isCatchingUp',
     'isShared',
-    'contentionCounts',
-    'retries',
+    'lockContention',
     'hasYielded',
     'idleWriters',
     'idleWriteAt',
@@ -54,9 +49,7 @@ export class Scheduler implements Stateful {
   isCatchingUp = false;
   /** This is true if more than one CPU was ready when the quantum began. */
   private isShared = false;
-  /** How often each lock was found taken, and the retries that are left in this turn once it has found one. */
-  private readonly contentionCounts = new Map<number, number>();
-  private retries?: number;
+  private readonly lockContention = new LockContentionPolicy();
   private hasYielded = false;
   private quantumStart = 0;
   /** These idle CPUs have written to memory since anything else changed. `changes` was `idleWriteAt` after the last. */
@@ -93,7 +86,7 @@ export class Scheduler implements Stateful {
       for (const { virtualRuntime } of vcpus)
         current.virtualRuntime = Math.max(current.virtualRuntime, virtualRuntime + 1);
     this.hasYielded = false;
-    this.retries = undefined;
+    this.lockContention.startQuantum();
     this.quantumStart = now;
     current.cpu.endQuantum();
 
@@ -141,8 +134,7 @@ export class Scheduler implements Stateful {
   onLockContended(): void {
     this.current.watchSooner(QUANTUM.most);
     for (const vcpu of this.vcpus) if (vcpu.loopExit !== 'unmasked') vcpu.sleepEnd = 0;
-    this.retries ??= this.retriesAt(this.jit.get(CONTENDED_LOCK));
-    if (this.retries-- <= 0) this.yield();
+    if (!this.lockContention.allowsRetry(this.jit.get(CONTENDED_LOCK))) this.yield();
   }
 
   /**
@@ -197,14 +189,6 @@ export class Scheduler implements Stateful {
         return false;
     }
     return true;
-  }
-
-  private retriesAt(lock: number): number {
-    const { contentionCounts } = this;
-    const earlier = contentionCounts.get(lock) ?? 0;
-    if (earlier === 0 && contentionCounts.size === RETRIES.locksKnown) contentionCounts.clear();
-    contentionCounts.set(lock, earlier + 1);
-    return Math.min(RETRIES.most, Math.floor(earlier / RETRIES.meetingsForEach));
   }
 
   private randomQuantum(): number {

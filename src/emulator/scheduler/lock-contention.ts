@@ -1,0 +1,45 @@
+// This file is a model, and not a property of any hardware.
+//
+// Real CPUs run side by side, so one that finds a lock taken fails again and again until the holder lets go. Ours take
+// turns, so the holder cannot move while another CPU tries, and the natural choice is to give up the quantum at the first
+// failure. But courses count the failed attempts to tell a contended lock from a well-split one, and with one failure for
+// each quantum both counts would be small.
+//
+// The numbers were calibrated on one lab, MIT's 2025 lock lab. They were chosen so that test4 of the unsolved
+// `kalloctest` fails as it does on QEMU. It counted 128,000 against a limit of 30,000, and the solved lab counted 2.
+import type { Stateful } from '../state.js';
+
+/** A lock earns one retry for each so many quanta in which it was found taken. A rare collision thus costs one failure. */
+const CONTENTIONS_PER_RETRY = 16;
+/** No quantum has more retries than this. Each is a slow exit from translated code, in which the guest gets nothing done. */
+const MAX_RETRIES = 32;
+/** The counts start again when this many locks have one, so that no guest can make the table grow without end. */
+const MAX_LOCKS = 1024;
+
+/** Decides how often a CPU tries a taken lock again before it yields. The more often a lock was contended, the more. */
+export class LockContentionPolicy implements Stateful {
+  readonly savedFields = ['contentionCounts', 'retriesLeft'];
+  /** This maps the address of a lock to the number of quanta in which it was the first to be found taken. */
+  private readonly contentionCounts = new Map<number, number>();
+  /** This is undefined until the CPU finds a lock taken in this quantum. */
+  private retriesLeft?: number;
+
+  startQuantum(): void {
+    this.retriesLeft = undefined;
+  }
+
+  /** Records a failed attempt at the lock with this address, and says whether the CPU should keep its quantum. */
+  allowsRetry(lock: number): boolean {
+    this.retriesLeft ??= this.countContention(lock);
+    return this.retriesLeft-- > 0;
+  }
+
+  /** Returns the number of retries that the lock has earned so far. */
+  private countContention(lock: number): number {
+    const { contentionCounts } = this;
+    const earlier = contentionCounts.get(lock) ?? 0;
+    if (earlier === 0 && contentionCounts.size === MAX_LOCKS) contentionCounts.clear();
+    contentionCounts.set(lock, earlier + 1);
+    return Math.min(MAX_RETRIES, Math.floor(earlier / CONTENTIONS_PER_RETRY));
+  }
+}
