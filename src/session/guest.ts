@@ -9,32 +9,32 @@ export type GuestEvent =
    */
   | { readonly kind: 'input'; readonly reader?: 'shell' | 'maybe' };
 
-/** An xv6 system as its user sees it: bytes in, bytes out, and how it ended. */
+/** A guest is an xv6 system as its user sees it: bytes in, bytes out, and how it ended. */
 export interface Guest {
-  /** Guest time. */
+  /** This is guest time, in nanoseconds. */
   readonly now: number;
-  /** QEMU does not count them. */
+  /** This is undefined on QEMU, which does not count instructions. */
   readonly instructions: number | undefined;
-  /** About how many instructions have been translated. That takes the host's time, and none of the guest's. */
+  /** About this many instructions have been translated. That takes the host's time, and none of the guest's. */
   readonly translationWork: number;
-  /** False if it is known that only init and the shell are left. */
+  /** This is false if it is known that only init and the shell are left. */
   readonly hasBackgroundJobs?: boolean;
-  /** It follows the host's clock, and is making up for idle time. Keys must wait for that, which takes a moment. */
+  /** This is true while a guest that follows the host's clock makes up for idle time. Keys must wait that moment. */
   readonly isBehind?: boolean;
 
   /** Runs until the next event, or a little past the guest time `until`. Where it pauses does not change the run. */
   run(until: number): GuestEvent | Promise<GuestEvent>;
-  /** Lets time pass while it is idle. */
+  /** Lets time pass while the guest is idle. */
   skipTo(time: number): void;
 
-  /** Keys, which the console edits into lines. None is ever dropped. */
+  /** Types keys, which the console edits into lines. No key is ever dropped. */
   type(keys: Uint8Array, echo: boolean): void;
-  /** Bytes that reach the reader as they are. No bytes means the end of the input, once. */
+  /** Sends bytes that reach the reader as they are. An empty array ends the input, once. */
   feed(bytes: Uint8Array): void;
   takeOutput(): Uint8Array;
 
-  /** What each process or CPU is doing, in words. */
+  /** Says in words what each process or CPU is doing. */
   describeActivity(): string | Promise<string>;
-  /** Causes and backtraces: of the panic with this message, or else of what each process or CPU is doing. */
+  /** Gives causes and backtraces for the panic with this message, or else for what each process or CPU is doing. */
   explain?(panic?: string): string | undefined;
 }

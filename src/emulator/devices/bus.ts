@@ -1,7 +1,7 @@
 import type { Stateful } from '../state.js';
 import type { Device } from './device.js';
 
-/** The devices in one address space. An access selects its device first, so that it can fault before it has an effect. */
+/** A bus holds the devices of one address space. An access selects its device first, so it can fault with no effect. */
 export class Bus implements Stateful {
   readonly savedFields = ['devices'];
   /** @unsaved An access selects its device anew. */
@@ -16,7 +16,7 @@ export class Bus implements Stateful {
     this.ranges.push({ start, bytes, device });
   }
 
-  /** False if no device holds all the bytes. */
+  /** Returns false if no device holds all the bytes. */
   select(address: number, size: number): boolean {
     for (const { start, bytes, device } of this.ranges) {
       if (address < start || address + size > start + bytes) continue;

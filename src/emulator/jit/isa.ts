@@ -1,4 +1,4 @@
-// What the translator needs to know of an instruction set.
+// This file says what the translator needs to know of an instruction set.
 import type { BlockBuilder } from './block-builder.js';
 import type { Instruction } from './instruction.js';
 import type { RegisterModel } from './region-builder.js';
@@ -6,7 +6,7 @@ import type { RegisterModel } from './region-builder.js';
 export interface Emitter<I> {
   emit(instruction: I): void;
   /**
-   * Called before a hot block whose first instructions, `body`, jump back to its start. It may emit code that does
+   * The translator calls this before a hot block whose first instructions, `body`, jump back to its start. It may emit code that does
    * many iterations of that loop at once, and leaves the state that they would have left.
    */
   skipIterations?(body: readonly I[]): void;
@@ -14,9 +14,9 @@ export interface Emitter<I> {
 
 export interface Isa<I extends Instruction = Instruction> extends RegisterModel {
   readonly maxInstructionBytes: number;
-  /** Undefined if `bytes` ends inside the instruction. What is not a valid instruction decodes as one that traps. */
+  /** Returns undefined if `bytes` ends inside the instruction. What is not a valid instruction decodes as one that traps. */
   decode(bytes: Uint8Array, offset: number, pc: number, mode: number): I | undefined;
-  /** Where a computed jump is likely to go, from the code around it. It guides speed alone. */
+  /** Guesses from the code around it where a computed jump goes. The guess affects only speed. */
   guessTarget?(jump: I, decodeAt: (pc: number) => I | undefined): number | undefined;
   /** Starts a block. The result emits each of the block's instructions in iteration. */
   emitterFor(block: BlockBuilder, mode: number): Emitter<I>;

@@ -37,7 +37,7 @@ interface Window {
   readonly host: Local;
 }
 
-/** The part of `BlockBuilder` that accesses are emitted through. */
+/** This is the part of `BlockBuilder` that accesses are emitted through. */
 interface EnclosingBlock {
   readonly region: RegionBuilder;
   readonly length: number;

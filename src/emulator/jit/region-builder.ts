@@ -8,15 +8,15 @@ import type { Tier } from './plan.js';
 import type { Runtime } from './runtime.js';
 import { type Block, structure } from './structure.js';
 
-/** What a region must know of an instruction set's registers. */
+/** This is what a region must know of an instruction set's registers. */
 export interface RegisterModel {
-  /** The type of an address. */
+  /** This is the type of an address. */
   readonly word: ValueType;
-  /** The stack pointer, then the frame pointer. They guide speed alone. */
+  /** These are the stack pointer and then the frame pointer. They affect only speed. */
   readonly stackRegisters: readonly Global<ValueType>[];
   /**
-   * Whether a register is stored each time it is set, and not when a region is left. That is faster if there are more
-   * registers than the host has.
+   * If this is true, a register is stored each time it is set, and not when a region is left. That is faster if there
+   * are more registers than the host has.
    */
   readonly writesThrough: boolean;
 }

@@ -59,7 +59,7 @@ function mpTable(cpus: number): Uint8Array {
   );
 }
 
-/** `ram` holds at least the first MiB of `memoryBytes`. Returns the state that the first CPU starts in. */
+/** `ram` holds at least the first MiB of `memoryBytes`. The result is the first CPU's state. */
 export function runFirmware(
   ram: Uint8Array,
   memoryBytes: number,

@@ -4,21 +4,21 @@ export const FAULT = -1;
 export const MMIO = -2;
 
 /**
- * One way to see memory. Its answers are cached, so they may change only with a page table that it has named to
- * `Jit.watchPageTable`, or before a call of `Jit.useMmu`.
+ * An MMU is one way to see memory. Its answers are cached in a TLB, so they may change only with a page table that it
+ * has named to `Jit.watchPageTable`, or before a call of `Jit.useMmu`.
  */
 export interface Mmu {
-  /** Code is translated apart for each mode, whose meaning is the instruction set's. Default: 0. */
+  /** Code is translated apart for each mode. The instruction set decides what a mode means, and the default is 0. */
   readonly mode?: number;
-  /** An offset in RAM, `FAULT` or `MMIO`, for bytes of one page. */
+  /** Returns an offset in RAM, `FAULT` or `MMIO`. The bytes must lie in one page. */
   translate(address: number, access: Access, size: number): number;
-  /** Whether the last answer holds for its whole page. Default: true. */
+  /** This says whether the last answer holds for its whole page. The default is true. */
   readonly coversWholePage?: boolean;
   /** If that answer was for a read, it may hold for just so many bytes at the start of the page. */
   readonly readableBytes?: number;
   /**
-   * As a fetch of a whole page, but `FAULT` if that would have any effect, such as setting an accessed bit. Regions
-   * span pages only if the MMU has this.
+   * Translates a whole page for fetching, but returns `FAULT` if that would have any effect, such as setting an accessed
+   * bit. Regions span pages only if the MMU has this method.
    */
   peek?(page: number): number;
   /** Makes the access for which `translate` has just answered `MMIO`. `data` is its low word and its high word. */
