@@ -35,12 +35,13 @@ export class Disk implements Drive {
     this.byteLength = drive.byteLength;
   }
 
+  /** The host may read any range of bytes, and not only whole sectors. */
   read(offset: number, into: Uint8Array): void {
     this.drive.read(offset, into);
-    for (let at = 0; at < into.length; at += SECTOR_BYTES) {
-      const sector = (offset + at) / SECTOR_BYTES;
+    for (let sector = Math.floor(offset / SECTOR_BYTES); sector * SECTOR_BYTES < offset + into.length; sector++) {
       const written = this.groups.get(Math.floor(sector / GROUP_SECTORS))?.[sector % GROUP_SECTORS];
-      if (written) into.set(written, at);
+      const at = sector * SECTOR_BYTES - offset;
+      if (written) into.set(written.subarray(Math.max(0, -at), into.length - at), Math.max(0, at));
     }
   }
 

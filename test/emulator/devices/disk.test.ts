@@ -31,6 +31,9 @@ it('a disk behaves as a plain array does, through random writes, snapshots and r
     disk.read(0, read);
     for (const sector of disk.writtenSectors()) patched.set(sector.bytes, sector.offset);
     expect([read.equals(model), patched.equals(model)]).toEqual([true, true]);
+    const [start, part] = [Math.max(0, offset + random.below(1200) - 600), Buffer.alloc(random.below(300))];
+    disk.read(start, part);
+    expect(part.equals(model.subarray(start, start + part.length))).toBe(true);
   }
   expect(base.equals(original)).toBe(true);
 });

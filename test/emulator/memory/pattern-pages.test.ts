@@ -19,9 +19,9 @@ const path = assemble(
 );
 
 function jits({ isStepped = true } = {}) {
-  const thin = new Jit(X86, RAM_BYTES, AREA);
-  thin.useMmu({ translate: (address) => (address < RAM_BYTES ? address : -1) });
-  const both = [load(path, thin), load(path, jitWith())];
+  const patterned = new Jit(X86, RAM_BYTES, AREA);
+  patterned.useMmu({ translate: (address) => (address < RAM_BYTES ? address : -1) });
+  const both = [load(path, patterned), load(path, jitWith())];
   function run(slot: number, address: number, byte: number, count: number, budget = 1e6) {
     for (const jit of both) {
       jit.set(PC, CODE + SLOT * slot);
@@ -38,25 +38,25 @@ function jits({ isStepped = true } = {}) {
   }
   // Until the loops are hot.
   FILLS.forEach((_, slot) => run(slot, AREA - 0x40000, 0, 0x10000));
-  return { thin, plain: both[1], run };
+  return { patterned, plain: both[1], run };
 }
 
 it('a page that is filled, linked and filled again takes no RAM until it is read', () => {
-  const { thin, run } = jits();
+  const { patterned, run } = jits();
   FILLS.forEach(([, size], slot) => {
     const page = AREA + slot * PAGE;
     for (const byte of [1, 5]) {
       run(slot, page, byte, PAGE / size, 500);
       run(FILLS.length, page, 0, 0x04030201);
     }
-    expect(thin.ram.isPattern(page)).toBe(true);
-    expect([...thin.ram.read(page, PAGE)]).toEqual([1, 2, 3, 4, ...Array(PAGE - 4).fill(5)]);
+    expect(patterned.ram.isPattern(page)).toBe(true);
+    expect([...patterned.ram.read(page, PAGE)]).toEqual([1, 2, 3, 4, ...Array(PAGE - 4).fill(5)]);
   });
 });
 
 it('random fills and accesses of fresh pages do what steps do in plain RAM', () => {
   const random = new Random(SEED);
-  const { thin, plain, run } = jits();
+  const { patterned, plain, run } = jits();
   for (let page = AREA; page < AREA + 600 * PAGE; page += 2 * PAGE) {
     const spot = random.below(PAGE - 20);
     let end = 0;
@@ -81,13 +81,13 @@ it('random fills and accesses of fresh pages do what steps do in plain RAM', () 
       run(slot, page + offset, byte, count, 1 + random.below(3000));
       end = offset + count * size;
     }
-    expect(Buffer.compare(thin.ram.read(page, 2 * PAGE), plain.ram.read(page, 2 * PAGE))).toBe(0);
+    expect(Buffer.compare(patterned.ram.read(page, 2 * PAGE), plain.ram.read(page, 2 * PAGE))).toBe(0);
   }
 });
 
 it('frames that are used and then filled give their pages to others, and keep their bytes', () => {
   const random = new Random(SEED);
-  const { thin, plain, run } = jits({ isStepped: false });
+  const { patterned, plain, run } = jits({ isStepped: false });
   const [STORE, LOAD] = [FILLS.length, FILLS.length + 2];
   const frames = (RAM_BYTES - AREA) / PAGE;
   for (let turn = 0; turn < 3 * frames; turn++) {
@@ -101,6 +101,6 @@ it('frames that are used and then filled give their pages to others, and keep th
     run(STORE, page + link, 0, random.word());
     if (random.oneIn(10)) run(STORE, Math.min(page + PAGE - 4, page + link + random.below(20)), 0, random.word());
   }
-  expect(thin.ram.hostPagesAllocated).toBeLessThan(0.6 * frames);
-  expect(Buffer.compare(thin.ram.read(AREA, RAM_BYTES), plain.ram.read(AREA, RAM_BYTES))).toBe(0);
+  expect(patterned.ram.hostPagesAllocated).toBeLessThan(0.6 * frames);
+  expect(Buffer.compare(patterned.ram.read(AREA, RAM_BYTES), plain.ram.read(AREA, RAM_BYTES))).toBe(0);
 });
