@@ -17,13 +17,13 @@ export default typescript.config(
     },
   },
   {
-    files: ['src/*.ts', 'src/{targets,elf,exec,fs,emulator,introspect,debug,session,kernel}/**/*.ts'],
+    files: ['src/*.ts', 'src/{targets,elf,exec,fs,emulator,introspect,debug,session,kernel,core}/**/*.ts'],
     rules: {
       'no-restricted-imports': [
         'error',
         { patterns: [{ group: ['node:*'], message: 'This code runs in browsers too.' }] },
       ],
-      'no-restricted-globals': ['error', 'Buffer', 'process'],
+      'no-restricted-globals': ['error', 'Buffer', 'process', 'setImmediate'],
     },
   },
 );

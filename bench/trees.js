@@ -1,7 +1,7 @@
 // Real kernels on the built-in machine, against the same command with --engine qemu.
 import { existsSync, readFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { readKernel } from '../dist/boot/kernel-file.js';
+import { readKernel } from '../dist/boot/real-kernel.js';
 import { findBuiltTree } from '../dist/boot/tree.js';
 import { targetOfImage } from '../dist/fs/mount.js';
 import { build, doctor } from '../dist/index.js';

@@ -12,13 +12,13 @@ await bundleCommandLine();
 const { shippedFolder } = await import('../dist/host/userland.js');
 const { TARGETS } = await import('../dist/targets/index.js');
 const { build } = await import('../dist/toolchain/build.js');
-const { Workshop } = await import('../dist/toolchain/workshop.js');
+const { BuildContext } = await import('../dist/toolchain/build-context.js');
 
 async function buildUserland(target) {
   const lib = shippedFolder(target, 'lib');
   await mkdir(lib, { recursive: true });
-  await Workshop.use(target, undefined, async (workshop) => {
-    for (const object of await workshop.compileLibc()) await copyFile(object, join(lib, basename(object)));
+  await BuildContext.use(target, undefined, async (context) => {
+    for (const object of await context.compileLibc()) await copyFile(object, join(lib, basename(object)));
   });
   const { warnings } = await build({ target: target.name, out: shippedFolder(target, 'bin') });
   if (warnings.length > 0) throw new Error(`The userland must build without warnings:\n${warnings.join('\n')}`);

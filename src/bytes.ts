@@ -38,6 +38,13 @@ export function concat(parts: readonly Uint8Array[]): Uint8Array {
 export const startsWith = (bytes: Uint8Array, prefix: ArrayLike<number>): boolean =>
   Array.from(prefix).every((byte, i) => bytes[i] === byte);
 
+/** Says whether `part` occurs anywhere in `bytes`. */
+export function includesBytes(bytes: Uint8Array, part: Uint8Array): boolean {
+  for (let at = bytes.indexOf(part[0]); at >= 0; at = bytes.indexOf(part[0], at + 1))
+    if (part.every((byte, i) => bytes[at + i] === byte)) return true;
+  return false;
+}
+
 /** 32-bit little-endian words. */
 export function words(...values: number[]): Uint8Array {
   const bytes = new Uint8Array(4 * values.length);

@@ -1,11 +1,9 @@
 // The library: one function for each command. docs/library.md is its manual.
-export { boot, type BootOptions } from './boot/boot.js';
-export type { Engine, HardwareOptions } from './boot/hardware.js';
-export type { Input } from './boot/line-source.js';
-export type { GuestOptions, GuestResult } from './boot/operation.js';
+export { boot } from './boot/boot.js';
+export type { BootOptions, Engine, GuestOptions, HardwareOptions } from './boot/options.js';
 export { run, type RunOptions } from './boot/run.js';
-export type { Outcome } from './boot/session.js';
-export { type CrashFailure, sweepCrashes, type SweepOptions, type SweepReport } from './boot/sweep.js';
+export { sweepCrashes, type SweepOptions } from './boot/sweep.js';
+export type { CrashFailure, SweepReport } from './core/sweep.js';
 export { doctor, type DoctorReport, type Finding } from './doctor/doctor.js';
 export type { SyscallEvent } from './introspect/observers.js';
 export type { TraceKind } from './introspect/observers.js';
@@ -15,6 +13,8 @@ export * from './image/index.js';
 export { type Profile, type ProfiledFunction, profileTable, speedscopeFile } from './introspect/profile.js';
 export * from './inspect/index.js';
 export { mkfs, type MkfsInput, type MkfsOptions, type MkfsReport } from './mkfs/mkfs.js';
+export type { Input } from './session/line-source.js';
+export type { GuestResult, Outcome } from './session/options.js';
 export { TARGET_NAMES, type TargetName } from './targets/index.js';
 export { build, type BuildOptions, type BuildReport, type Step } from './toolchain/build.js';
 export { type BuildProgress, buildTree, type BuildTreeOptions, type TreeReport } from './toolchain/build-tree.js';

@@ -7,8 +7,8 @@ import { inProject } from './support/host.js';
 const LAYERS = `bytes errors text targets elf exec fs
   emulator/state emulator/events emulator/wasm emulator/memory emulator/jit emulator/devices
   emulator/cpu emulator/cpu/riscv|emulator/cpu/x86 emulator/scheduler emulator/machine
-  introspect debug session kernel
-  host qemu toolchain mkfs image inspect boot standin grader doctor cli commands launch index`
+  introspect debug session kernel core
+  host qemu toolchain mkfs image inspect boot qemu-compat grader doctor cli commands launch index`
   .split(/\s+/)
   .flatMap((names, rank) => names.split('|').map((name) => ({ name, rank })));
 
@@ -39,15 +39,16 @@ it('the emulator imports nothing that knows of xv6', () => {
   expect(outside.filter(([, to]) => to !== 'bytes' && to !== 'text')).toEqual([]);
 });
 
-it('the emulator has no import cycle', () => {
+it('the emulator, the session, the core and boot/ have no import cycle', () => {
+  const isChecked = (file: string) => /^(emulator|session|core|boot)\//.test(file);
   const cycles: string[] = [];
   const visited = new Set<string>();
   function visit(file: string, path: string[]) {
     if (path.includes(file)) cycles.push([...path.slice(path.indexOf(file)), file].join(' -> '));
     if (visited.has(file)) return;
     visited.add(file);
-    for (const next of IMPORTS.get(file)) visit(next, [...path, file]);
+    for (const next of IMPORTS.get(file).filter(isChecked)) visit(next, [...path, file]);
   }
-  for (const file of [...IMPORTS.keys()].filter(isHardware)) visit(file, []);
+  for (const file of [...IMPORTS.keys()].filter(isChecked)) visit(file, []);
   expect(cycles).toEqual([]);
 });

@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import { InputError } from '../errors.js';
-import { readInput, sizeOfFile } from '../host/files.js';
+import { isFolder, readInput, sizeOfFile } from '../host/files.js';
 import { markedEncoding, printable } from '../text.js';
+import type { BootOptions } from './options.js';
 
 export interface BuiltTree {
   readonly kernel: string;
@@ -11,6 +12,16 @@ export interface BuiltTree {
 
 const KERNELS = ['kernel/kernel', 'xv6.img', 'kernel'];
 const MAX_MAKEFILE_BYTES = 2 ** 20;
+
+/** If `image` is a course's tree, this builds the tree and gives the options its kernel, its disk and its CPUs. */
+export async function resolveTree(options: BootOptions): Promise<BootOptions> {
+  const { image: dir, toolchain, onBuildProgress, onNotice = () => undefined } = options;
+  if (dir === undefined || !(await isFolder(dir))) return options;
+  if (options.build !== false)
+    await (await import('../toolchain/build-tree.js')).refreshTree({ dir, toolchain, onBuildProgress }, onNotice);
+  const { kernel, image, cpus } = await findBuiltTree(dir, options.kernel);
+  return { ...options, kernel, image, cpus: options.cpus ?? cpus };
+}
 
 /** What make left in a course's tree. A kernel that is given takes the place of its own. */
 export async function findBuiltTree(folder: string, given?: string): Promise<BuiltTree> {

@@ -1,4 +1,4 @@
-import { ENGINES } from '../boot/hardware.js';
+import { ENGINES } from '../boot/options.js';
 import { TARGET_NAMES } from '../targets/index.js';
 import { Errors, Flags } from '@oclif/core';
 

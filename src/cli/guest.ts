@@ -1,7 +1,8 @@
 import { fstatSync } from 'node:fs';
 import { constants } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
-import type { GuestOptions, GuestResult } from '../boot/operation.js';
+import type { GuestOptions } from '../boot/options.js';
+import type { GuestResult } from '../session/options.js';
 import { printBytes, printJson, say } from './output.js';
 import { onStopSignal } from './relaunch.js';
 

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
-import { HELP, versionText } from '../standin/about.js';
-import { parseCommandLine } from '../standin/command-line.js';
+import { HELP, versionText } from '../qemu-compat/about.js';
+import { parseCommandLine } from '../qemu-compat/command-line.js';
 import { runToExit } from './exit.js';
 import { print, say } from './output.js';
 import { withinMemoryLimit } from './relaunch.js';
@@ -18,7 +18,7 @@ export const main = (root: string): Promise<void> =>
 
 async function runMachine(line: ReturnType<typeof parseCommandLine>): Promise<void> {
   const [{ standIn }, { hostGuest }, { inRawMode, keysUntilQuit }] = await Promise.all([
-    import('../standin/stand-in.js'),
+    import('../qemu-compat/stand-in.js'),
     import('./guest.js'),
     import('./stdio.js'),
   ]);

@@ -1,6 +1,6 @@
-import { PLATFORMS } from '../boot/platforms.js';
 import { HostError } from '../errors.js';
 import { findQemu, howToInstall } from '../qemu/find.js';
+import { QEMU_MODELS } from '../qemu/models.js';
 import { type Architecture, getTarget, type Target, type TargetName, TARGETS } from '../targets/index.js';
 import { findGnuCompiler, howToInstallGnu, versionFrom } from '../toolchain/gnu.js';
 import { findToolchain } from '../toolchain/toolchain.js';
@@ -72,7 +72,7 @@ async function gnuCompiler(architecture: Architecture): Promise<Finding> {
 }
 
 async function qemuEngine(architecture: Architecture): Promise<Finding> {
-  const model = await PLATFORMS[architecture.name].loadQemuModel();
+  const model = QEMU_MODELS[architecture.name];
   const qemu = await findQemu(model.program);
   const targets = targetsOf((target) => target.architecture === architecture);
   const finding = { name: model.program, targets, flag: '--engine qemu' };

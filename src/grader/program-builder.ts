@@ -5,16 +5,16 @@ import { FailureError, HostError, InputError } from '../errors.js';
 import { maxFileBytes } from '../fs/format.js';
 import { sizeOfFile, writeAtomically } from '../host/files.js';
 import { locate } from '../host/locate.js';
-import { checkNames, type Entry, fitEntry } from '../mkfs/entry.js';
+import { checkNames, type Entry, fitEntry } from '../fs/pack/entry.js';
 import { fileEntry, userlandEntries } from '../mkfs/host-entries.js';
-import { pack } from '../mkfs/pack.js';
+import { pack } from '../fs/pack/pack.js';
 import { getTarget, type Target } from '../targets/index.js';
 import { printable } from '../text.js';
 import { versionFrom } from '../toolchain/gnu.js';
 import type { Jail } from '../toolchain/sandbox/jail.js';
 import { isCSource, MAX_SOURCE_BYTES, targetOfSources } from '../toolchain/sources.js';
 import { findToolchain } from '../toolchain/toolchain.js';
-import { Workshop } from '../toolchain/workshop.js';
+import { BuildContext } from '../toolchain/build-context.js';
 import { type Assignment, packedName } from './assignment.js';
 import { type Builder, type BuildRequest, type Built, type HostFacts, NEEDED_TO_BOOT } from './builder.js';
 import { overwrite } from './submission.js';
@@ -61,9 +61,9 @@ export async function programBuilder(folder: string, assignment: Assignment, hos
       await copyWork(path);
       for (const file of added) await overwrite(path, file.path, file.bytes);
     });
-    const workshop = await Workshop.inJail(target, host.toolchain, jail);
-    const { programs, ...rest } = await compileAll(sources, copy, target, workshop, jail);
-    if (rest.broken.length > 0) await host.once(`jail ${name} ${target.name}`, () => checkTools(workshop, jail));
+    const context = await BuildContext.inJail(target, host.toolchain, jail);
+    const { programs, ...rest } = await compileAll(sources, copy, target, context, jail);
+    if (rest.broken.length > 0) await host.once(`jail ${name} ${target.name}`, () => checkTools(context, jail));
 
     const data = added
       .filter(({ path }) => !isCSource(path))
@@ -87,7 +87,7 @@ async function compileAll(
   sources: string[],
   folder: string,
   target: Target,
-  workshop: Workshop,
+  context: BuildContext,
   jail: Jail,
 ): Promise<Built & { programs: Entry[] }> {
   const built = { programs: [] as Entry[], broken: [] as string[], errors: [] as string[], notes: [] as string[] };
@@ -104,7 +104,7 @@ async function compileAll(
       const path = join(folder, source);
       if (!(await sizeOfFile(path)))
         throw new FailureError(`${printable(source)} is missing or empty`, 'Hand it in under that name.');
-      const { name, bytes, warnings } = await workshop.buildProgram(path);
+      const { name, bytes, warnings } = await context.buildProgram(path);
       const entry = fileEntry(source, name, bytes);
       checkNames(entry);
       built.programs.push(fitEntry(entry, target, target.disk, bytes.length > maxFileBytes(target.disk)));
@@ -120,11 +120,11 @@ async function compileAll(
 }
 
 /** A host on which the tools cannot run in a jail would fail every submission, and that must not look like a zero. */
-async function checkTools(workshop: Workshop, jail: Jail): Promise<void> {
+async function checkTools(context: BuildContext, jail: Jail): Promise<void> {
   const folder = await jail.addFolder('check', (path) =>
     writeFile(join(path, 'empty.c'), 'int main() { return 0; }\n'),
   );
-  await workshop.buildProgram(join(folder, 'empty.c')).catch((error: unknown) => {
+  await context.buildProgram(join(folder, 'empty.c')).catch((error: unknown) => {
     if (!(error instanceof FailureError)) throw error;
     throw new HostError(
       `the compiler cannot build an empty program in the sandbox: ${error.message.replace(`${folder}/`, '')}`,

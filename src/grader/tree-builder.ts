@@ -2,7 +2,7 @@
 import { realpath, rm } from 'node:fs/promises';
 import { join, posix } from 'node:path';
 import { execa } from 'execa';
-import { readKernel } from '../boot/kernel-file.js';
+import { readKernel } from '../boot/real-kernel.js';
 import { findBuiltTree } from '../boot/tree.js';
 import { FailureError, HostError, InputError } from '../errors.js';
 import { sizeOfFile } from '../host/files.js';

@@ -10,6 +10,9 @@ import type { Writer } from './path-lock.js';
 
 export { fileError, reading };
 
+/** The largest input that is read at all. It may be far too large for an image, and still fit once it is stripped. */
+export const MAX_INPUT_BYTES = 128 * 2 ** 20;
+
 /** Reads a file, a pipe or a device, and gives up at `maxBytes`, so that an endless one cannot hang us. */
 export async function readInput(path: string, maxBytes: number): Promise<Uint8Array> {
   const file = await reading(path, open(path));

@@ -1,12 +1,16 @@
-import { type Drive, SECTOR_BYTES } from '../emulator/devices/drive.js';
+import type { DiskImage } from '../core/kernel-disk.js';
+import { SECTOR_BYTES } from '../emulator/devices/drive.js';
+import type { ImageBytes } from '../fs/lazy-copy.js';
+import { printable } from '../text.js';
 import { FileMirror, writeChunks } from './file-mirror.js';
 import { replaceFile } from './files.js';
 import { openImage } from './image-file.js';
 import type { LockedFile } from './locked-file.js';
 
 /** One boot's view of an image file. The file is read as it is needed, and is never written in place. */
-export class PrivateDisk implements Drive {
+export class PrivateDisk implements DiskImage {
   readonly path: string;
+  readonly label: string;
   readonly byteLength: number;
   /** A last sector that the file cuts short reads as zeros. */
   readonly fileBytes: number;
@@ -18,6 +22,7 @@ export class PrivateDisk implements Drive {
     private readonly locked?: LockedFile,
   ) {
     this.path = mirror.path;
+    this.label = printable(mirror.path);
     this.byteLength = mirror.bytes.length;
     this.fileBytes = mirror.fileBytes;
     this.isUntouched = mirror.fetch !== undefined;
@@ -39,7 +44,7 @@ export class PrivateDisk implements Drive {
   }
 
   /** What `mount` needs to change the disk in place. */
-  lend(): Pick<FileMirror, 'bytes' | 'fetch'> {
+  edit(): ImageBytes {
     this.isUntouched = false;
     return this.mirror;
   }

@@ -1,5 +1,5 @@
 // The reports of the `fs` commands, as text.
-import type { Problem } from '../fs/check/problems.js';
+import { formatProblem, placeOf } from '../fs/check/problems.js';
 import { DIRECT_BLOCKS } from '../fs/format.js';
 import { counted, grouped, printable } from '../text.js';
 import type { CheckReport } from './check.js';
@@ -55,13 +55,6 @@ export function formatList(entries: readonly ListedFile[]): string {
   );
   return lines([row('Kind', 'Inode', 'Links', 'Size', 'Path'), ...rows]);
 }
-
-function placeOf({ path, inode, block }: Pick<Problem, 'path' | 'inode' | 'block'>): string {
-  const parts = [path, inode !== undefined && `inode ${inode}`, block !== undefined && `block ${block}`];
-  return parts.filter(Boolean).join(', ');
-}
-
-export const formatProblem = (problem: Problem): string => `${problem.code}: ${placeOf(problem)}: ${problem.message}`;
 
 export function formatCheck(report: CheckReport): string {
   const { problems, unlisted, repaired } = report;

@@ -1,11 +1,11 @@
 import { readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { hostText } from '../bytes.js';
-import { readInput } from '../host/files.js';
+import { MAX_INPUT_BYTES, readInput } from '../host/files.js';
 import { shippedFolder } from '../host/userland.js';
-import { filePath, MAX_INPUT_BYTES } from '../mkfs/entry.js';
+import { filePath } from '../fs/pack/entry.js';
 import { getTarget, type TargetName } from '../targets/index.js';
-import { examine, type InspectReport } from './report.js';
+import { examine, type InspectReport } from '../core/inspect/report.js';
 
 export interface InspectOptions {
   file: string;

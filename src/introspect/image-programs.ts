@@ -3,15 +3,14 @@ import { hasElfMagic, SectionFlag } from '../elf/format.js';
 import type { ReadMemory } from '../emulator/cpu/thread.js';
 import { Xv6Error } from '../errors.js';
 import { isDotName, lookUp, namesIn } from '../fs/directory.js';
-import type { Fetch } from '../fs/disk.js';
-import { mount, type Mounted } from '../fs/mount.js';
+import { lazyCopyOf, type ReadableDisk } from '../fs/lazy-copy.js';
+import { mount } from '../fs/mount.js';
 import { Program } from './program.js';
 
 /** Bytes that are compared, from address 0 and around the pc. */
 const PRINT_BYTES = { start: 256, pc: 64 };
 /** On x86, a program can write over some of its own code. */
 const MIN_LIKENESS = 0.9;
-const COPIED_AT_ONCE = 0x4000;
 
 /** The ranges of a process's memory that tell which program it runs. */
 export const telltaleRanges = (pc: number): [address: number, length: number][] => [
@@ -19,28 +18,11 @@ export const telltaleRanges = (pc: number): [address: number, length: number][] 
   [Math.max(0, pc - PRINT_BYTES.pc / 2), PRINT_BYTES.pc],
 ];
 
-interface ReadableDisk {
-  readonly byteLength: number;
-  read(offset: number, into: Uint8Array): void;
-}
-
-/** Mounting replays the log, so it gets a copy, of just the parts that it asks for. */
-function mountCopy(disk: ReadableDisk): Mounted {
-  const copy = new Uint8Array(disk.byteLength);
-  const copied = new Set<number>();
-  const fetch: Fetch = (start, end) => {
-    for (let at = start - (start % COPIED_AT_ONCE); at < Math.min(end, copy.length); at += COPIED_AT_ONCE) {
-      if (!copied.has(at)) disk.read(at, copy.subarray(at, at + COPIED_AT_ONCE));
-      copied.add(at);
-    }
-  };
-  return mount(copy, 'the disk', { fetch });
-}
-
 function programsOn(disk: ReadableDisk): Program[] {
   const programs: Program[] = [];
   try {
-    const { root } = mountCopy(disk).fs;
+    const { bytes, fetch } = lazyCopyOf(disk);
+    const { root } = mount(bytes, 'the disk', { fetch }).fs;
     const seen = new Set([root.number]);
     for (const directories = [root]; directories.length > 0;) {
       const [directory] = directories.splice(0, 1);

@@ -9,8 +9,8 @@ import { describeCpuFault, isWildJump } from './causes.js';
 import { type ImagePrograms, telltaleRanges } from './image-programs.js';
 import { KERNEL_ABIS, type KernelAbi } from './kernel-abi.js';
 import { findVariable, wordsOf } from './kernel-watcher.js';
-import { type CallReport, observeCall, type Observers, wantsCalls } from './observers.js';
-import { NO_NAME, type ProcessInfo, ProcessTable } from './process-table.js';
+import { beginSyscall, endSyscall, type Observers, type PendingCall, wantsCalls } from './observers.js';
+import { NO_NAME, type ProcessInfo, ProcessTable, type TableLayout } from './process-table.js';
 import { Program } from './program.js';
 import { Sampler } from './sampler.js';
 import { syscallNames } from './syscalls.js';
@@ -53,6 +53,7 @@ function snapshotOf({ pc, sp, fp, link, read }: Thread): Thread {
 
 /** Follows an unmodified kernel through its traps: which process runs, what it calls, and what faults. */
 export class KernelObserver implements TrapObserver {
+  readonly savedFields = ['hasRunProgram', 'calls', 'tableLayout'];
   /** For each CPU, the first fault in the kernel since a handler last returned. */
   readonly kernelFaults: (FaultRecord | undefined)[] = [];
   table?: ProcessTable;
@@ -61,8 +62,8 @@ export class KernelObserver implements TrapObserver {
   /** By pid: faults that the kernel has yet to mend. If the process is gone first, it was killed. */
   private readonly userFaults = new Map<number, FaultRecord & { process: ProcessInfo }>();
   /** By pid, or failing that by the key of the process. */
-  private readonly calls = new Map<number, CallReport>();
-  private readonly callNames?: (string | undefined)[];
+  private readonly calls = new Map<number, PendingCall>();
+  private callNames?: (string | undefined)[];
   /** Until the first key is typed. */
   private bootSampler?: Sampler;
   private readonly sampled = new Map<string, Program>();
@@ -84,6 +85,18 @@ export class KernelObserver implements TrapObserver {
     );
   }
 
+  /** A fault's record and a traced call both refer to a running machine, so a snapshot cannot hold them. */
+  get canBeSaved(): boolean {
+    const isTracing = [...this.calls.values()].some(({ describe }) => describe);
+    return !isTracing && this.userFaults.size === 0 && !this.kernelFaults.some(Boolean);
+  }
+
+  /** Stops observing system calls, which makes the rest of the run a little faster. */
+  ignoreCalls(): void {
+    this.callNames = undefined;
+    this.calls.clear();
+  }
+
   /** Booting would swamp a profile, so it starts again at the first key. */
   keysTyped(): void {
     this.bootSampler?.restart();
@@ -97,9 +110,9 @@ export class KernelObserver implements TrapObserver {
     const process = this.processOn(cpu);
     const argument = (index: number): bigint => this.abi.syscallArgument(cpu, index);
     const call = { target: this.target, number, name: this.callNames[number], argument, read };
-    const report = observeCall(this.observers, process, call, (line) => this.machine.events.push(line));
-    if (call.name === 'exit') report(0, read);
-    else this.calls.set(process.pid || -this.abi.processKey(cpu), report);
+    const pending = beginSyscall(this.observers, process, call);
+    if (call.name === 'exit') this.endCall(pending, 0, cpu);
+    else this.calls.set(process.pid || -this.abi.processKey(cpu), pending);
   }
 
   onFault(cpu: CpuProbe, fault: CpuFault): void {
@@ -125,7 +138,8 @@ export class KernelObserver implements TrapObserver {
       this.machine.events.push({ kind: 'notice', describe: () => this.describeKill(record) });
     }
     const key = pid || -this.abi.processKey(cpu);
-    calls.get(key)?.(this.abi.syscallResult(cpu), cpu.read);
+    const pending = calls.get(key);
+    if (pending) this.endCall(pending, this.abi.syscallResult(cpu), cpu);
     calls.delete(key);
   }
 
@@ -141,6 +155,19 @@ export class KernelObserver implements TrapObserver {
   describeKillOf(pid: number): string | undefined {
     const record = this.userFaults.get(pid);
     return record && this.describeKill(record);
+  }
+
+  private get tableLayout(): TableLayout | undefined {
+    return this.table?.layout;
+  }
+
+  private set tableLayout(layout: TableLayout | undefined) {
+    this.table = layout && ProcessTable.withLayout(this.tableWords(), layout);
+  }
+
+  private endCall(call: PendingCall, result: number, { read }: CpuProbe): void {
+    const line = endSyscall(this.observers, call, result, read);
+    if (line) this.machine.events.push(line);
   }
 
   private describeKill({ process, fault, thread }: FaultRecord & { process: ProcessInfo }): string {

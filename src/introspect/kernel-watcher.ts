@@ -53,9 +53,10 @@ interface Landmarks {
 }
 
 export class KernelWatcher {
+  readonly savedFields = ['landmarks', 'wasWaitSeen'];
   /** What `inspect` takes. A guest that runs meanwhile must have them read in this order. */
   readonly variables: readonly Variable[];
-  private landmarks?: Landmarks;
+  private landmarks?: Landmarks = undefined;
   private wasWaitSeen = false;
 
   private constructor(

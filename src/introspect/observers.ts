@@ -29,9 +29,6 @@ export interface Observers {
   readonly profiler?: Profiler;
 }
 
-/** Tells of a call that has returned. `read` is the caller's memory. */
-export type CallReport = (result: number, read: ReadMemory) => void;
-
 export interface Caller {
   readonly pid: number;
   readonly name: string;
@@ -44,18 +41,25 @@ export function traceLine({ pid, name }: Caller, text: string): Notice {
   return { kind: 'notice', isTrace: true, describe: () => `[${pid} ${printable(name)}] ${text}` };
 }
 
-/** Notes a system call as it begins. */
-export function observeCall(
-  { onSyscall, trace }: Observers,
-  caller: Caller,
-  call: CallInProgress,
-  emit: (line: Notice) => void,
-): CallReport {
-  const finish = trace?.includes('syscalls') ? describeCall(call) : undefined;
-  const { number, name } = call;
+/** Holds a system call that has begun. It is plain data, unless calls are being traced. */
+export interface PendingCall extends Omit<SyscallEvent, 'result'> {
+  /** Gives the call's line of the trace. `read` reads the caller's memory. */
+  readonly describe?: (result: number, read: ReadMemory) => string;
+}
+
+export function beginSyscall({ trace }: Observers, { pid, name: program }: Caller, call: CallInProgress): PendingCall {
+  const describe = trace?.includes('syscalls') ? describeCall(call) : undefined;
   const args = [0, 1, 2].map((index) => asInt(call.argument(index)));
-  return (result, read) => {
-    onSyscall?.({ pid: caller.pid, program: caller.name, number, name, args, result });
-    if (finish) emit(traceLine(caller, finish(result, read)));
-  };
+  return { pid, program, number: call.number, name: call.name, args, describe };
+}
+
+/** Tells the observers of a call that has returned. Returns its line of the trace, if there is a trace. */
+export function endSyscall(
+  { onSyscall }: Observers,
+  { describe, ...call }: PendingCall,
+  result: number,
+  read: ReadMemory,
+): Notice | undefined {
+  onSyscall?.({ ...call, result });
+  return describe && traceLine({ pid: call.pid, name: call.program }, describe(result, read));
 }

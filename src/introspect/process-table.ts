@@ -17,16 +17,33 @@ export interface ProcessInfo {
   readonly slot: number;
 }
 
-export class ProcessTable {
-  private readonly slots = new Map<number, number>();
+/** Holds, as plain data, all that has been learned about a table. */
+export interface TableLayout {
+  readonly firstSlot: number;
+  readonly nameOffset: number;
+  readonly pidOffsets: number[];
+  readonly slots: Map<number, number>;
+}
 
+export class ProcessTable {
   private constructor(
     readonly words: Uint32Array,
     readonly firstSlot: number,
     private readonly nameOffset: number,
     /** The words that could be the pid, the likeliest first. */
     private pidOffsets: number[],
+    /** This maps each key to the slot where it was last found. */
+    private readonly slots = new Map<number, number>(),
   ) {}
+
+  static withLayout(words: Uint32Array, { firstSlot, nameOffset, pidOffsets, slots }: TableLayout): ProcessTable {
+    return new ProcessTable(words, firstSlot, nameOffset, pidOffsets, slots);
+  }
+
+  get layout(): TableLayout {
+    const { firstSlot, nameOffset, pidOffsets, slots } = this;
+    return { firstSlot, nameOffset, pidOffsets, slots };
+  }
 
   /** `words` is a view of the table. `key` is that of the first process. */
   static learn(words: Uint32Array, key: number): ProcessTable | undefined {

@@ -1,12 +1,12 @@
 // What the built-in kernel tells its observers.
 import { hostText } from '../bytes.js';
 import { A0, X } from '../emulator/cpu/riscv/state.js';
-import { type Caller, type CallReport, observeCall, traceLine } from '../introspect/observers.js';
+import { beginSyscall, type Caller, endSyscall, traceLine } from '../introspect/observers.js';
 import { Program } from '../introspect/program.js';
 import { Sampler } from '../introspect/sampler.js';
 import type { SyscallName } from '../targets/index.js';
 import { readerOf, threadOf } from './faults.js';
-import type { Process } from './process.js';
+import type { CallReport, Process } from './process.js';
 import type { System } from './system.js';
 
 const callerOf = ({ pid, name }: Process): Caller => ({ pid, name: hostText(name) });
@@ -19,9 +19,11 @@ export function beginCall(system: System, process: Process, number: number, name
     target.architecture.argumentsIn === 'registers'
       ? cpu.jit.get64(X[A0 + index])
       : BigInt(cpu.addressArgument(index, process.memory.readWord) ?? 0);
-  return observeCall(observers, callerOf(process), { target, number, name, argument, read }, (line) =>
-    events.push(line),
-  );
+  const pending = beginSyscall(observers, callerOf(process), { target, number, name, argument, read });
+  return (result, readAfter) => {
+    const line = endSyscall(observers, pending, result, readAfter);
+    if (line) events.push(line);
+  };
 }
 
 /** Takes the lines of `--trace exec`. Undefined if that is off. */

@@ -1,10 +1,13 @@
 import type { ByteString } from '../bytes.js';
 import type { Inode } from '../fs/inode.js';
-import type { CallReport } from '../introspect/observers.js';
+import type { ReadMemory } from '../emulator/cpu/thread.js';
 import { shown } from '../text.js';
 import type { AddressSpace } from './address-space.js';
 import type { OpenFile } from './open-file.js';
 import { type Blocked, Channel } from './waiting.js';
+
+/** Tells the observers that a system call has returned. `read` reads the caller's memory. */
+export type CallReport = (result: number, read: ReadMemory) => void;
 
 export class Process {
   state: 'runnable' | 'sleeping' | 'zombie' = 'runnable';

@@ -3,13 +3,13 @@ import { readdir, stat } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { targetOfElf } from '../elf/target-mark.js';
 import { InputError } from '../errors.js';
-import { reading, readInput, sizeOfFile } from '../host/files.js';
+import { MAX_INPUT_BYTES, reading, readInput, sizeOfFile } from '../host/files.js';
 import { isLockFile } from '../host/path-lock.js';
 import { shippedPrograms } from '../host/userland.js';
 import type { Target, TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import { isCSource, targetOfSources } from '../toolchain/sources.js';
-import { directoryPath, type Entry, filePath, MAX_INPUT_BYTES } from './entry.js';
+import { directoryPath, type Entry, filePath } from '../fs/pack/entry.js';
 
 export const fileEntry = (source: string, name: string, bytes: Uint8Array): Entry => ({
   kind: 'file',

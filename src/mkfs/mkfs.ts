@@ -9,9 +9,9 @@ import { ImageFile } from '../host/image-file.js';
 import { findClues, type LayoutOption } from '../host/tree-headers.js';
 import { getTarget, type Target, type TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
-import type { Entry } from './entry.js';
+import type { Entry } from '../fs/pack/entry.js';
 import { hostEntries, targetOfPrograms, userlandEntries } from './host-entries.js';
-import { pack } from './pack.js';
+import { pack } from '../fs/pack/pack.js';
 
 /** The path of a file, a folder or a .tar, .tar.gz or .tgz archive; or the bytes of an archive, as a stream. */
 export type MkfsInput = string | AsyncIterable<Uint8Array>;

@@ -3,10 +3,10 @@ import { type Extract, extract } from 'tar-stream';
 import { concat, startsWith, utf8 } from '../bytes.js';
 import { InputError, Xv6Error } from '../errors.js';
 import { NAME_BYTES } from '../fs/format.js';
-import { fileError } from '../host/files.js';
+import { fileError, MAX_INPUT_BYTES } from '../host/files.js';
 import { ChunkReader, gunzip, isAtGzip } from '../host/gzip.js';
 import { counted, printable } from '../text.js';
-import { type Entry, MAX_INPUT_BYTES } from './entry.js';
+import { type Entry } from '../fs/pack/entry.js';
 import { readNote, usualNames } from './tar-note.js';
 
 const APPLE_DOUBLE_MAGIC = [0, 5, 0x16, 7];

@@ -1,7 +1,7 @@
 // What a tar header cannot say of a file in an image travels in a pax comment, which other programs ignore.
 import type { ByteString } from '../bytes.js';
 import { InodeType } from '../fs/format.js';
-import { directoryPath, filePath } from './entry.js';
+import { directoryPath, filePath } from '../fs/pack/entry.js';
 
 export interface TarNote {
   /** The path, if its name is not UTF-8 or must keep a leading "_". */

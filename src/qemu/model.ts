@@ -1,6 +1,6 @@
 import type { Halt } from '../emulator/events.js';
 import type { CpuActivity } from '../emulator/machine/machine.js';
-import type { KernelFacts } from '../session/real-machine.js';
+import type { KernelFacts } from '../session/console-monitor.js';
 import type { Packages, Qemu } from './find.js';
 
 export interface QemuRequest {

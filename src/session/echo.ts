@@ -4,6 +4,7 @@ const RUB_OUT = [Key.backspace, 0x20, Key.backspace];
 
 /** Takes a kernel's echo of typed keys out of its output. */
 export class EchoFilter {
+  readonly savedFields = ['expected', 'editable'];
   private expected: number[] = [];
   /** Keys of the current line, which can still be erased. */
   private editable = 0;

@@ -7,7 +7,7 @@ import { filesIn, USERLAND_SOURCES } from '../host/userland.js';
 import { getTarget, type TargetName } from '../targets/index.js';
 import { markedEncoding, printable } from '../text.js';
 import { isCSource, programName, targetOfSources } from './sources.js';
-import { type CompiledProgram, Workshop } from './workshop.js';
+import { type CompiledProgram, BuildContext } from './build-context.js';
 
 /** A piece of long work. The command line shows each one as it runs. */
 export interface Step {
@@ -45,11 +45,11 @@ export async function build(options: BuildOptions = {}): Promise<BuildReport> {
 
   const programs: CompiledProgram[] = [];
   const errors: unknown[] = [];
-  await Workshop.use(target, options.toolchain, (workshop) => {
+  await BuildContext.use(target, options.toolchain, (context) => {
     const steps = sources.map((source, i) => ({
       title: `Compile ${printable(basename(source))}`,
       run: () =>
-        workshop.buildProgram(source).then(
+        context.buildProgram(source).then(
           (program) => void (programs[i] = program),
           (error: unknown) => void (errors[i] = error),
         ),

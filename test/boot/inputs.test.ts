@@ -1,7 +1,7 @@
 import { readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { readKernel } from '../../dist/boot/kernel-file.js';
+import { readKernel } from '../../dist/boot/real-kernel.js';
 import { findBuiltTree } from '../../dist/boot/tree.js';
 import { PrivateDisk } from '../../dist/host/private-disk.js';
 import { boot, InputError, mkfs } from '../../dist/index.js';

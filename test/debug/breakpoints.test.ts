@@ -1,7 +1,7 @@
 // Single steps are the oracle for breakpoints in code that was hot before they were set.
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { readKernel } from '../../dist/boot/kernel-file.js';
+import { readKernel } from '../../dist/boot/real-kernel.js';
 import { Debugger } from '../../dist/debug/debugger.js';
 import { tinyKernel } from '../boot/tiny-kernel.js';
 import { inProject } from '../support/host.js';

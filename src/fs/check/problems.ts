@@ -87,3 +87,10 @@ export const noRoom = (purpose: string): FailureError =>
     `the image cannot be repaired: it has no room left ${purpose}`,
     'It is unchanged. Take out what can be read with xv6 fs get, and pack a larger image.',
   );
+
+export function placeOf({ path, inode, block }: Pick<Problem, 'path' | 'inode' | 'block'>): string {
+  const parts = [path, inode !== undefined && `inode ${inode}`, block !== undefined && `block ${block}`];
+  return parts.filter(Boolean).join(', ');
+}
+
+export const formatProblem = (problem: Problem): string => `${problem.code}: ${placeOf(problem)}: ${problem.message}`;

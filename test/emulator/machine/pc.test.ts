@@ -1,6 +1,6 @@
 import { chmodSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { readKernel } from '../../../dist/boot/kernel-file.js';
+import { readKernel } from '../../../dist/boot/real-kernel.js';
 import { findBuiltTree } from '../../../dist/boot/tree.js';
 import { Clock } from '../../../dist/emulator/devices/clock.js';
 import { ApicBus, LocalApic, Register } from '../../../dist/emulator/devices/local-apic.js';

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { readKernel } from '../../../dist/boot/kernel-file.js';
+import { readKernel } from '../../../dist/boot/real-kernel.js';
 import { memoryDrive } from '../../../dist/emulator/devices/drive.js';
 import type { Machine, MachineOptions } from '../../../dist/emulator/machine/machine.js';
 import { PcMachine } from '../../../dist/emulator/machine/pc.js';

@@ -1,8 +1,8 @@
 // A machine that follows a clock. The host here is a model, which takes a nanosecond for each instruction.
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { driveLive } from '../../../dist/boot/live.js';
-import { Session } from '../../../dist/boot/session.js';
+import { driveLive } from '../../../dist/session/live.js';
+import { Session } from '../../../dist/session/session.js';
 import { ElfFile } from '../../../dist/elf/elf-file.js';
 import { buildGuest, machineWith } from '../cpu/riscv/bare.js';
 
@@ -113,6 +113,6 @@ it('keys wait until the machine has caught up, so that a sleep which they start 
     yield Uint8Array.of(65);
     await hasTyped;
   }
-  await driveLive(new Session(machine, { timeout: Infinity }), keys(), 'keys');
+  await new Session('riscv', {}, Infinity).run(machine, (session) => driveLive(session, keys(), 'keys'));
   expect(log).toEqual([0]);
 });

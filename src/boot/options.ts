@@ -1,0 +1,54 @@
+// The options of `boot` and `run` that speak of the host: its files, its compilers, its ports and its QEMU.
+import type { MachineSize } from '../core/hardware.js';
+import type { PowerOptions } from '../core/real-kernel.js';
+import type { LayoutOption } from '../host/tree-headers.js';
+import { enableBranchHints } from '../host/v8-flags.js';
+import type { GuestResult, SessionOptions, ShellOptions } from '../session/options.js';
+import type { TargetName } from '../targets/index.js';
+import type { BuildProgress } from '../toolchain/build-tree.js';
+
+export const ENGINES = ['builtin', 'qemu'] as const;
+export type Engine = (typeof ENGINES)[number];
+
+/** `boot` and `run` both take these. */
+export interface GuestOptions extends SessionOptions {
+  target?: TargetName;
+  /** Files, folders and C sources to put in the image for this run only. */
+  add?: readonly string[];
+  /** The prefix of a GNU toolchain, for C sources and trees. */
+  toolchain?: string;
+}
+
+/** These describe the computer that a real kernel gets. */
+export interface HardwareOptions extends MachineSize {
+  /** Default: `builtin`. */
+  engine?: Engine;
+  /** Waits for gdb on this port of 127.0.0.1, before the first instruction. With 0, a notice says which port is used. */
+  gdb?: number;
+}
+
+export interface BootOptions extends GuestOptions, ShellOptions, HardwareOptions, LayoutOption, PowerOptions {
+  /** The path of a real kernel's ELF file, or of a PC's boot disk. Default: the kernel of the tree, or the built-in kernel. */
+  kernel?: string;
+  /** The path of a file system image, or of a tree. Default: our userland, or for a real kernel no disk. */
+  image?: string;
+  /** Whether a tree is built first, if its sources have changed. Default: true. */
+  build?: boolean;
+  onBuildProgress?: (progress: BuildProgress) => void;
+  /** Whether to write the disk back to `image` at the end, without what `add` put there. */
+  save?: boolean;
+}
+
+/** Runs `work` with options that suit Node. Notices of the steps before the run, such as a build, reach the result too. */
+export async function onThisHost<Options extends GuestOptions>(
+  options: Options,
+  work: (options: Options) => Promise<GuestResult>,
+): Promise<GuestResult> {
+  enableBranchHints();
+  const notices: string[] = [];
+  const { onOutput, onNotice = (text: string) => void notices.push(text) } = options;
+  // Callers in Node have always been given a Buffer, whose toString gives text.
+  const asBuffer = (bytes: Uint8Array): unknown =>
+    onOutput?.(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  return { ...(await work({ ...options, onNotice, onOutput: onOutput && asBuffer })), notices };
+}

@@ -1,0 +1,42 @@
+import { join, resolve } from 'node:path';
+import { type KernelSetup, startSession } from '../core/real-kernel.js';
+import { HostError } from '../errors.js';
+import type { PrivateDisk } from '../host/private-disk.js';
+import { inScratch } from '../host/scratch.js';
+import { findQemu, howToInstall } from '../qemu/find.js';
+import { QemuGuest } from '../qemu/guest.js';
+import { QEMU_MODELS } from '../qemu/models.js';
+import { shellDriver } from '../session/drivers.js';
+import type { GuestResult } from '../session/options.js';
+import type { BootOptions } from './options.js';
+
+/** Boots on QEMU, which reads the kernel from `kernelPath` itself. Under `save`, `disk` gets the guest's writes. */
+export async function bootOnQemu(
+  kernelPath: string,
+  setup: KernelSetup,
+  disk: PrivateDisk | undefined,
+  options: BootOptions,
+): Promise<GuestResult> {
+  const driver = shellDriver(options);
+  const session = startSession(setup, options);
+  const model = QEMU_MODELS[setup.target.architecture.name];
+  const qemu = await findQemu(model.program);
+  if (!qemu)
+    throw new HostError(
+      `${model.program} is not installed`,
+      `${howToInstall(model.packages)} Or leave out --engine qemu.`,
+    );
+
+  return inScratch(async (folder) => {
+    // QEMU keeps an overlay of its own on a file that it only reads, and throws that away.
+    const isShared = disk?.isUntouched === true && !options.save;
+    const file = disk && { path: isShared ? resolve(disk.path) : join(folder, 'disk'), isShared };
+    if (file && !isShared) await disk.saveAs(file.path);
+    const kernel = { ...setup.kernel, path: resolve(kernelPath) };
+    const request = { ...setup.hardware, kernel, disk: file, log: join(folder, 'log') };
+    const guest = await QemuGuest.start(qemu, model, request, folder, session.notice);
+    const result = await session.run(guest, driver).finally(() => guest.stop());
+    if (file && options.save) await disk.copyFrom(file.path);
+    return result;
+  });
+}

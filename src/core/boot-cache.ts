@@ -1,0 +1,212 @@
+// Boots a kernel once, and starts later runs from a snapshot of that boot. Each run gives exactly what a whole boot would.
+import { concat } from '../bytes.js';
+import type { Drive } from '../emulator/devices/drive.js';
+import type { Machine } from '../emulator/machine/machine.js';
+import type { ReadableDisk } from '../fs/lazy-copy.js';
+import type { SyscallEvent, SyscallObserver } from '../introspect/observers.js';
+import { shellDriver } from '../session/drivers.js';
+import type { GuestEvent } from '../session/guest.js';
+import { type GuestSnapshot, MachineGuest } from '../session/machine-guest.js';
+import type { GuestResult, ShellOptions } from '../session/options.js';
+import { type KernelSetup, type PowerOptions, startSession } from './real-kernel.js';
+
+/**
+ * Says how much of the boot is shared. All runs are alike up to the `first-read` of the console, whatever they type.
+ * They are alike `before-disk` is first read, even if their disks differ.
+ */
+export type SharedPart = 'first-read' | 'before-disk';
+
+/** A trace, a profile or a person would want to see the boot itself. */
+export type CachedRunOptions = Omit<ShellOptions, 'interactive' | 'trace' | 'onTrace' | 'profile'> &
+  Pick<PowerOptions, 'onDiskWrite'>;
+
+export interface CachedRun {
+  readonly result: GuestResult;
+  /** This is the disk as the guest left it. It is valid until the next run. */
+  readonly disk: ReadableDisk;
+}
+
+/** Holds the state at the end of the shared part, and all that a session would have been told until then. */
+interface Checkpoint {
+  readonly snapshot: GuestSnapshot;
+  readonly now: number;
+  readonly translationWork: number;
+  readonly output: Uint8Array;
+  readonly events: readonly GuestEvent[];
+  readonly calls: readonly SyscallEvent[];
+}
+
+const MAX_CHECKPOINTS = 16;
+/** A kernel that prints or calls more than this before it reads is not just booting, and gets no checkpoint. */
+const MAX_RECORDED = 0x10000;
+
+/** A machine keeps its drive for life, so this one stands for the drive of whichever run is under way. */
+class CurrentDrive implements Drive {
+  readonly byteLength: number;
+  wasRead = false;
+
+  constructor(public drive: ReadableDisk) {
+    this.byteLength = drive.byteLength;
+  }
+
+  read(offset: number, into: Uint8Array): void {
+    this.wasRead = true;
+    this.drive.read(offset, into);
+  }
+
+  write(): void {
+    throw new Error('a machine that has snapshots never writes its drive');
+  }
+}
+
+/** It runs one guest at a time, and keeps the last machine, whose translated code serves the next run. */
+export class BootCache {
+  /** This counts the runs that had to boot from the start. */
+  boots = 0;
+  private readonly checkpoints = new Map<string, Checkpoint>();
+  private last?: { readonly key: string; readonly machine: Machine; readonly drive: CurrentDrive };
+
+  constructor(private readonly sharedPart: SharedPart) {}
+
+  /**
+   * Runs a kernel, and never writes `drive`. Runs with the same `name` must have the same kernel, and the same bytes on
+   * their drives unless only the part before the disk is shared. `getOptions` is called for each attempt, of which there
+   * may be two, so it must also reset whatever the callbacks collect.
+   */
+  async run(
+    name: string,
+    setup: KernelSetup,
+    drive: ReadableDisk,
+    getOptions: () => CachedRunOptions,
+  ): Promise<CachedRun> {
+    const { cpus, memoryBytes, seed } = setup.hardware;
+    const machineKey = JSON.stringify([name, cpus, memoryBytes]);
+    const key = `${machineKey} ${seed}`;
+    for (let checkpoint = this.checkpoints.get(key); ; checkpoint = undefined) {
+      const options = getOptions();
+      const driver = shellDriver(options);
+      const session = startSession(setup, options);
+      // A run whose time is up during the boot must end there.
+      if (checkpoint && checkpoint.now >= session.deadline) checkpoint = undefined;
+      if (!checkpoint || this.last?.key !== machineKey) this.dropMachine();
+      const { machine, drive: current } = (this.last ??= await makeMachine(machineKey, setup, drive));
+      const { disk = drive } = machine;
+      current.drive = drive;
+      if (machine.disk) machine.disk.onWrite = options.onDiskWrite;
+
+      const guest = new ResumableGuest(machine, setup, options.onSyscall);
+      if (checkpoint) {
+        guest.resume(checkpoint);
+      } else {
+        this.boots++;
+        guest.record((event) => (this.sharedPart === 'first-read' ? event.kind === 'input' : !current.wasRead));
+      }
+      const result = await session.run(guest, driver);
+      this.remember(key, guest.checkpoint ?? checkpoint);
+      // How much a used machine has translated depends on earlier runs, so only a whole boot may end for that reason.
+      if (!checkpoint || !session.isOverTranslationLimit)
+        return { result: { ...result, diskWrites: machine.disk?.writeCount }, disk };
+    }
+  }
+
+  private dropMachine(): void {
+    if (!this.last) return;
+    this.last = undefined;
+    // Under a limit on memory the command line exposes gc, because there may be no room for two machines.
+    globalThis.gc?.();
+  }
+
+  /** The checkpoint that was used longest ago is the first to go. */
+  private remember(key: string, checkpoint?: Checkpoint): void {
+    if (!checkpoint) return;
+    this.checkpoints.delete(key);
+    this.checkpoints.set(key, checkpoint);
+    if (this.checkpoints.size > MAX_CHECKPOINTS) this.checkpoints.delete([...this.checkpoints.keys()][0]);
+  }
+}
+
+async function makeMachine(
+  key: string,
+  setup: KernelSetup,
+  disk: ReadableDisk,
+): Promise<NonNullable<BootCache['last']>> {
+  const { kernel, hardware } = setup;
+  const drive = new CurrentDrive(disk);
+  return { key, drive, machine: await kernel.platform.makeMachine({ ...hardware, kernel: kernel.image, drive }) };
+}
+
+/** This guest either records its boot into a checkpoint, or starts by replaying one. */
+class ResumableGuest extends MachineGuest {
+  checkpoint?: Checkpoint;
+  private recording?: {
+    readonly isShared: (event: GuestEvent) => boolean;
+    readonly output: Uint8Array[];
+    readonly notices: GuestEvent[];
+    readonly calls: SyscallEvent[];
+    size: number;
+  };
+  private replayedOutput: Uint8Array[] = [];
+  private replayedEvents: GuestEvent[] = [];
+  private bootTranslationWork = 0;
+
+  constructor(
+    machine: Machine,
+    { kernel, target }: KernelSetup,
+    private readonly onSyscall?: SyscallObserver,
+  ) {
+    // The boot's system calls are always observed, since a later run may want them.
+    super(machine, kernel, target, { onSyscall: (call) => this.passCall(call) });
+  }
+
+  /** The boot's share is counted even on a machine that never translated it, so this is no less than a whole boot's. */
+  override get translationWork(): number {
+    return super.translationWork + this.bootTranslationWork;
+  }
+
+  /** Takes a checkpoint at each event that `isShared` accepts, up to the first read of the console. */
+  record(isShared: (event: GuestEvent) => boolean): void {
+    this.recording = { isShared, output: [], notices: [], calls: [], size: 0 };
+  }
+
+  resume({ snapshot, translationWork, output, events, calls }: Checkpoint): void {
+    this.restore(snapshot);
+    [this.bootTranslationWork, this.replayedOutput, this.replayedEvents] = [translationWork, [output], [...events]];
+    for (const call of calls) this.onSyscall?.(call);
+  }
+
+  override run(until: number): GuestEvent {
+    const event = this.replayedEvents.shift() ?? super.run(until);
+    if (this.recording) this.note(event, this.recording);
+    if (event.kind === 'input' && !this.onSyscall) this.observer.ignoreCalls();
+    return event;
+  }
+
+  override takeOutput(): Uint8Array {
+    const bytes = concat([...this.replayedOutput.splice(0), super.takeOutput()]);
+    if (this.recording && bytes.length > 0) {
+      this.recording.output.push(bytes);
+      this.recording.size += bytes.length;
+    }
+    return bytes;
+  }
+
+  private passCall(call: SyscallEvent): void {
+    this.recording?.calls.push(call);
+    this.onSyscall?.(call);
+  }
+
+  private note(event: GuestEvent, recording: NonNullable<ResumableGuest['recording']>): void {
+    const { isShared, output, notices, calls } = recording;
+    if (event.kind === 'notice') {
+      const text = event.describe();
+      notices.push({ kind: 'notice', describe: () => text });
+      recording.size += text.length;
+    } else if (event.kind !== 'halt' && isShared(event)) {
+      const snapshot = this.snapshot();
+      const { now, translationWork } = this;
+      const told = { output: concat(output), events: [...notices, event], calls: [...calls] };
+      if (snapshot) this.checkpoint = { snapshot, now, translationWork, ...told };
+    }
+    if (event.kind === 'input' || recording.size + calls.length > MAX_RECORDED) this.recording = undefined;
+  }
+}

@@ -1,0 +1,13 @@
+// The package's second entry point, `xv6/core`. It works on bytes, and needs nothing of Node, so it runs in a browser too.
+// docs/library.md is its manual.
+export type { GdbChannel, GdbServer } from '../debug/server.js';
+export type { Machine, MachineSnapshot } from '../emulator/machine/machine.js';
+export { FailureError, HostError, InputError, Xv6Error } from '../errors.js';
+export type { SyscallEvent, TraceKind } from '../introspect/observers.js';
+export { type Profile, profileTable, speedscopeFile } from '../introspect/profile.js';
+export type { GuestResult, Outcome } from '../session/options.js';
+export { TARGET_NAMES, type TargetName } from '../targets/index.js';
+export * from './api.js';
+export type { InspectReport } from './inspect/report.js';
+export { drawInspection } from './inspect/svg.js';
+export { formatInspection } from './inspect/text.js';

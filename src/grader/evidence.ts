@@ -1,0 +1,86 @@
+import { type ByteString, guestText } from '../bytes.js';
+import { FailureError, InputError } from '../errors.js';
+import type { FileSystem } from '../fs/file-system.js';
+import type { ShellOptions } from '../session/options.js';
+import type { Test } from './assignment.js';
+import { CallLog } from './calls.js';
+import { asByteString } from './checks.js';
+import { commandPaths } from './not-started.js';
+
+type KernelKind = 'builtin' | 'tree';
+
+const DEFAULT_TIMEOUT = { builtin: 10, tree: 120 };
+const MAX_OUTPUT_BYTES = 2 ** 20;
+
+/** Returns the options that make a guest run a test. */
+export const scriptOf = ({ run, stdin, timeout }: Test, kernel: KernelKind): ShellOptions => ({
+  commands: run,
+  input: stdin,
+  inputForPrograms: true,
+  timeout: timeout ?? DEFAULT_TIMEOUT[kernel],
+  timeoutAdvice: false,
+});
+
+/** Reads a guest's disk, which a student's code made. If that fails, `otherwise` gets the reason. */
+export async function tryDisk<T>(read: () => T | Promise<T>, otherwise: (reason: string) => T): Promise<T> {
+  try {
+    return await read();
+  } catch (error) {
+    if (error instanceof InputError || error instanceof FailureError) return otherwise(error.message);
+    throw error;
+  }
+}
+
+/** Collects what one run of a test prints and calls. */
+export class Evidence {
+  /** The run must be given these. */
+  readonly options: ShellOptions;
+  output: ByteString = '';
+  /** This is empty unless the verdict may depend on system calls, since observing them slows a real kernel. */
+  readonly calls = new CallLog();
+  private readonly flood = new AbortController();
+  private readonly allCalls: CallLog;
+  /** These commands are not on the disk at the start. They may yet be the shell's own, or be made by the test. */
+  private readonly absent: string[];
+
+  constructor(
+    readonly test: Test,
+    kernel: KernelKind,
+    readFirstDisk: () => FileSystem,
+  ) {
+    const judgesCalls = kernel === 'builtin' || test.status !== undefined || test.syscalls.length > 0;
+    this.absent = test.expect === undefined ? absentCommands(test, readFirstDisk) : [];
+    this.allCalls = judgesCalls ? this.calls : new CallLog();
+    const maxBytes = MAX_OUTPUT_BYTES + Buffer.byteLength(test.expect ?? '');
+    this.options = {
+      ...scriptOf(test, kernel),
+      onSyscall: judgesCalls || this.absent.length > 0 ? this.allCalls.record : undefined,
+      onOutput: (bytes) => {
+        this.output += asByteString(bytes.subarray(0, Math.max(0, maxBytes + 1 - this.output.length)));
+        if (this.output.length > maxBytes) this.flood.abort();
+      },
+      signal: this.flood.signal,
+    };
+  }
+
+  /** This is true if the run was stopped because it printed too much. */
+  get isFlooded(): boolean {
+    return this.flood.signal.aborted;
+  }
+
+  /** These commands are known, from the shell's system calls, not to have started. */
+  get seenToFail(): string[] {
+    return this.allCalls.hasAnyFailedToStart ? this.absent : [];
+  }
+}
+
+function absentCommands(test: Test, readDisk: () => FileSystem): string[] {
+  try {
+    const fs = readDisk();
+    return commandPaths(test).filter((path) => path !== 'cd' && !fs.find(guestText(path)));
+  } catch (error) {
+    // The disk may have a format of the student's own.
+    if (error instanceof InputError || error instanceof FailureError) return [];
+    throw error;
+  }
+}

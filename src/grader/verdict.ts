@@ -1,0 +1,55 @@
+// Turns a run of a test into its verdict.
+import { guestText } from '../bytes.js';
+import type { FileSystem } from '../fs/file-system.js';
+import type { GuestResult } from '../session/options.js';
+import { printable } from '../text.js';
+import { checkCalls, checkFiles, checkOutput, type Mismatch } from './checks.js';
+import { type Evidence, tryDisk } from './evidence.js';
+import { reportedAsFailed } from './not-started.js';
+import type { TrialResult } from './report.js';
+import { visibleText } from './visible.js';
+
+export type Failure = Mismatch & Pick<TrialResult, 'verdict'>;
+
+const MAX_NOTICES = 5;
+
+/** Returns undefined if the test has passed. `readDisk` gives the disk as the guest left it. */
+export async function judge(
+  { outcome, reason = outcome }: GuestResult,
+  { test, output, calls, seenToFail, isFlooded }: Evidence,
+  readDisk: () => FileSystem,
+): Promise<Failure | undefined> {
+  if (isFlooded) return { verdict: 'timeout', reason: 'it was stopped after 1 MiB of output' };
+  if (outcome === 'timeout' || outcome === 'deadlock') return { verdict: 'timeout', reason };
+  if (outcome !== 'finished') return { verdict: 'panic', reason };
+  if (calls.wasAnyKilled && test.status !== 'killed')
+    return { verdict: 'killed', reason: 'a command was killed before it could call exit' };
+  const checkDisk = (): Promise<Mismatch | undefined> => checkFiles(test, readDisk());
+  const mismatch =
+    (await checkOutput(test, output, seenToFail)) ??
+    checkCalls(test, calls) ??
+    (test.files && (await tryDisk(checkDisk, (problem) => ({ reason: problem }))));
+  return mismatch && { verdict: 'wrong-output', ...mismatch };
+}
+
+/** Adds all that helps a student to find the cause. `readDisk` is given for a tree, whose shell says less than ours. */
+export async function describeFailure(
+  failure: Failure,
+  { explanation, notices, guestSeconds }: GuestResult,
+  evidence: Evidence,
+  readDisk?: () => FileSystem,
+): Promise<TrialResult> {
+  const output = visibleText(evidence.output);
+  // How far a flood gets depends on the host, so nothing else of such a run is told.
+  if (evidence.isFlooded) return { ...failure, output };
+  const [unstarted] = [...reportedAsFailed(evidence.test, evidence.output), ...evidence.seenToFail];
+  const whyUnstarted = unstarted && readDisk && (await tryDisk(() => whyNotStarted(unstarted, readDisk()), String));
+  const remarks = [explanation, ...notices.slice(0, MAX_NOTICES), whyUnstarted];
+  return { ...failure, output, notices: remarks.flatMap((remark) => remark || []), guestSeconds };
+}
+
+/** A stock shell has one message for both causes. */
+const whyNotStarted = (name: string, fs: FileSystem): string =>
+  fs.find(guestText(name))
+    ? `${printable(name)} is in the image, and exec refused it. xv6 elf inspect may show why.`
+    : `${printable(name)} is not in the image. Add it to UPROGS in the Makefile.`;

@@ -1,0 +1,102 @@
+import { concat } from '../bytes.js';
+import { INSTRUCTIONS_PER_SECOND, MILLISECOND } from '../emulator/devices/clock.js';
+import type { Machine } from '../emulator/machine/machine.js';
+import type { Guest, GuestEvent } from '../session/guest.js';
+import { PromptDetector } from '../session/prompt.js';
+import { hex } from '../text.js';
+
+/** What a 16550 holds. */
+const FIFO_BYTES = 16;
+/** The time that a busy guest gets to pass keys on, before more come. Its console drops those that it has no room for. */
+const KEY_GAP = INSTRUCTIONS_PER_SECOND / 50;
+
+/** An idle guest has booted, unless a device is about to answer. One that never seems to has by `BOOT_LIMIT`. */
+const DEVICE_DELAY = MILLISECOND;
+const BOOT_LIMIT = 10 * INSTRUCTIONS_PER_SECOND;
+/**
+ * How long the guest stands still after a prompt, unless keys come. Scripts written for QEMU count on reading the prompt,
+ * and on answering it, before the guest has printed anything else.
+ */
+const ANSWER_TIME = INSTRUCTIONS_PER_SECOND / 50;
+
+/** A machine behind a plain serial line. As on QEMU, nothing looks into the kernel, and it runs on after a panic. */
+export class SerialGuest implements Guest {
+  private keys: Uint8Array = new Uint8Array();
+  /** Scripts type after the time that QEMU takes to boot. Were their keys echoed before the prompt, lines would differ. */
+  private nextKeysAt = BOOT_LIMIT;
+  private hasBooted = false;
+  private readonly prompts = new PromptDetector();
+  private tail = '';
+
+  constructor(private readonly machine: Machine) {
+    machine.serial.onOutput = (byte) => this.onOutput(byte);
+  }
+
+  get now(): number {
+    return this.machine.now;
+  }
+
+  get instructions(): number {
+    return this.machine.instructions;
+  }
+
+  get translationWork(): number {
+    return this.machine.translationWork;
+  }
+
+  get isBehind(): boolean {
+    return this.machine.isBehind;
+  }
+
+  run(until: number): GuestEvent {
+    if (this.now >= this.nextKeysAt) this.sendKeys();
+    const event = this.machine.run(until);
+    if (event.kind !== 'idle') return event;
+    if (event.until - this.now > DEVICE_DELAY && this.machine.serial.isListening) this.noteBooted();
+    return this.hasBooted && this.sendKeys() ? { kind: 'time' } : event;
+  }
+
+  skipTo(time: number): void {
+    this.machine.skipTo(time);
+  }
+
+  type(keys: Uint8Array): void {
+    this.keys = concat([this.keys, keys]);
+  }
+
+  feed(bytes: Uint8Array): void {
+    this.type(bytes);
+  }
+
+  takeOutput(): Uint8Array {
+    return this.machine.serial.takeOutput();
+  }
+
+  describeActivity(): string {
+    return this.machine
+      .cpuActivity()
+      .map(({ pc }, cpu) => `CPU ${cpu} is at ${hex(pc)}`)
+      .join('; ');
+  }
+
+  private onOutput(byte: number): void {
+    this.tail = (this.tail + String.fromCharCode(byte)).slice(-this.prompts.maxLength);
+    if (this.prompts.promptAtEnd(this.tail) === undefined) return;
+    this.noteBooted();
+    this.machine.expectSilence();
+    this.machine.events.push({ kind: 'idle', until: this.now + ANSWER_TIME });
+  }
+
+  private noteBooted(): void {
+    if (!this.hasBooted) [this.hasBooted, this.nextKeysAt] = [true, 0];
+  }
+
+  private sendKeys(): boolean {
+    const { serial } = this.machine;
+    if (this.keys.length === 0 || serial.unread > 0 || !serial.isListening) return false;
+    serial.send(this.keys.subarray(0, FIFO_BYTES));
+    this.keys = this.keys.subarray(FIFO_BYTES);
+    this.nextKeysAt = this.now + KEY_GAP;
+    return true;
+  }
+}

@@ -1,0 +1,88 @@
+import { readKernel } from '../boot/real-kernel.js';
+import { chooseHardware } from '../core/hardware.js';
+import type { KernelFile } from '../core/kernel-file.js';
+import { hostClock, runUnderGdb } from '../core/real-kernel.js';
+import { InputError } from '../errors.js';
+import { MAX_IMAGE_BYTES } from '../fs/format.js';
+import { PrivateDisk } from '../host/private-disk.js';
+import { enableBranchHints } from '../host/v8-flags.js';
+import { shellDriver } from '../session/drivers.js';
+import { NEWLINE } from '../session/keys.js';
+import type { GuestResult, SessionOptions } from '../session/options.js';
+import { Session } from '../session/session.js';
+import { printable } from '../text.js';
+import type { CommandLine } from './command-line.js';
+import { SerialGuest } from './serial-guest.js';
+import { SharedDisk } from './shared-disk.js';
+
+const SEE_HELP = 'xv6-qemu -help lists the options.';
+const FLAG_NAMES = { cpus: '-smp', memory: '-m', seed: '-seed' };
+
+/**
+ * Runs what a QEMU command line asks for, until `input` ends. Guest time follows the host's clock as QEMU's does,
+ * since scripts written for it mix the guest's ticks with their own sleeps.
+ */
+export async function standIn(line: CommandLine, options: SessionOptions): Promise<GuestResult> {
+  const { gdbPort: port, isHeld = false } = line;
+  if (isHeld && port === undefined) throw new InputError('-S waits for gdb, which has no port', 'Add -gdb tcp::PORT.');
+  const kernel = await findKernel(line);
+  const { platform } = kernel;
+  const hardware = chooseHardware(line, kernel, FLAG_NAMES);
+  const path = findDisk(line, kernel);
+  const open = (file: string): Promise<PrivateDisk | SharedDisk> =>
+    line.isSnapshot ? PrivateDisk.open(file, MAX_IMAGE_BYTES) : SharedDisk.open(file);
+  const drive = path === undefined ? undefined : await open(path);
+  try {
+    enableBranchHints();
+    const machine = await platform.makeMachine({
+      ...hardware,
+      kernel: kernel.image,
+      drive,
+      writesThrough: true,
+      clock: hostClock(),
+    });
+    const live = { ...options, interactive: true };
+    const session = new Session(kernel.target.name, live, Infinity);
+    const run = (): Promise<GuestResult> => session.run(new SerialGuest(machine), shellDriver(live));
+    if (port === undefined) return await run();
+    const attach = (await import('../boot/gdb-server.js')).listenForGdb(port, isHeld);
+    // MIT's grader gives up on the port after 2 s, and tries again only after a line of output.
+    const notice = options.onNotice ?? (() => void options.onOutput?.(Uint8Array.of(NEWLINE)));
+    return await runUnderGdb(machine, kernel, { attach, isHeld, notice, signal: options.signal }, run);
+  } finally {
+    await drive?.close();
+  }
+}
+
+const machineFor = ({ target }: KernelFile): CommandLine['machine'] =>
+  target.architecture.name === 'riscv64' ? 'virt' : 'pc';
+
+async function findKernel({ kernel: given, machine, drives }: CommandLine): Promise<KernelFile> {
+  const path = given ?? drives.find(({ index }) => index === 0)?.path;
+  if (path === undefined)
+    throw new InputError('there is nothing to boot', `Give -kernel, or a first disk. ${SEE_HELP}`);
+  const kernel = await readKernel(path);
+  if (machine && machine !== machineFor(kernel))
+    throw new InputError(`${kernel.label} is not for the machine ${machine}`, `Use -machine ${machineFor(kernel)}.`);
+  return kernel;
+}
+
+/** The one disk that is not booted from. */
+function findDisk({ drives, virtioDrive, kernel: kernelPath }: CommandLine, kernel: KernelFile): string | undefined {
+  const isVirt = machineFor(kernel) === 'virt';
+  const booted = kernelPath === undefined ? drives.find(({ index }) => index === 0) : undefined;
+  const disk = drives.find(({ id, index }) => (isVirt ? id !== undefined && id === virtioDrive : index === 1));
+  if (virtioDrive !== undefined && !(isVirt && disk)) {
+    throw isVirt
+      ? new InputError(`no -drive has the id ${printable(virtioDrive)}`, SEE_HELP)
+      : new InputError('the machine pc has no virtio-blk-device', 'Give the disk with -hdb.');
+  }
+  const stray = drives.find((drive) => drive !== disk && drive !== booted);
+  if (!stray) return disk?.path;
+  throw new InputError(
+    `the machine has no place for the disk ${printable(stray.path)}`,
+    isVirt
+      ? 'It has one disk, which -device virtio-blk-device,drive=ID names.'
+      : 'It boots from -kernel or from index 0, and has one more disk, at index 1.',
+  );
+}

@@ -1,0 +1,181 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
+import { MILLISECOND } from '../emulator/devices/clock.js';
+import type { Halt } from '../emulator/events.js';
+import { HostError } from '../errors.js';
+import { asKeys, ConsoleMonitor, describeCpus } from '../session/console-monitor.js';
+import type { Guest, GuestEvent } from '../session/guest.js';
+import { printable } from '../text.js';
+import type { Qemu } from './find.js';
+import type { QemuModel, QemuRequest } from './model.js';
+import { type Exit, QemuProcess } from './process.js';
+
+/** A poll holds QEMU up, so each waits for a lull in the output, and they get rarer as the lull lasts. */
+const POLL = { lull: 2 * MILLISECOND, backOff: 0.25, atLeastEvery: 100 * MILLISECOND } as const;
+/** Nothing shows that a guest polls its port. One that has run for this long is taken to have set it up. */
+const SET_UP_TIME = 200 * MILLISECOND;
+const UART = { interruptEnable: 1, lineStatus: 5 } as const;
+const ANSWER_SECONDS = 60;
+/** With this much output untaken, the guest is made to wait. */
+const MAX_UNTAKEN_BYTES = 2 ** 20;
+
+/** A real kernel on QEMU. Its time is the host's, counted only while it is being run. */
+export class QemuGuest implements Guest {
+  readonly instructions = undefined;
+  readonly translationWork = 0;
+  private readonly monitor: ConsoleMonitor;
+  private timeSpent = 0;
+  private runningSince?: number;
+  private lastPoll = 0;
+  private untaken = 0;
+  private hasNewKeys = false;
+  private exit?: Exit;
+
+  private constructor(
+    private readonly qemu: QemuProcess,
+    private readonly model: QemuModel,
+    private readonly folder: string,
+    private readonly request: QemuRequest,
+  ) {
+    this.monitor = new ConsoleMonitor(request.kernel, {
+      now: () => this.now,
+      send: (keys) => qemu.keyboard.write(keys),
+    });
+    qemu.screen.on('data', (bytes: Uint8Array) => {
+      this.monitor.onOutput(bytes);
+      if ((this.untaken += bytes.length) > MAX_UNTAKEN_BYTES) qemu.screen.pause();
+    });
+    void qemu.exited.then((exit) => (this.exit = exit));
+  }
+
+  /** `folder` is for its files. The caller must `stop` it. */
+  static async start(
+    qemu: Qemu,
+    model: QemuModel,
+    request: QemuRequest,
+    folder: string,
+    notice: (text: string) => void,
+  ): Promise<QemuGuest> {
+    const process = new QemuProcess(qemu.program, model.flags(request, qemu, notice), folder);
+    const guest = new QemuGuest(process, model, folder, request);
+    if (await guest.answered(process.ask('qmp_capabilities'))) {
+      void process.ask('cont');
+      return guest;
+    }
+    await process.stop();
+    throw qemuFailure(`${qemu.program} ${qemu.version} did not start`, await process.exited);
+  }
+
+  get now(): number {
+    const running = this.runningSince === undefined ? 0 : performance.now() - this.runningSince;
+    return this.timeSpent + Math.round(running * MILLISECOND);
+  }
+
+  get hasBackgroundJobs(): boolean | undefined {
+    return this.monitor.hasBackgroundJobs;
+  }
+
+  async run(until: number): Promise<GuestEvent> {
+    this.runningSince = performance.now();
+    try {
+      for (;;) {
+        if (this.exit) return { kind: 'halt', ...this.haltOf(this.exit) };
+        const event = this.now >= this.nextPoll ? await this.poll() : undefined;
+        if (event) return event;
+        if (this.now >= until) return { kind: 'time' };
+        await delay(Math.max(1, (Math.min(until, this.nextPoll) - this.now) / MILLISECOND));
+      }
+    } finally {
+      this.timeSpent = this.now;
+      this.runningSince = undefined;
+    }
+  }
+
+  skipTo(): void {
+    // It never reports that it is idle.
+  }
+
+  type(keys: Uint8Array, echo: boolean): void {
+    this.monitor.type(keys, echo);
+    this.hasNewKeys = true;
+  }
+
+  feed(bytes: Uint8Array): void {
+    this.type(asKeys(bytes), false);
+  }
+
+  takeOutput(): Uint8Array {
+    this.untaken = 0;
+    this.qemu.screen.resume();
+    return this.monitor.takeOutput();
+  }
+
+  stop(): Promise<void> {
+    return this.qemu.stop();
+  }
+
+  async describeActivity(): Promise<string> {
+    const registers = await this.answered(this.askQemu('info registers -a'));
+    const cpus = registers.split(/^CPU#\d+/m).slice(1);
+    return describeCpus(this.request.kernel, cpus.map(this.model.cpuActivity));
+  }
+
+  explain(panic?: string): string | undefined {
+    return panic === undefined ? undefined : this.monitor.explainPanic();
+  }
+
+  private get nextPoll(): number {
+    const [{ lastPoll }, { lastActivity }] = [this, this.monitor];
+    if (this.hasNewKeys) return lastPoll;
+    const pause = Math.max(POLL.lull, (lastPoll - lastActivity) * POLL.backOff);
+    return Math.min(Math.max(lastPoll, lastActivity) + pause, lastPoll + POLL.atLeastEvery);
+  }
+
+  private async poll(): Promise<GuestEvent | undefined> {
+    const { qemu, model, now } = this;
+    this.hasNewKeys = false;
+    const files = this.monitor.variables.map((_, i) => join(this.folder, `memory-${i}`));
+    const saved = this.monitor.variables.map(({ address, length }, i) =>
+      qemu.ask('pmemsave', { val: address, size: length, filename: files[i] }),
+    );
+    const registers = [UART.interruptEnable, UART.lineStatus].map(async (register) =>
+      parseInt((await this.askQemu(model.readUart(register))).split('0x').at(-1) ?? '', 16),
+    );
+    const [answers, [enabled, status]] = await this.answered(Promise.all([Promise.all(saved), Promise.all(registers)]));
+    // What the guest printed before these answers is in another pipe.
+    await nextTurn();
+    this.lastPoll = this.now;
+    if (answers.includes(undefined) || Number.isNaN(status)) return undefined;
+    return this.monitor.poll({
+      now,
+      memory: files.map((file) => readFileSync(file)),
+      hasUnread: (status & 1) !== 0,
+      isListening: (enabled & 1) !== 0 || now > SET_UP_TIME,
+    });
+  }
+
+  /** A guest that powers off makes QEMU exit without a word. */
+  private haltOf(exit: Exit): Halt {
+    const { code, complaint } = exit;
+    const { log } = this.request;
+    if (code === undefined || (code <= 1 && /terminating on signal/.test(complaint)) || (code === 1 && complaint))
+      throw qemuFailure('QEMU stopped', exit);
+    return this.model.haltOf(code, existsSync(log) ? readFileSync(log, 'latin1') : '');
+  }
+
+  private async askQemu(command: string): Promise<string> {
+    return String((await this.qemu.ask('human-monitor-command', { 'command-line': command })) ?? '');
+  }
+
+  /** Stops a QEMU that takes too long, which answers every question. */
+  private async answered<T>(answer: Promise<T>): Promise<T> {
+    const timer = setTimeout(() => void this.stop(), ANSWER_SECONDS * 1000);
+    return answer.finally(() => clearTimeout(timer));
+  }
+}
+
+function qemuFailure(what: string, { code, signal, complaint }: Exit): HostError {
+  const cause = complaint.split('\n').map(printable).join('\n') || (signal ?? `exit code ${code}`);
+  return new HostError(`${what}: ${cause}`, 'Check it with xv6 doctor, or leave out --engine qemu.');
+}

@@ -1,0 +1,123 @@
+import { MILLISECOND } from '../emulator/devices/clock.js';
+import type { Machine, MachineSnapshot } from '../emulator/machine/machine.js';
+import { restoreState, type SavedState, saveState, type Stateful } from '../emulator/state.js';
+import { ImagePrograms } from '../introspect/image-programs.js';
+import { KernelObserver } from '../introspect/kernel-observer.js';
+import type { Observers } from '../introspect/observers.js';
+import { explainPanic, explainStandstill } from '../introspect/post-mortem.js';
+import type { Target } from '../targets/index.js';
+import { asKeys, ConsoleMonitor, describeCpus, type KernelFacts, programOf } from './console-monitor.js';
+import type { Guest, GuestEvent } from './guest.js';
+
+/** Holds a machine's snapshot, and what the guest had learned about its kernel by then. */
+export interface GuestSnapshot {
+  readonly machine: MachineSnapshot;
+  readonly state: SavedState;
+}
+
+/** Runs a real kernel on our own machine. It polls the console only at times that the guest decides, so runs repeat exactly. */
+export class MachineGuest implements Guest, Stateful {
+  readonly savedFields = ['monitor', 'observer', 'nextPoll', 'hasEarlyOutput'];
+  protected readonly observer: KernelObserver;
+  private readonly monitor: ConsoleMonitor;
+  private nextPoll = 0;
+  /** Output was taken between two polls, to precede a notice. It counts as of the next poll, so notices change no run. */
+  private hasEarlyOutput = false;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly kernel: KernelFacts,
+    target: Target,
+    observers: Observers,
+  ) {
+    this.observer = new KernelObserver(machine, programOf(kernel), target, new ImagePrograms(machine.disk), observers);
+    this.monitor = new ConsoleMonitor(kernel, { now: () => machine.now, send: (keys) => machine.serial.send(keys) });
+  }
+
+  get now(): number {
+    return this.machine.now;
+  }
+
+  get instructions(): number {
+    return this.machine.instructions;
+  }
+
+  get translationWork(): number {
+    return this.machine.translationWork;
+  }
+
+  get hasBackgroundJobs(): boolean | undefined {
+    return this.monitor.hasBackgroundJobs;
+  }
+
+  get isBehind(): boolean {
+    return this.machine.isBehind;
+  }
+
+  run(until: number): GuestEvent {
+    const { machine } = this;
+    for (;;) {
+      const due = machine.now >= this.nextPoll ? this.poll() : undefined;
+      if (due) return due;
+      const event = machine.run(Math.min(until, this.nextPoll));
+      if (event.kind !== 'time' && event.kind !== 'idle') this.takeEarlyOutput();
+      if (event.kind === 'idle')
+        return this.poll() ?? { kind: 'idle', until: Math.min(event.until, this.monitor.nextIdlePoll) };
+      if (event.kind !== 'time' || machine.now >= until || machine.now < this.nextPoll) return event;
+    }
+  }
+
+  skipTo(time: number): void {
+    this.machine.skipTo(time);
+  }
+
+  type(keys: Uint8Array, echo: boolean): void {
+    this.monitor.type(keys, echo);
+    this.nextPoll = this.now;
+    this.observer.keysTyped();
+  }
+
+  feed(bytes: Uint8Array): void {
+    this.type(asKeys(bytes), false);
+  }
+
+  takeOutput(): Uint8Array {
+    return this.monitor.takeOutput();
+  }
+
+  describeActivity(): string {
+    return describeCpus(this.kernel, this.machine.cpuActivity());
+  }
+
+  explain(panic?: string): string | undefined {
+    return panic === undefined ? explainStandstill(this.observer) : explainPanic(this.observer, panic);
+  }
+
+  /** Returns undefined at a moment when the observer holds something that cannot be saved. */
+  snapshot(): GuestSnapshot | undefined {
+    return this.observer.canBeSaved ? { machine: this.machine.snapshot(), state: saveState(this) } : undefined;
+  }
+
+  restore({ machine, state }: GuestSnapshot): void {
+    this.machine.restore(machine);
+    restoreState(this, state);
+  }
+
+  private takeEarlyOutput(): void {
+    const bytes = this.machine.serial.takeOutput();
+    this.monitor.onOutput(bytes);
+    this.hasEarlyOutput ||= bytes.length > 0;
+  }
+
+  private poll(): GuestEvent | undefined {
+    const { machine, monitor, now } = this;
+    const { serial } = machine;
+    this.nextPoll = now + MILLISECOND;
+    monitor.onOutput(serial.takeOutput());
+    if (this.hasEarlyOutput) [monitor.lastActivity, this.hasEarlyOutput] = [now, false];
+    const memory = monitor.variables.map(({ address, length }) => machine.peek(address, length));
+    const event = monitor.poll({ now, memory, hasUnread: serial.unread > 0, isListening: serial.isListening });
+    if (event?.kind === 'input' && event.reader !== 'maybe') machine.expectSilence();
+    return event;
+  }
+}

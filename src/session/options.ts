@@ -1,0 +1,69 @@
+// What every run takes and gives, on any engine.
+import type { Halt } from '../emulator/events.js';
+import type { SyscallObserver, TraceKind } from '../introspect/observers.js';
+import type { Profile } from '../introspect/profile.js';
+import type { TargetName } from '../targets/index.js';
+import type { Input } from './line-source.js';
+
+export interface SessionOptions {
+  input?: Input;
+  /** The input comes from a person: it is delivered as it arrives, and sleeps take real time. */
+  interactive?: boolean;
+  /** The limit on guest time, in seconds. Default: 30, or 300 for a real kernel, or no limit if interactive. */
+  timeout?: number;
+  /** Whether the reason for a timeout advises raising `--timeout`. Default: true. */
+  timeoutAdvice?: boolean;
+  /** Gets the output as it comes, and then the result has none. The guest waits for a promise that it returns. */
+  onOutput?: (bytes: Uint8Array) => void | Promise<void>;
+  /** Gets each notice as it comes, and then the result has none. */
+  onNotice?: (text: string) => void;
+  /** Gets each system call, and changes nothing in the run. QEMU cannot report system calls. */
+  onSyscall?: SyscallObserver;
+  /** What to trace. `exec` needs the built-in kernel. */
+  trace?: readonly TraceKind[];
+  /** Gets each line of the trace as it comes, and then the result has none. */
+  onTrace?: (line: string) => void;
+  /** Whether to count instructions by function. */
+  profile?: boolean;
+  signal?: AbortSignal;
+}
+
+/** These options are for a run that has a shell. */
+export interface ShellOptions extends SessionOptions {
+  /** One of these is typed at each prompt. The lines of `input` go to programs that read the console, and then to the shell. */
+  commands?: readonly string[];
+  /** If this is true, `input` goes to programs alone, and the run ends with the last command. */
+  inputForPrograms?: boolean;
+}
+
+export type Outcome =
+  /** The guest stopped by itself. A scripted run is also `finished` when its commands are done. */
+  | Halt['outcome']
+  | 'timeout'
+  /** Every process waits for another. */
+  | 'deadlock'
+  /** The user typed Ctrl-A x, or the signal aborted the run. */
+  | 'quit';
+
+/** Says why a session ended. */
+export interface Ending extends Omit<Halt, 'outcome'> {
+  readonly outcome: Outcome;
+}
+
+export interface GuestResult extends Ending {
+  target: TargetName;
+  /** The first 64 MiB of the output, read as UTF-8. */
+  output: string;
+  /** Compiler warnings, and why programs were killed or refused. */
+  notices: string[];
+  /** After a panic, a timeout or a deadlock, this has the cause and backtraces, as far as symbols tell them. */
+  explanation?: string;
+  /** The first million lines of the trace, if one was asked for. */
+  trace?: string[];
+  profile?: Profile;
+  guestSeconds: number;
+  /** This is missing on QEMU, which does not count instructions. */
+  instructions?: number;
+  /** How many writes a real kernel made to its disk, on the built-in machine. */
+  diskWrites?: number;
+}
