@@ -26,7 +26,7 @@ const KINDS = {
   unbuilt: [0, greet('int = ;')],
   slow: [5, greet(`for (volatile int i = 0; i < 3000000; i++) {} ${GREETING}`)],
   crashes: [0, greet(`${GREETING} *(volatile int *)-1 = 0;`)],
-  junk: [0, Buffer.from('PK and then no archive')],
+  junk: [undefined, Buffer.from('PK and then no archive')],
   forks: [0, greet('for (;;) fork();')],
   empty: [0, { README: 'to do' }],
   'endless-make': [0, { Makefile: 'xv6.img:\n\tsleep 1000\nfs.img:\n' }],

@@ -4,7 +4,7 @@ import { print, printJson, say } from './output.js';
 
 /** Low scores and unreadable hand-ins are results. Only a fault in the set-up makes the command fail. */
 export function showScores(report: GradeReport, json: boolean): void {
-  const { csv, scores } = report;
+  const { csv, excelCsv, scores } = report;
   const errors = scores.flatMap(({ status, error }) => (status === 'setup-error' && error) || []);
   const unreadable = scores.filter(({ status }) => status === 'unreadable');
   const graded = scores.length - errors.length - unreadable.length;
@@ -12,6 +12,7 @@ export function showScores(report: GradeReport, json: boolean): void {
   const full = scores.filter(({ status }) => status === 'passed').length;
   if (json) printJson(report);
   else print(`${printable(csv)}: ${counted(graded, 'submission')} graded, of which ${full} passed every test${rest}\n`);
+  if (excelCsv && !json) say(`in Excel, open ${printable(excelCsv)}, which keeps the accents in names.`);
   for (const { name, error } of unreadable) say(printable(`no score for ${name}: ${error?.message}`));
   if (errors.length === 0) return;
   const causes = new Set(errors.map(({ message, remedy }) => `${message}\n${remedy}`));

@@ -31,6 +31,8 @@ export interface Scores {
 export interface GradeReport extends Scores {
   /** The path of the table. */
   csv: string;
+  /** The path of the same table for Excel. It exists only if the table has text that is not ASCII. */
+  excelCsv?: string;
 }
 
 /** Written when a shard is done. */
@@ -101,18 +103,17 @@ export async function writeTable(csv: string, all: Scores): Promise<GradeReport>
     status,
     ...points,
   ]);
-  await writeAtomically(csv, csvText([['submission', 'score', 'max_score', 'status', ...tests], ...rows]));
-  return { csv, maxScore, tests, scores };
-}
+  const text = [['submission', 'score', 'max_score', 'status', ...tests], ...rows]
+    .map((row) => `${row.map(cell).join(',')}\r\n`)
+    .join('');
+  await writeAtomically(csv, text);
 
-/**
- * Excel reads a file as UTF-8 only if it starts with a byte-order mark. To a reader that expects none, the mark is part
- * of the first column's title. So a table that needs the mark repeats that column at its end, under the plain title.
- */
-function csvText(rows: (string | number)[][]): string {
-  const textOf = (table: typeof rows): string => table.map((row) => `${row.map(cell).join(',')}\r\n`).join('');
-  const plain = textOf(rows);
-  return /^\p{ASCII}*$/u.test(plain) ? plain : `\ufeff${textOf(rows.map((row) => [...row, row[0]]))}`;
+  // Excel reads a file as UTF-8 only if it starts with a byte-order mark. To a script that expects none, that mark would
+  // be part of the first column's title, so it goes in a second file.
+  const excelCsv = csv.replace(/\.csv$/, '-excel.csv');
+  const isAscii = /^\p{ASCII}*$/u.test(text);
+  await (isAscii ? rm(excelCsv, { force: true }) : writeAtomically(excelCsv, `\ufeff${text}`));
+  return { csv, ...(!isAscii && { excelCsv }), maxScore, tests, scores };
 }
 
 /** A spreadsheet would run text that starts like a formula. */

@@ -8,7 +8,6 @@ import {
   roomFor,
   SMALL_RESERVATIONS_FLAG,
 } from '../host/resource-limits.js';
-import { inScratch } from '../host/scratch.js';
 import type { TrialResult } from './report.js';
 import type { Trial } from './trial.js';
 
@@ -54,8 +53,6 @@ export async function withPool<T>(
   signal: AbortSignal | undefined,
   work: (pool: Pool) => Promise<T>,
 ): Promise<T> {
-  // Every submission needs a scratch folder, and none is to blame if the host cannot give one.
-  await inScratch(async () => undefined).catch((error: Error) => Promise.reject(asLimitError(error.message) ?? error));
   const { Tinypool } = await import('tinypool');
   const threads = new Tinypool({
     filename: WORKER,

@@ -5,7 +5,7 @@ import { InputError, Xv6Error } from '../errors.js';
 import { isFolder } from '../host/files.js';
 import { printable } from '../text.js';
 import type { BuildProgress } from '../toolchain/build-tree.js';
-import { folderMembers } from './archives.js';
+import { folderMembers } from './handin/member.js';
 import { findAssignment, loadAssignment, type Test } from './assignment.js';
 import { type GraderOptions, withExamination } from './examination.js';
 import { countJobs } from './pool.js';

@@ -1,6 +1,6 @@
 // The limits that `ulimit` sets. Node has no getrlimit, so they are read from /proc, and only Linux shows any.
 import { readdirSync, readFileSync } from 'node:fs';
-import { availableParallelism, tmpdir } from 'node:os';
+import { availableParallelism } from 'node:os';
 import { HostError } from '../errors.js';
 import { grouped } from '../text.js';
 
@@ -91,8 +91,6 @@ const OUT_OF_MEMORY = /could not allocate memory|allocation failed|WebAssembly.*
  */
 export function asLimitError(message: string): HostError | undefined {
   if (message.includes('(ulimit ')) return undefined;
-  if (message.startsWith(`cannot make a folder in ${tmpdir()}:`))
-    return new HostError(message, 'Set TMPDIR to a folder that you can write to.');
   if (/\bEMFILE\b/.test(message)) return limitError('openFiles', message);
   if (/\b(EFBIG|SIGXFSZ)\b/.test(message) && limitOn('fileSize') < Infinity) return limitError('fileSize', message);
   if (/(spawn|cannot run|worker).*\bEAGAIN\b/i.test(message)) return limitError('processes', message);
@@ -104,4 +102,19 @@ export function asLimitError(message: string): HostError | undefined {
   return resource
     ? limitError(resource, 'there is not enough memory')
     : new HostError(`the host is out of memory: ${message}`, 'Close other programs, or lower --jobs or --memory.');
+}
+
+/** Each row has what tools print when they meet a limit, and a limit that is enough for any sound build. */
+const SIGNS_IN_A_BUILD: [Resource, RegExp, enough: number][] = [
+  ['fileSize', /File size limit exceeded|File too large/, 2 ** 30],
+  ['addressSpace', /memory exhausted|out of memory|Cannot allocate memory/i, 2 ** 31],
+  ['data', /memory exhausted|out of memory|Cannot allocate memory/i, 2 ** 31],
+  ['openFiles', /Too many open files/, 256],
+  ['processes', /Resource temporarily unavailable|Cannot fork/, 4096],
+];
+
+/** Returns the error for a build that has met a low limit of the host, which is no fault of the code that it builds. */
+export function limitMetByBuild(log: string): HostError | undefined {
+  const [resource] = SIGNS_IN_A_BUILD.find(([each, sign, enough]) => sign.test(log) && limitOn(each) < enough) ?? [];
+  return resource && limitError(resource, 'make failed');
 }

@@ -1,12 +1,16 @@
 import { chmod, mkdtemp, readdir, realpath, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { HostError } from '../errors.js';
 import { fileError } from './files.js';
 
 /** Has an empty folder for as long as `work` takes. Its path is absolute, with no links in it. */
 export async function inScratch<T>(work: (folder: string) => Promise<T>, parent = tmpdir()): Promise<T> {
   const folder = await mkdtemp(join(parent, 'xv6-')).catch((error: unknown) => {
-    throw fileError('make a folder in', parent, error);
+    const failure = fileError('make a folder in', parent, error);
+    throw failure instanceof HostError
+      ? failure
+      : new HostError(failure.message, 'Set TMPDIR to a folder that you can write to.');
   });
   try {
     return await work(await realpath(folder));

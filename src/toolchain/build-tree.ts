@@ -2,6 +2,7 @@ import { readdir } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { FailureError, HostError, InputError } from '../errors.js';
 import { locate } from '../host/locate.js';
+import { limitMetByBuild } from '../host/resource-limits.js';
 import { howToInstall } from '../qemu/find.js';
 import { printable } from '../text.js';
 import { type CourseTree, readCourseTree, readScript } from './course-tree.js';
@@ -160,6 +161,8 @@ async function explain({ log, timedOut }: MakeResult, request: TreeRequest): Pro
   }
   if (log.includes('No space left on device'))
     return new HostError('make failed: the disk is full', 'Free some space, and try again.');
+  const limit = limitMetByBuild(log);
+  if (limit) return limit;
   const damage = /:\d+:\d+: (fatal )?error: /.test(log) ? [] : await findDamage(request.tree);
   const paths = damage.map(({ path }) => path).join(' ');
   return new FailureError(

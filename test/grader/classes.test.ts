@@ -117,10 +117,11 @@ describe('a Moodle class', () => {
     expect(notices.join()).toContain('such as index.txt');
   });
 
-  it('has a table that Excel takes for UTF-8', () =>
-    expect(read(report.csv)).toMatch(
-      /^\ufeffsubmission,score,max_score,status,greets,submission\r\n.*\r\nJosé Ruiz,5,5,passed,5,José Ruiz\r\n$/,
-    ));
+  it('has a second table that Excel takes for UTF-8', () =>
+    expect([read(report.csv), read(report.excelCsv)]).toEqual([
+      expect.stringMatching(/^submission,score,max_score,status,greets\r\n.*\r\nJosé Ruiz,5,5,passed,5\r\n$/),
+      `\ufeff${read(report.csv)}`,
+    ]));
 
   it.runIf(has('python3')).each(['utf-8', 'utf-8-sig'])('has a table that Python reads as %s', (encoding) => {
     const code = `import csv, json, sys

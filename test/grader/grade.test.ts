@@ -23,7 +23,7 @@ describe('a small class', () => {
 
   it('gets the scores that it should, in a table that no spreadsheet would run', () => {
     expect(first.scores.map(({ name, score }) => [name, score])).toEqual(
-      generated.map(({ name, score }) => [name, name.endsWith('junk') ? undefined : score]),
+      generated.map(({ name, score }) => [name, score]),
     );
     expect(readFileSync(first.csv, 'utf8').split('\r\n').slice(0, 5)).toEqual([
       `submission,score,max_score,status,greets,"'=by name, twice"`,

@@ -192,7 +192,7 @@ it('the example for Slurm grades and merges', async () => {
     cwd: at(),
     env: withCommands({ sbatch }),
   });
-  expect(readFileSync(at('grades/scores.csv'), 'utf8')).toMatch(/\na b,0,1,build-error,0\r\nc,0,/);
+  expect(readFileSync(at('grades/scores.csv'), 'utf8')).toMatch(/\na b,,1,unreadable,\r\nc,,/);
 });
 
 it("the example for GitHub's matrix uploads and merges after a shard has failed", () => {

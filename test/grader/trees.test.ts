@@ -140,6 +140,13 @@ describe.skipIf(!canMake)('a tree', () => {
     expect(await examine(files, ECHO, rest)).toMatchObject({ score: 0, buildErrors: [expect.stringMatching(message)] }),
   );
 
+  it.runIf(process.platform === 'linux')("gets no score if its build meets the host's limit on files", async () => {
+    const work = { ...tiny, Makefile: makefile('head -c 40000000 /dev/zero > big'), 'xv6.yaml': assignment(ECHO) };
+    const args = ['-c', 'ulimit -f 40000; exec "$@"', 'sh', process.execPath, XV6, 'test', '--toolchain', toolchain];
+    const { exitCode, stdout, stderr } = await execa('sh', args, { cwd: folder(work)(), reject: false });
+    expect([exitCode, stdout, stderr]).toEqual([3, '', expect.stringMatching(/make failed, .*ulimit -f/)]);
+  });
+
   it('fails a crash sweep if a power cut can damage its disk', async () => {
     const { before, pastLog } = stagedChange();
     const tests = {

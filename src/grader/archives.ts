@@ -1,1 +1,0 @@
-export { folderMembers } from './handin/member.js';
