@@ -14,7 +14,7 @@ it.each(['riscv', 'x86'])('%s stops at random breakpoints just where steps come 
   const [ready, end] = ['ready', 'at_trap'].map((name) => Number(elf.symbols.find((each) => each.name === name).value));
 
   async function startAtReady() {
-    const board = await platform.makeBoard({ kernel: image, cpus: 2, memoryBytes: 2 ** 24, seed: 0 });
+    const board = await platform.makeMachine({ kernel: image, cpus: 2, memoryBytes: 2 ** 24, seed: 0 });
     const machine = new Debugger(board, await platform.loadCpuView());
     const go = (orders) => {
       machine.resume({ running: [], breakpoints: [], watchpoints: [], ...orders });
