@@ -12,7 +12,7 @@ const TYPES: Record<string, string> = { esp: 'data_ptr', ebp: 'data_ptr', eip: '
 const SEGMENTS = { cs: state.CS, ss: state.SS, ds: state.DS, es: state.ES, fs: state.FS, gs: state.GS };
 const FLAGS = { CF: 0, PF: 2, AF: 4, ZF: 6, SF: 7, TF: 8, IF: 9, DF: 10, OF: 11, NT: 14, AC: 18, ID: 21 };
 const FLAG_FIELDS = Object.entries(FLAGS).map(([name, bit]) => `<field name="${name}" start="${bit}" end="${bit}"/>`);
-const WRITABLE_FLAGS = state.OPEN_FLAGS | state.Flag.IF | state.Flag.IOPL;
+const WRITABLE_FLAGS = state.UNPRIVILEGED_FLAGS | state.Flag.IF | state.Flag.IOPL;
 
 /** gdb refuses a description without these. */
 const FLOATING_POINT: readonly Register[] = [
@@ -58,7 +58,7 @@ export const viewOfCore: MakeCpuView = (cpu, { jit }) => {
     address: (value) => Number(BigInt.asUintN(32, value)),
     locate(address) {
       const { paging, base } = core.mmuConfig;
-      const physical = walk(core.host, paging, address + base, 0, 'look');
+      const physical = walk(core.host, paging, address + base, 0, 'debug');
       return physical >= 0 && physical < core.host.ramBytes ? physical : FAULT;
     },
     wake: () => core.activity !== 'running' && core.checkInterrupts(),

@@ -61,7 +61,7 @@ export class RiscvUserCpu implements UserCpu {
   }
 
   isHarmless(exit: Exit): boolean {
-    return exit.kind === 'budget' || trapCause(exit) === TrapCause.spun;
+    return exit.kind === 'budget' || trapCause(exit) === TrapCause.lockContended;
   }
 
   takeSyscall(exit: Exit): number | undefined {

@@ -6,50 +6,54 @@ import type { Stateful } from '../state.js';
 import type { CpuProbe, TrapObserver } from './probe.js';
 
 /**
- * Says what an exit from translated code means to the scheduler. Only a `busy` exit can have changed anything outside
- * the CPU's registers and RAM.
+ * Says what an exit from translated code means to the scheduler. Only a `side-effect` exit can have changed anything
+ * outside the CPU's registers and RAM.
  */
 export type ExitReason =
   /** The CPU took a trap, used a device or changed its own mode. */
-  | 'busy'
+  | 'side-effect'
   /** The CPU turned interrupts on, so it probably holds no lock. */
-  | 'unmasked'
+  | 'interrupts-enabled'
   /** The CPU found a lock taken, so it waits for another CPU. */
-  | 'spun'
+  | 'lock-contended'
   /** The CPU asked a device for input, and there was none. */
-  | 'polled'
+  | 'empty-poll'
   /** The CPU ran all the instructions that it was allowed. */
-  | 'ran';
+  | 'budget-spent';
 
-/** This is what a machine needs of a CPU. All CPUs run on one JIT, which holds the registers of the current one. */
+/** What a machine needs of a CPU. All CPUs run on one JIT, which holds the registers of the current one. */
 export interface Cpu extends Stateful {
   /** The registers lie from `CONTEXT` up to this address in the JIT's memory. */
   readonly contextEnd: number;
-  /** This array holds the registers while another CPU runs. */
+  /** The saved registers, while another CPU runs. */
   readonly context: Int32Array;
-  /** The machine counts here the instructions that the CPU has completed. */
+  /** How many instructions the CPU has completed. The machine keeps the count. */
   retired: number;
   /** The scheduler sets this while it looks for an idle loop. The CPU then exits each time it turns interrupts on. */
   isIdleCandidate: boolean;
-  /** This is true if the CPU has halted, and nothing has come that would start it. */
+  /** Whether the CPU has halted, and nothing has come that would start it. */
   readonly isWaiting: boolean;
-  /** This is true if the CPU would take an interrupt when it ran. It is valid after `endQuantum` or `checkInterrupts`. */
+  /** Whether the CPU would take an interrupt when it ran. It is valid after `endQuantum` or `checkInterrupts`. */
   readonly hasInterrupt: boolean;
-  /** This is true if the CPU ignores devices, as it does while it holds a lock. It is valid when `hasInterrupt` is. */
+  /**
+   * Whether the CPU ignores devices, as it does while it holds a lock. It is valid at the same times as `hasInterrupt`.
+   */
   readonly areInterruptsMasked: boolean;
   readonly isInUserMode: boolean;
   readonly probe: CpuProbe;
 
   /** The scheduler calls this when it has put the CPU's registers in the JIT. */
   switchIn(): void;
-  /** The scheduler calls this when the CPU's quantum ends. If the next is its own too, no `switchIn` comes before it. */
+  /**
+   * The scheduler calls this when the CPU's quantum ends. If the next is its own too, no `switchIn` comes before it.
+   */
   endQuantum(): void;
   /** Takes an interrupt if one is due, and says whether it did. The machine calls this before each run of the JIT. */
   checkInterrupts(): boolean;
   handleExit(exit: Extract<Exit, { kind: 'trap' | 'fault' }>): ExitReason;
 }
 
-/** This is what a CPU needs of its machine. */
+/** What a CPU needs of its machine. */
 export interface CpuHost {
   readonly jit: Jit;
   readonly clock: Clock;

@@ -1,6 +1,9 @@
 import type { Stateful } from '../state.js';
 
-/** A handler that does not return may serve one instruction a few times. This many times, the handler itself faults. */
+/**
+ * After this many faults in a row at one pc, the handler itself is taken to fault. A few are normal, since a handler
+ * may serve one instruction several times without returning.
+ */
 const ENDLESS = 1000;
 const MAX_SHOWN = 3;
 
@@ -13,7 +16,7 @@ export class FaultChain<Fault> implements Stateful {
 
   constructor(private readonly describe: (fault: Fault) => string) {}
 
-  /** Returns the chain in words, once one instruction has faulted too often. */
+  /** Records a fault. Returns a description of the chain once one instruction has faulted too often. */
   add(pc: number, fault: Fault): string | undefined {
     this.repeats = pc === this.lastPc ? this.repeats + 1 : 0;
     this.lastPc = pc;

@@ -12,8 +12,8 @@ export interface CpuProbe extends Thread {
   readonly id: number;
   readonly isInUserMode: boolean;
   /**
-   * This is the pointer that a kernel gives the hardware for the task that it runs: the root page table on RISC-V, and
-   * the top of the kernel's stack in the TSS on x86. It has the low 32 bits.
+   * The low 32 bits of the pointer that a kernel gives the hardware for the task that it runs: the root page table on
+   * RISC-V, and the top of the kernel's stack in the TSS on x86.
    */
   readonly taskPointer: number;
   /** Returns a general register, unsigned, by its number in the instruction set. */
@@ -22,7 +22,7 @@ export interface CpuProbe extends Thread {
   physical(address: number): number | undefined;
 }
 
-/** An observer hears of a machine's traps. It hears of an interrupt only when the handler returns. */
+/** An observer is notified of a machine's traps. For an interrupt, it is notified only when the handler returns. */
 export interface TrapObserver {
   /** A program is about to make a system call. */
   onSyscall(cpu: CpuProbe): void;

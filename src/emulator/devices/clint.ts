@@ -24,7 +24,7 @@ export class Timebase implements Stateful {
     for (const listener of this.listeners) listener();
   }
 
-  /** The guest time at which it reaches a count; infinite if that is months away. */
+  /** Returns the guest time at which mtime reaches `count`, or `Infinity` if that is months away. */
   timeOf(count: bigint): number {
     const time = Number(count - this.offset) * NANOSECONDS_PER_COUNT;
     return time > Number.MAX_SAFE_INTEGER ? Infinity : time;

@@ -7,11 +7,14 @@ export const MILLISECOND = INSTRUCTIONS_PER_SECOND / 1000;
 export const DATE_AT_BOOT_MS = Date.UTC(2025, 0, 1);
 
 export interface Alarm {
-  /** Replaces its earlier time. It rings at once if that has come, and never at infinity. */
+  /**
+   * Sets the alarm's time, replacing any earlier setting. The alarm rings at once if the time has come, and `Infinity`
+   * cancels it.
+   */
   set(time: number): void;
 }
 
-/** Guest time, in nanoseconds, and what is due to happen in it. */
+/** Keeps guest time, in nanoseconds, and the alarms that devices have set. */
 export class Clock implements Stateful {
   readonly savedFields = ['now', 'nextAlarm', 'alarms'];
   now = 0;

@@ -2,7 +2,9 @@ import type { Device } from './device.js';
 
 export const CRT_BYTES = 2;
 
-/** The 6845 of a CGA card: an index, and the register that it selects. Two of them hold the cursor. The text is in RAM. */
+/**
+ * The 6845 of a CGA card, with an index port and a data port. Two of its registers hold the cursor. The text is in RAM.
+ */
 export class CrtController implements Device {
   readonly savedFields = ['registers', 'index'];
   private readonly registers = new Uint8Array(256);

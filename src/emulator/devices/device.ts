@@ -1,8 +1,8 @@
 import type { Stateful } from '../state.js';
 
 /**
- * A device is a range of registers of 1, 2 or 4 bytes, which the guest reaches by their offsets from its start. It lists
- * its state in `savedFields`, and a board that attaches it to a bus thereby makes it part of every snapshot.
+ * A device is a range of registers of 1, 2 or 4 bytes, which the guest reaches by their offsets from its start. It
+ * lists its state in `savedFields`, and a board that attaches it to a bus thereby makes it part of every snapshot.
  */
 export interface Device extends Stateful {
   load(offset: number, size: number): number;

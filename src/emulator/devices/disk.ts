@@ -10,14 +10,16 @@ type Group = (Uint8Array | undefined)[];
 
 export interface DiskSnapshot {
   readonly writeCount: number;
-  /** This holds the written sectors in groups of `GROUP_SECTORS`. Snapshots share the groups and sectors that are equal. */
+  /** The written sectors, in groups of `GROUP_SECTORS`. Snapshots share the groups and sectors that are equal. */
   readonly groups: ReadonlyMap<number, Readonly<Group>>;
 }
 
-/** A disk is what the guest sees of a drive. It is a copy-on-write layer, so the drive is only read, and only on demand. */
+/**
+ * A disk is what the guest sees of a drive. It is a copy-on-write layer, so the drive is only read, and only on demand.
+ */
 export class Disk implements Drive {
   readonly byteLength: number;
-  /** This counts the guest's writes, each of which may cover several sectors. A snapshot includes it. */
+  /** The number of the guest's writes, each of which may cover several sectors. A snapshot includes it. */
   writeCount = 0;
   /** The host sets this to cut the power when `writeCount` reaches it. With 0, the first write is lost. */
   powerCutAfter?: number;
@@ -54,7 +56,9 @@ export class Disk implements Drive {
     this.cutPowerIfDue();
   }
 
-  /** Lists in order the sectors that the guest has written and the drive lacks. The caller must not change the bytes. */
+  /**
+   * Lists in order the sectors that the guest has written and the drive lacks. The caller must not change the bytes.
+   */
   writtenSectors(): { offset: number; bytes: Uint8Array }[] {
     return [...this.groups]
       .sort(([a], [b]) => a - b)

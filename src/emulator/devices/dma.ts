@@ -15,7 +15,7 @@ export class Dma {
     return this.jit.ram.read(address - this.ramStart, length);
   }
 
-  /** In pieces, which must be written before the guest runs again. */
+  /** Returns views of a range, one for each page. The caller must write to them before the guest runs again. */
   mapForWrite(address: number, length: number): Uint8Array[] {
     return this.jit.mapForWrite(address - this.ramStart, length);
   }

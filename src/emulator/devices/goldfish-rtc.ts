@@ -4,7 +4,9 @@ import { type Device, halfOf } from './device.js';
 const Register = { timeLow: 0, timeHigh: 4 };
 export const GOLDFISH_RTC_BYTES = 0x24;
 
-/** The date of the `virt` machine, in nanoseconds since 1970. It cannot be set, and has no alarm. */
+/**
+ * The real-time clock of the `virt` machine, which counts nanoseconds since 1970. It cannot be set, and has no alarm.
+ */
 export class GoldfishRtc implements Device {
   readonly savedFields = ['latched'];
   private latched = 0n;

@@ -1,4 +1,4 @@
-// An ATA channel with up to two disks, moved by programmed I/O. A command takes no time.
+// An ATA channel with up to two disks, which transfers data by programmed I/O. A command takes no time.
 import { utf8, viewOf } from '../../bytes.js';
 import { type Device, type IrqLine, statelessDevice } from './device.js';
 import { type Drive, SECTOR_BYTES } from './drive.js';
@@ -6,7 +6,7 @@ import { type Drive, SECTOR_BYTES } from './drive.js';
 export const IDE_BYTES = 8;
 const Register = { data: 0, error: 1, count: 2, low: 3, middle: 4, high: 5, device: 6, status: 7 };
 const Select = { second: 0x10, lba: 0x40, obsolete: 0xa0 };
-const Status = { wantsData: 8, ready: 0x50, failed: 0x41 };
+const Status = { dataRequest: 8, ready: 0x50, failed: 0x41 };
 const ABORTED = 4;
 const Control = { noInterrupt: 2, reset: 4 };
 // prettier-ignore
@@ -35,7 +35,7 @@ export class Ide implements Device {
   private readonly buffer = new Uint8Array(MAX_MULTIPLE * SECTOR_BYTES);
   /** @unsaved It is a view of `buffer`. */
   private readonly view = viewOf(this.buffer);
-  /** The part of the buffer that the guest has yet to move. */
+  /** The guest has yet to transfer the bytes of the buffer from `position` to `end`. */
   private position = 0;
   private end = 0;
 
@@ -44,9 +44,11 @@ export class Ide implements Device {
     private readonly interrupt: IrqLine,
   ) {}
 
-  /** The register at 0x3f6. Reading the status here leaves the interrupt standing. */
+  /**
+   * The device control and alternate status register at 0x3f6. Reading the status here does not clear the interrupt.
+   */
   readonly controlBlock: Device = statelessDevice({
-    load: () => this.shown(Register.status),
+    load: () => this.readRegister(Register.status),
     store: (_offset, _size, value) => {
       if (value & Control.reset) {
         this.finish(Status.ready);
@@ -59,7 +61,7 @@ export class Ide implements Device {
   load(offset: number, size: number): number {
     if (offset === Register.data) return this.readData(size);
     if (offset === Register.status) this.interrupt(false);
-    return this.shown(offset);
+    return this.readRegister(offset);
   }
 
   store(offset: number, size: number, value: number): void {
@@ -78,7 +80,7 @@ export class Ide implements Device {
     return (this.drives[this.unit] ?? this.drives[1]) !== undefined;
   }
 
-  private shown(register: number): number {
+  private readRegister(register: number): number {
     return this.isAnswering ? this.registers[register] : 0;
   }
 
@@ -103,17 +105,17 @@ export class Ide implements Device {
         const count = registers[Register.count];
         if (count > MAX_MULTIPLE || count & (count - 1)) return this.abort();
         this.multiple[unit] = count;
-        return this.signal();
+        return this.raiseInterrupt();
       }
       case Command.identify:
         this.describe(drive);
-        this.expose(SECTOR_BYTES);
-        return this.signal();
+        this.startDataPhase(SECTOR_BYTES);
+        return this.raiseInterrupt();
       case Command.recalibrate:
       case Command.setGeometry:
       case Command.flush:
       case Command.setFeatures:
-        return this.signal();
+        return this.raiseInterrupt();
       default:
         return this.abort();
     }
@@ -134,11 +136,11 @@ export class Ide implements Device {
 
   private nextBlock(transfer: Transfer): void {
     const bytes = Math.min(transfer.blockSectors, transfer.sectorsLeft) * SECTOR_BYTES;
-    this.expose(bytes);
+    this.startDataPhase(bytes);
     if (!transfer.isWrite) this.moveBlock(transfer);
   }
 
-  /** Between the buffer and the disk. False if the block is not on the disk. */
+  /** Copies a block between the buffer and the disk. Returns false if the block lies outside the disk. */
   private moveBlock(transfer: Transfer): boolean {
     const { unit, sector } = transfer;
     const drive = this.drives[unit];
@@ -151,7 +153,7 @@ export class Ide implements Device {
     else drive.read(sector * SECTOR_BYTES, block);
     transfer.sector += block.length / SECTOR_BYTES;
     this.registers[Register.count] = transfer.sectorsLeft -= block.length / SECTOR_BYTES;
-    this.signal();
+    this.raiseInterrupt();
     return true;
   }
 
@@ -183,7 +185,8 @@ export class Ide implements Device {
     const { buffer, view } = this;
     const sectors = Math.floor(byteLength / SECTOR_BYTES);
     const cylinders = Math.min(Geometry.maxCylinders, Math.floor(sectors / Geometry.heads / Geometry.sectors));
-    // By word: a fixed disk, its geometry, the largest block, that it has LBA, and the block in use.
+    // These words of IDENTIFY DEVICE describe a fixed disk, its geometry, the largest block, LBA support, and the
+    // current block size.
     const words = {
       0: 0x40,
       1: cylinders,
@@ -199,9 +202,9 @@ export class Ide implements Device {
     view.setUint32(2 * 60, sectors, true);
   }
 
-  private expose(bytes: number): void {
+  private startDataPhase(bytes: number): void {
     [this.position, this.end] = [0, bytes];
-    this.registers[Register.status] = Status.ready | Status.wantsData;
+    this.registers[Register.status] = Status.ready | Status.dataRequest;
   }
 
   private finish(status: number): void {
@@ -213,10 +216,10 @@ export class Ide implements Device {
   private abort(): void {
     this.finish(Status.failed);
     this.registers[Register.error] = ABORTED;
-    this.signal();
+    this.raiseInterrupt();
   }
 
-  private signal(): void {
+  private raiseInterrupt(): void {
     if (!(this.control & Control.noInterrupt)) this.interrupt(true);
   }
 }

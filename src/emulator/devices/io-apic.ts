@@ -8,14 +8,14 @@ export const IO_APIC_VERSION = 0x20;
 const PINS = 24;
 const Port = { select: 0, window: 0x10, endOfInterrupt: 0x40 };
 const Register = { id: 0, version: 1, arbitration: 2, table: 0x10 };
-/** A level-triggered message has been sent, and its handler has not ended. */
+/** This bit is set from when a level-triggered message is sent until its EOI. */
 const REMOTE_IRR = 1 << 14;
 
 export class IoApic implements Device {
   readonly savedFields = ['selected', 'id', 'table', 'levels'];
   private selected = 0;
   private id = 0;
-  /** For each pin, its low word and its high word. */
+  /** The redirection table, which has a low word and a high word for each pin. */
   private readonly table = Int32Array.from({ length: 2 * PINS }, (_, i) => (i % 2 ? 0 : Message.masked));
   private levels = 0;
 

@@ -1,9 +1,9 @@
-// The 8042, with a keyboard that no one types on. It also holds the gate of A20, and the reset line.
+// The 8042 keyboard controller, with a keyboard that never sends keys. It also drives the A20 gate and the reset line.
 import { type Device, type IrqLine, statelessDevice } from './device.js';
 
 const Status = { hasOutput: 1, passedTest: 4, wasCommand: 8, unlocked: 0x10 };
 const INTERRUPTS = 1;
-/** Interrupts, scan code translation, and no mouse. */
+/** At boot, interrupts and scan code translation are on, and the mouse is off. */
 const MODE_AT_BOOT = 0x61;
 const Output = { running: 1, a20: 2, others: 0xcc };
 // prettier-ignore
@@ -26,13 +26,13 @@ export interface SystemControl {
   reset(): void;
 }
 
-/** The device itself is port 0x60. */
+/** The controller's own `load` and `store` are its data port, 0x60. */
 export class KeyboardController implements Device {
   readonly savedFields = ['mode', 'queue', 'last', 'command'];
   private mode = MODE_AT_BOOT;
   private readonly queue: number[] = [];
   private last = 0;
-  /** A command that waits for its byte. */
+  /** The command that is waiting for its data byte. */
   private command?: number;
 
   constructor(
@@ -41,7 +41,7 @@ export class KeyboardController implements Device {
     private readonly onEmptyPoll: () => void,
   ) {}
 
-  /** Port 0x64. */
+  /** The status and command register, at port 0x64. */
   readonly control: Device = statelessDevice({
     load: () => {
       if (this.queue.length === 0) this.onEmptyPoll();
@@ -86,7 +86,7 @@ export class KeyboardController implements Device {
   }
 }
 
-/** Port 0x92, the quick way to the same two lines. */
+/** Makes port 0x92, which gives direct control of the A20 gate and the reset line. */
 export const systemControlPort = (system: SystemControl): Device =>
   statelessDevice({
     load: () => (system.isA20Open ? Output.a20 : 0),

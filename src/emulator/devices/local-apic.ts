@@ -5,7 +5,9 @@ import type { Device } from './device.js';
 export const APIC_ADDRESS = 0xfee0_0000;
 export const APIC_BYTES = 0x1000;
 export const APIC_VERSION = 0x14;
-/** Only a store changes the registers before this, and reading them has no effect. */
+/**
+ * The registers below this offset can be read from a copy, since only a store changes them and a read has no effect.
+ */
 export const APIC_MIRRORED_BYTES = 0x40;
 
 // prettier-ignore
@@ -33,7 +35,7 @@ const deliveryOf = (message: number): number => (message >> 8) & 7;
 
 /** The CPU, as its APIC sees it. */
 export interface ApicClient {
-  /** A vector has come. */
+  /** Tells the CPU that an interrupt is pending. */
   wake(): void;
   raiseNmi(): void;
   init(): void;
@@ -49,12 +51,12 @@ export interface ExternalController {
 export class ApicBus {
   readonly apics: LocalApic[] = [];
   /**
-   * The I/O APIC hears here when the handler of a level-triggered vector ends.
+   * Notifies the I/O APIC of the end of a level-triggered interrupt.
    * @unsaved It is set once, as the board is wired.
    */
   onEoi?: (vector: number) => void;
 
-  /** The top byte of `high` is the destination. */
+  /** Delivers an interrupt message. The top byte of `high` is the destination. */
   send(low: number, high: number): void {
     const targets = this.apics.filter((apic) => apic.matchesDestination(high >>> 24, (low & Message.logical) !== 0));
     for (const apic of deliveryOf(low) === Delivery.lowestPriority ? targets.slice(0, 1) : targets) apic.receive(low);
@@ -62,11 +64,11 @@ export class ApicBus {
 }
 
 export class LocalApic implements Device {
-  readonly savedFields = ['registers', 'urgent', 'countStarted'];
-  /** One word for each 16 bytes. */
+  readonly savedFields = ['registers', 'pendingVector', 'countStarted'];
+  /** The registers, which lie 16 bytes apart in the guest's address space. */
   private readonly registers = new Int32Array(APIC_BYTES / 64);
   /** The vector that the CPU would get, or 0. */
-  private urgent = 0;
+  private pendingVector = 0;
   private readonly alarm: Alarm;
   private countStarted = 0;
 
@@ -82,18 +84,18 @@ export class LocalApic implements Device {
     this.set(Register.id, id << 24);
     this.reset();
     if (!external) return;
-    // As a BIOS leaves it: a wire from the 8259s to the CPU.
+    // A BIOS leaves the first APIC in virtual wire mode, which passes the 8259s' interrupts to the CPU.
     this.set(Register.SVR, ENABLED | 0xff);
     this.set(Register.LINT0, Message.level | (Delivery.external << 8));
     this.set(Register.LINT1, Message.level | (Delivery.nmi << 8));
   }
 
   get hasPendingVector(): boolean {
-    return this.urgent !== 0 || this.hasExternal;
+    return this.pendingVector !== 0 || this.hasExternal;
   }
 
   acknowledge(): number {
-    const vector = this.urgent;
+    const vector = this.pendingVector;
     if (vector === 0) return this.external?.acknowledge() ?? 0;
     this.setBit(Register.IRR, vector, false);
     this.setBit(Register.ISR, vector, true);
@@ -176,14 +178,15 @@ export class LocalApic implements Device {
     return task >= serving ? task : serving;
   }
 
-  /** Nanoseconds for each count. */
+  /** The length of one timer count, in nanoseconds. */
   private get divisor(): number {
     const code = this.get(Register.divide);
     return 1 << ((((code >> 1) & 4) + (code & 3) + 1) & 7);
   }
 
   private reset(): void {
-    // Our disk can answer before the CPU that it interrupts has been started, as no real one would. So that is kept.
+    // This disk answers at once, so its interrupt can come before the target CPU has started. IRR is therefore kept
+    // while the APIC is disabled.
     const early =
       this.get(Register.SVR) & ENABLED ? [] : this.registers.slice(Register.IRR >> 4, (Register.IRR >> 4) + 8);
     this.registers.fill(0, Register.version >> 4).set(early, Register.IRR >> 4);
@@ -225,7 +228,7 @@ export class LocalApic implements Device {
 
   private update(): void {
     const vector = this.highest(Register.IRR);
-    this.urgent = this.get(Register.SVR) & ENABLED && vector >> 4 > this.priority >> 4 ? vector : 0;
+    this.pendingVector = this.get(Register.SVR) & ENABLED && vector >> 4 > this.priority >> 4 ? vector : 0;
     if (this.hasPendingVector) this.cpu.wake();
   }
 

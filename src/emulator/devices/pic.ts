@@ -1,13 +1,13 @@
-// The 8259A. A PC has two: the second's output is an input of the first.
+// The 8259A interrupt controller. A PC has two, and the output of the second is an input of the first.
 import type { Device, IrqLine } from './device.js';
 
 export const PIC_BYTES = 2;
 export const CASCADE = 2;
 const SPURIOUS = 7;
 const Command = { initialise: 0x10, third: 0x08 };
-const Icw = { hasFourth: 1, single: 2, automaticEnd: 2 };
+const Icw = { hasFourth: 1, single: 2, autoEoi: 2 };
 const Ocw2 = { endOfInterrupt: 0x20, specific: 0x40, rotate: 0x80 };
-const Ocw3 = { readsService: 1, choosesRead: 2, poll: 4, specialMask: 0x20, choosesMask: 0x40 };
+const Ocw3 = { readsIsr: 1, choosesRead: 2, poll: 4, specialMask: 0x20, choosesMask: 0x40 };
 
 export class Pic implements Device {
   readonly savedFields = [
@@ -18,8 +18,8 @@ export class Pic implements Device {
     'levels',
     'first',
     'expected',
-    'endsAutomatically',
-    'readsService',
+    'isAutoEoi',
+    'readsIsr',
     'hasSpecialMask',
     'isPolled',
   ];
@@ -31,8 +31,8 @@ export class Pic implements Device {
   private first = 0;
   /** The initialisation words that are still to come, by their numbers. */
   private expected: number[] = [];
-  private endsAutomatically = false;
-  private readsService = false;
+  private isAutoEoi = false;
+  private readsIsr = false;
   private hasSpecialMask = false;
   private isPolled = false;
 
@@ -43,7 +43,7 @@ export class Pic implements Device {
   ) {}
 
   get isRequesting(): boolean {
-    return (this.requests & ~this.mask) !== 0 && this.urgent !== undefined;
+    return (this.requests & ~this.mask) !== 0 && this.pendingInput !== undefined;
   }
 
   irqLine(input: number): IrqLine {
@@ -64,7 +64,7 @@ export class Pic implements Device {
   }
 
   load(offset: number): number {
-    if (!this.isPolled) return offset ? this.mask : this.readsService ? this.inService : this.requests;
+    if (!this.isPolled) return offset ? this.mask : this.readsIsr ? this.inService : this.requests;
     this.isPolled = false;
     const input = this.accept();
     return input === undefined ? 0 : 0x80 | input;
@@ -80,7 +80,7 @@ export class Pic implements Device {
 
   private initialise(value: number): void {
     this.requests = this.inService = this.mask = this.first = this.levels = 0;
-    this.endsAutomatically = this.readsService = this.hasSpecialMask = this.isPolled = false;
+    this.isAutoEoi = this.readsIsr = this.hasSpecialMask = this.isPolled = false;
     this.expected = [2, ...(value & Icw.single ? [] : [3]), ...(value & Icw.hasFourth ? [4] : [])];
   }
 
@@ -88,12 +88,12 @@ export class Pic implements Device {
     const word = this.expected.shift();
     if (word === undefined) this.mask = value;
     else if (word === 2) this.firstVector = value & 0xf8;
-    else if (word === 4) this.endsAutomatically = (value & Icw.automaticEnd) !== 0;
+    else if (word === 4) this.isAutoEoi = (value & Icw.autoEoi) !== 0;
   }
 
   private configure(value: number): void {
     this.isPolled ||= (value & Ocw3.poll) !== 0;
-    if (value & Ocw3.choosesRead) this.readsService = (value & Ocw3.readsService) !== 0;
+    if (value & Ocw3.choosesRead) this.readsIsr = (value & Ocw3.readsIsr) !== 0;
     if (value & Ocw3.choosesMask) this.hasSpecialMask = (value & Ocw3.specialMask) !== 0;
   }
 
@@ -105,16 +105,16 @@ export class Pic implements Device {
   }
 
   private accept(): number | undefined {
-    const input = this.urgent;
+    const input = this.pendingInput;
     if (input === undefined) return undefined;
     this.requests &= ~(1 << input);
-    if (!this.endsAutomatically) this.inService |= 1 << input;
+    if (!this.isAutoEoi) this.inService |= 1 << input;
     this.output(false);
     this.update();
     return input;
   }
 
-  private get urgent(): number | undefined {
+  private get pendingInput(): number | undefined {
     const wanted = this.requests & ~this.mask;
     const serving = this.hasSpecialMask ? this.inService & ~this.mask : this.inService;
     const input = this.highest(wanted | serving);

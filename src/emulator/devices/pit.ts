@@ -1,4 +1,5 @@
-// The 8254's three counters, in binary. The first interrupts; the third's gate and output are bits of port 0x61.
+// The 8254 timer, with three binary counters. Counter 0 raises an interrupt, and the gate and output of counter 2 are
+// bits of port 0x61.
 import type { Stateful } from '../state.js';
 import type { Alarm, Clock } from './clock.js';
 import { type Device, type IrqLine, statelessDevice } from './device.js';
@@ -15,14 +16,14 @@ const REFRESH_NANOSECONDS = 15_085;
 
 class Counter implements Stateful {
   readonly savedFields = ['control', 'period', 'started', 'lowByte', 'readsHigh', 'latched'];
-  /** The low six bits of its control word. */
+  /** The low six bits of the counter's control word. */
   private control = (Access.both << 4) | (Mode.squareWave << 1);
   private period = 0x10000;
-  /** Undefined until it has been given a count. */
+  /** The guest time at which counting began, which is undefined until a count has been written. */
   private started?: number;
   private lowByte?: number;
   private readsHigh = false;
-  /** Bytes that it gives before it shows its count again. */
+  /** Latched bytes, which reads return before they show the live count again. */
   private latched: number[] = [];
 
   constructor(private readonly clock: Clock) {}
@@ -34,7 +35,7 @@ class Counter implements Stateful {
     return mode >= Mode.strobe ? counted !== period : counted >= period;
   }
 
-  /** When its output next rises. */
+  /** The guest time at which the output next rises. */
   get nextRise(): number {
     const { started, period, counted } = this;
     if (started === undefined || (!this.repeats && counted >= period)) return Infinity;
@@ -82,7 +83,7 @@ class Counter implements Stateful {
     [this.started, this.lowByte] = [this.clock.now, undefined];
   }
 
-  /** Modes 6 and 7 are 2 and 3. */
+  /** The counter's mode. Modes 6 and 7 are aliases of 2 and 3. */
   private get mode(): number {
     return (this.control >> 1) & (this.control & 4 ? 3 : 7);
   }
@@ -123,7 +124,7 @@ export class Pit implements Device {
     });
   }
 
-  /** Port 0x61. */
+  /** The speaker control register, at port 0x61. */
   readonly speaker: Device = statelessDevice({
     load: () =>
       this.speakerBits |

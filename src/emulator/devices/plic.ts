@@ -27,7 +27,7 @@ export class Plic implements Device {
   private readonly claimed = new Int32Array(SOURCE_WORDS);
   private readonly contexts: Context[];
 
-  /** One line for each context. */
+  /** `lines` has the interrupt line of each context. */
   constructor(lines: readonly IrqLine[]) {
     this.contexts = lines.map((line) => ({
       savedFields: ['enabled', 'threshold'],
@@ -50,7 +50,7 @@ export class Plic implements Device {
     if (!context) return 0;
     if (offset < Register.context) return context.enabled.at((offset % ENABLE_STRIDE) >> 2) ?? 0;
     if (offset % CONTEXT_STRIDE === ContextRegister.threshold) return context.threshold;
-    const source = offset % CONTEXT_STRIDE === ContextRegister.claim ? this.mostUrgent(context) : 0;
+    const source = offset % CONTEXT_STRIDE === ContextRegister.claim ? this.highestPriority(context) : 0;
     if (source === 0) return 0;
     setBit(this.pending, source, false);
     setBit(this.claimed, source, true);
@@ -73,8 +73,8 @@ export class Plic implements Device {
     return this.contexts.at(Math.floor((offset - start) / stride));
   }
 
-  /** 0 if no source is above the context's threshold. */
-  private mostUrgent({ enabled, threshold }: Context): number {
+  /** Returns the context's pending source of highest priority, or 0 if none is above its threshold. */
+  private highestPriority({ enabled, threshold }: Context): number {
     let [best, bestPriority] = [0, threshold];
     for (let word = 0; word < SOURCE_WORDS; word++) {
       for (let bits = this.pending[word] & ~this.claimed[word] & enabled[word]; bits !== 0; bits &= bits - 1) {
@@ -86,11 +86,11 @@ export class Plic implements Device {
   }
 
   private update(): void {
-    for (const context of this.contexts) context.line(this.mostUrgent(context) !== 0);
+    for (const context of this.contexts) context.line(this.highestPriority(context) !== 0);
   }
 }
 
-/** True if that changed it. */
+/** Sets or clears a bit, and returns whether the bit changed. */
 function setBit(words: Int32Array, index: number, isSet: boolean): boolean {
   const before = words[index >>> 5];
   words[index >>> 5] = isSet ? before | (1 << index) : before & ~(1 << index);

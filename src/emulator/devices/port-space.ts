@@ -6,7 +6,7 @@ interface Attached {
   readonly isWide: boolean;
 }
 
-/** The I/O ports of a PC, as one device. Where there is none, a port reads as all ones. */
+/** The I/O ports of a PC, as one device. A port with no device reads as all ones. */
 export class PortSpace implements Device {
   readonly savedFields = ['devices'];
   private readonly devices: Device[] = [];
@@ -18,7 +18,7 @@ export class PortSpace implements Device {
     for (let i = 0; i < bytes; i++) this.byPort.set(start + i, { start, device, isWide: i === 0 && first === 'wide' });
   }
 
-  /** One port, for many accesses in a row. */
+  /** Resolves a port once, for a string instruction that accesses it many times. */
   at(port: number): { device: Device; offset: number } {
     const found = this.byPort.get(port);
     return found?.isWide ? { device: found.device, offset: 0 } : { device: this, offset: port };

@@ -12,20 +12,23 @@ const LOOPBACK = 0x10;
 const LineStatus = { dataReady: 1, transmitterEmpty: 0x60 };
 /** Carrier detect, data set ready and clear to send. */
 const MODEM_READY = 0xb0;
-/** A guest that sends looks at the status once or twice for each byte. */
-const POLLS_THAT_LISTEN = 3;
+/**
+ * After this many empty polls, the guest is taken to wait for input. Sending a byte reads the status only once or
+ * twice.
+ */
+const POLLS_UNTIL_LISTENING = 3;
 export const UART_BYTES = 8;
 
-/** This is the host's end of the guest's serial port. */
+/** The host's end of the guest's serial port. */
 export interface SerialLine {
-  /** The line holds these bytes until the port has room, and never drops one. */
+  /** Sends bytes to the guest. The line holds them until the port has room, and never drops one. */
   send(bytes: Uint8Array): void;
-  /** The guest has yet to read this many of the bytes that were sent. */
+  /** How many of the bytes sent the guest has yet to read. */
   readonly unread: number;
-  /** This is true if the guest has turned on the receive interrupt, or keeps asking an empty port for input. */
+  /** Whether the guest has turned on the receive interrupt, or keeps asking an empty port for input. */
   readonly isListening: boolean;
   takeOutput(): Uint8Array;
-  /** The host sets this to hear of each byte as the guest sends it. */
+  /** A callback that the host may set, which gets each byte as the guest sends it. */
   onOutput?: (byte: number) => void;
 }
 
@@ -57,7 +60,9 @@ export class Uart implements Device, SerialLine {
   private fifoControl = 0;
   private hasSent = false;
   private emptyPolls = 0;
-  /** What the far end has sent, last byte first; and what the port has sent to itself. */
+  /**
+   * `incoming` holds the host's bytes, last byte first. `looped` holds those that the port sent to itself in loopback.
+   */
   private incoming: number[] = [];
   private looped: number[] = [];
   private outgoing: number[] = [];
@@ -69,7 +74,7 @@ export class Uart implements Device, SerialLine {
   }
 
   get isListening(): boolean {
-    return (this.registers[Register.IER] & Enable.received) !== 0 || this.emptyPolls >= POLLS_THAT_LISTEN;
+    return (this.registers[Register.IER] & Enable.received) !== 0 || this.emptyPolls >= POLLS_UNTIL_LISTENING;
   }
 
   send(bytes: Uint8Array): void {
@@ -130,7 +135,7 @@ export class Uart implements Device, SerialLine {
         return this.setSent(changesSent ? (value & Enable.sent) !== 0 : this.hasSent);
       }
       case Register.IIR: {
-        // The far end's bytes outlive a reset of the FIFOs: no key is ever lost.
+        // The host's bytes outlive a reset of the FIFOs, so that no key is ever lost.
         const clears = (this.fifoControl ^ value) & Fifo.enable ? Fifo.clearReceived | Fifo.clearSent : value;
         if (clears & Fifo.clearReceived) this.looped = [];
         this.fifoControl = value;
@@ -141,7 +146,7 @@ export class Uart implements Device, SerialLine {
     }
   }
 
-  /** Bytes that the guest can read now. */
+  /** How many bytes the guest can read now. */
   private get waiting(): number {
     return this.looped.length + (this.registers[Register.MCR] & LOOPBACK ? 0 : this.incoming.length);
   }

@@ -8,7 +8,9 @@ const Request = { read: 0, write: 1, flush: 4, identify: 8 };
 const Result = { ok: 0, ioError: 1, unsupported: 2 };
 const SERIAL_NUMBER = utf8('\0');
 
-/** Returns the length of the writable buffers. A request may be cut into buffers in any way. */
+/**
+ * Serves a request, and returns the length of its writable buffers. The driver may split it into buffers in any way.
+ */
 export function serveBlockRequest(drive: Drive, { readable, writable }: DescriptorChain): number {
   const given = readable.length === 1 ? readable[0] : concat(readable);
   const room = writable.reduce((sum, { length }) => sum + length, 0);

@@ -32,12 +32,12 @@ export const Register = {
 } as const;
 
 const MAGIC = 0x74726976;
-/** The kernels insist on QEMU's. */
+/** QEMU's vendor id, which xv6 kernels insist on. */
 const VENDOR = 0x554d4551;
 const BLOCK_DEVICE = 2;
 const MAX_QUEUE = 1024;
 const DEFAULT_ALIGNMENT = 4096;
-/** In the first word of features, and in the second. */
+/** `flush` is a bit of the first word of features, and `version1` is a bit of the second. */
 const Feature = { flush: 1 << 9, version1: 1 };
 const USED_BUFFER = 1;
 const NEEDS_RESET = 0x40;

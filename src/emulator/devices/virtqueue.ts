@@ -20,7 +20,7 @@ export interface DescriptorChain {
 export class Virtqueue implements Stateful {
   readonly savedFields = ['size', 'descriptors', 'available', 'used', 'served'];
   size = 0;
-  /** Physical addresses. */
+  /** The physical addresses of the descriptor table, the available ring and the used ring. */
   descriptors = 0;
   available = 0;
   used = 0;
@@ -28,7 +28,10 @@ export class Virtqueue implements Stateful {
 
   constructor(private readonly dma: Dma) {}
 
-  /** Gives each new request to `serve`, which returns how many bytes it wrote. True if the driver wants an interrupt. */
+  /**
+   * Gives each new request to `serve`, which returns how many bytes it wrote. Returns whether the driver wants an
+   * interrupt.
+   */
   processRequests(serve: (chain: DescriptorChain) => number): boolean {
     const { size } = this;
     const available = viewOf(this.read(this.available, 4 + 2 * size));

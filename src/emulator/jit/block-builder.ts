@@ -15,7 +15,7 @@ import {
 } from '../wasm/values.js';
 import { nextPc } from './instruction.js';
 import { MemoryAccesses } from './memory-accesses.js';
-import type { Site } from './plan.js';
+import type { InstructionNode } from './plan.js';
 import type { RegionBuilder } from './region-builder.js';
 import { type Block, edge } from './structure.js';
 
@@ -36,16 +36,16 @@ export class BlockBuilder {
   private scratchUsed = { i32: 0, i64: 0 };
   private readonly origins = new Map<Global<ValueType>, Origin>();
   /** Stores of registers that nothing can have seen yet. Setting the register again cancels one. */
-  private readonly unseenStores = new Map<Global<ValueType>, Code[]>();
+  private readonly pendingStores = new Map<Global<ValueType>, Code[]>();
 
   constructor(
     readonly region: RegionBuilder,
-    private readonly blocks: ReadonlyMap<Site, Block>,
-    private site: Site,
+    private readonly blocks: ReadonlyMap<InstructionNode, Block>,
+    private node: InstructionNode,
   ) {
-    this.block = blocks.get(site) as Block;
+    this.block = blocks.get(node) as Block;
     // Calls make a large region slow to compile, and spill its registers. An entry must make progress all the same.
-    this.memory = new MemoryAccesses(this, region.tier === 'fused' && !site.isEntry);
+    this.memory = new MemoryAccesses(this, region.tier === 'fused' && !node.isEntry);
     if (!region.isHot) return;
     const [stackPointer] = region.isa.stackRegisters;
     const anchor = region.scratch('anchor', region.word, 0);
@@ -62,8 +62,8 @@ export class BlockBuilder {
     this.block.code = this.memory.assemble(this.statements);
   }
 
-  begin(site: Site): void {
-    this.site = site;
+  begin(node: InstructionNode): void {
+    this.node = node;
     this.completed++;
     this.scratchUsed = { i32: 0, i64: 0 };
   }
@@ -78,14 +78,14 @@ export class BlockBuilder {
   }
 
   /** Evaluates a value now, and keeps it until the end of the instruction. */
-  hold<T extends ValueType>(value: Value<T>): Value<T> {
+  materialize<T extends ValueType>(value: Value<T>): Value<T> {
     if (value.constant !== undefined) return value;
     const local = this.temporary(value.type);
     this.emit(local.set(value));
     return { type: value.type, code: local.code, origin: value.origin ?? { base: {}, offset: 0 } };
   }
 
-  /** Good until the register is next set; `hold` it to keep it longer. */
+  /** Good until the register is next set; `materialize` it to keep it longer. */
   get<T extends ValueType>(register: Global<T>): Value<T> {
     const origin = this.origins.get(register) ?? { base: {}, offset: 0 };
     this.origins.set(register, origin);
@@ -96,8 +96,8 @@ export class BlockBuilder {
     const { writesThrough } = this.region.isa;
     const local = this.region.localFor(register, writesThrough ? 'writeThrough' : 'write');
     const store = writesThrough ? [register.set(local)] : [];
-    this.unseenStores.get(register)?.pop();
-    this.unseenStores.set(register, store);
+    this.pendingStores.get(register)?.pop();
+    this.pendingStores.set(register, store);
     this.emit(local.set(value), store);
     if (typeof value !== 'number' && value.origin) this.origins.set(register, value.origin);
     else this.origins.delete(register);
@@ -114,17 +114,17 @@ export class BlockBuilder {
   }
 
   jump(target: number): void {
-    const { pc } = this.site.instruction;
+    const { pc } = this.node.instruction;
     const isCheckpoint = target <= pc || pageOf(target) !== pageOf(pc);
-    if (!this.runsOnTo(target)) this.emit(this.count(1), this.goTo(target, isCheckpoint));
+    if (!this.fallsThroughTo(target)) this.emit(this.count(1), this.goTo(target, isCheckpoint));
     else if (isCheckpoint) this.passCheckpoint(target);
   }
 
   jumpTo(computed: Value): void {
     const { nextPc, checkpoint } = this.region;
-    const guesses = [...this.site.edges.keys()];
+    const guesses = [...this.node.edges.keys()];
     this.emit(nextPc.set(computed));
-    if (guesses.length === 1 && this.runsOnTo(guesses[0])) {
+    if (guesses.length === 1 && this.fallsThroughTo(guesses[0])) {
       this.emit(ifThen(unlikely(ne(nextPc, guesses[0])), [this.count(1), branch(checkpoint)]));
       return this.passCheckpoint(guesses[0]);
     }
@@ -140,25 +140,25 @@ export class BlockBuilder {
 
   /** Leaves with this instruction complete, and the pc at the next. */
   trapAfter(code: number): void {
-    const { region, site } = this;
+    const { region, node } = this;
     this.emit(TRAP.set(code), EXIT_CODE.set(ExitCode.trap), this.count(1));
-    this.emit(region.nextPc.set(nextPc(site.instruction)), branch(region.exit));
+    this.emit(region.nextPc.set(nextPc(node.instruction)), branch(region.exit));
   }
 
   /** Code that leaves as if this instruction had not begun. Something else must say why, in `EXIT_CODE`. */
   bailOut(): Code {
-    return [this.count(0), this.region.nextPc.set(this.site.instruction.pc), branch(this.region.exit)];
+    return [this.count(0), this.region.nextPc.set(this.node.instruction.pc), branch(this.region.exit)];
   }
 
   /** Every way out of the block goes through this. */
   private count(more: number): Code {
-    this.unseenStores.clear();
+    this.pendingStores.clear();
     return this.region.budget.set(sub(this.region.budget, this.completed + more));
   }
 
-  private runsOnTo(target: number): boolean {
-    const site = this.site.edges.get(target);
-    return site !== undefined && !this.blocks.has(site) && !this.memory.isInConditional;
+  private fallsThroughTo(target: number): boolean {
+    const node = this.node.edges.get(target);
+    return node !== undefined && !this.blocks.has(node) && !this.memory.isInConditional;
   }
 
   private passCheckpoint(target: number): void {
@@ -170,8 +170,8 @@ export class BlockBuilder {
   private goTo(target: number, isCheckpoint: boolean): Code {
     const { budget, nextPc, selector, checkpoint, exit } = this.region;
     const leave = [nextPc.set(target), branch(isCheckpoint ? checkpoint : exit)];
-    const site = this.site.edges.get(target);
-    const block = site && this.blocks.get(site);
+    const node = this.node.edges.get(target);
+    const block = node && this.blocks.get(node);
     if (!block) return leave;
     return [isCheckpoint ? ifThen(unlikely(leS(budget, 0)), leave) : [], edge(this.block, block, selector)];
   }
@@ -180,9 +180,9 @@ export class BlockBuilder {
     const outer = this.statements;
     const before = new Map(this.origins);
     const inner = (this.statements = []);
-    this.unseenStores.clear();
+    this.pendingStores.clear();
     this.memory.inConditional(emitBody);
-    this.unseenStores.clear();
+    this.pendingStores.clear();
     this.statements = outer;
     for (const [register, origin] of this.origins) if (before.get(register) !== origin) this.origins.delete(register);
     return inner;

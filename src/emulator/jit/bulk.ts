@@ -46,24 +46,24 @@ export interface BulkLoop {
 export function skipIterations(block: BlockBuilder, loop: BulkLoop): void {
   const { budget, word, runtime } = block.region;
   const { instructionsPerIteration, elementBytes, source } = loop;
-  const wanted = block.hold(loop.iterations);
+  const wanted = block.materialize(loop.iterations);
   block.when(and(geU(wanted, MIN_ITERATIONS), geS(budget, MIN_ITERATIONS * instructionsPerIteration)), () => {
     const iterations = block.temporary('i32');
     const [length, areEnough] = [mul(iterations, elementBytes), geS(iterations, MIN_ITERATIONS / 2)];
     const atMost = (limit: I32): void => block.emit(iterations.set(select(ltS(limit, iterations), limit, iterations)));
-    const keepWithin = (room: I32): void => atMost(block.hold(sub(divU(room, elementBytes), 1)));
+    const keepWithin = (room: I32): void => atMost(block.materialize(sub(divU(room, elementBytes), 1)));
     const capped = (count: Value): I32 => narrow(select(ltU(count, PAGE_BYTES), count, coerce(count.type, PAGE_BYTES)));
 
     block.emit(iterations.set(capped(wanted)));
-    atMost(block.hold(divU(sub(budget, 1), instructionsPerIteration)));
-    const address = block.hold(loop.to);
+    atMost(block.materialize(divU(sub(budget, 1), instructionsPerIteration)));
+    const address = block.materialize(loop.to);
     const to = lookUp(block, WRITE_TLB, address);
     if ('from' in source) {
-      const from = lookUp(block, READ_TLB, block.hold(source.from));
+      const from = lookUp(block, READ_TLB, block.materialize(source.from));
       keepWithin(to.room);
       keepWithin(from.room);
       // A copy upwards soon reads what it has written.
-      atMost(block.hold(capped(divU(sub(to.host, from.host), elementBytes))));
+      atMost(block.materialize(capped(divU(sub(to.host, from.host), elementBytes))));
       block.emit(ifThen(areEnough, copyBytes(to.host, from.host, length)));
     } else {
       keepWithin(select(to.room, to.room, sub(i32(PAGE_BYTES), and(narrow(address), OFFSET_MASK))));
@@ -80,11 +80,11 @@ export function skipIterations(block: BlockBuilder, loop: BulkLoop): void {
 /** Where the TLB has an address, and how many bytes from there on. None, if it misses. */
 function lookUp(block: BlockBuilder, table: number, address: Value): { host: I32; room: I32 } {
   const { word } = block.region;
-  const range = rangeAt(word, () => table, block.hold(entryFor(address)));
-  const distance = block.hold(sub(address, range.start));
+  const range = rangeAt(word, () => table, block.materialize(entryFor(address)));
+  const distance = block.materialize(sub(address, range.start));
   const wide = word === 'i32' ? widenU(distance as I32) : distance;
   return {
-    host: block.hold(add(narrow(distance), range.host)),
-    room: block.hold(select(ltU(wide, range.length), sub(narrow(range.length), narrow(distance)), 0)),
+    host: block.materialize(add(narrow(distance), range.host)),
+    room: block.materialize(select(ltU(wide, range.length), sub(narrow(range.length), narrow(distance)), 0)),
   };
 }

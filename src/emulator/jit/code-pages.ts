@@ -137,7 +137,7 @@ export class CodePages {
       page.links.add(holder);
       holder.dependents.add(page);
       // Another MMU may map the new link elsewhere.
-      this.hide(page);
+      this.invalidateFetchEntries(page);
     }
     this.mapForFetch(page);
   }
@@ -173,7 +173,7 @@ export class CodePages {
     const others = this.byFrame[frame]?.filter((each) => each !== page);
     this.byFrame[frame] = others?.length ? others : undefined;
     this.freeTables.push(page.entryTable);
-    this.hide(page);
+    this.invalidateFetchEntries(page);
     for (const link of page.links) link.dependents.delete(page);
     for (const dependent of page.dependents) this.detach(dependent);
   }
@@ -186,7 +186,7 @@ export class CodePages {
     for (const page of this.all) this.detach(page);
   }
 
-  private hide(page: CodePage): void {
+  private invalidateFetchEntries(page: CodePage): void {
     for (const entry of page.fetchEntries) this.tlbs.invalidateFetch(entry);
     page.fetchEntries.clear();
   }

@@ -1,7 +1,16 @@
 // Plans for the regions that lie in one page.
 import { pageOf } from '../memory/layout.js';
 import { type Instruction, nextPc } from './instruction.js';
-import { type Decoder, link, overCalls, reachable, type RegionPlan, type Site, successors, type Tier } from './plan.js';
+import {
+  type Decoder,
+  link,
+  successorsOverCalls,
+  reachable,
+  type RegionPlan,
+  type InstructionNode,
+  successors,
+  type Tier,
+} from './plan.js';
 
 /** In instructions. */
 const MAX_COLD = 40;
@@ -13,9 +22,13 @@ const inPageOf =
   (pc) =>
     pageOf(pc) === pageOf(root) ? decodeAt(pc) : undefined;
 
-function plan<I extends Instruction>(tier: Tier, sites: Map<number, Site<I>>, entries: Set<number>): RegionPlan<I> {
-  for (const [pc, site] of sites) site.isEntry = entries.has(pc);
-  return { tier, sites: [...sites.values()] };
+function plan<I extends Instruction>(
+  tier: Tier,
+  nodes: Map<number, InstructionNode<I>>,
+  entries: Set<number>,
+): RegionPlan<I> {
+  for (const [pc, node] of nodes) node.isEntry = entries.has(pc);
+  return { tier, nodes: [...nodes.values()] };
 }
 
 /** Each of the next few instructions, to be run alone. One module for several costs little more than for one. */
@@ -89,9 +102,10 @@ function likelyReturns(
   const calls = [...instructions.values()].filter((each) => each.flow === 'call' && roots.includes(nextPc(each)));
   const returns = new Map<number, number[]>();
   for (const callee of new Set(calls.flatMap(({ target }) => target ?? []))) {
-    const sites = calls.filter(({ target }) => target === callee).map(nextPc);
-    for (const { pc, flow } of reachable([callee], (at) => instructions.get(at), overCalls).values()) {
-      if (flow === 'return') returns.set(pc, [...(returns.get(pc) ?? []), ...sites].slice(0, MAX_PREDICTED_RETURNS));
+    const returnAddresses = calls.filter(({ target }) => target === callee).map(nextPc);
+    for (const { pc, flow } of reachable([callee], (at) => instructions.get(at), successorsOverCalls).values()) {
+      if (flow === 'return')
+        returns.set(pc, [...(returns.get(pc) ?? []), ...returnAddresses].slice(0, MAX_PREDICTED_RETURNS));
     }
   }
   return returns;

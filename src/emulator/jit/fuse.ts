@@ -1,6 +1,14 @@
 // Plans for fused regions. A kernel spends much of its time in tiny helpers that lie in other pages than their callers.
 import { type Instruction, nextPc } from './instruction.js';
-import { type Decoder, link, overCalls, reachable, type RegionPlan, type Site, successors } from './plan.js';
+import {
+  type Decoder,
+  link,
+  successorsOverCalls,
+  reachable,
+  type RegionPlan,
+  type InstructionNode,
+  successors,
+} from './plan.js';
 
 /** In instructions, with all the copies of functions that they hold. */
 const MAX_CALLEE = 320;
@@ -30,7 +38,7 @@ export function planFused<I extends Instruction>(
   /** What follows a call that never returns, such as a panic, is often the start of a function that has run. */
   function comesBack(call: I): call is I & { target: number } {
     if (call.flow !== 'call' || call.target === undefined || !hasRun(nextPc(call))) return false;
-    const extent = extents.get(call.target) ?? reachable([call.target], decodeAt, overCalls, MAX_CALLEE);
+    const extent = extents.get(call.target) ?? reachable([call.target], decodeAt, successorsOverCalls, MAX_CALLEE);
     extents.set(call.target, extent);
     return [...extent.values()].some(({ flow }) => flow === 'return');
   }
@@ -65,22 +73,26 @@ export function planFused<I extends Instruction>(
     (each) => comesBack(each) && reachable([each.target], decodeAt, returningCalls, MAX_CALLEE).has(root),
   );
   if (body.size === 0 || callsItself) return undefined;
-  const sites: Site<I>[] = [];
-  copy(body, sites).isEntry = true;
-  return { tier: 'fused', sites };
+  const nodes: InstructionNode<I>[] = [];
+  copy(body, nodes).isEntry = true;
+  return { tier: 'fused', nodes };
 }
 
 const isRecursive = ({ start, instructions }: Body<Instruction>): boolean =>
   [...instructions.values()].some(({ flow, target }) => flow === 'call' && target === start);
 
 /** Adds sites for a body to `all`, and returns the first. */
-function copy<I extends Instruction>(body: Body<I>, all: Site<I>[], returnTo?: Site<I>): Site<I> {
-  const sites = link(body.instructions, successors);
+function copy<I extends Instruction>(
+  body: Body<I>,
+  all: InstructionNode<I>[],
+  returnTo?: InstructionNode<I>,
+): InstructionNode<I> {
+  const nodes = link(body.instructions, successors);
   const first = all.length;
-  all.push(...sites.values());
-  for (const { instruction, edges } of sites.values()) {
+  all.push(...nodes.values());
+  for (const { instruction, edges } of nodes.values()) {
     const callee = body.callees.get(instruction);
-    if (callee) edges.set(callee.start, copy(callee, all, sites.get(nextPc(instruction))));
+    if (callee) edges.set(callee.start, copy(callee, all, nodes.get(nextPc(instruction))));
     else if (instruction.flow === 'return' && returnTo) edges.set(returnTo.instruction.pc, returnTo);
   }
   return all[first];

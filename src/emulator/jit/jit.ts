@@ -135,8 +135,8 @@ export class Jit implements Stateful {
   }
 
   /** Regions stay cached, and those that hold no breakpoint are found again. */
-  setBreakpoints(stops: Breakpoints | undefined): void {
-    this.memory.breakpoints = stops;
+  setBreakpoints(breakpoints: Breakpoints | undefined): void {
+    this.memory.breakpoints = breakpoints;
     this.memory.codePages.detachAll();
     this.memory.tlbs.flushAll();
   }

@@ -43,7 +43,7 @@ interface EnclosingBlock {
   readonly length: number;
   emit(...code: Code[]): void;
   temporary<T extends ValueType>(type: T): Local<T>;
-  hold<T extends ValueType>(value: Value<T>): Value<T>;
+  materialize<T extends ValueType>(value: Value<T>): Value<T>;
   isOnStack(base: object): boolean;
   bailOut(): Code;
 }
@@ -74,7 +74,7 @@ export class MemoryAccesses {
   /** Zero-extends. With `forUpdate` it faults as a store would, so that the store which follows cannot. */
   load<T extends ValueType>(size: Size | 8, given: Value<T>, forUpdate = false): Value<T> {
     const { block } = this;
-    const address = block.hold(given);
+    const address = block.materialize(given);
     const value = block.temporary(given.type);
     const loaded = block.region.runtime.slowPathLoad(
       address,
@@ -89,7 +89,7 @@ export class MemoryAccesses {
   }
 
   store<T extends ValueType>(size: Size | 8, givenAddress: Value<T>, givenValue: Value<T>): void {
-    const [address, value] = [this.block.hold(givenAddress), this.block.hold(givenValue)];
+    const [address, value] = [this.block.materialize(givenAddress), this.block.materialize(givenValue)];
     const slowPath = this.leaveIf(this.block.region.runtime.slowPathStore(address, i32(size), value));
     this.access(size, address, true, slowPath, (host, offset) => store(size, host, offset, value));
   }

@@ -8,9 +8,9 @@ import { type Instruction, nextPc } from './instruction.js';
 export type Tier = 'step' | 'cold' | 'hot' | 'fused';
 
 /** One copy of an instruction in a region. */
-export class Site<I extends Instruction = Instruction> {
+export class InstructionNode<I extends Instruction = Instruction> {
   /** By address, where control goes on without leaving the region. After a computed jump, these are guesses. */
-  readonly edges = new Map<number, Site<I>>();
+  readonly edges = new Map<number, InstructionNode<I>>();
   isEntry = false;
 
   constructor(readonly instruction: I) {}
@@ -19,7 +19,7 @@ export class Site<I extends Instruction = Instruction> {
 /** The instructions that become one WebAssembly function. */
 export interface RegionPlan<I extends Instruction = Instruction> {
   readonly tier: Tier;
-  readonly sites: readonly Site<I>[];
+  readonly nodes: readonly InstructionNode<I>[];
 }
 
 export type Decoder<I> = (pc: number) => I | undefined;
@@ -32,7 +32,7 @@ export function successors(instruction: Instruction): number[] {
 }
 
 /** The same, if every call returns. */
-export const overCalls = (instruction: Instruction): number[] =>
+export const successorsOverCalls = (instruction: Instruction): number[] =>
   instruction.flow === 'call' ? [nextPc(instruction)] : successors(instruction);
 
 /** Nearest first, and no more than `limit`. */
@@ -57,26 +57,26 @@ export function reachable<I extends Instruction>(
 export function link<I extends Instruction>(
   instructions: ReadonlyMap<number, I>,
   onward: (instruction: I) => number[],
-): Map<number, Site<I>> {
-  const sites = new Map<number, Site<I>>();
-  for (const [pc, instruction] of instructions) sites.set(pc, new Site(instruction));
-  for (const site of sites.values()) {
-    for (const pc of onward(site.instruction)) {
-      const next = sites.get(pc);
-      if (next) site.edges.set(pc, next);
+): Map<number, InstructionNode<I>> {
+  const nodes = new Map<number, InstructionNode<I>>();
+  for (const [pc, instruction] of instructions) nodes.set(pc, new InstructionNode(instruction));
+  for (const node of nodes.values()) {
+    for (const pc of onward(node.instruction)) {
+      const next = nodes.get(pc);
+      if (next) node.edges.set(pc, next);
     }
   }
-  return sites;
+  return nodes;
 }
 
 /** The sites that start a block. Any other is reached from one site alone, as its only way on or by falling through. */
-export function leadersOf<I extends Instruction>({ sites }: RegionPlan<I>): Set<Site<I>> {
-  const leaders = new Set(sites.filter((site) => site.isEntry));
-  const continued = new Set<Site<I>>();
-  for (const { instruction, edges } of sites) {
-    for (const [pc, site] of edges) {
+export function leadersOf<I extends Instruction>({ nodes }: RegionPlan<I>): Set<InstructionNode<I>> {
+  const leaders = new Set(nodes.filter((node) => node.isEntry));
+  const continued = new Set<InstructionNode<I>>();
+  for (const { instruction, edges } of nodes) {
+    for (const [pc, node] of edges) {
       const isStraight = instruction.flow === 'next' ? pc !== instruction.target : edges.size === 1;
-      (isStraight && !continued.has(site) ? continued : leaders).add(site);
+      (isStraight && !continued.has(node) ? continued : leaders).add(node);
     }
   }
   return leaders;

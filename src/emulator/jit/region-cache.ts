@@ -126,12 +126,12 @@ export class RegionCache {
         (instruction?.flow === 'call' || instruction?.flow === 'jump') && instruction.target === undefined;
       return isComputed ? { ...instruction, target: isa.guessTarget?.(instruction, decodeAt) } : instruction;
     });
-    if (!plan?.sites.length) return undefined;
-    const { tier, sites } = plan;
+    if (!plan?.nodes.length) return undefined;
+    const { tier, nodes } = plan;
     const bytesOf = ({ pc, length }: Instruction): Uint8Array => codeAt(pc).slice(0, length);
-    this.work += WORK_PER_MODULE + sites.length;
+    this.work += WORK_PER_MODULE + nodes.length;
     const { run, entries } = translate(isa, this.runtime, mode, plan, bytesOf);
-    const instructions = sites.map((site) => site.instruction);
+    const instructions = nodes.map((node) => node.instruction);
     const [slot] = this.freeSlots.splice(-1);
     const region = { slot, tier, roots, entries, source: sourceOf(instructions, codeAt), lastFound: ++this.lookUps };
     this.all.add(region);

@@ -6,7 +6,7 @@ import { coerce, isZero, load, ne, or } from '../wasm/values.js';
 import { BlockBuilder } from './block-builder.js';
 import { type Instruction, nextPc } from './instruction.js';
 import type { Isa } from './isa.js';
-import { leadersOf, type RegionPlan, type Site } from './plan.js';
+import { leadersOf, type RegionPlan, type InstructionNode } from './plan.js';
 import { RegionBuilder } from './region-builder.js';
 import type { Runtime } from './runtime.js';
 import { Block } from './structure.js';
@@ -26,21 +26,21 @@ export function translate<I extends Instruction>(
   bytesOf: (instruction: I) => Uint8Array,
 ): Translation {
   const region = new RegionBuilder(runtime, isa, plan.tier);
-  const blocks = new Map<Site, Block>();
+  const blocks = new Map<InstructionNode, Block>();
   const leaders = leadersOf(plan);
-  for (const site of leaders) blocks.set(site, new Block(site.instruction.pc, site.isEntry));
+  for (const node of leaders) blocks.set(node, new Block(node.instruction.pc, node.isEntry));
 
   for (const leader of leaders) {
-    const sites = straightFrom(leader, leaders);
+    const nodes = blockNodes(leader, leaders);
     const builder = new BlockBuilder(region, blocks, leader);
     const emitter = isa.emitterFor(builder, mode);
-    const loopLength = sites.findIndex(({ edges }) => edges.get(leader.instruction.pc) === leader) + 1;
+    const loopLength = nodes.findIndex(({ edges }) => edges.get(leader.instruction.pc) === leader) + 1;
     if (region.isHot && loopLength > 0)
-      emitter.skipIterations?.(sites.slice(0, loopLength).map((site) => site.instruction));
-    for (const site of sites) {
-      const { instruction } = site;
+      emitter.skipIterations?.(nodes.slice(0, loopLength).map((node) => node.instruction));
+    for (const node of nodes) {
+      const { instruction } = node;
       const next = nextPc(instruction);
-      builder.begin(site);
+      builder.begin(node);
       // A step's bytes are compared before each run.
       if (plan.tier !== 'step' && pageOf(next - 1) !== pageOf(instruction.pc))
         guardTail(builder, instruction, bytesOf(instruction));
@@ -56,10 +56,13 @@ export function translate<I extends Instruction>(
 }
 
 /** The sites of one block. */
-function straightFrom<I extends Instruction>(leader: Site<I>, leaders: ReadonlySet<Site<I>>): Site<I>[] {
-  const sites = [leader];
-  for (const { edges } of sites) for (const site of edges.values()) if (!leaders.has(site)) sites.push(site);
-  return sites;
+function blockNodes<I extends Instruction>(
+  leader: InstructionNode<I>,
+  leaders: ReadonlySet<InstructionNode<I>>,
+): InstructionNode<I>[] {
+  const nodes = [leader];
+  for (const { edges } of nodes) for (const node of edges.values()) if (!leaders.has(node)) nodes.push(node);
+  return nodes;
 }
 
 /** An instruction that runs over into the next page checks those bytes each time. */

@@ -23,7 +23,7 @@ export interface KernelImage {
   readonly entry: number;
   /** The addresses are physical, and lie inside RAM. The rest of RAM starts as zeros. */
   readonly segments: readonly { readonly address: number; readonly bytes: Uint8Array }[];
-  /** This is a PC's first disk, if the segments hold its boot sector. The guest's writes never reach this array. */
+  /** A PC's first disk, if the segments hold its boot sector. The guest's writes never reach this array. */
   readonly bootDisk?: Uint8Array;
 }
 
@@ -31,30 +31,33 @@ export interface MachineOptions {
   readonly kernel: KernelImage;
   /** The machine only reads this drive, and keeps the guest's writes in its `disk`. */
   readonly drive?: Drive;
-  /** With this, each of the guest's writes goes to `drive` at once instead, and the machine has no snapshots. */
+  /** Whether each of the guest's writes goes straight to `drive`. Such a machine has no snapshots. */
   readonly writesThrough?: boolean;
   readonly cpus: number;
   readonly memoryBytes: number;
-  /** This 32-bit number decides how the CPUs interleave. */
+  /** A 32-bit number that decides how the CPUs interleave. */
   readonly seed: number;
-  /** If this is given, guest time follows it instead of the count of instructions, and the run cannot be repeated. */
+  /**
+   * The host's clock, in nanoseconds. If it is given, guest time follows it instead of the count of instructions, and
+   * the run cannot be repeated.
+   */
   readonly clock?: () => number;
 }
 
 /** Holds the whole state of a machine as plain data. It never changes, and shares memory with other snapshots. */
 export interface MachineSnapshot {
-  /** This describes the board and its sizes, which a machine must match to restore the snapshot. */
+  /** A description of the board and its sizes, which a machine must match to restore the snapshot. */
   readonly hardware: string;
   readonly ram: RamSnapshot;
   readonly disks: readonly DiskSnapshot[];
-  /** This holds the CPUs, the devices, the clock, the scheduler and the pending events. */
+  /** The state of the CPUs, the devices, the clock, the scheduler and the pending events. */
   readonly state: SavedState;
 }
 
 export interface CpuActivity {
   readonly pc: number;
   readonly isInUserMode: boolean;
-  /** This is true if the CPU has halted until an interrupt comes. */
+  /** Whether the CPU has halted until an interrupt comes. */
   readonly isWaiting: boolean;
 }
 
@@ -62,7 +65,13 @@ export interface CpuActivity {
  * Each exit costs this many nanoseconds of guest time. Traps and devices are slow on real hardware too, and charging
  * for them lets a timeout bound a loop of them.
  */
-const EXIT_COST: Record<ExitReason, number> = { busy: 1000, polled: 1000, spun: 100, unmasked: 0, ran: 0 };
+const EXIT_COST: Record<ExitReason, number> = {
+  'side-effect': 1000,
+  'empty-poll': 1000,
+  'lock-contended': 100,
+  'interrupts-enabled': 0,
+  'budget-spent': 0,
+};
 /** A machine that follows the host's clock reads that clock after this many instructions. */
 const REAL_TIME_SLICE = 500_000;
 /** A kernel lies at the start of RAM, so this much of it is never kept as pattern pages. */
@@ -73,15 +82,16 @@ const TIME: MachineEvent = { kind: 'time' };
 export const MACHINE_FIELDS = ['jit', 'clock', 'events', 'scheduler', 'ending', 'chargedInstructions'];
 
 /**
- * A machine is RAM, a clock, devices, and CPUs that share one JIT. It is hardware alone, and knows nothing of the kernel
- * that it runs. An instruction takes a nanosecond. Each board is a subclass, which makes the CPUs and wires the devices.
+ * A machine is RAM, a clock, devices, and CPUs that share one JIT. It is hardware alone, and knows nothing of the
+ * kernel that it runs. An instruction takes a nanosecond. Each board is a subclass, which makes the CPUs and wires the
+ * devices.
  */
 export abstract class Machine implements CpuHost, Stateful {
   abstract readonly savedFields: readonly string[];
   abstract readonly serial: SerialLine;
   /**
-   * This is the drive as the guest sees it.
-   * @unsaved A snapshot holds it apart, so as to share its sectors.
+   * The drive as the guest sees it.
+   * @unsaved A snapshot holds it separately, so as to share its sectors.
    */
   readonly disk?: Disk;
   readonly jit: Jit;
@@ -89,7 +99,7 @@ export abstract class Machine implements CpuHost, Stateful {
   /** `run` returns an event that is pushed here as soon as it can. */
   readonly events = new EventQueue<MachineEvent>();
   /**
-   * This exists if guest time follows the host's clock.
+   * Keeps guest time in step with the host's clock, if the options give one.
    * @unsaved It describes the host, and starts afresh after a restore.
    */
   readonly realTime?: RealTimeSync;
@@ -97,7 +107,7 @@ export abstract class Machine implements CpuHost, Stateful {
   /** @unsaved It belongs to the host. */
   observer?: TrapObserver;
   /**
-   * While a debugger is attached, it does the work of `run`.
+   * An attached debugger, which does the work of `run`.
    * @unsaved It belongs to the host.
    */
   debugger?: Pick<Machine, 'run'>;
@@ -109,11 +119,11 @@ export abstract class Machine implements CpuHost, Stateful {
   private readonly registers: Int32Array;
   private ending?: MachineEvent;
   /**
-   * This is true if the device access that is under way has found no input.
+   * Whether the device access that is under way has found no input.
    * @unsaved Each access sets it anew.
    */
   private hasPolled = false;
-  /** The clock has been charged for this many of the JIT's instructions. */
+  /** How many of the JIT's instructions have been added to the clock. */
   private chargedInstructions = 0;
   /** @unsaved It is false whenever a snapshot is taken. */
   private isRunning = false;
@@ -175,8 +185,8 @@ export abstract class Machine implements CpuHost, Stateful {
   }
 
   /**
-   * Saves the whole machine, between two calls of `run`, and does not change the run. The snapshot takes memory only for
-   * what has changed since the last one that this machine saved or restored.
+   * Saves the whole machine, between two calls of `run`, and does not change the run. The snapshot takes memory only
+   * for what has changed since the last one that this machine saved or restored.
    */
   snapshot(): MachineSnapshot {
     this.checkCanSnapshot();
@@ -185,8 +195,8 @@ export abstract class Machine implements CpuHost, Stateful {
   }
 
   /**
-   * Puts the machine in the state of a snapshot, also after it has halted. The snapshot may come from another machine that
-   * was made with the same options, and whose drive holds the same bytes. What the host has attached, such as an
+   * Puts the machine in the state of a snapshot, also after it has halted. The snapshot may come from another machine
+   * that was made with the same options, and whose drive holds the same bytes. What the host has attached, such as an
    * observer, a sampler or a debugger, stays as it is.
    */
   restore({ hardware, ram, disks, state }: MachineSnapshot): void {
@@ -265,10 +275,10 @@ export abstract class Machine implements CpuHost, Stateful {
   /** Charges the clock for what the JIT has just run, and handles its exit. */
   handleExit(exit: Exit | undefined): ExitReason {
     this.countInstructions();
-    if (!exit || exit.kind === 'budget') return 'ran';
+    if (!exit || exit.kind === 'budget') return 'budget-spent';
     if (exit.kind === 'debug') {
       this.events.push(TIME);
-      return 'busy';
+      return 'side-effect';
     }
     const reason = exit.kind === 'device' ? this.stepDeviceAccess() : this.scheduler.current.cpu.handleExit(exit);
     this.charge(EXIT_COST[reason]);
@@ -308,7 +318,7 @@ export abstract class Machine implements CpuHost, Stateful {
     this.realTime?.sync();
     this.hasPolled = false;
     access();
-    return this.hasPolled ? 'polled' : 'busy';
+    return this.hasPolled ? 'empty-poll' : 'side-effect';
   }
 
   /** A board may define this to act when the pc is at an instruction that is about to access a device. */
@@ -360,26 +370,27 @@ export abstract class Machine implements CpuHost, Stateful {
     const reason = this.handleExit(exit);
     if (exit.kind === 'budget') {
       this.realTime?.sync();
-      // Only the end of a quantum is a fact of the run. Any other pause may be the host's, and must leave no trace.
+      // Only the end of a quantum is deterministic. Any other pause may be the host's, so it must not affect
+      // scheduling.
       if (jit.instructions < scheduler.quantumEnd) return;
     }
 
-    if (reason === 'spun') scheduler.onLockContended();
+    if (reason === 'lock-contended') scheduler.onLockContended();
     else if (cpu.isWaiting) scheduler.yield();
     if (cpu.isIdleCandidate && vcpu.repeats(reason)) this.idleDetector.check();
-    else if (reason === 'ran') this.stepPastQuantum(vcpu, scheduler.extraSteps());
+    else if (reason === 'budget-spent') this.stepPastQuantum(vcpu, scheduler.extraSteps());
   }
 
   private stepPastQuantum(vcpu: VcpuState, steps: number): void {
     vcpu.hasStepped = steps > 0;
-    for (let i = 0; i < steps && this.step() === 'ran'; i++);
+    for (let i = 0; i < steps && this.step() === 'budget-spent'; i++);
   }
 
   private stepDeviceAccess(): ExitReason {
     this.beforeDeviceAccess?.();
     this.realTime?.sync();
     this.hasPolled = false;
-    return this.step() === 'ran' && this.hasPolled ? 'polled' : 'busy';
+    return this.step() === 'budget-spent' && this.hasPolled ? 'empty-poll' : 'side-effect';
   }
 
   private countInstructions(): void {

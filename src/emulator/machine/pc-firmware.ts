@@ -59,7 +59,9 @@ function mpTable(cpus: number): Uint8Array {
   );
 }
 
-/** `ram` holds at least the first MiB of `memoryBytes`. The result is the first CPU's state. */
+/**
+ * Writes the BIOS's tables to `ram`, which must hold at least the first MiB. Returns the first CPU's starting state.
+ */
 export function runFirmware(
   ram: Uint8Array,
   memoryBytes: number,

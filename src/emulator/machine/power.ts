@@ -1,4 +1,4 @@
-// These are the ways in which a kernel ends a run by itself.
+// The ways in which a kernel can end a run by itself.
 import type { Halt } from '../events.js';
 
 export const poweredOff = (code: number): Halt =>

@@ -41,7 +41,7 @@ export class VirtMachine extends Machine implements HartHost {
   /** @unsaved It is only a cache. */
   private readonly mmus = new Map<string, RiscvMmus>();
   private readonly diskSlot: VirtioSlot;
-  /** This is false until the kernel first reads the version of the disk. */
+  /** Whether the kernel has read the disk's virtio version, which fixes the choice. */
   private isVersionChosen = false;
 
   constructor(options: MachineOptions) {
@@ -83,7 +83,9 @@ export class VirtMachine extends Machine implements HartHost {
     return mmus;
   }
 
-  /** A kernel panics unless the disk has the virtio version that it was written for, so each is tried and rolled back. */
+  /**
+   * A kernel panics unless the disk has the virtio version that it was written for, so each is tried and rolled back.
+   */
   protected override beforeDeviceAccess(): void {
     const { bus, diskSlot: disk } = this;
     if (this.isVersionChosen || bus.selected !== disk || bus.offset !== Register.version) return;
@@ -95,7 +97,7 @@ export class VirtMachine extends Machine implements HartHost {
     disk.version = accepts(2) || !accepts(1) ? 2 : 1;
   }
 
-  /** Says whether the guest gets past the registers that identify a device, before it traps or turns to another. */
+  /** Says whether the guest gets past the identification registers before it traps or accesses another device. */
   private goesOnToSetUp(disk: VirtioSlot): boolean {
     const { jit, bus } = this;
     const end = jit.instructions + TRIAL_INSTRUCTIONS;

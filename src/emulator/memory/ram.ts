@@ -90,12 +90,12 @@ export class Ram {
   }
 
   /** Turns each frame that fits a pattern back into a pattern page, such as one that the guest has freed. False if there was none. */
-  reclaim(mustStay: (frame: number) => boolean): boolean {
+  reclaim(isPinned: (frame: number) => boolean): boolean {
     const { pages, freePages } = this;
     const before = freePages.length;
     for (let index = this.untouched - 1; index >= this.fixedFrames; index--) {
       const [frame, page] = [this.owners[index], RAM + index * PAGE_BYTES];
-      if (pages[frame] !== page || mustStay(frame) || !this.patterns.compress(frame, page)) continue;
+      if (pages[frame] !== page || isPinned(frame) || !this.patterns.compress(frame, page)) continue;
       this.release(frame);
     }
     const inUse = this.hostPagesAllocated - freePages.length;

@@ -70,13 +70,13 @@ export class Tlbs {
     const known = this.byMmu.get(mmu);
     // The first empty one, so that the host need not give memory to them all.
     this.use(known ?? this.all.find((tlb) => tlb.filled.length === 0) ?? this.all[this.reused++ % this.all.length]);
-    if (!known) this.handOver(mmu);
+    if (!known) this.reassign(mmu);
   }
 
   /** For an MMU whose answers may have changed. */
   replace(mmu: Mmu): void {
     this.flush(this.spare);
-    this.handOver(mmu);
+    this.reassign(mmu);
   }
 
   fillData(table: typeof READ_TLB | typeof WRITE_TLB, start: number, length: number, physical: number): void {
@@ -177,7 +177,7 @@ export class Tlbs {
   }
 
   /** Empties the TLB in use, and gives it to an MMU. */
-  private handOver(mmu: Mmu): void {
+  private reassign(mmu: Mmu): void {
     const { current } = this;
     this.flush(current);
     if (this.byMmu.get(current.mmu) === current) this.byMmu.delete(current.mmu);

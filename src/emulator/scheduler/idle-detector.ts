@@ -23,7 +23,7 @@ export class IdleDetector {
   check(): void {
     const { jit, scheduler } = this;
     const vcpu = scheduler.current;
-    const looksForWork = vcpu.loopExit === 'unmasked';
+    const looksForWork = vcpu.loopExit === 'interrupts-enabled';
     // While other CPUs work, a wrong guess only makes this one slow. So comparing registers is enough for a loop that
     // was idle before or that looks for work, even if it keeps statistics. Time is skipped only after a full check.
     const isQuickCheck = (vcpu.isIdle || looksForWork) && (scheduler.isCatchingUp || scheduler.hasOtherWork);
@@ -49,9 +49,9 @@ export class IdleDetector {
     const vcpu = scheduler.current;
     const { cpu } = vcpu;
     const end = jit.instructions + MAX_IDLE_LOOP.instructions;
-    const isTight = vcpu.loopExit === 'ran';
+    const isTight = vcpu.loopExit === 'budget-spent';
     const maxExits = isTight ? MAX_IDLE_LOOP.checkpoints : MAX_IDLE_LOOP.exits;
-    const looksForWork = vcpu.loopExit === 'unmasked';
+    const looksForWork = vcpu.loopExit === 'interrupts-enabled';
     // While the machine catches up with the host's clock, the iteration may include an interrupt and its handler.
     const mayDetour = (): boolean => looksForWork && scheduler.isCatchingUp && !this.hasEvent() && !cpu.isWaiting;
     for (
@@ -62,8 +62,8 @@ export class IdleDetector {
       const budget = looksForWork ? end - jit.instructions : isTight ? 1 : MAX_IDLE_LOOP.short;
       const reason = this.handleExit(jit.runWithoutPause(budget));
       if (vcpu.isAtLoopStart(reason)) return 'back';
-      if ((reason === 'busy' && !mayDetour()) || (reason === 'ran' && !isTight)) break;
-      if (reason === 'spun' && vcpu.loopExit !== 'spun') return 'blocked';
+      if ((reason === 'side-effect' && !mayDetour()) || (reason === 'budget-spent' && !isTight)) break;
+      if (reason === 'lock-contended' && vcpu.loopExit !== 'lock-contended') return 'blocked';
     }
     return 'busy';
   }

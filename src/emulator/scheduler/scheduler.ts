@@ -133,7 +133,7 @@ export class Scheduler implements Stateful {
   /** The current CPU has found a lock taken. The holder may be asleep in a wait of its own, so such sleeps end. */
   onLockContended(): void {
     this.current.watchSooner(QUANTUM.most);
-    for (const vcpu of this.vcpus) if (vcpu.loopExit !== 'unmasked') vcpu.sleepEnd = 0;
+    for (const vcpu of this.vcpus) if (vcpu.loopExit !== 'interrupts-enabled') vcpu.sleepEnd = 0;
     if (!this.lockContention.allowsRetry(this.jit.get(CONTENDED_LOCK))) this.yield();
   }
 
@@ -184,7 +184,7 @@ export class Scheduler implements Stateful {
     for (const vcpu of this.vcpus) {
       if (
         isWorking(vcpu) &&
-        now < sleepEnd + (loopExit === 'unmasked' && vcpu.cpu.areInterruptsMasked ? SLEEP_GRACE : 0)
+        now < sleepEnd + (loopExit === 'interrupts-enabled' && vcpu.cpu.areInterruptsMasked ? SLEEP_GRACE : 0)
       )
         return false;
     }

@@ -18,7 +18,7 @@ const WATCH_GAP = { least: 4_000, most: 1_000_000 };
  */
 const SLEEP = { forWork: { least: 100_000, most: 2_000_000 }, forFlag: { least: 2_000, most: 16_000 } };
 /** A loop may have several kinds of exit. The earlier a kind is in this list, the better a place it is to sleep. */
-const PREFERENCE: readonly ExitReason[] = ['unmasked', 'spun', 'polled', 'ran'];
+const PREFERENCE: readonly ExitReason[] = ['interrupts-enabled', 'lock-contended', 'empty-poll', 'budget-spent'];
 
 /** Holds what the scheduler knows about one CPU: how far it has run, and whether it is idle. */
 export class VcpuState implements Stateful {
@@ -78,7 +78,7 @@ export class VcpuState implements Stateful {
   /** Says whether the CPU's registers have been like this before. The machine calls it at each exit during a watch. */
   repeats(reason: ExitReason): boolean {
     const { exits, instructions } = MAX_IDLE_LOOP;
-    if (reason === 'busy' || ++this.exitsWatched > exits || -this.untilWatch > instructions) {
+    if (reason === 'side-effect' || ++this.exitsWatched > exits || -this.untilWatch > instructions) {
       this.markBusy();
     } else if (!this.loopExit || PREFERENCE.indexOf(reason) < PREFERENCE.indexOf(this.loopExit)) {
       this.loopExit = reason;
@@ -99,7 +99,7 @@ export class VcpuState implements Stateful {
 
   markIdle(changes: number): void {
     const now = this.jit.instructions;
-    const { least, most } = this.loopExit === 'unmasked' ? SLEEP.forWork : SLEEP.forFlag;
+    const { least, most } = this.loopExit === 'interrupts-enabled' ? SLEEP.forWork : SLEEP.forFlag;
     this.idleSince ??= now;
     this.isIdle = true;
     this.checkedAt = changes;

@@ -48,7 +48,7 @@ function jumpOrAdd({ bits, first, second }: Fields): Operation {
   return isLong ? op('ebreak', 0, 0, 0, 0) : ILLEGAL;
 }
 
-/** By quadrant, then by funct3. What is missing is floating point, or reserved. */
+/** The expansions, indexed by quadrant and then by funct3. The missing ones are floating point or reserved. */
 const FORMS: Partial<Record<number, (fields: Fields) => Operation>>[] = [
   {
     0: (f) => unless0(stackAddress(f.bits), op('addi', f.shortSecond, SP, 0, stackAddress(f.bits))),

@@ -55,7 +55,7 @@ function flowOf({ mnemonic, rd, rs1 }: Operation): Instruction['flow'] {
   return mnemonic === 'jalr' && isLink(rs1) ? 'return' : 'jump';
 }
 
-/** Undefined if `bytes` ends inside the instruction. */
+/** Returns undefined if `bytes` ends inside the instruction. */
 export function decode(bytes: Uint8Array, offset: number, pc: number): RiscvInstruction | undefined {
   const length = (bytes[offset] & 3) === 3 ? 4 : 2;
   if (offset + length > bytes.length) return undefined;

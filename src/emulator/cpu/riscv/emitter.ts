@@ -5,7 +5,7 @@ import { add, type I32, type I64, i64, low32, signExtend, type Size, widenS } fr
 import type { RiscvInstruction } from './decode.js';
 import { TrapCause, X } from './state.js';
 
-/** An instruction's meaning: the code that emits it. */
+/** A function that emits the code for one instruction. */
 export type Semantics = (cpu: InstructionBuilder) => void;
 
 export const readRegister = (block: BlockBuilder, index: number): I64 => (index === 0 ? i64(0) : block.get(X[index]));
@@ -13,7 +13,10 @@ export const readRegister = (block: BlockBuilder, index: number): I64 => (index 
 export const signExtended = (value: I64, size: Size | 8): I64 =>
   size === 8 ? value : widenS(signExtend(low32(value), size));
 
-/** What the meaning of one instruction is written in. A register's value is good until `rd` is set. */
+/**
+ * The operands and traps with which an instruction's semantics are written. A register's value is valid until `rd` is
+ * set.
+ */
 export class InstructionBuilder {
   constructor(
     readonly block: BlockBuilder,
@@ -41,7 +44,7 @@ export class InstructionBuilder {
     if (this.instruction.rd !== 0) this.block.set(X[this.instruction.rd], value);
   }
 
-  /** `detail` becomes the trap's value. */
+  /** Emits a trap, with `detail` as its tval. */
   trap(cause: number, detail: I64): void {
     this.block.emit(MISS_ADDRESS.set(detail));
     this.block.trap(cause);

@@ -1,10 +1,10 @@
-/** By their code in mcause. */
+/** The exception codes of mcause. */
 export const Exception = {
   illegalInstruction: 2,
   breakpoint: 3,
   misalignedLoad: 4,
   misalignedStore: 6,
-  /** Plus the privilege that it came from. */
+  /** The code of an ecall is this number plus the privilege that it came from. */
   ecall: 8,
 } as const;
 

@@ -11,9 +11,9 @@ import { Pmp } from './pmp.js';
 import { HartProbe } from './probe.js';
 import * as state from './state.js';
 import { HART_END, Interrupt, MIDELEG, MIE, MIP_LINES, MIP_WRITTEN, MSTATUS, Privilege, TrapCause } from './state.js';
-import { enterTrap, leaveTrap, mostUrgent, unmasked } from './traps.js';
+import { enterTrap, leaveTrap, highestPriority, unmasked } from './traps.js';
 
-/** This is what a hart needs of its machine, beyond what every CPU does. */
+/** What a hart needs of its machine, beyond what every CPU does. */
 export interface HartHost extends CpuHost {
   readonly timebase: Timebase;
   mmusFor(pmp: Pmp): RiscvMmus;
@@ -27,7 +27,7 @@ function describeFault({ code, pc, value }: { code: number; pc: bigint; value: b
   return `${EXCEPTION_NAMES[code]} at pc ${hex(pc)} (${detail} ${hex(value)})`;
 }
 
-/** A RISC-V core: all that its translated code leaves to the host. */
+/** A RISC-V core. This class does the work that translated code leaves to the host, such as traps and interrupts. */
 export class Hart implements Cpu {
   readonly savedFields = [
     'context',
@@ -51,14 +51,17 @@ export class Hart implements Cpu {
   isIdleCandidate = false;
   private readonly jit: Jit;
   privilege: number = Privilege.machine;
-  /** @unsaved `savedMmu` stands for it. */
+  /** @unsaved A snapshot holds `savedMmu` instead. */
   private mmus: RiscvMmus;
-  /** @unsaved `savedMmu` stands for it. */
+  /** @unsaved A snapshot holds `savedMmu` instead. */
   private mmu: RiscvMmu;
   isInWfi = false;
   /** The bits of mip that devices drive. */
   lines = 0;
-  /** mie and the written bits of mip, and of those in mie the ones that are not masked: as of its last quantum. */
+  /**
+   * As of the hart's last quantum, `enabled` is mie, `written` is the software bits of mip, and `takeable` is the bits
+   * of mie that are not masked.
+   */
   private enabled = 0;
   private written = 0;
   private takeable = 0;
@@ -117,20 +120,20 @@ export class Hart implements Cpu {
 
   endQuantum(): void {
     const { jit } = this;
-    this.noteMasks();
+    this.cacheInterruptMasks();
     jit.words.fill(0, state.RESERVATION.address / 4, state.RESERVATION.address / 4 + 2);
   }
 
   checkInterrupts(): boolean {
     const { jit } = this;
     this.isInWfi = false;
-    this.noteMasks();
+    this.cacheInterruptMasks();
     const pending = (this.lines | this.written) & this.enabled;
     jit.set(MIP_LINES, this.lines);
     jit.set(state.EXITS_ON_UNMASK, pending || this.isIdleCandidate ? -1 : 0);
     if (!this.hasInterrupt) return false;
-    const urgent = mostUrgent(unmasked(pending, this.privilege, jit.get(MSTATUS), jit.get(MIDELEG)));
-    this.become(enterTrap(jit, this.privilege, 'interrupt', urgent));
+    const urgent = highestPriority(unmasked(pending, this.privilege, jit.get(MSTATUS), jit.get(MIDELEG)));
+    this.setPrivilege(enterTrap(jit, this.privilege, 'interrupt', urgent));
     return true;
   }
 
@@ -138,16 +141,16 @@ export class Hart implements Cpu {
     if (exit.kind === 'fault') return this.fault((this.mmu.wasPageFault ? PAGE_FAULT : ACCESS_FAULT)[exit.access]);
     const { jit } = this;
     switch (exit.code) {
-      case TrapCause.unmasked:
-        return 'unmasked';
-      case TrapCause.spun:
-        return 'spun';
+      case TrapCause.interruptsEnabled:
+        return 'interrupts-enabled';
+      case TrapCause.lockContended:
+        return 'lock-contended';
       case TrapCause.ecall:
         if (this.isInUserMode) this.host.observer?.onSyscall(this.probe);
-        return this.become(enterTrap(jit, this.privilege, 'exception', Exception.ecall + this.privilege));
+        return this.setPrivilege(enterTrap(jit, this.privilege, 'exception', Exception.ecall + this.privilege));
       case TrapCause.ebreak:
         this.host.observer?.onFault(this.probe, this.probe.faultOf(Exception.breakpoint, 0n));
-        return this.become(enterTrap(jit, this.privilege, 'exception', Exception.breakpoint));
+        return this.setPrivilege(enterTrap(jit, this.privilege, 'exception', Exception.breakpoint));
       case TrapCause.illegal:
         return this.fault(Exception.illegalInstruction);
       case TrapCause.misalignedLoad:
@@ -158,25 +161,25 @@ export class Hart implements Cpu {
       case TrapCause.mret:
         this.faults.clear();
         this.host.retire();
-        this.become(leaveTrap(jit, exit.code === TrapCause.sret ? 'supervisor' : 'machine'));
+        this.setPrivilege(leaveTrap(jit, exit.code === TrapCause.sret ? 'supervisor' : 'machine'));
         // The machine's timer can interrupt a supervisor's handler, which has then yet to return.
         if (exit.code === TrapCause.sret || jit.get64(state.MACHINE.cause) >> 63n === 0n)
           this.host.observer?.onTrapReturn(this.probe);
-        return 'busy';
+        return 'side-effect';
       case TrapCause.needsHostCsrs:
-        return this.stepWithRegistersFilled();
+        return this.stepWithHostCsrs();
       case TrapCause.wfi:
-        this.noteMasks();
+        this.cacheInterruptMasks();
         this.isInWfi = true;
         break;
       case TrapCause.wroteMapping:
-        return this.become(this.privilege);
+        return this.setPrivilege(this.privilege);
       case TrapCause.wroteTimer:
         this.timerCompare = jit.get64(state.MENVCFG) & state.MENVCFG_STCE ? jit.get64(state.STIMECMP) : undefined;
         this.setTimer();
         break;
       case TrapCause.wrotePmp:
-        return this.takePmp();
+        return this.applyPmpWrite();
       case TrapCause.wroteCycle:
         this.counterOffsets.cycle = jit.get64(state.CYCLE) - BigInt(this.host.clock.now);
         break;
@@ -184,7 +187,7 @@ export class Hart implements Cpu {
         this.counterOffsets.instret = jit.get64(state.INSTRET) - BigInt(this.retired);
         break;
     }
-    return 'busy';
+    return 'side-effect';
   }
 
   private get savedMmu(): SavedMmu {
@@ -198,7 +201,7 @@ export class Hart implements Cpu {
     this.mmu = this.mmus.get(mode, status, rootPage);
   }
 
-  private noteMasks(): void {
+  private cacheInterruptMasks(): void {
     const { jit } = this;
     const mideleg = jit.get(MIDELEG);
     const mstatus = jit.get(MSTATUS);
@@ -209,8 +212,8 @@ export class Hart implements Cpu {
       unmasked(this.enabled & ~mideleg, this.privilege, mstatus, mideleg);
   }
 
-  /** Takes up a privilege, and the MMU that goes with it. */
-  private become(privilege: number): ExitReason {
+  /** Sets the privilege, and switches to the MMU that goes with it. */
+  private setPrivilege(privilege: number): ExitReason {
     const { jit } = this;
     const [low, high] = [jit.words[state.SATP.address >> 2], jit.words[(state.SATP.address >> 2) + 1]];
     const rootPage = high >>> 28 === state.SV39 ? (high & 0xfff) * 2 ** 32 + (low >>> 0) : -1;
@@ -222,7 +225,7 @@ export class Hart implements Cpu {
         'this kernel sets no PMP entry, so it is allowed all memory. Real hardware, and QEMU from version 6, would stop it.',
       );
     }
-    return 'busy';
+    return 'side-effect';
   }
 
   private fault(code: number): ExitReason {
@@ -231,10 +234,10 @@ export class Hart implements Cpu {
     const chain = this.faults.add(jit.pc, { code, pc, value });
     this.host.observer?.onFault(this.probe, this.probe.faultOf(code, value));
     if (chain) this.host.halt({ outcome: 'panic', reason: `hart ${this.id} faults for ever: ${chain}.` });
-    return this.become(enterTrap(jit, this.privilege, 'exceptionWithValue', code));
+    return this.setPrivilege(enterTrap(jit, this.privilege, 'exceptionWithValue', code));
   }
 
-  private stepWithRegistersFilled(): ExitReason {
+  private stepWithHostCsrs(): ExitReason {
     const { jit, host, counterOffsets } = this;
     const { configurations, addresses } = this.mmus.pmp;
     jit.set64(state.TIME, host.timebase.count);
@@ -245,17 +248,17 @@ export class Hart implements Cpu {
     jit.set(state.HAS_HOST_CSRS, 1);
     host.step();
     jit.set(state.HAS_HOST_CSRS, 0);
-    return 'busy';
+    return 'side-effect';
   }
 
   private get pmpConfigurations(): Uint8Array {
     return new Uint8Array(this.jit.words.buffer, state.PMPCFG[0].address, state.PMP_ENTRIES);
   }
 
-  private takePmp(): ExitReason {
+  private applyPmpWrite(): ExitReason {
     const addresses = state.PMPADDR.map((register) => this.jit.get64(register));
     this.mmus = this.host.mmusFor(this.mmus.pmp.afterWrite([...this.pmpConfigurations], addresses));
-    return this.become(this.privilege);
+    return this.setPrivilege(this.privilege);
   }
 
   private setTimer(): void {

@@ -9,7 +9,7 @@ import { skipFillOrCopy } from './loop-idioms.js';
 import type { Mnemonic } from './opcodes.js';
 import { FP, SP, X } from './state.js';
 
-const MEANINGS: Record<Mnemonic, Semantics> = { ...ARITHMETIC, ...CONTROL, ...MEMORY, ...SYSTEM };
+const SEMANTICS: Record<Mnemonic, Semantics> = { ...ARITHMETIC, ...CONTROL, ...MEMORY, ...SYSTEM };
 
 /** RV64IMAC with Zicsr and Zifencei. A mode is a `Privilege`. */
 export const RISCV: Isa<RiscvInstruction> = {
@@ -23,7 +23,7 @@ export const RISCV: Isa<RiscvInstruction> = {
     return before?.mnemonic === 'auipc' && before.rd === jump.rs1 ? before.pc + before.imm + jump.imm : undefined;
   },
   emitterFor: (block, privilege) => ({
-    emit: (instruction) => MEANINGS[instruction.mnemonic](new InstructionBuilder(block, privilege, instruction)),
+    emit: (instruction) => SEMANTICS[instruction.mnemonic](new InstructionBuilder(block, privilege, instruction)),
     skipIterations: (body) => skipFillOrCopy(block, body),
   }),
 };

@@ -10,7 +10,9 @@ import { X } from './state.js';
 const LOADS: Partial<Record<Mnemonic, number>> = { lb: 1, lbu: 1, lh: 2, lhu: 2, lw: 4, lwu: 4, ld: 8 };
 const STORES: Partial<Record<Mnemonic, number>> = { sb: 1, sh: 2, sw: 4, sd: 8 };
 
-/** The body is a store, perhaps of what it has just loaded, some registers that count, and a branch on one of those. */
+/**
+ * Matches a loop of one store, perhaps of a value just loaded, some induction variables, and a branch on one of them.
+ */
 export function skipFillOrCopy(block: BlockBuilder, body: readonly RiscvInstruction[]): void {
   const test = body[body.length - 1];
   const counters = body.filter(({ mnemonic, rd, rs1 }) => mnemonic === 'addi' && rd === rs1 && rd !== 0);

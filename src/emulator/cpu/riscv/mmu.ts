@@ -1,4 +1,4 @@
-// Sv39 paging, then PMP, then the bus.
+// The RISC-V MMU applies Sv39 paging, then PMP, and then finds RAM or a device.
 import type { Bus } from '../../devices/bus.js';
 import type { Jit } from '../../jit/jit.js';
 import { OFFSET_MASK, PAGE_BYTES } from '../../memory/layout.js';
@@ -9,18 +9,18 @@ import { MPP_SHIFT, Privilege, Status } from './state.js';
 export const RAM_START = 0x8000_0000;
 
 export const Pte = { V: 1, R: 2, W: 4, X: 8, U: 16, A: 64, D: 128 };
-/** In an entry's high word: the bits of extensions that we lack. */
+/** From this bit up, an entry's high word belongs to extensions that this CPU lacks. */
 const RESERVED_SHIFT = 22;
 export const LEVEL_BYTES = [2 ** 12, 2 ** 21, 2 ** 30];
 export const ADDRESS_LIMIT = 2 ** 38;
 const NO_PAGING = -1;
-/** A guest that goes through more settings than this starts again with none cached. */
+/** The cache of MMUs is emptied when it holds this many. */
 const MAX_CACHED = 4096;
 
 /** Memory as a hart sees it in one privilege, with one page table and one PMP setting. */
 export class RiscvMmu implements Mmu {
   coversWholePage = true;
-  /** Whether the last refusal was a page fault, and not an access fault. */
+  /** Whether the last failed translation was a page fault, and not an access fault. */
   wasPageFault = false;
   private readonly dataPrivilege: number;
 
@@ -58,7 +58,7 @@ export class RiscvMmu implements Mmu {
     this.bus.transfer(access === 'write', size, data);
   }
 
-  /** The physical address, or `FAULT`. */
+  /** Returns the physical address, or `FAULT`. */
   private locate(address: number, access: Access, size: number, mayMark: boolean): number {
     const privilege = access === 'fetch' ? this.mode : this.dataPrivilege;
     const isMachine = privilege === Privilege.machine;
@@ -129,9 +129,9 @@ export class RiscvMmus {
 
   /** `rootPage` is satp's page number, or -1 without paging. */
   get(privilege: number, mstatus: number, rootPage: number): RiscvMmu {
-    const borrows = privilege === Privilege.machine && (mstatus & Status.MPRV) !== 0;
-    const status = mstatus & (Status.SUM | Status.MXR | (borrows ? Status.MPRV | Status.MPP : 0));
-    const page = privilege === Privilege.machine && !borrows ? NO_PAGING : rootPage;
+    const usesMprv = privilege === Privilege.machine && (mstatus & Status.MPRV) !== 0;
+    const status = mstatus & (Status.SUM | Status.MXR | (usesMprv ? Status.MPRV | Status.MPP : 0));
+    const page = privilege === Privilege.machine && !usesMprv ? NO_PAGING : rootPage;
     const key = page * 128 + (((status >> 17) << 4) | (((status & Status.MPP) >> MPP_SHIFT) << 2) | privilege);
     let mmu = this.cached.get(key);
     if (!mmu) {

@@ -37,7 +37,7 @@ const row = (format: Format, major: number, funct3 = 0, funct7 = 0): Row => [
   (major | (funct3 << 12) | (funct7 << 25)) >>> 0,
 ];
 
-/** Rows that differ only in funct3, which is the name's position. A dash stands for no instruction. */
+/** Makes rows that differ only in funct3, which is the name's position. A dash marks an unused encoding. */
 function family<Name extends string>(
   format: Format,
   major: number,

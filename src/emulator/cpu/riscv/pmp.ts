@@ -19,7 +19,7 @@ const matchOf = (configuration: number): number => (configuration >> 3) & 3;
 
 /** One setting of a hart's PMP registers. */
 export class Pmp {
-  /** In order of priority. With none, every access is allowed, which the kernels of 2020 rely on. */
+  /** The active rules, in order of priority. With none, every access is allowed, which the kernels of 2020 rely on. */
   readonly rules: readonly Rule[];
 
   constructor(
@@ -39,12 +39,12 @@ export class Pmp {
     });
   }
 
-  /** The same for equal settings. */
+  /** A string that is equal for equal settings. */
   get key(): string {
     return `${this.configurations}:${this.addresses}`;
   }
 
-  /** The setting after these are written. Locked entries keep their values. */
+  /** Returns the setting after these registers are written. Locked entries keep their values. */
   afterWrite(configurations: readonly number[], addresses: readonly bigint[]): Pmp {
     const old = this.configurations;
     const isLocked = (i: number): boolean => (old[i] & LOCKED) !== 0;

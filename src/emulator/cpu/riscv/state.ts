@@ -1,20 +1,22 @@
+// The addresses of a hart's registers in the JIT's memory, and the causes of its traps.
+
 import { REGISTERS } from '../../memory/layout.js';
 import { Global } from '../../wasm/values.js';
 
 let next = REGISTERS;
 const allocate = <T extends 'i32' | 'i64'>(type: T): Global<T> => new Global(type, (next += 8) - 8);
 const long = (): Global<'i64'> => allocate('i64');
-/** For a register whose high 32 bits never change. */
+/** Allocates a register whose high 32 bits never change. */
 const word = (): Global => allocate('i32');
 
 export const X = Array.from({ length: 32 }, long);
 export const [RA, SP, T0, FP, A0] = [1, 2, 5, 8, 10];
-/** The address of the last `lr`, plus 1; or 0. */
+/** The address of the last `lr` plus 1, or 0 if there is no reservation. */
 export const RESERVATION = long();
 /** The end of what a user program can change. */
 export const STATE_END = next;
 
-/** The registers that take a trap, of which the supervisor and the machine each have a set. */
+/** Allocates the trap registers, of which supervisor and machine mode each have a set. */
 const trapRegisters = (): Record<'tvec' | 'scratch' | 'epc' | 'cause' | 'tval', Global<'i64'>> => ({
   tvec: long(),
   scratch: long(),
@@ -28,17 +30,17 @@ export const [MSTATUS, MEDELEG, MIDELEG, MIE, MCOUNTEREN, SCOUNTEREN, MHARTID] =
 export const [SATP, STIMECMP, MENVCFG, SENVCFG] = Array.from({ length: 4 }, long);
 /** mip has bits that software sets, and bits that devices drive. */
 export const [MIP_WRITTEN, MIP_LINES] = [word(), word()];
-/** Not 0 if an instruction that turns interrupts on must leave translated code. */
+/** This word is nonzero if an instruction that turns interrupts on must leave translated code. */
 export const EXITS_ON_UNMASK = word();
-/** The end of what changes from one instruction to the next. */
+/** The end of the registers that last from one instruction to the next. */
 export const HART_END = next;
 
-// These serve one instruction: the hart fills them before it, or takes what it wrote after it.
+// The `Hart` keeps these CSRs. It copies them here before an instruction that uses them, and reads back a write.
 export const [CYCLE, TIME, INSTRET] = [long(), long(), long()];
 export const PMP_ENTRIES = 16;
 export const PMPCFG = [long(), long()];
 export const PMPADDR = Array.from({ length: PMP_ENTRIES }, long);
-/** Not 0 once the hart has filled them. */
+/** This word is nonzero while the CSRs above are valid. */
 export const HAS_HOST_CSRS = word();
 
 export const Privilege = { user: 0, supervisor: 1, machine: 3 } as const;
@@ -59,29 +61,32 @@ export const Status = {
 } as const;
 export const MPP_SHIFT = 11;
 
-/** By their bit in mip, and their code in mcause. */
+/** Each interrupt's bit in mip, which is also its code in mcause. */
 export const Interrupt = { SSI: 1, MSI: 3, STI: 5, MTI: 7, SEI: 9, MEI: 11 } as const;
 
 export const SV39 = 8;
 export const MENVCFG_STCE = 1n << 63n;
 
-/** Why an instruction left translated code. `TRAP` holds one of these. Before `unmasked`, it has had no effect. */
+/**
+ * Why an instruction left translated code. `TRAP` holds one of these. With the causes before `interruptsEnabled`, the
+ * instruction has had no effect; with the others, it is complete.
+ */
 export const TrapCause = {
   ecall: 0,
   ebreak: 1,
-  /** With its bits in `MISS_ADDRESS`. */
+  /** The instruction's bits are in `MISS_ADDRESS`. */
   illegal: 2,
-  /** Of an atomic instruction, with the address in `MISS_ADDRESS`. */
+  /** An atomic access is misaligned. Its address is in `MISS_ADDRESS`. */
   misalignedLoad: 3,
   misalignedStore: 4,
   sret: 5,
   mret: 6,
-  /** It needs the registers that serve one instruction. */
+  /** The instruction uses a CSR that the `Hart` keeps. */
   needsHostCsrs: 7,
 
-  unmasked: 8,
-  /** It swapped a value for the same one, as when a lock is taken already. */
-  spun: 9,
+  interruptsEnabled: 8,
+  /** An amoswap replaced a nonzero value with the same value, as it does when a lock is already taken. */
+  lockContended: 9,
   wfi: 10,
   wroteMapping: 11,
   wroteInterrupts: 12,

@@ -1,4 +1,4 @@
-// How a trap changes the registers, on its way in and on its way out.
+// These functions change the registers on entry to a trap and on return from it.
 import type { Jit } from '../../jit/jit.js';
 import { MISS_ADDRESS, PC_64 } from '../../memory/layout.js';
 import type { Global } from '../../wasm/values.js';
@@ -20,7 +20,7 @@ function assign(words: Int32Array, to: Global<'i64'>, low: number, high: number)
 const copy = (words: Int32Array, to: Global<'i64'>, from: Global<'i64'>): void =>
   assign(words, to, words[from.address >> 2], words[(from.address >> 2) + 1]);
 
-/** Of the interrupts that are pending and enabled, those that the hart takes now. */
+/** Returns those of the pending and enabled interrupts that the hart would take now. */
 export function unmasked(pending: number, privilege: number, mstatus: number, mideleg: number): number {
   const machineTakes = privilege < Privilege.machine || mstatus & Status.MIE;
   const supervisorTakes =
@@ -28,9 +28,10 @@ export function unmasked(pending: number, privilege: number, mstatus: number, mi
   return (machineTakes && pending & ~mideleg) || (supervisorTakes && pending & mideleg) || 0;
 }
 
-export const mostUrgent = (interrupts: number): number => BY_PRIORITY.find((each) => interrupts & (1 << each)) ?? 0;
+export const highestPriority = (interrupts: number): number =>
+  BY_PRIORITY.find((each) => interrupts & (1 << each)) ?? 0;
 
-/** An exception with a value has it in `MISS_ADDRESS`. Returns the new privilege. */
+/** Enters a trap, and returns the new privilege. For `exceptionWithValue`, tval comes from `MISS_ADDRESS`. */
 export function enterTrap(
   jit: Jit,
   privilege: number,
@@ -57,7 +58,7 @@ export function enterTrap(
   return isDelegated ? Privilege.supervisor : Privilege.machine;
 }
 
-/** `sret` or `mret`. Returns the new privilege. */
+/** Performs `sret` or `mret`. Returns the new privilege. */
 export function leaveTrap(jit: Jit, level: keyof typeof LEVELS): number {
   const { epc, enabled, wasEnabled, previous, shift } = LEVELS[level];
   const status = jit.get(MSTATUS);

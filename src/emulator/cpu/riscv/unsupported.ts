@@ -4,11 +4,11 @@ import type { RiscvInstruction } from './decode.js';
 
 export interface UnsupportedInstruction {
   readonly name: string;
-  /** Undefined for floating point. */
+  /** The extension's name, which is undefined for a floating point instruction. */
   readonly extension?: string;
 }
 
-/** By extension, then by the mask of the bits that select an instruction: those bits, for each name. */
+/** For each extension, a list of masks, each with the value that the masked bits have in each instruction. */
 // prettier-ignore
 const EXTENSIONS: Record<string, [mask: number, names: Record<string, number>][]> = {
   Zba: [
@@ -59,7 +59,7 @@ const COMPRESSED_FLOAT: Record<number, string | undefined> = {
   0xa002: 'fsd',
 };
 const FUSED: Record<number, string | undefined> = { 0x43: 'fmadd', 0x47: 'fmsub', 0x4b: 'fnmsub', 0x4f: 'fnmadd' };
-/** By funct5, and then by funct3 where there are several. */
+/** The floating point operations, indexed by funct5, and then by funct3 where there are several. */
 // prettier-ignore
 const FLOAT_OPERATIONS: Record<number, string | string[] | undefined> = {
   0x00: 'fadd', 0x01: 'fsub', 0x02: 'fmul', 0x03: 'fdiv', 0x04: ['fsgnj', 'fsgnjn', 'fsgnjx'], 0x05: ['fmin', 'fmax'],
@@ -77,7 +77,7 @@ function floatingPointName(bits: number): string | undefined {
   return name === 'fcvt' || name === 'fmv' ? name : name && `${name}.${'sdhq'[(bits >> 25) & 3]}`;
 }
 
-/** What the bits of an illegal instruction mean to a larger CPU, if they are known. */
+/** Returns what an illegal instruction means on a CPU with more extensions, if that is known. */
 export function identifyUnsupported(bits: number): UnsupportedInstruction | undefined {
   const float = floatingPointName(bits);
   if (float) return { name: float };
@@ -90,16 +90,16 @@ export function identifyUnsupported(bits: number): UnsupportedInstruction | unde
   return undefined;
 }
 
-/** These complete "it ran ..." and "it has ...". */
+/** Returns a phrase that completes "it ran ..." and "it has ...". */
 export const describeUnsupported = ({ name, extension }: UnsupportedInstruction): string =>
   extension
     ? `the instruction ${name} (extension ${extension}, of RVA23), which the built-in CPU does not have; compile with -march=rv64imac_zicsr_zifencei -mabi=lp64`
     : `the floating point instruction ${name}, and the built-in CPU has only integers`;
 
-/** Zeros, and a write to the read-only `cycle`. */
+/** The two encodings of `unimp`: zeros, and a write to the read-only `cycle` register. */
 const UNIMP = [0, 0xc0001073];
 
-/** For an instruction that trapped as illegal in user mode. */
+/** Describes an instruction that trapped as illegal in user mode. */
 export function describeIllegal({ mnemonic, bits }: RiscvInstruction): string {
   if (UNIMP.includes(bits)) return 'unimp, which is zeros or what compilers emit for code that must not be reached';
   if (mnemonic.startsWith('csr'))

@@ -21,7 +21,7 @@ export interface Address {
   readonly segment: number;
   readonly base?: number;
   readonly index?: number;
-  /** The index is shifted left by this. */
+  /** The number of bits by which the index is shifted left. */
   readonly scale: number;
   readonly displacement: number;
 }
@@ -35,7 +35,7 @@ export type OperandForm = { readonly size: Size } & (
 export interface X86Instruction extends Instruction {
   readonly mnemonic: Mnemonic;
   readonly operands: readonly OperandForm[];
-  /** Its low four bits are the condition, in an instruction that has one. */
+  /** The opcode. In a conditional instruction, its low four bits are the condition code. */
   readonly opcode: number;
   readonly operandSize: 2 | 4;
   readonly addressSize: 2 | 4;
@@ -79,7 +79,7 @@ for (const row of [...OPCODES, ...SYSTEM_OPCODES]) {
   for (let i = 0; i < count; i++) ROWS.set(opcode + i, group);
 }
 
-/** Reads on past the end of the bytes, as zeros; the caller checks `at` afterwards. */
+/** Reads an instruction's bytes. Past their end it reads zeros, so the caller must check `at` afterwards. */
 class Reader {
   constructor(
     private readonly bytes: Uint8Array,

@@ -27,15 +27,15 @@ export interface Operand {
   readonly size: Size;
   readonly form: OperandForm;
   read(): I32;
-  /** A read that will be followed by a write, which then cannot fault. */
+  /** Reads the operand and checks it for writing, so that the write which follows cannot fault. */
   readForUpdate(): I32;
   write(value: I32): void;
 }
 
-/** An instruction's meaning: the code that emits it. */
+/** A function that emits the code for one instruction. */
 export type Semantics = (cpu: InstructionBuilder, ...operands: Operand[]) => void;
 
-/** What the meaning of one instruction is written in. */
+/** The operations on registers, memory and the stack with which an instruction's semantics are written. */
 export class InstructionBuilder {
   constructor(
     readonly block: BlockBuilder,
@@ -52,12 +52,12 @@ export class InstructionBuilder {
     return ringOf(this.mode);
   }
 
-  /** The pc, less this, is eip. */
+  /** The value to subtract from the pc to get eip. */
   get codeBase(): I32 {
     return this.mode & Mode.segmented ? SEGMENTS[CS].base : i32(0);
   }
 
-  /** sp or esp. */
+  /** The stack pointer, which is sp for a 16-bit stack and esp otherwise. */
   get stackPointer(): Operand {
     return this.register(ESP, this.mode & Mode.stack16 ? 2 : 4);
   }
@@ -66,8 +66,8 @@ export class InstructionBuilder {
     return nextPc(this.instruction);
   }
 
-  hold<T extends ValueType>(value: Value<T>): Value<T> {
-    return this.block.hold(value);
+  materialize<T extends ValueType>(value: Value<T>): Value<T> {
+    return this.block.materialize(value);
   }
 
   operand(form: OperandForm): Operand {
@@ -88,7 +88,7 @@ export class InstructionBuilder {
     const { block } = this;
     const shift = size === 1 && index >= 4 ? 8 : 0;
     const whole = GENERAL[shift ? index - 4 : index];
-    const read = (): I32 => this.hold(truncate(shr(block.get(whole), shift), size));
+    const read = (): I32 => this.materialize(truncate(shr(block.get(whole), shift), size));
     const keptBits = ~((2 ** (8 * size) - 1) << shift);
     return {
       size,
@@ -100,13 +100,13 @@ export class InstructionBuilder {
     };
   }
 
-  /** The offset is computed at the first access. */
+  /** Makes a memory operand whose offset is computed at its first access. */
   private memory(form: OperandForm, segment: number, computeOffset: () => I32): Operand {
     const { memory } = this.block;
     const { size } = form;
     let known: I32 | undefined;
     let checked: I32 | undefined;
-    const offset = (): I32 => (known ??= this.hold(computeOffset()));
+    const offset = (): I32 => (known ??= this.materialize(computeOffset()));
     const forWriting = (): I32 => (checked ??= this.locate(segment, offset(), size, 'writable'));
     return {
       size,
@@ -117,7 +117,7 @@ export class InstructionBuilder {
     };
   }
 
-  /** Memory at a distance from an operand. */
+  /** Makes a memory operand that lies `distance` bytes after another. */
   displaced(operand: Operand, distance: I32 | number, size = operand.size): Operand {
     const offset = (): I32 => truncate(add(this.addressOf(operand), distance), this.instruction.addressSize);
     return this.memory({ ...operand.form, size }, addressIn(operand).segment, offset);
@@ -130,10 +130,10 @@ export class InstructionBuilder {
   private locate(segment: number, given: I32, size: Size, right: 'readable' | 'writable'): I32 {
     if (isFlat(this.mode, segment)) return given;
     const { base, lowest, [right]: bytes } = SEGMENTS[segment];
-    const offset = this.hold(given);
+    const offset = this.materialize(given);
     const cause = segment === SS ? TrapCause.outsideStack : TrapCause.outsideSegment;
     this.trapIf(gtU(add(widenU(sub(offset, lowest)), size), bytes), cause);
-    return this.hold(add(offset, segment === CS ? this.codeBase : base));
+    return this.materialize(add(offset, segment === CS ? this.codeBase : base));
   }
 
   effectiveAddress(address: Address): I32 {
@@ -141,7 +141,7 @@ export class InstructionBuilder {
   }
 
   addressOf(operand: Operand): I32 {
-    return this.hold(this.effectiveAddress(addressIn(operand)));
+    return this.materialize(this.effectiveAddress(addressIn(operand)));
   }
 
   loadStack(size: Size, offset: I32): I32 {
@@ -159,7 +159,7 @@ export class InstructionBuilder {
     this.stackPointer.write(sub(top, size * values.length));
   }
 
-  /** The values on top of the stack, which stay there until `drop`. */
+  /** Reads values from the top of the stack. They stay there until `drop`. */
   peek(size: Size, count = 1): I32[] {
     return Array.from({ length: count }, (_, i) => this.loadStack(size, add(this.block.get(GENERAL[ESP]), size * i)));
   }

@@ -14,7 +14,7 @@ export const Vector = {
   pageFault: 14,
 } as const;
 
-/** Those before it are the CPU's own. */
+/** The vectors below this one are reserved for the CPU's exceptions. */
 export const FIRST_FREE_VECTOR = 32;
 export const DIVIDE_ERROR = 'it divided by zero, or the quotient was too large';
 
@@ -30,10 +30,10 @@ const NAMES: Record<number, string | undefined> = {
 };
 
 export const PageFaultBit = { present: 1, write: 2, user: 4 } as const;
-/** In the error code of a protection fault: the selector is an index into the IDT. */
+/** The bit of an error code which says that its selector is an index into the IDT. */
 export const IDT_BIT = 2;
 
-/** An exception of the guest. What the host does for an instruction throws one before it changes any register. */
+/** An exception in the guest. Host code that emulates an instruction must throw it before changing any register. */
 export class Exception {
   constructor(
     readonly vector: number,
@@ -51,7 +51,7 @@ export class Exception {
       : contributes(this) && contributes(next);
   }
 
-  /** `place` follows its name. */
+  /** Describes the exception, with `place` inserted after its name. */
   describe(place = ''): string {
     const { vector, error = 0, address } = this;
     const name = `${NAMES[vector] ?? `interrupt ${vector}`}${place}`;
@@ -61,11 +61,11 @@ export class Exception {
   }
 }
 
-/** The error code names a selector, without its privilege bits. */
+/** Makes a fault whose error code is a selector without its privilege bits. */
 export const selectorFault = (vector: number, selector: number): Exception => new Exception(vector, selector & 0xfffc);
 export const protectionFault = (selector = 0): Exception => selectorFault(Vector.generalProtection, selector);
 
-/** The guest asks for a feature that this CPU lacks, and so cannot go on. `what` follows "it". */
+/** Thrown when the guest needs a feature that this CPU lacks. `what` completes a sentence that starts "CPU 0 ...". */
 export class Unsupported {
   constructor(readonly what: string) {}
 }

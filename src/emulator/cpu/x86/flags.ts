@@ -1,11 +1,11 @@
-// The status flags are not computed when an instruction sets them. It saves three values instead, from which any flag
+// The status flags are evaluated lazily. An instruction that sets them saves three values, from which any flag
 // follows without knowing which instruction it was; the host's compiler drops whatever no one reads.
 //
 //   MINUEND, SUBTRAHEND   CF, OF and AF are those of the 32-bit subtraction MINUEND - SUBTRAHEND.
 //                         a + b = r has the carries of r - b. Narrow operands move to the top bits.
 //   RESULT, low half      The sign-extended result: ZF, SF and PF.
-//   RESULT, high half     0: nothing more. 1 to 3: invert SF (bit 0) and PF (bit 1), as popf may need.
-//                         Above 3: inc or dec ran last, and left CF alone. This is the result at which it overflows.
+//   RESULT, high half     The tag. 0: none. 1 to 3: invert SF (bit 0) and PF (bit 1), as popf may need.
+//                         Above 3: inc or dec ran last, and left CF alone. The tag is the result that means overflow.
 import type { BlockBuilder } from '../../jit/block-builder.js';
 import { ifThen, unlikely } from '../../wasm/control.js';
 import type { Code } from '../../wasm/encoder.js';
@@ -44,21 +44,29 @@ export const POSITIONS = { carry: 0, parity: 2, adjust: 4, zero: 6, sign: 7, ove
 type FlagName = keyof typeof POSITIONS;
 const FLAG_NAMES = Object.keys(POSITIONS) as FlagName[];
 
-/** Each is 0 or 1. */
+/** Values for some of the flags, each of which is 0 or 1. */
 export type FlagValues = Partial<Record<FlagName, I32>>;
 
 export function flagsIn(eflags: I32): Required<FlagValues> {
   return Object.fromEntries(FLAG_NAMES.map((name) => [name, bit(eflags, POSITIONS[name])])) as Required<FlagValues>;
 }
 
-/** The low four bits stay behind for AF. More of them could borrow from the top, and change OF. */
+/**
+ * Moves a narrow operand to the top bits. Its low four bits are also kept in place for AF; more of them could borrow
+ * from the top, and change OF.
+ */
 const atTop = (value: I32, size: Size): I32 => (size === 4 ? value : or(shl(value, 32 - 8 * size), and(value, 0xf)));
 
-/** The flags during one block. Operands and results are zero-extended, and must not change until the instruction ends. */
+/**
+ * Emits the flag computations of one block. Operands and results are zero-extended, and must not change until the
+ * instruction ends.
+ */
 export class Flags {
-  /** What set them last, if that is known. It allows shorter code, never a different answer. */
+  /** The kind of operation that last set the flags, if known. It allows shorter code, and never changes an answer. */
   private lastSetBy?: 'subtraction' | 'logic' | 'other result';
-  /** While that is known: a value that is 0 just when the result is, and that is ready sooner. */
+  /**
+   * A value that is 0 exactly when the result is, and is cheaper to compute. It is valid while `lastSetBy` is known.
+   */
   private narrowResult?: I32;
 
   constructor(private readonly block: BlockBuilder) {}
@@ -83,25 +91,25 @@ export class Flags {
     this.lastSetBy = undefined;
   }
 
-  /** ZF, SF and PF from a result, and the others as given. */
+  /** Sets ZF, SF and PF from a result, and the other flags as given. */
   setResult(size: Size, result: I32, carry: I32, overflow: I32, adjust = i32(0)): void {
-    const [c, o] = [this.block.hold(carry), this.block.hold(overflow)];
+    const [c, o] = [this.block.materialize(carry), this.block.materialize(overflow)];
     // The top two bits give CF and OF. The 0x100 keeps AF's borrow away from them.
     const minuend = or(shl(sub(add(o, 1), c), 30), 0x100);
-    this.save(size, result, minuend, this.block.hold(or(shl(add(and(c, o), 1), 30), adjust)));
+    this.save(size, result, minuend, this.block.materialize(or(shl(add(and(c, o), 1), 30), adjust)));
   }
 
   /** Sets some flags, and keeps the rest. */
   update(changes: FlagValues): void {
     const [carry, parity, adjust, zero, sign, overflow] = FLAG_NAMES.map((name) =>
-      this.block.hold(changes[name] ?? this[name]),
+      this.block.materialize(changes[name] ?? this[name]),
     );
     this.setResult(4, i32(0), carry, overflow, adjust);
     this.block.set(RESULT, join64(or(sign, shl(isZero(parity), 1)), shl(isZero(zero), 8)));
     this.lastSetBy = undefined;
   }
 
-  /** For an instruction that may leave the flags alone. */
+  /** Sets the flags only if `condition` holds, as a shift does when its count is not 0. */
   setIf(condition: I32, setFlags: () => void): void {
     if (condition.constant !== undefined) return condition.constant === 0 ? undefined : setFlags();
     this.block.when(condition, setFlags);
@@ -128,12 +136,12 @@ export class Flags {
   get overflow(): I32 {
     const { minuend, subtrahend } = this;
     const ofSubtraction = shr(and(xor(minuend, subtrahend), xor(minuend, sub(minuend, subtrahend))), 31);
-    return this.unlessIncremented(ofSubtraction, eq(this.result, this.note));
+    return this.unlessIncremented(ofSubtraction, eq(this.result, this.tag));
   }
 
   get adjust(): I32 {
     const ofSubtraction = ltU(and(this.minuend, 0xf), and(this.subtrahend, 0xf));
-    return this.unlessIncremented(ofSubtraction, isZero(and(xor(this.result, this.note), 0xf)));
+    return this.unlessIncremented(ofSubtraction, isZero(and(xor(this.result, this.tag), 0xf)));
   }
 
   /** The six status flags, at their places in EFLAGS. Kernels read them several times for each lock. */
@@ -141,7 +149,7 @@ export class Flags {
     const { block, minuend, subtrahend, result } = this;
     const bits = block.temporary('i32');
     const difference = sub(minuend, subtrahend);
-    const withoutNote = [
+    const withoutTag = [
       this.carry,
       shl(and(xor(countOnes(and(result, 0xff)), 1), 1), POSITIONS.parity),
       and(xor(xor(minuend, subtrahend), difference), 1 << POSITIONS.adjust),
@@ -152,12 +160,12 @@ export class Flags {
     const inAnyCase = (): I32[] => FLAG_NAMES.map((name) => shl(this[name], POSITIONS[name]));
     const gather = (flags: I32[]): Code => bits.set(flags.reduce((all, flag) => or(all, flag)));
     block.emit(
-      this.lastSetBy ? gather(withoutNote) : ifThen(unlikely(this.note), gather(inAnyCase()), gather(withoutNote)),
+      this.lastSetBy ? gather(withoutTag) : ifThen(unlikely(this.tag), gather(inAnyCase()), gather(withoutTag)),
     );
     return bits;
   }
 
-  /** The condition in the low four bits of a jcc, setcc or cmovcc opcode. */
+  /** Evaluates the condition in the low four bits of a jcc, setcc or cmovcc opcode. */
   condition(code: number): I32 {
     const holds = this.test((code >> 1) & 7);
     return code & 1 ? isZero(holds) : holds;
@@ -199,11 +207,11 @@ export class Flags {
   }
 
   private unlessIncremented(usual: I32, afterIncrement: I32): I32 {
-    return this.lastSetBy ? usual : select(gtU(this.note, 3), afterIncrement, usual);
+    return this.lastSetBy ? usual : select(gtU(this.tag, 3), afterIncrement, usual);
   }
 
   private inversion(index: number): I32 {
-    return this.lastSetBy ? i32(0) : select(gtU(this.note, 3), i32(0), bit(this.note, index));
+    return this.lastSetBy ? i32(0) : select(gtU(this.tag, 3), i32(0), bit(this.tag, index));
   }
 
   private get minuend(): I32 {
@@ -218,7 +226,7 @@ export class Flags {
     return low32(this.block.get(RESULT));
   }
 
-  private get note(): I32 {
+  private get tag(): I32 {
     return high32(this.block.get(RESULT));
   }
 }

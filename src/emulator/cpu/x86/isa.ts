@@ -17,7 +17,7 @@ import { skipFillOrCopy } from './loop-idioms.js';
 import type { Mnemonic } from './opcodes.js';
 import { EBP, ESP, GENERAL } from './state.js';
 
-const MEANINGS: Record<Mnemonic, Semantics> = {
+const SEMANTICS: Record<Mnemonic, Semantics> = {
   ...ARITHMETIC,
   ...BITS,
   ...CONTROL,
@@ -43,7 +43,7 @@ export const X86: Isa<X86Instruction> = {
     return {
       emit(instruction) {
         const cpu = new InstructionBuilder(block, flags, instruction, mode);
-        MEANINGS[instruction.mnemonic](cpu, ...instruction.operands.map((form) => cpu.operand(form)));
+        SEMANTICS[instruction.mnemonic](cpu, ...instruction.operands.map((form) => cpu.operand(form)));
       },
       skipIterations: (body) => skipFillOrCopy(block, mode, body),
     };

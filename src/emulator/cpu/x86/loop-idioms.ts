@@ -23,19 +23,19 @@ import { DIRECTION, ECX, GENERAL } from './state.js';
 
 const Condition = { below: 2, different: 5, above: 7 };
 
-/** An access, and how far each register has counted when a iteration comes to it. */
+/** A memory access, with how much has been added to each register by the time that an iteration reaches it. */
 interface Access {
   readonly address: Address;
   readonly size: number;
   readonly counted: readonly number[];
 }
 
-/** What one iteration does, but for its test. */
-interface Turn {
-  /** What it adds to each register. */
+/** The effects of one iteration, apart from its loop test. */
+interface Iteration {
+  /** How much the iteration adds to each register. */
   readonly strides: number[];
   load?: Access;
-  /** The register that the load goes through, unless it is a movs. */
+  /** The register that carries the loaded value to the store. A movs has none. */
   carrier?: OperandForm;
   store?: Access;
   stored?: OperandForm;
@@ -48,7 +48,7 @@ const registerIn = (form: OperandForm | undefined): number | undefined =>
 
 const isHighByte = (form: OperandForm): boolean => form.kind === 'register' && form.index !== registerIn(form);
 
-/** What an instruction adds to its register, if that is all it does. */
+/** Returns the constant that an instruction adds to its register, or undefined if it does anything else. */
 function strideOf({ mnemonic, operands: [target, source] }: X86Instruction): number | undefined {
   if (target?.kind !== 'register' || target.size !== 4) return undefined;
   if (mnemonic === 'inc' || mnemonic === 'dec') return mnemonic === 'inc' ? 1 : -1;
@@ -58,9 +58,9 @@ function strideOf({ mnemonic, operands: [target, source] }: X86Instruction): num
   return address?.base === target.index && address.index === undefined ? address.displacement : undefined;
 }
 
-/** Undefined unless the instructions only count, and make one store, perhaps of what they have just loaded. */
-function turnOf(instructions: readonly X86Instruction[]): Turn | undefined {
-  const iteration: Turn = { strides: GENERAL.map(() => 0), usesDirection: false };
+/** Returns undefined unless the instructions only step registers and make one store, perhaps of a value just loaded. */
+function analyzeIteration(instructions: readonly X86Instruction[]): Iteration | undefined {
+  const iteration: Iteration = { strides: GENERAL.map(() => 0), usesDirection: false };
   const { strides } = iteration;
   for (const instruction of instructions) {
     const { mnemonic, operands } = instruction;
@@ -87,10 +87,10 @@ function turnOf(instructions: readonly X86Instruction[]): Turn | undefined {
   return iteration;
 }
 
-/** How many iterations are sure to jump back, for a loop that ends in `last` and a conditional jump. */
-function turnsUntil(
+/** Returns how many iterations are sure to jump back, for a loop that ends in `last` and a conditional jump. */
+function tripCount(
   block: BlockBuilder,
-  { strides, carrier }: Turn,
+  { strides, carrier }: Iteration,
   last: X86Instruction,
   condition: number,
 ): I32 | undefined {
@@ -118,10 +118,10 @@ function turnsUntil(
   return condition === whileShort ? select(ltU(low, high), iterations, 0) : undefined;
 }
 
-/** Where the bytes come from, and whether the loop is a plain fill or copy when it runs. */
+/** Returns the source of the stored bytes, and a run-time test of whether the loop is a plain fill or copy. */
 function sourceOf(
   block: BlockBuilder,
-  iteration: Turn,
+  iteration: Iteration,
   size: number,
 ): { source: BulkLoop['source']; isPlain: I32 } | undefined {
   const { load, carrier, stored, strides } = iteration;
@@ -142,7 +142,7 @@ function sourceOf(
   return { source: { byte: value }, isPlain: isUniform };
 }
 
-/** How far an address moves when its registers have counted so much. */
+/** Returns how far an address moves when `counted` is added to the registers. */
 const movement = ({ base, index, scale }: Address, counted: readonly number[]): number =>
   (counted[base ?? -1] ?? 0) + (counted[index ?? -1] ?? 0) * 2 ** scale;
 
@@ -153,7 +153,7 @@ export function skipFillOrCopy(block: BlockBuilder, mode: number, body: readonly
   const [last, jump] = [body.at(-2), body[body.length - 1]];
   const isRepeated = body.length === 1 && jump.repeat !== undefined;
   if (!isRepeated && (jump.mnemonic !== 'jcc' || jump.operandSize !== 4 || body.some(({ repeat }) => repeat))) return;
-  const iteration = turnOf(isRepeated ? body : body.slice(0, last?.mnemonic === 'cmp' ? -2 : -1));
+  const iteration = analyzeIteration(isRepeated ? body : body.slice(0, last?.mnemonic === 'cmp' ? -2 : -1));
   if (!iteration?.store || body.some(({ addressSize }) => addressSize !== 4)) return;
   const { strides, store, load, carrier, usesDirection } = iteration;
   const walksUp = ({ address, size }: Access): boolean =>
@@ -168,7 +168,7 @@ export function skipFillOrCopy(block: BlockBuilder, mode: number, body: readonly
   const count = (): I32 => block.get(GENERAL[ECX]);
   const iterations = isRepeated
     ? select(count(), sub(count(), 1), 0)
-    : last && turnsUntil(block, iteration, last, jump.opcode & 0xf);
+    : last && tripCount(block, iteration, last, jump.opcode & 0xf);
   const found = sourceOf(block, iteration, store.size);
   if (!iterations || !found) return;
   skipIterations(block, {

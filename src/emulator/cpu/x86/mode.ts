@@ -1,13 +1,14 @@
-// What code is translated for: an `Mmu.mode`. Mode 0 is a program under the built-in kernel.
+// The bits of `Mmu.mode`, which say for what state of the CPU code is translated. Mode 0 is a user program under the
+// built-in kernel.
 
 export const Mode = {
   /** The privilege level, 0 to 3. */
   ring: 3,
-  /** The CPU of a whole PC. */
+  /** The CPU is part of a whole PC, with system registers and devices. */
   system: 4,
   /**
-   * Each access checks its segment and adds its base, and the pc is a linear address. Otherwise cs, ds, es and ss are
-   * one window, which the MMU knows, and the pc is eip.
+   * Each access checks its segment and adds its base, and the pc is a linear address. Without this bit, cs, ds, es and
+   * ss share one base, which the MMU adds, and the pc is eip.
    */
   segmented: 8,
   code16: 16,

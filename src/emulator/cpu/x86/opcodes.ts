@@ -70,7 +70,7 @@ const BIT_TESTS = (['bt', 'bts', 'btr', 'btc'] as const).flatMap((name, n): Row[
   [`0f ba /${n + 4}`, name, 'Ev', 'Ib'],
 ]);
 
-/** What kernels use, and programs hardly ever. */
+/** The instructions that kernels use, and that programs hardly ever do. */
 // prettier-ignore
 export const SYSTEM_OPCODES: readonly Row[] = [
   ['8c', 'movseg', 'Ev', 'Sw'], ['8e', 'loadseg', 'Sw', 'Ew'],
@@ -129,30 +129,30 @@ export const OPCODES: readonly Row[] = [
   ['cd', 'int', 'Ib'], ['cc', 'int3'],
 ];
 
-/** The manual allows a lock prefix on these, if they write to memory. */
+/** The instructions that may have a lock prefix, provided that they write to memory. */
 // prettier-ignore
 export const LOCKABLE: ReadonlySet<Mnemonic> = new Set([
   'add', 'or', 'adc', 'sbb', 'and', 'sub', 'xor', 'not', 'neg', 'inc', 'dec', 'xchg', 'xadd', 'cmpxchg', 'cmpxchg8b',
   'bts', 'btr', 'btc',
 ] as const);
 
-/** A program could run these, but the built-in kernel has no segments and no clock of cycles. */
+/** Unprivileged instructions that need a whole PC, because the built-in kernel has no segments and no cycle counter. */
 // prettier-ignore
 export const ONLY_ON_PC: ReadonlySet<Mnemonic> = new Set([
   'loadseg', 'popseg', 'les', 'lss', 'lds', 'lfs', 'lgs', 'ljmp', 'lcall', 'lret', 'iret',
   'sgdt', 'sidt', 'sldt', 'str', 'smsw', 'cpuid', 'rdtsc',
 ] as const);
 
-/** Their 16-bit forms belong to 16-bit code, which the built-in kernel does not run. */
+/** Instructions whose 16-bit forms belong to 16-bit code, which the built-in kernel does not run. */
 // prettier-ignore
 export const ONLY_32_BIT: ReadonlySet<Mnemonic> = new Set([
   'jcc', 'jmp', 'loop', 'loope', 'loopne', 'jecxz', 'call', 'ret', 'enter', 'leave', 'bswap',
 ] as const);
 
 export interface Encoding {
-  /** 0x0f00 plus the second byte, for a two-byte opcode. */
+  /** The first opcode. A two-byte opcode is 0x0f00 plus its second byte. */
   readonly opcode: number;
-  /** How many opcodes in a row it takes. */
+  /** How many consecutive opcodes the encoding covers. */
   readonly count: number;
   readonly regField?: number;
 }

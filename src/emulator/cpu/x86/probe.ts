@@ -11,7 +11,7 @@ import { type PhysicalRam, walk } from './system/paging.js';
 import type { Segments } from './system/segments.js';
 import { describeUnsupported } from './unsupported.js';
 
-/** Where a TSS has the top of the kernel's stack. */
+/** The offset in a TSS of the top of the kernel's stack. */
 const ESP0 = 4;
 const MAX_INSTRUCTION_BYTES = 15;
 
@@ -23,16 +23,16 @@ export const x86Frame = (context: Int32Array): FrameRegisters => ({
   fp: wordIn(context, GENERAL[EBP]),
 });
 
-/** The parts of a core that a probe looks at. */
+/** The parts of a core that a probe reads. */
 interface CoreParts {
   readonly context: () => Int32Array;
-  /** The pc, less this, is eip. */
+  /** Returns the value to subtract from the pc to get eip. */
   readonly codeBase: () => number;
   readonly segments: Segments;
   readonly mmuConfig: Readonly<MmuConfig>;
 }
 
-/** Its addresses are offsets in the stack's segment, which in a usual kernel is the segment of code and data too. */
+/** Inspects a core. Addresses are offsets in the stack segment, which a usual kernel also uses for code and data. */
 export class CoreProbe implements CpuProbe {
   constructor(
     readonly id: number,
@@ -98,7 +98,7 @@ export class CoreProbe implements CpuProbe {
   }
 
   private paged(linear: number): number | undefined {
-    const physical = walk(this.ram, this.core.mmuConfig.paging, linear >>> 0, 0, 'look');
+    const physical = walk(this.ram, this.core.mmuConfig.paging, linear >>> 0, 0, 'debug');
     return physical < 0 ? undefined : physical;
   }
 }

@@ -1,3 +1,5 @@
+// The addresses of an x86 CPU's registers in the JIT's memory, and the causes of its traps.
+
 import { REGISTERS } from '../../memory/layout.js';
 import { Global, type ValueType } from '../../wasm/values.js';
 
@@ -11,7 +13,7 @@ const word = (): Global => allocate('i32');
 const several = <T>(length: number, make: () => T): T[] => Array.from({ length }, make);
 
 export const [EAX, ECX, EDX, EBX, ESP, EBP, ESI, EDI] = [0, 1, 2, 3, 4, 5, 6, 7];
-/** Among the byte registers. */
+/** The number of ah among the byte registers. */
 export const AH = 4;
 export const GENERAL = several(8, word);
 
@@ -19,13 +21,13 @@ export const GENERAL = several(8, word);
 export const RESULT = allocate('i64');
 export const MINUEND = word();
 export const SUBTRAHEND = word();
-/** DF: 0 or 1. */
+/** The direction flag, which is 0 or 1. */
 export const DIRECTION = word();
 
 export const [ES, CS, SS, DS, FS, GS, LDTR, TR] = [0, 1, 2, 3, 4, 5, 6, 7];
 export const SELECTORS = several(8, word);
 
-/** A program under the built-in kernel has no more than this. */
+/** The end of the registers that a program under the built-in kernel uses. */
 export const STATE_END = end;
 
 export const Flag = {
@@ -40,8 +42,8 @@ export const Flag = {
 } as const;
 export const DIRECTION_BIT = 10;
 export const IOPL_SHIFT = 12;
-/** The bits of EFLAGS that any ring may change in `SYSTEM_FLAGS`. It holds IF and IOPL too. */
-export const OPEN_FLAGS = Flag.TF | Flag.NT | Flag.AC | Flag.ID;
+/** The system flags that any ring may change. `SYSTEM_FLAGS` holds these, and also IF and IOPL. */
+export const UNPRIVILEGED_FLAGS = Flag.TF | Flag.NT | Flag.AC | Flag.ID;
 export const SYSTEM_FLAGS = word();
 /** The pc after the last sti or load of ss. No interrupt comes before the instruction there. */
 export const INTERRUPT_SHADOW = word();
@@ -59,8 +61,9 @@ export interface TableRegister {
 export const [GDTR, IDTR] = several(2, (): TableRegister => ({ base: word(), limit: word() }));
 
 /**
- * For es to gs: how many bytes can be read, and how many written, from the offset `lowest` on. `entry` has the two words
- * of its descriptor, if that came from the GDT and was marked as accessed; or else zeros.
+ * The descriptor caches of es to gs. `readable` and `writable` count the bytes that can be accessed from the offset
+ * `lowest` on. `entry` holds the descriptor's two words if it came from the GDT with its accessed bit set, and zeros
+ * otherwise.
  */
 export const SEGMENTS = several(6, () => ({
   base: word(),
@@ -72,11 +75,11 @@ export const SEGMENTS = several(6, () => ({
 
 export const CORE_END = end;
 
-/** Not 0 if turning interrupts on must leave translated code. */
+/** This word is nonzero if turning interrupts on must leave translated code. */
 export const EXITS_ON_UNMASK = word();
-/** What an instruction hands to the host with its trap. */
+/** The arguments that an instruction passes to the host with its trap. */
 export const ARGUMENTS = several(4, word);
-/** Stands for a register in `ARGUMENTS`. */
+/** The register number that means "none" in `ARGUMENTS`. */
 export const NO_REGISTER = 8;
 
 /** Why an instruction left translated code. `TRAP` holds one of these, plus the instruction's length << 16. */
@@ -87,34 +90,34 @@ export const TrapCause = {
   outsideSegment: 3,
   outsideStack: 4,
 
-  // The instruction is complete.
-  unmasked: 5,
-  spun: 6,
+  // With these two causes, the instruction is already complete.
+  interruptsEnabled: 5,
+  lockContended: 6,
 
-  // The host does the instruction, with these arguments.
-  /** Which, its selector, and a general register with the value that it gets if the load succeeds. */
+  // For the remaining causes, the host emulates the instruction.
+  /** Takes the segment register, the selector, and a general register with the value that it gets on success. */
   loadSegment: 7,
-  /** Which, and its value. */
+  /** Takes the control register's number and its new value. */
   writeControl: 8,
-  /** Selector, offset, operand size. */
+  /** A far jump or call takes the selector, the offset and the operand size. */
   farJump: 9,
   farCall: 10,
-  /** Operand size, bytes of arguments. */
+  /** Takes the operand size and the number of bytes of arguments to pop. */
   farReturn: 11,
-  /** Operand size. */
+  /** Takes the operand size. */
   interruptReturn: 12,
-  /** Port, size. */
+  /** `input` and `output` take the port and the size. */
   input: 13,
   output: 14,
-  /** Size, segment, address size, whether it repeats. */
+  /** The string forms take the size, the segment, the address size, and whether the instruction repeats. */
   inputString: 15,
   outputString: 16,
   halt: 17,
-  identify: 18,
-  readTime: 19,
-  readModelRegister: 20,
-  writeModelRegister: 21,
+  cpuid: 18,
+  rdtsc: 19,
+  rdmsr: 20,
+  wrmsr: 21,
 
-  /** Plus the vector of the `int`. */
+  /** The cause of an `int` is this number plus its vector. */
   interrupt: 0x100,
 } as const;

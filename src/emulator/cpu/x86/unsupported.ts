@@ -7,7 +7,10 @@ const UD2 = 0x0f0b;
 const X87_ARITHMETIC = 'fadd fmul fcom fcomp fsub fsubr fdiv fdivr';
 const X87_INTEGER = 'fiadd fimul ficom ficomp fisub fisubr fidiv fidivr';
 
-/** By opcode from d8, then by ModRM's reg field. "-" has no one name. */
+/**
+ * The x87 mnemonics, indexed by opcode from 0xd8 and then by ModRM's reg field. A dash marks a slot with no single
+ * name.
+ */
 // prettier-ignore
 const X87 = {
   memory: [

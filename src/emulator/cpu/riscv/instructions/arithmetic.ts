@@ -48,7 +48,7 @@ const below: LongOperator = (left, right) => widenU(ltU(left, right));
 /** Adding x0 is a move, which keeps what is known of an address. */
 const plus: LongOperator = (left, right) => (left.constant === 0 ? right : add(left, right));
 
-/** The host traps where RISC-V gives a result, so those cases divide by 1. */
+/** WebAssembly traps on some divisions for which RISC-V defines a result, so those cases divide by 1. */
 const unless = <T extends ValueType>(isSpecial: Value<'i32'>, divisor: Value<T>): Value<T> =>
   select(isSpecial, coerce(divisor.type, 1), divisor);
 
@@ -68,7 +68,9 @@ const remainderBy =
 const highProduct: LongOperator = (left, right, { block }) => {
   const lowHalf = (value: I64): I64 => widenU(low32(value));
   const highHalf = (value: I64): I64 => shr(value, 32);
-  const first = block.hold(add(mul(highHalf(left), lowHalf(right)), highHalf(mul(lowHalf(left), lowHalf(right)))));
+  const first = block.materialize(
+    add(mul(highHalf(left), lowHalf(right)), highHalf(mul(lowHalf(left), lowHalf(right)))),
+  );
   const second = add(mul(lowHalf(left), highHalf(right)), lowHalf(first));
   return add(add(mul(highHalf(left), highHalf(right)), highHalf(first)), highHalf(second));
 };

@@ -22,7 +22,7 @@ export const CONTROL = {
   },
 
   jalr(cpu) {
-    const target = cpu.block.hold(and(cpu.address, ~1));
+    const target = cpu.block.materialize(and(cpu.address, ~1));
     cpu.rd = i64(nextPc(cpu.instruction));
     cpu.block.jumpTo(target);
   },

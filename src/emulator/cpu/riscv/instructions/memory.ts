@@ -33,20 +33,23 @@ type Atomic = (cpu: InstructionBuilder, size: 4 | 8, address: I64) => void;
 
 function inBothSizes<Name extends string>(name: Name, atomic: Atomic): Record<`${Name}.${'w' | 'd'}`, Semantics> {
   const cause = name === 'lr' ? TrapCause.misalignedLoad : TrapCause.misalignedStore;
-  const meaning = (size: 4 | 8) => (cpu: InstructionBuilder) => {
-    const address = cpu.block.hold(cpu.rs1);
+  const semantics = (size: 4 | 8) => (cpu: InstructionBuilder) => {
+    const address = cpu.block.materialize(cpu.rs1);
     cpu.block.when(unlikely(and(low32(address), size - 1)), () => cpu.trap(cause, address));
     atomic(cpu, size, address);
   };
-  return { [`${name}.w`]: meaning(4), [`${name}.d`]: meaning(8) } as Record<string, Semantics>;
+  return { [`${name}.w`]: semantics(4), [`${name}.d`]: semantics(8) } as Record<string, Semantics>;
 }
 
-/** Returns the old value and the operand. Extending words by their sign keeps their order, signed or not. */
+/**
+ * Makes an atomic read-modify-write, which returns the old value and the operand. Sign-extending words keeps their
+ * order, both signed and unsigned.
+ */
 const update =
   (combine: (old: I64, operand: I64) => I64) =>
   (cpu: InstructionBuilder, size: 4 | 8, address: I64): [I64, I64] => {
     const { block } = cpu;
-    const operand = block.hold(signExtended(cpu.rs2, size));
+    const operand = block.materialize(signExtended(cpu.rs2, size));
     const old = signExtended(block.memory.load(size, address, true), size);
     block.memory.store(size, address, combine(old, operand));
     cpu.rd = old;
@@ -58,7 +61,7 @@ const swap: Atomic = (cpu, size, address) => {
   if (cpu.instruction.rd !== 0)
     cpu.block.when(unlikely(and(eq(old, operand), ne(old, 0))), () => {
       cpu.block.emit(CONTENDED_LOCK.set(low32(address)));
-      cpu.block.trapAfter(TrapCause.spun);
+      cpu.block.trapAfter(TrapCause.lockContended);
     });
 };
 
@@ -69,13 +72,13 @@ const loadReserved: Atomic = (cpu, size, address) => {
 
 const storeConditional: Atomic = (cpu, size, address) => {
   const { block } = cpu;
-  const isReserved = block.hold(eq(RESERVATION, add(address, 1)));
+  const isReserved = block.materialize(eq(RESERVATION, add(address, 1)));
   block.when(isReserved, () => block.memory.store(size, address, cpu.rs2));
   block.emit(RESERVATION.set(0));
   cpu.rd = widenU(xor(isReserved, 1));
 };
 
-/** Harts take turns, and translations follow every store, so no fence has anything to wait for. */
+/** Only one hart runs at a time, and translated code tracks every store, so a fence has nothing to wait for. */
 const fence: Semantics = () => undefined;
 
 export const MEMORY = {

@@ -17,8 +17,8 @@ const accessCsr =
     const leastPrivilege = (number >> 8) & 3;
     if (!csr || cpu.privilege < leastPrivilege || (writes && !csr.write)) return cpu.illegal();
     csr.guard?.(cpu);
-    const old = block.hold(csr.read);
-    const value = writes ? block.hold(combine(csr.stored ?? old, operandOf(cpu))) : undefined;
+    const old = block.materialize(csr.read);
+    const value = writes ? block.materialize(combine(csr.stored ?? old, operandOf(cpu))) : undefined;
     cpu.rd = old;
     if (value) csr.write?.(cpu, value);
   };
@@ -26,13 +26,13 @@ const accessCsr =
 const register = (cpu: InstructionBuilder): I64 => cpu.rs1;
 const immediate = (cpu: InstructionBuilder): I64 => i64(cpu.instruction.rs1);
 
-/** An instruction of the supervisor, which the machine can forbid by a bit of mstatus. */
+/** Guards a supervisor instruction, which machine mode can forbid with a bit of mstatus. */
 const supervised =
-  (forbiddingBit: number, meaning: Semantics): Semantics =>
+  (forbiddingBit: number, semantics: Semantics): Semantics =>
   (cpu) => {
     if (cpu.privilege === Privilege.user) return cpu.illegal();
     if (cpu.privilege === Privilege.supervisor) cpu.illegalIf(and(MSTATUS, forbiddingBit));
-    meaning(cpu);
+    semantics(cpu);
   };
 
 export const SYSTEM = {

@@ -18,22 +18,25 @@ import {
 import { type InstructionBuilder, type Semantics, topBit } from '../emitter.js';
 import { EAX, EBX, ECX, EDX } from '../state.js';
 
-/** Computes a result from two held values, and sets the flags. */
+/** Computes a result from two materialized values, and sets the flags. */
 type Operation = (cpu: InstructionBuilder, size: Size, left: I32, right: I32) => I32;
 
 const plus: Operation = (cpu, size, left, right) => {
-  const sum = cpu.hold(truncate(add(left, right), size));
+  const sum = cpu.materialize(truncate(add(left, right), size));
   cpu.flags.setAddition(size, right, sum);
   return sum;
 };
 
 export const minus: Operation = (cpu, size, left, right) => {
-  const difference = cpu.hold(truncate(sub(left, right), size));
+  const difference = cpu.materialize(truncate(sub(left, right), size));
   cpu.flags.setSubtraction(size, left, right, difference);
   return difference;
 };
 
-/** The flags of minuend - subtrahend - borrow = difference. Those of an addition are the same, read backward. */
+/**
+ * Sets the flags for minuend - subtrahend - borrow = difference. An addition has the flags of the subtraction that
+ * undoes it.
+ */
 function setCarriedFlags(
   cpu: InstructionBuilder,
   size: Size,
@@ -47,15 +50,15 @@ function setCarriedFlags(
 }
 
 const plusCarry: Operation = (cpu, size, left, right) => {
-  const carry = cpu.hold(cpu.flags.carry);
-  const sum = cpu.hold(truncate(add(add(left, right), carry), size));
+  const carry = cpu.materialize(cpu.flags.carry);
+  const sum = cpu.materialize(truncate(add(add(left, right), carry), size));
   setCarriedFlags(cpu, size, sum, carry, [sum, right, left]);
   return sum;
 };
 
 const minusCarry: Operation = (cpu, size, left, right) => {
-  const borrow = cpu.hold(cpu.flags.carry);
-  const difference = cpu.hold(truncate(sub(sub(left, right), borrow), size));
+  const borrow = cpu.materialize(cpu.flags.carry);
+  const difference = cpu.materialize(truncate(sub(sub(left, right), borrow), size));
   setCarriedFlags(cpu, size, difference, borrow, [left, right, difference]);
   return difference;
 };
@@ -63,7 +66,7 @@ const minusCarry: Operation = (cpu, size, left, right) => {
 const logic =
   (combine: (left: I32, right: I32) => I32): Operation =>
   (cpu, size, left, right) => {
-    const result = cpu.hold(combine(left, right));
+    const result = cpu.materialize(combine(left, right));
     cpu.flags.setLogic(size, result);
     return result;
   };
@@ -81,7 +84,7 @@ const discarding =
 const stepping =
   (step: 1 | -1): Semantics =>
   (cpu, target) => {
-    const result = cpu.hold(add(target.readForUpdate(), step));
+    const result = cpu.materialize(add(target.readForUpdate(), step));
     target.write(result);
     cpu.flags.setIncrement(target.size, result, step);
   };
@@ -119,7 +122,7 @@ export const ARITHMETIC = {
   cmpxchg8b(cpu, target) {
     const halves = [0, 4].map((distance) => cpu.displaced(target, distance, 4));
     const [low, high] = halves.map((half) => half.readForUpdate());
-    const same = cpu.hold(isZero(or(xor(low, cpu.register(EAX).read()), xor(high, cpu.register(EDX).read()))));
+    const same = cpu.materialize(isZero(or(xor(low, cpu.register(EAX).read()), xor(high, cpu.register(EDX).read()))));
     halves[0].write(select(same, cpu.register(EBX).read(), low));
     halves[1].write(select(same, cpu.register(ECX).read(), high));
     cpu.register(EAX).write(low);

@@ -33,7 +33,7 @@ const testing =
     cpu.flags.update({ carry: bit(value, index) });
   };
 
-/** If no bit is set, the target keeps its value. */
+/** Makes a bit scan. If the source is zero, the target keeps its value. */
 const scanning =
   (indexOf: (value: I32) => I32): Semantics =>
   (cpu, target, source) => {

@@ -3,7 +3,9 @@ import { immediate, type InstructionBuilder, type Operand, type Semantics } from
 import { Vector } from '../exceptions.js';
 import { ECX, TrapCause } from '../state.js';
 
-/** A relative jump's operand is a pc already, but in 16 bits it wraps inside its segment. */
+/**
+ * Returns the pc that a jump goes to. A relative operand is a pc already, but in 16 bits it wraps inside its segment.
+ */
 function destination(cpu: InstructionBuilder, operand: Operand): I32 {
   const { codeBase, instruction } = cpu;
   if (operand.form.kind !== 'immediate') return add(operand.read(), codeBase);

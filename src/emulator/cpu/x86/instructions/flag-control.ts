@@ -10,7 +10,7 @@ import {
   Flag,
   INTERRUPT_SHADOW,
   IOPL_SHIFT,
-  OPEN_FLAGS,
+  UNPRIVILEGED_FLAGS,
   SYSTEM_FLAGS,
   TrapCause,
 } from '../state.js';
@@ -18,20 +18,20 @@ import {
 const lacksIoPrivilege = ({ ring }: InstructionBuilder): I32 => ltU(and(SYSTEM_FLAGS, Flag.IOPL), ring << IOPL_SHIFT);
 
 const withIoPrivilege =
-  (meaning: Semantics): Semantics =>
+  (semantics: Semantics): Semantics =>
   (cpu) => {
     if (!cpu.isOnPc) return cpu.trap(TrapCause.privileged);
     if (cpu.ring > 0) cpu.trapIf(lacksIoPrivilege(cpu), TrapCause.privileged);
-    meaning(cpu);
+    semantics(cpu);
   };
 
 const unmaskedIf = ({ block }: InstructionBuilder, condition: I32): void =>
-  block.when(unlikely(condition), () => block.trapAfter(TrapCause.unmasked));
+  block.when(unlikely(condition), () => block.trapAfter(TrapCause.interruptsEnabled));
 
 function popSystemFlags(cpu: InstructionBuilder, eflags: I32): void {
   const guarded = cpu.ring === 0 ? i32(Flag.IF | Flag.IOPL) : select(lacksIoPrivilege(cpu), i32(0), Flag.IF);
-  const changed = cpu.hold(
-    and(xor(SYSTEM_FLAGS, eflags), truncate(or(guarded, OPEN_FLAGS), cpu.instruction.operandSize)),
+  const changed = cpu.materialize(
+    and(xor(SYSTEM_FLAGS, eflags), truncate(or(guarded, UNPRIVILEGED_FLAGS), cpu.instruction.operandSize)),
   );
   cpu.block.emit(SYSTEM_FLAGS.set(xor(SYSTEM_FLAGS, changed)));
   unmaskedIf(cpu, ne(and(and(changed, eflags), or(and(EXITS_ON_UNMASK, Flag.IF), Flag.TF)), 0));
@@ -49,7 +49,7 @@ export const FLAG_CONTROL = {
   cli: withIoPrivilege((cpu) => cpu.block.emit(SYSTEM_FLAGS.set(and(SYSTEM_FLAGS, ~Flag.IF)))),
 
   sti: withIoPrivilege((cpu) => {
-    const before = cpu.hold(SYSTEM_FLAGS);
+    const before = cpu.materialize(SYSTEM_FLAGS);
     cpu.block.emit(SYSTEM_FLAGS.set(or(before, Flag.IF)), INTERRUPT_SHADOW.set(cpu.nextPc));
     unmaskedIf(cpu, and(EXITS_ON_UNMASK, and(xor(before, Flag.IF), Flag.IF)));
   }),

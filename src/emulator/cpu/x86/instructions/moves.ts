@@ -23,7 +23,7 @@ export const MOVES = {
   cwd: (cpu, source) => cpu.register(EDX, source.size).write(sar(signExtend(source.read(), source.size), 31)),
   nop: () => undefined,
   fence: () => undefined,
-  pause: (cpu) => cpu.block.trapAfter(TrapCause.spun),
+  pause: (cpu) => cpu.block.trapAfter(TrapCause.lockContended),
 
   xlat(cpu, al) {
     const { segment = DS, addressSize } = cpu.instruction;
@@ -34,11 +34,11 @@ export const MOVES = {
     const [old, value] = [first.readForUpdate(), second.read()];
     first.write(value);
     second.write(old);
-    // A lock that is taken already stays so until another CPU runs.
+    // A lock that is already taken stays taken until another CPU runs, so the scheduler is told.
     if (cpu.isOnPc && first.form.kind === 'memory')
       cpu.block.when(unlikely(and(eq(old, value), ne(old, 0))), () => {
         cpu.block.emit(CONTENDED_LOCK.set(cpu.addressOf(first)));
-        cpu.block.trapAfter(TrapCause.spun);
+        cpu.block.trapAfter(TrapCause.lockContended);
       });
   },
 } satisfies Record<string, Semantics>;

@@ -29,7 +29,7 @@ import { AH, EAX, EDX, TrapCause } from '../state.js';
 const widen = (value: I32, size: Size, signed: boolean): I64 =>
   signed ? widenS(signExtend(value, size)) : widenU(truncate(value, size));
 
-/** Where a double-width value is kept: ah:al, dx:ax or edx:eax. */
+/** Returns the registers that hold a double-width value: ah:al, dx:ax or edx:eax. */
 const pair = (cpu: InstructionBuilder, size: Size): { high: Operand; low: Operand } => ({
   high: cpu.register(size === 1 ? AH : EDX, size),
   low: cpu.register(EAX, size),
@@ -43,9 +43,9 @@ function multiply(
   right: I32,
   signed: boolean,
 ): { high: I32; low: I32 } {
-  const product = cpu.hold(mul(widen(left, size, signed), widen(right, size, signed)));
-  // Apart from the product, so that the host can drop the wide multiplication when nothing reads the flags.
-  const low = cpu.hold(mul(left, right));
+  const product = cpu.materialize(mul(widen(left, size, signed), widen(right, size, signed)));
+  // The low half is computed separately, so that the host can drop the wide multiplication if nothing reads the flags.
+  const low = cpu.materialize(mul(left, right));
   const overflows = ne(product, widen(low, size, signed));
   cpu.flags.setResult(size, low, overflows, overflows);
   return { high: low32(shr(product, 8 * size)), low };
@@ -63,17 +63,17 @@ const dividing =
   (cpu, operand) => {
     const { size } = operand;
     const registers = pair(cpu, size);
-    const divisor = cpu.hold(signed ? signExtend(operand.read(), size) : operand.read());
+    const divisor = cpu.materialize(signed ? signExtend(operand.read(), size) : operand.read());
     const [high, low] = [registers.high.read(), registers.low.read()];
     const quotient = cpu.block.temporary('i32');
     cpu.trapIf(isZero(divisor), TrapCause.divide);
 
     const divideWide = (): void => {
       const narrow = or(shl(high, 8 * size), low);
-      const dividend = cpu.hold(size === 4 ? join64(high, low) : widen(narrow, size === 1 ? 2 : 4, signed));
-      // The one division that would trap in WebAssembly itself.
+      const dividend = cpu.materialize(size === 4 ? join64(high, low) : widen(narrow, size === 1 ? 2 : 4, signed));
+      // Dividing the most negative number by -1 would trap in WebAssembly itself.
       if (signed) cpu.trapIf(and(eq(dividend, i64(1n << 63n)), eq(divisor, -1)), TrapCause.divide);
-      const wide = cpu.hold(signed ? divS(dividend, widenS(divisor)) : divU(dividend, widenU(divisor)));
+      const wide = cpu.materialize(signed ? divS(dividend, widenS(divisor)) : divU(dividend, widenU(divisor)));
       cpu.trapIf(ne(wide, widen(low32(wide), size, signed)), TrapCause.divide);
       cpu.block.emit(quotient.set(low32(wide)));
     };

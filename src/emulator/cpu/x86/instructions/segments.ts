@@ -5,22 +5,22 @@ import { CR0, Cr0, CS, DS, ES, ESP, FS, GDTR, GS, NO_REGISTER, SEGMENTS, SELECTO
 
 const indexOf = ({ form }: Operand): number => ('index' in form ? form.index : NO_REGISTER);
 
-/** Whether a load in ring 0 would change nothing. A handler's loads are such when it has interrupted the kernel. */
-function holdsAlready(cpu: InstructionBuilder, segment: number, selector: I32): I32 {
+/** Tests whether a segment load in ring 0 would change nothing, as when a handler has interrupted the kernel. */
+function isAlreadyLoaded(cpu: InstructionBuilder, segment: number, selector: I32): I32 {
   const { block } = cpu;
   const { entry, readable } = SEGMENTS[segment];
-  const isSameSelector = cpu.hold(and(eq(selector, SELECTORS[segment]), ne(and(CR0, Cr0.PE), 0)));
+  const isSameSelector = cpu.materialize(and(eq(selector, SELECTORS[segment]), ne(and(CR0, Cr0.PE), 0)));
   const holds = block.temporary('i32');
   block.emit(holds.set(and(isSameSelector, and(ltU(selector, 4), eq(readable, 0)))));
   block.when(and(isSameSelector, and(ne(entry[1], 0), leU(or(selector, 7), GDTR.limit))), () => {
-    const offset = cpu.hold(sub(add(GDTR.base, and(selector, ~7)), SEGMENTS[SS].base));
+    const offset = cpu.materialize(sub(add(GDTR.base, and(selector, ~7)), SEGMENTS[SS].base));
     const [low, high] = entry.map((word, i) => eq(cpu.load(SS, 4, add(offset, 4 * i)), word));
     block.emit(holds.set(and(low, high)));
   });
   return holds;
 }
 
-/** `target` is a general register, which gets `value` if the load succeeds. */
+/** Loads a segment register. If that succeeds, the general register `also.target` gets `also.value`. */
 function loadSegment(
   cpu: InstructionBuilder,
   segment: number,
@@ -35,11 +35,11 @@ function loadSegment(
     cpu.callHost(TrapCause.loadSegment, segment, selector, index, whole);
   };
   if (!cpu.isOnPc || cpu.ring > 0 || !isFlat(cpu.mode, SS) || segment === SS) return callHost();
-  cpu.block.when(isZero(holdsAlready(cpu, segment, selector)), callHost);
+  cpu.block.when(isZero(isAlreadyLoaded(cpu, segment, selector)), callHost);
   also?.target.write(also.value);
 }
 
-/** The offset and the selector, from two immediates or from memory. */
+/** Reads the offset and the selector of a far pointer, from two immediates or from memory. */
 const farPointer = (cpu: InstructionBuilder, first: Operand, second?: Operand): I32[] => [
   first.read(),
   (second ?? cpu.displaced(first, first.size, 2)).read(),

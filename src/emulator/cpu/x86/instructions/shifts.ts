@@ -1,4 +1,4 @@
-// Where the manual leaves OF undefined (counts above 1), it is computed as for a count of 1, from the last bit moved.
+// The manual leaves OF undefined for counts above 1. Here it is computed as for a count of 1, from the last bit moved.
 import {
   and,
   bit,
@@ -24,7 +24,7 @@ import {
 } from '../../../wasm/values.js';
 import { type InstructionBuilder, type Operand, type Semantics, topBit } from '../emitter.js';
 
-const countIn = (cpu: InstructionBuilder, operand: Operand): I32 => cpu.hold(and(operand.read(), 31));
+const countIn = (cpu: InstructionBuilder, operand: Operand): I32 => cpu.materialize(and(operand.read(), 31));
 
 /** `shifted` gives the operand after any number of steps. CF is the bit that the last step pushes out. */
 function shift(
@@ -35,10 +35,10 @@ function shift(
   shifted: (steps: I32) => I32,
 ): void {
   const { size } = target;
-  const result = cpu.hold(shifted(count));
+  const result = cpu.materialize(shifted(count));
   target.write(result);
   cpu.flags.setIf(count, () => {
-    const before = cpu.hold(shifted(sub(count, 1)));
+    const before = cpu.materialize(shifted(sub(count, 1)));
     cpu.flags.setResult(
       size,
       result,
@@ -67,7 +67,7 @@ const rotate =
     const { size } = target;
     const value = repeated(target.readForUpdate(), size);
     const count = countIn(cpu, countOperand);
-    const result = cpu.hold((direction === 'left' ? rotl : rotr)(value, count));
+    const result = cpu.materialize((direction === 'left' ? rotl : rotr)(value, count));
     target.write(result);
     const carry = direction === 'left' ? and(result, 1) : topBit(result, size);
     cpu.flags.setIf(count, () => cpu.flags.update({ carry, overflow: overflowAfter(direction, result, carry, size) }));
@@ -79,12 +79,12 @@ const rotateThroughCarry =
   (cpu, target, countOperand) => {
     const { size } = target;
     const width = 8 * size + 1;
-    const value = cpu.hold(join64(cpu.flags.carry, target.readForUpdate(), 8 * size));
+    const value = cpu.materialize(join64(cpu.flags.carry, target.readForUpdate(), 8 * size));
     const masked = countIn(cpu, countOperand);
-    const count = cpu.hold(sub(masked, mul(divU(masked, width), width)));
+    const count = cpu.materialize(sub(masked, mul(divU(masked, width), width)));
     const left = widenU(direction === 'left' ? count : sub(i32(width), count));
-    const rotated = cpu.hold(or(shl(value, left), shr(value, sub(i64(width), left))));
-    const result = cpu.hold(truncate(low32(rotated), size));
+    const rotated = cpu.materialize(or(shl(value, left), shr(value, sub(i64(width), left))));
+    const result = cpu.materialize(truncate(low32(rotated), size));
     target.write(result);
     const carry = and(low32(shr(rotated, 8 * size)), 1);
     cpu.flags.setIf(count, () => cpu.flags.update({ carry, overflow: overflowAfter(direction, result, carry, size) }));
@@ -101,12 +101,12 @@ export const SHIFTS = {
 
   shld(cpu, target, filler, count) {
     const bits = 8 * target.size;
-    const both = cpu.hold(join64(target.readForUpdate(), filler.read(), bits));
+    const both = cpu.materialize(join64(target.readForUpdate(), filler.read(), bits));
     shift(cpu, target, countIn(cpu, count), 'left', (steps) => low32(shr(shl(both, widenU(steps)), bits)));
   },
 
   shrd(cpu, target, filler, count) {
-    const both = cpu.hold(join64(filler.read(), target.readForUpdate(), 8 * target.size));
+    const both = cpu.materialize(join64(filler.read(), target.readForUpdate(), 8 * target.size));
     shift(cpu, target, countIn(cpu, count), 'right', (steps) => low32(shr(both, widenU(steps))));
   },
 } satisfies Record<string, Semantics>;

@@ -33,7 +33,7 @@ export const STACK = {
     const size = cpu.instruction.operandSize;
     const level = immediate(nesting) % 32;
     const outerFrame = cpu.register(EBP).read();
-    const frame = cpu.hold(sub(cpu.register(ESP).read(), size));
+    const frame = cpu.materialize(sub(cpu.register(ESP).read(), size));
     cpu.storeStack(size, frame, outerFrame);
     for (let i = 1; i <= level; i++)
       cpu.storeStack(size, sub(frame, size * i), i < level ? cpu.loadStack(size, sub(outerFrame, size * i)) : frame);

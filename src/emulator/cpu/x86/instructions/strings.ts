@@ -9,7 +9,10 @@ function advance(cpu: InstructionBuilder, { form, size }: Operand): void {
   pointer.write(add(pointer.read(), select(cpu.block.get(DIRECTION), i32(-size), size)));
 }
 
-/** With a repeat prefix it does one element and jumps to itself, so a fault or a preemption can fall between two. */
+/**
+ * Makes a string instruction. With a repeat prefix, the instruction handles one element and jumps to itself, so a fault
+ * or a preemption can fall between two elements.
+ */
 const overElements =
   (action: 'copy' | 'compare'): Semantics =>
   (cpu, first, second) => {

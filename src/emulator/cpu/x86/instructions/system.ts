@@ -20,15 +20,15 @@ import { writeWord } from './moves.js';
 const STATUS_WORD = 0xf;
 
 const privileged =
-  (meaning: Semantics): Semantics =>
+  (semantics: Semantics): Semantics =>
   (cpu, ...operands) =>
-    cpu.ring === 0 ? meaning(cpu, ...operands) : cpu.trap(TrapCause.privileged);
+    cpu.ring === 0 ? semantics(cpu, ...operands) : cpu.trap(TrapCause.privileged);
 
-/** On a PC, the host asks IOPL and the TSS whether the ring may. */
+/** Guards an I/O instruction. On a PC, the host checks the access against IOPL and the TSS's permission bitmap. */
 const usingPorts =
-  (meaning: Semantics): Semantics =>
+  (semantics: Semantics): Semantics =>
   (cpu, ...operands) =>
-    cpu.isOnPc ? meaning(cpu, ...operands) : cpu.trap(TrapCause.privileged);
+    cpu.isOnPc ? semantics(cpu, ...operands) : cpu.trap(TrapCause.privileged);
 
 const portAccess = (cause: number): Semantics =>
   usingPorts((cpu, data, port) => cpu.callHost(cause, port.read(), data.size));
@@ -94,8 +94,8 @@ export const SYSTEM = {
   sldt: (cpu, target) => writeWord(cpu, target, SELECTORS[LDTR]),
   str: (cpu, target) => writeWord(cpu, target, SELECTORS[TR]),
 
-  cpuid: (cpu) => cpu.trap(TrapCause.identify),
-  rdtsc: (cpu) => cpu.trap(TrapCause.readTime),
-  rdmsr: privileged((cpu) => cpu.trap(TrapCause.readModelRegister)),
-  wrmsr: privileged((cpu) => cpu.trap(TrapCause.writeModelRegister)),
+  cpuid: (cpu) => cpu.trap(TrapCause.cpuid),
+  rdtsc: (cpu) => cpu.trap(TrapCause.rdtsc),
+  rdmsr: privileged((cpu) => cpu.trap(TrapCause.rdmsr)),
+  wrmsr: privileged((cpu) => cpu.trap(TrapCause.wrmsr)),
 } satisfies Record<string, Semantics>;

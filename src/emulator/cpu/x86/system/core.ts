@@ -20,13 +20,13 @@ import { Segments } from './segments.js';
 import { reset, type StartState } from './start.js';
 import { Transfers } from './transfers.js';
 
-/** This is what an x86 core needs of its machine, beyond what every CPU does. */
+/** What an x86 core needs of its machine, beyond what every CPU does. */
 export interface CoreHost extends CpuHost, PhysicalRam {
   readonly mmus: X86Mmus;
   readonly ports: PortSpace;
   /** Calls `access`, which uses the ports. */
   usePorts(access: () => void): ExitReason;
-  /** Makes a core's local APIC the one that its address leads to. */
+  /** Maps a core's local APIC at the address that all local APICs share. */
   selectCore(core: Core): void;
   /** Says whether a core's interrupt controller has a vector for it, which `acknowledge` then takes. */
   hasPendingVector(core: Core): boolean;
@@ -38,7 +38,7 @@ type Fault = Pick<Exception, 'vector' | 'error' | 'address'> & { readonly eip: n
 const describeFault = ({ eip, vector, error, address }: Fault): string =>
   new Exception(vector, error, address).describe(` at pc ${hex(eip)}`);
 
-/** An x86 CPU: all that its translated code leaves to the host. */
+/** An x86 CPU. This class does the work that translated code leaves to the host, such as traps and interrupts. */
 export class Core implements Cpu, ApicClient {
   readonly savedFields = [
     'context',
@@ -66,17 +66,17 @@ export class Core implements Cpu, ApicClient {
   private readonly segments: Segments;
   private readonly transfers: Transfers;
   private readonly ports: Ports;
-  /** @unsaved `savedMmu` stands for it. */
+  /** @unsaved A snapshot holds `savedMmu` instead. */
   readonly mmuConfig: MmuConfig = { mode: Mode.system, paging: 0, base: 0, dataLimit: 0, codeStart: 0, codeLimit: 0 };
-  /** @unsaved `savedMmu` stands for it. */
+  /** @unsaved A snapshot holds `savedMmu` instead. */
   private mmu: X86Mmu;
-  /** The pc, less this, is eip. */
+  /** The value to subtract from the pc to get eip. */
   private codeBase = 0;
-  /** `stopped`: it waits to be started. */
+  /** A `halted` core waits for an interrupt, and a `stopped` core waits to be started. */
   activity: 'running' | 'halted' | 'stopped' = 'stopped';
-  /** It will start so at its next quantum. */
+  /** The state in which a stopped core will start at its next quantum. */
   private start?: StartState;
-  /** IF, as of its last quantum. */
+  /** The interrupt flag, as of the core's last quantum. */
   private areInterruptsOn = false;
   private hasNmi = false;
   private isInNmi = false;
@@ -119,7 +119,7 @@ export class Core implements Cpu, ApicClient {
     return this.segments.ring === USER_RING;
   }
 
-  /** It has no effect unless the core waits for it. */
+  /** Starts the core at its next quantum. The call has no effect unless the core is stopped. */
   startAt(start: StartState): void {
     if (this.activity === 'stopped') this.start ??= start;
   }
@@ -142,7 +142,7 @@ export class Core implements Cpu, ApicClient {
     this.host.wake(this);
   }
 
-  /** The machine has changed what physical addresses mean. */
+  /** Replaces the MMU after the machine has changed what physical addresses mean, as the A20 gate does. */
   refreshMmu(): void {
     this.mmu = this.host.mmus.get(this.mmu.config);
   }
@@ -153,12 +153,12 @@ export class Core implements Cpu, ApicClient {
   }
 
   endQuantum(): void {
-    this.noteMask();
+    this.cacheInterruptFlag();
   }
 
   checkInterrupts(): boolean {
     const { jit, host } = this;
-    this.noteMask();
+    this.cacheInterruptFlag();
     const isEventful = this.hasInterrupt || (jit.get(SYSTEM_FLAGS) & Flag.TF) !== 0;
     if (isEventful) this.takeEvent();
     jit.set(state.EXITS_ON_UNMASK, this.isIdleCandidate || host.hasPendingVector(this) ? -1 : 0);
@@ -166,14 +166,14 @@ export class Core implements Cpu, ApicClient {
   }
 
   handleExit(exit: Extract<Exit, { kind: 'trap' | 'fault' }>): ExitReason {
-    if (this.activity === 'stopped') return 'busy';
+    if (this.activity === 'stopped') return 'side-effect';
     try {
-      if (exit.kind === 'trap') return this.serve(exit.code & 0xffff, this.eip + (exit.code >> 16));
-      this.explainRefusal(exit);
+      if (exit.kind === 'trap') return this.handleTrap(exit.code & 0xffff, this.eip + (exit.code >> 16));
+      this.handleMmuFault(exit);
     } catch (thrown) {
       this.recover(thrown);
     }
-    return 'busy';
+    return 'side-effect';
   }
 
   get eip(): number {
@@ -188,7 +188,7 @@ export class Core implements Cpu, ApicClient {
     this.mmu = this.host.mmus.get(Object.assign(this.mmuConfig, config));
   }
 
-  private noteMask(): void {
+  private cacheInterruptFlag(): void {
     this.areInterruptsOn = (this.jit.get(SYSTEM_FLAGS) & Flag.IF) !== 0;
   }
 
@@ -202,7 +202,7 @@ export class Core implements Cpu, ApicClient {
     const isTraced = (jit.get(SYSTEM_FLAGS) & Flag.TF) !== 0;
     if (this.activity === 'running' && (isTraced || jit.get(INTERRUPT_SHADOW) === jit.get(PC))) {
       host.step();
-      this.noteMask();
+      this.cacheInterruptFlag();
       if (isTraced && this.handlersEntered === handlersEntered) return this.deliver(new Exception(Vector.debug));
     }
     if (this.activity === 'stopped' || !this.hasInterrupt) return;
@@ -211,19 +211,19 @@ export class Core implements Cpu, ApicClient {
     this.deliver(new Exception(Vector.nonMaskable));
   }
 
-  /** `next` is the eip after the instruction. */
-  private serve(cause: number, next: number): ExitReason {
+  /** Handles a trap from translated code. `next` is the eip after the instruction. */
+  private handleTrap(cause: number, next: number): ExitReason {
     const { jit, transfers, host } = this;
     const argument = (index: number): number => jit.get(ARGUMENTS[index]);
     switch (cause) {
-      case TrapCause.unmasked:
-        return 'unmasked';
-      case TrapCause.spun:
-        return 'spun';
+      case TrapCause.interruptsEnabled:
+        return 'interrupts-enabled';
+      case TrapCause.lockContended:
+        return 'lock-contended';
       case TrapCause.divide:
         return this.raise(new Exception(Vector.divide));
       case TrapCause.invalid:
-        this.nameMissingInstruction();
+        this.reportUnsupportedInstruction();
         return this.raise(new Exception(Vector.invalidOpcode));
       case TrapCause.privileged:
       case TrapCause.outsideSegment:
@@ -236,7 +236,7 @@ export class Core implements Cpu, ApicClient {
         if (argument(2) !== state.NO_REGISTER) jit.set(GENERAL[argument(2)], argument(3));
         this.complete(next);
         if (argument(0) === state.SS) jit.set(INTERRUPT_SHADOW, jit.get(PC));
-        return 'busy';
+        return 'side-effect';
       case TrapCause.writeControl:
         this.writeControl(argument(0), argument(1));
         return this.complete(next);
@@ -252,7 +252,7 @@ export class Core implements Cpu, ApicClient {
         this.complete(transfers.interruptReturn(argument(0)));
         this.faults.clear();
         host.observer?.onTrapReturn(this.probe);
-        return 'busy';
+        return 'side-effect';
 
       case TrapCause.input:
       case TrapCause.output:
@@ -260,21 +260,21 @@ export class Core implements Cpu, ApicClient {
       case TrapCause.outputString:
         return host.usePorts(() => this.complete(this.ports.execute(cause) ? next : this.eip));
       case TrapCause.halt:
-        this.noteMask();
+        this.cacheInterruptFlag();
         this.activity = 'halted';
         return this.complete(next);
-      case TrapCause.identify:
-      case TrapCause.readTime:
-      case TrapCause.readModelRegister:
+      case TrapCause.cpuid:
+      case TrapCause.rdtsc:
+      case TrapCause.rdmsr:
         emulateQuery(jit, cause, this.id, host.clock.now);
         return this.complete(next);
-      case TrapCause.writeModelRegister:
+      case TrapCause.wrmsr:
         return this.complete(next);
       default:
         if (this.isInUserMode && cause - TrapCause.interrupt >= FIRST_FREE_VECTOR) host.observer?.onSyscall(this.probe);
         this.complete(transfers.interrupt(cause - TrapCause.interrupt, undefined, true, next));
         this.handlersEntered++;
-        return 'busy';
+        return 'side-effect';
     }
   }
 
@@ -288,10 +288,10 @@ export class Core implements Cpu, ApicClient {
   private complete(eip: number): ExitReason {
     this.host.retire();
     this.jumpTo(eip);
-    return 'busy';
+    return 'side-effect';
   }
 
-  /** Takes up the MMU and the mode that the registers call for. */
+  /** Sets eip, and switches to the MMU and the mode that the registers now call for. */
   jumpTo(eip: number, mayBeFlat = true): void {
     const { jit, mmuConfig, segments } = this;
     const paging = pagingSetting(jit);
@@ -305,7 +305,7 @@ export class Core implements Cpu, ApicClient {
     jit.set(PC, eip + this.codeBase);
   }
 
-  private explainRefusal({ address, access }: Extract<Exit, { kind: 'fault' }>): void {
+  private handleMmuFault({ address, access }: Extract<Exit, { kind: 'fault' }>): void {
     const { faultCause, config } = this.mmu;
     const linear = (address + config.base) >>> 0;
     if (typeof faultCause === 'number') this.raise(new Exception(Vector.pageFault, faultCause, linear));
@@ -318,7 +318,7 @@ export class Core implements Cpu, ApicClient {
     else this.jumpTo(this.eip, false);
   }
 
-  private nameMissingInstruction(): void {
+  private reportUnsupportedInstruction(): void {
     const { jit } = this;
     const bytes = jit.fetch(jit.pc);
     const instruction = decode(bytes, 0, jit.pc, this.mmu.mode);
@@ -340,10 +340,10 @@ export class Core implements Cpu, ApicClient {
     const chain = this.faults.add(eip, { eip, vector, error, address });
     if (chain) this.stop(`faults for ever: ${chain}`);
     else this.deliver(exception, true);
-    return 'busy';
+    return 'side-effect';
   }
 
-  /** Enters the handler of an exception or an interrupt, or of what goes wrong on the way there. */
+  /** Enters the handler of an exception or an interrupt. A fault during delivery is delivered in its place. */
   private deliver(first: Exception, isFault = false): void {
     const { jit, eip } = this;
     const later: Exception[] = [];

@@ -1,4 +1,4 @@
-// EFLAGS as the host reads and writes it. flags.ts describes how the status flags are kept.
+// These functions let the host read and write EFLAGS. flags.ts describes how the status flags are kept.
 import type { Jit } from '../../../jit/jit.js';
 import { POSITIONS } from '../flags.js';
 import { DIRECTION, DIRECTION_BIT, Flag, MINUEND, RESULT, SUBTRAHEND, SYSTEM_FLAGS } from '../state.js';
@@ -7,13 +7,13 @@ const RESULT_WORD = RESULT.address / 4;
 
 export function readFlags(jit: Jit): number {
   const result = jit.words[RESULT_WORD];
-  const note = jit.words[RESULT_WORD + 1];
+  const tag = jit.words[RESULT_WORD + 1];
   const minuend = jit.get(MINUEND);
   const subtrahend = jit.get(SUBTRAHEND);
-  const wasStepped = note >>> 0 > 3;
-  const inversions = wasStepped ? 0 : note;
-  const overflow = wasStepped ? result === note : ((minuend ^ subtrahend) & (minuend ^ (minuend - subtrahend))) < 0;
-  const adjust = wasStepped ? ((result ^ note) & 0xf) === 0 : (minuend & 0xf) < (subtrahend & 0xf);
+  const wasIncOrDec = tag >>> 0 > 3;
+  const inversions = wasIncOrDec ? 0 : tag;
+  const overflow = wasIncOrDec ? result === tag : ((minuend ^ subtrahend) & (minuend ^ (minuend - subtrahend))) < 0;
+  const adjust = wasIncOrDec ? ((result ^ tag) & 0xf) === 0 : (minuend & 0xf) < (subtrahend & 0xf);
   // Bit n of the constant says whether n has an even number of ones.
   const parity = 0x9669 >> ((result ^ (result >> 4)) & 0xf);
   return (
@@ -29,7 +29,7 @@ export function readFlags(jit: Jit): number {
   );
 }
 
-/** Of the system flags, only those in `changeable` change. */
+/** Writes EFLAGS. Of the system flags, only those in `changeable` change. */
 export function writeFlags(jit: Jit, eflags: number, changeable: number): void {
   const flag = (position: number): number => (eflags >> position) & 1;
   const carry = flag(POSITIONS.carry);

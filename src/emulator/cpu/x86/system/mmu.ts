@@ -1,4 +1,4 @@
-// A window that the usual segments share, then paging, then the bus.
+// The x86 MMU applies the base and limit that the usual segments share, then paging, and then finds RAM or a device.
 import type { Bus } from '../../../devices/bus.js';
 import { OFFSET_MASK, PAGE_BYTES } from '../../../memory/layout.js';
 import { type Access, FAULT, MMIO, type Mmu } from '../../../memory/mmu.js';
@@ -6,11 +6,11 @@ import { PageFaultBit } from '../exceptions.js';
 import { ringOf, USER_RING } from '../mode.js';
 import { type PhysicalRam, walk } from './paging.js';
 
-/** A guest that goes through more settings than this starts again with none cached. */
+/** The cache of MMUs is emptied when it holds this many. */
 const MAX_CACHED = 4096;
 
 export interface PhysicalMemory extends PhysicalRam {
-  /** It has a device for every address. */
+  /** The bus, which has a device at every address. */
   readonly bus: Bus;
   /** The first registers of a device, which the guest reads as memory from a copy at `offset` in the JIT's RAM. */
   readonly mirror: { readonly address: number; readonly bytes: number; readonly offset: number };
@@ -20,7 +20,9 @@ export interface PhysicalMemory extends PhysicalRam {
 export interface MmuConfig {
   mode: number;
   paging: number;
-  /** Added to every address. It is a multiple of the page size, and so is `dataLimit` + 1. */
+  /**
+   * The segment base, which is added to every address. It is a multiple of the page size, and so is `dataLimit` + 1.
+   */
   base: number;
   dataLimit: number;
   /** Code lies from this address to `codeLimit` bytes after it. */
@@ -32,7 +34,7 @@ export class X86Mmu implements Mmu {
   readonly mode: number;
   coversWholePage = true;
   readableBytes = PAGE_BYTES;
-  /** Why it last refused: a page fault's error code, a segment's limit, or that code is not in RAM. */
+  /** Why the last translation failed: a page fault's error code, a segment's limit, or an address outside RAM. */
   faultCause: number | 'limit' | 'no RAM' = 'limit';
   private readonly intent: number;
 

@@ -8,20 +8,20 @@ import { CR0, Cr0, CR3, CR4, Cr4 } from '../state.js';
 
 const Entry = { present: 1, writable: 2, user: 4, accessed: 0x20, dirty: 0x40, large: 0x80 };
 const LARGE_PAGE_MASK = 2 ** 22 - 1;
-/** A setting is one number: the directory's address, plus these. It is 0 without paging. */
+/** A paging setting is one number: the page directory's address plus these flags. It is 0 when paging is off. */
 const Setting = { on: 1, largePages: 2, writeProtect: 4 };
 
 /**
- * `cached`: the answer goes into a TLB. `peek`: the same, but it fails sooner than set a bit. `once`: it is not kept.
- * `look`: it is for a debugger, and sets no bit.
+ * The purpose of a page walk. The result of a `cached` walk goes into a TLB. A `peek` is cached too, but fails if it
+ * would have to set an accessed or dirty bit. The result of `once` is not kept. A `debug` walk sets no bits.
  */
-type Use = 'cached' | 'peek' | 'once' | 'look';
+type WalkPurpose = 'cached' | 'peek' | 'once' | 'debug';
 
 /** RAM by physical address. */
 export interface PhysicalRam {
   readonly jit: Jit;
   readonly ramBytes: number;
-  /** Every physical address is masked with it: the gate of A20. */
+  /** The mask that the A20 gate applies to every physical address. */
   readonly addressMask: number;
 }
 
@@ -32,13 +32,16 @@ export function pagingSetting(jit: Jit): number {
   return (jit.get(CR3) & ~OFFSET_MASK) | features | Setting.on;
 }
 
-/** `intent` has the write and user bits of an error code. Returns the physical address, or the error code's complement. */
+/**
+ * Walks the page tables. `intent` has the write and user bits of a page fault's error code. Returns the physical
+ * address, or the bitwise complement of the error code.
+ */
 export function walk(
   { jit, ramBytes, addressMask }: PhysicalRam,
   setting: number,
   linear: number,
   intent: number,
-  use: Use,
+  use: WalkPurpose,
 ): number {
   if (setting === 0) return (linear & addressMask) >>> 0;
   const { words } = jit;
@@ -52,12 +55,12 @@ export function walk(
     if (use === 'cached' || use === 'peek') jit.watchPageTable(address);
     rights &= entry;
     const isLeaf = shift === 12 || (entry & Entry.large && setting & Setting.largePages);
-    // These two bits of an error code lie where an entry has the rights that they need.
+    // The write and user bits have the same positions in an error code as in a page table entry.
     const needed = intent & PageFaultBit.user || setting & Setting.writeProtect ? intent : 0;
     if (isLeaf && needed & ~rights) return ~(intent | PageFaultBit.present);
 
     const marks = isLeaf && intent & PageFaultBit.write ? Entry.accessed | Entry.dirty : Entry.accessed;
-    if (marks & ~entry && use !== 'look') {
+    if (marks & ~entry && use !== 'debug') {
       if (use === 'peek') return ~intent;
       words[at] = entry | marks;
     }
@@ -69,11 +72,14 @@ export function walk(
 
 const NO_ACCESS = -1;
 
-/** Memory as the host reaches it for an instruction. It throws page faults. What is not RAM reads as zeros. */
+/**
+ * Linear memory, for the instructions that the host emulates. An access throws an `Exception` on a page fault.
+ * Addresses outside RAM read as zeros.
+ */
 export class LinearMemory implements Stateful {
   readonly savedFields = ['setting', 'lastAccess', 'lastFrame'];
   private setting = 0;
-  /** The last page that this instruction has reached, plus the intent; and its frame. */
+  /** A cache of one translation: the page that this instruction last accessed plus the intent bits, and its frame. */
   private lastAccess = NO_ACCESS;
   private lastFrame = 0;
   /** @unsaved It is a view of RAM. */
@@ -83,7 +89,10 @@ export class LinearMemory implements Stateful {
     this.view = viewOf(ram.jit.ram.bytes);
   }
 
-  /** Comes after each instruction that has used it, since the page tables may change before the next. */
+  /**
+   * Sets the paging setting and drops the cached translation. Call it after each instruction that has used this memory,
+   * since the page tables may change before the next.
+   */
   use(setting: number): void {
     this.setting = setting;
     this.lastAccess = NO_ACCESS;
@@ -105,7 +114,7 @@ export class LinearMemory implements Stateful {
     this.store(physical, size, value);
   }
 
-  /** The physical address. */
+  /** Translates a linear address to a physical one, or throws a page fault. */
   locate(linear: number, writes: boolean, isUser: boolean): number {
     const intent = (writes ? PageFaultBit.write : 0) | (isUser ? PageFaultBit.user : 0);
     const offset = linear & OFFSET_MASK;
@@ -126,7 +135,7 @@ export class LinearMemory implements Stateful {
     return size === 1 ? view.getUint8(at) : view.getUint8(at) + 256 * this.load(physical + 1, size - 1);
   }
 
-  /** Comes before `store`, for bytes of one page. */
+  /** Announces a write. Call it before `store`, with a range that lies in one page. */
   willStore(physical: number, length: number): void {
     if (physical < this.ram.ramBytes) this.ram.jit.willWrite(physical, length);
   }

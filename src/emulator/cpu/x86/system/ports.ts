@@ -1,4 +1,4 @@
-// in, out, ins and outs.
+// The host's side of the I/O instructions: in, out, ins and outs.
 import type { PortSpace } from '../../../devices/port-space.js';
 import type { Jit } from '../../../jit/jit.js';
 import { OFFSET_MASK, PAGE_BYTES } from '../../../memory/layout.js';
@@ -23,8 +23,8 @@ import {
 import type { LinearMemory } from './paging.js';
 import type { Segments } from './segments.js';
 
-/** Where a TSS says how far into it the map of forbidden ports starts. */
-const PORT_MAP_FIELD = 102;
+/** The offset in a TSS of the field that locates the I/O permission bitmap. */
+const IO_MAP_BASE_FIELD = 102;
 
 const maskOf = (size: number): number => -1 >>> (32 - 8 * size);
 
@@ -36,7 +36,7 @@ export class Ports {
     private readonly space: PortSpace,
   ) {}
 
-  /** Does the instruction that has trapped. Returns whether it is complete. */
+  /** Emulates the instruction that has trapped. Returns whether it is complete. */
   execute(cause: number): boolean {
     const argument = (index: number): number => this.jit.get(ARGUMENTS[index]);
     if (cause === TrapCause.inputString || cause === TrapCause.outputString)
@@ -76,7 +76,7 @@ export class Ports {
     const physical = memory.locate(linear, isInput, isUser);
     const { device, offset: register } = space.at(port);
     if (count === 1) {
-      // It may cross into the next page, and must fault there before the device sees it.
+      // The element may cross into the next page, and must fault there before the device sees it.
       memory.locate(linear + size - 1, isInput, isUser);
       if (isInput) memory.write(linear, size, space.load(port, size), isUser);
       else space.store(port, size, memory.read(linear, size, isUser));
@@ -99,7 +99,7 @@ export class Ports {
       if (!tss.isPresent || tss.roomAt(offset) < 2) throw protectionFault();
       return memory.read(tss.base + offset, 2);
     };
-    if ((wordAt(wordAt(PORT_MAP_FIELD) + (port >> 3)) >> (port & 7)) & ((1 << size) - 1)) throw protectionFault();
+    if ((wordAt(wordAt(IO_MAP_BASE_FIELD) + (port >> 3)) >> (port & 7)) & ((1 << size) - 1)) throw protectionFault();
   }
 
   private register(index: number, size: number): number {

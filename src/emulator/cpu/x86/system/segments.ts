@@ -10,11 +10,11 @@ import type { MmuConfig } from './mmu.js';
 import type { LinearMemory } from './paging.js';
 
 const IN_LDT = 4;
-const KEPT_DESCRIPTORS = 16;
+const CACHED_DESCRIPTORS = 16;
 export const isNull = (selector: number): boolean => selector < IN_LDT;
-export const ringAskedBy = (selector: number): number => selector & 3;
+export const rplOf = (selector: number): number => selector & 3;
 
-/** `UNUSABLE` is told by its identity, and is saved as undefined. */
+/** `UNUSABLE` is compared by identity, so it is saved as undefined. */
 type SavedDescriptor = ConstructorParameters<typeof Descriptor> | undefined;
 
 /** The segment registers of one CPU, and the checks that guard them. Only the CPU that runs may use it. */
@@ -22,12 +22,12 @@ export class Segments implements Stateful {
   readonly savedFields = ['ring', 'savedDescriptors', 'hasChanged'];
   /** The current privilege level. */
   ring = 0;
-  /** @unsaved `savedDescriptors` stands for it. */
+  /** @unsaved A snapshot holds `savedDescriptors` instead. */
   readonly loaded: Descriptor[] = SELECTORS.map(() => UNUSABLE);
-  /** Whether `fillMmuConfig` may now say something else than it last did. */
+  /** Whether the result of `fillMmuConfig` may have changed since its last call. */
   hasChanged = true;
   /**
-   * These are the entries that were read last, so that one which is still the same gives the same object.
+   * The descriptors that were read last. An unchanged table entry thus gives the same object.
    * @unsaved It is only a cache.
    */
   private readonly parsed: (Descriptor | undefined)[] = [];
@@ -45,7 +45,10 @@ export class Segments implements Stateful {
     return this.jit.get(SELECTORS[register]);
   }
 
-  /** As an instruction does. In protected mode, cs is loaded only by a transfer. */
+  /**
+   * Loads a segment register, with the checks that an instruction makes. In protected mode, only a far transfer loads
+   * cs.
+   */
   load(register: number, selector: number): void {
     if (register >= LDTR) return this.loadSystem(register, selector);
     if (!this.isProtected) {
@@ -56,13 +59,13 @@ export class Segments implements Stateful {
       return this.install(SS, selector, this.stackFor(selector, this.ring, Vector.generalProtection));
     if (isNull(selector)) return this.set(register, selector, UNUSABLE);
     const segment = this.lookUp(selector);
-    const isAllowed = segment.isConforming || segment.ring >= Math.max(this.ring, ringAskedBy(selector));
+    const isAllowed = segment.isConforming || segment.ring >= Math.max(this.ring, rplOf(selector));
     if (!segment.isReadable || !isAllowed) throw protectionFault(selector);
     if (!segment.isPresent) throw selectorFault(Vector.notPresent, selector);
     this.install(register, selector, segment);
   }
 
-  /** Raises `vector` if the selector is null, or lies outside its table. */
+  /** Reads a selector's descriptor. Raises `vector` if the selector is null, or lies outside its table. */
   lookUp(selector: number, vector: number = Vector.generalProtection): Descriptor {
     const { jit, memory } = this;
     const ldt = selector & IN_LDT ? this.loaded[LDTR] : undefined;
@@ -71,7 +74,7 @@ export class Segments implements Stateful {
     const address = (ldt ? ldt.base : jit.get(GDTR.base)) + (selector & ~7);
     const low = memory.read(address, 4);
     const high = memory.read(address + 4, 4);
-    const slot = (selector >> 3) % KEPT_DESCRIPTORS;
+    const slot = (selector >> 3) % CACHED_DESCRIPTORS;
     const known = this.parsed[slot];
     if (known?.low === low && known.high === high && known.address === address) return known;
     return (this.parsed[slot] = Descriptor.parse(low, high, address));
@@ -80,13 +83,12 @@ export class Segments implements Stateful {
   /** Raises `vector` unless the selector names a stack for the ring. */
   stackFor(selector: number, ring: number, vector: number): Descriptor {
     const segment = this.lookUp(selector, vector);
-    if (ringAskedBy(selector) !== ring || segment.ring !== ring || !segment.isWritable)
-      throw selectorFault(vector, selector);
+    if (rplOf(selector) !== ring || segment.ring !== ring || !segment.isWritable) throw selectorFault(vector, selector);
     if (!segment.isPresent) throw selectorFault(Vector.stackFault, selector);
     return segment;
   }
 
-  /** Loads a descriptor that has passed its checks, and marks it in its table. */
+  /** Loads a descriptor that has passed its checks, and sets its accessed or busy bit in its table. */
   install(register: number, selector: number, segment: Descriptor, mark: number = Rights.accessed): void {
     if (mark & ~segment.rights) this.memory.write(segment.address + 5, 1, (segment.rights | mark) >> 8);
     this.set(register, selector, segment);
@@ -109,7 +111,7 @@ export class Segments implements Stateful {
     jit.set(entry[1], isSettled ? segment.high : 0);
   }
 
-  /** After a return to an outer ring, which must not keep the segments of an inner one. */
+  /** Clears the segment registers that are too privileged for the current ring, as a return to an outer ring must. */
   dropInnerSegments(): void {
     for (let register = ES; register <= GS; register++) {
       const segment = this.loaded[register];
@@ -118,12 +120,12 @@ export class Segments implements Stateful {
     }
   }
 
-  /** Fills in all of a config but its paging. With `mayBeFlat`, the MMU takes on the segments' work if it can. */
+  /** Fills in every field of `config` except `paging`. With `mayBeFlat`, the MMU applies base and limit if it can. */
   fillMmuConfig(config: MmuConfig, mayBeFlat: boolean): void {
     this.hasChanged = !mayBeFlat;
     const code = this.loaded[CS];
     const stack = this.loaded[SS];
-    const isFlat = mayBeFlat && this.shareWindow();
+    const isFlat = mayBeFlat && this.shareBaseAndLimit();
     const sizes = (code.isBig ? 0 : Mode.code16) | (stack.isBig ? 0 : Mode.stack16);
     config.mode = Mode.system | this.ring | sizes | (isFlat ? 0 : Mode.segmented);
     config.base = isFlat ? stack.base : 0;
@@ -143,10 +145,10 @@ export class Segments implements Stateful {
     saved.forEach((each, register) => (this.loaded[register] = each ? new Descriptor(...each) : UNUSABLE));
   }
 
-  private shareWindow(): boolean {
+  private shareBaseAndLimit(): boolean {
     const { loaded } = this;
     const { base, limit, isBig } = loaded[SS];
-    const isWindow = (segment: Descriptor): boolean =>
+    const matchesStack = (segment: Descriptor): boolean =>
       segment.base === base && segment.limit === limit && segment.isWritable && !segment.expandsDown;
     // Translated code adds the bases of fs and gs, and so the MMU must not add another.
     const suitsOthers = (base === 0 && limit === NO_LIMIT) || (loaded[FS] === UNUSABLE && loaded[GS] === UNUSABLE);
@@ -158,9 +160,9 @@ export class Segments implements Stateful {
       code.base === base &&
       isInPages &&
       suitsOthers &&
-      isWindow(loaded[SS]) &&
-      isWindow(loaded[DS]) &&
-      isWindow(loaded[ES])
+      matchesStack(loaded[SS]) &&
+      matchesStack(loaded[DS]) &&
+      matchesStack(loaded[ES])
     );
   }
 
@@ -170,7 +172,7 @@ export class Segments implements Stateful {
     const segment = selector & IN_LDT ? UNUSABLE : this.lookUp(selector);
     if (segment.type !== (register === TR ? SystemType.tss : SystemType.ldt)) throw protectionFault(selector);
     if (!segment.isPresent) throw selectorFault(Vector.notPresent, selector);
-    this.install(register, selector, segment, register === TR ? Rights.open : 0);
+    this.install(register, selector, segment, register === TR ? Rights.readWrite : 0);
   }
 
   private setCount({ address }: Global<'i64'>, count: number): void {

@@ -7,10 +7,13 @@ import { writeFlags } from './eflags.js';
 import type { Segments } from './segments.js';
 
 export interface StartState {
-  /** In real mode. Without one, it starts as Multiboot says: in protected mode, with flat segments and no paging. */
+  /**
+   * The value of cs for a start in real mode. Without it, the CPU starts as Multiboot specifies: in protected mode,
+   * with flat segments and no paging.
+   */
   readonly codeSegment?: number;
   readonly eip: number;
-  /** By their numbers. The others are 0. */
+  /** The general registers, by number. Those that are not listed start as 0. */
   readonly registers?: Readonly<Record<number, number>>;
 }
 

@@ -3,15 +3,15 @@ import { hex } from '../../../../text.js';
 import type { Jit } from '../../../jit/jit.js';
 import { Exception, IDT_BIT, protectionFault, selectorFault, Unsupported, Vector } from '../exceptions.js';
 import { USER_RING } from '../mode.js';
-import { CS, ESP, Flag, GENERAL, IDTR, IOPL_SHIFT, OPEN_FLAGS, SS, SYSTEM_FLAGS, TR } from '../state.js';
-import { type Descriptor, Rights, ringIn, SystemType, TYPE_32_BIT, typeIn } from './descriptor.js';
+import { CS, ESP, Flag, GENERAL, IDTR, IOPL_SHIFT, UNPRIVILEGED_FLAGS, SS, SYSTEM_FLAGS, TR } from '../state.js';
+import { type Descriptor, Rights, dplOf, SystemType, TYPE_32_BIT, typeIn } from './descriptor.js';
 import { readFlags, writeFlags } from './eflags.js';
 import type { LinearMemory } from './paging.js';
-import { ringAskedBy, type Segments } from './segments.js';
+import { rplOf, type Segments } from './segments.js';
 
 const TASK_SWITCH = 'switches tasks in hardware';
 
-/** A stack whose pointer moves apart from esp, so that a fault leaves esp as it was. */
+/** A stack with its own copy of the stack pointer, so that a fault leaves esp as it was. */
 class Stack {
   private readonly mask: number;
 
@@ -47,7 +47,7 @@ class Stack {
   }
 }
 
-/** Each method takes the eip to come back to, if it needs one, and returns the eip to go on at. */
+/** Performs far control transfers. Each method takes the return eip if it needs one, and returns the new eip. */
 export class Transfers {
   constructor(
     private readonly jit: Jit,
@@ -55,7 +55,7 @@ export class Transfers {
     private readonly segments: Segments,
   ) {}
 
-  /** A call if it has `returnTo`. */
+  /** Performs a far jump, or a far call if `returnTo` is given. */
   far(selector: number, offset: number, size: number, returnTo?: number): number {
     const { segments } = this;
     const code = segments.isProtected ? this.codeInThisRing(selector, offset) : undefined;
@@ -88,12 +88,12 @@ export class Transfers {
     if (isProtected && ring === 0 && eflags & Flag.VM) throw new Unsupported('enters virtual-8086 mode');
     this.returnTo(selector, eip, stack, size, 0);
     const guarded = (ring === 0 ? Flag.IOPL : 0) | (ring << IOPL_SHIFT <= (before & Flag.IOPL) ? Flag.IF : 0);
-    writeFlags(jit, eflags, (OPEN_FLAGS | guarded) & (size === 2 ? 0xffff : -1));
+    writeFlags(jit, eflags, (UNPRIVILEGED_FLAGS | guarded) & (size === 2 ? 0xffff : -1));
     return eip;
   }
 
-  /** `isAskedFor`: by an `int`, which the gate's ring must allow. */
-  interrupt(vector: number, error: number | undefined, isAskedFor: boolean, returnTo: number): number {
+  /** Enters a handler. `isSoftware` means that an `int` instruction asked for it, so the gate's DPL is checked. */
+  interrupt(vector: number, error: number | undefined, isSoftware: boolean, returnTo: number): number {
     const { jit, memory, segments } = this;
     if (!segments.isProtected) return this.realInterrupt(vector, returnTo);
     const entry = 8 * vector;
@@ -105,7 +105,7 @@ export class Transfers {
     const kind = type | TYPE_32_BIT;
     if (kind !== SystemType.interruptGate && kind !== SystemType.trapGate && type !== SystemType.taskGate)
       throw refuse();
-    if (isAskedFor && ringIn(high) < segments.ring) throw refuse();
+    if (isSoftware && dplOf(high) < segments.ring) throw refuse();
     if (!(high & Rights.present)) throw refuse(Vector.notPresent);
     if (type === SystemType.taskGate) throw new Unsupported(TASK_SWITCH);
 
@@ -154,7 +154,7 @@ export class Transfers {
     const code = this.segments.lookUp(selector);
     if ((code.type | TYPE_32_BIT) === SystemType.callGate) throw new Unsupported('goes through a call gate');
     if (code.type === SystemType.tss || code.type === SystemType.taskGate) throw new Unsupported(TASK_SWITCH);
-    const isAllowed = code.isConforming ? code.ring <= ring : code.ring === ring && ringAskedBy(selector) <= ring;
+    const isAllowed = code.isConforming ? code.ring <= ring : code.ring === ring && rplOf(selector) <= ring;
     if (!code.isCode || !isAllowed) throw protectionFault(selector);
     checkTarget(code, selector, eip);
     return code;
@@ -166,7 +166,7 @@ export class Transfers {
       this.enter(selector, undefined, 0, stack);
       return eip;
     }
-    const ring = ringAskedBy(selector);
+    const ring = rplOf(selector);
     const code = segments.lookUp(selector);
     const isAllowed = ring >= segments.ring && (code.isConforming ? code.ring <= ring : code.ring === ring);
     if (!code.isCode || !isAllowed) throw protectionFault(selector);
@@ -204,7 +204,7 @@ export class Transfers {
     return new Stack(this.memory, segments.loaded[SS], this.jit.get(GENERAL[ESP]), segments.ring, size);
   }
 
-  /** Real mode has no descriptor. */
+  /** Loads cs, the ring and esp. `code` is undefined in real mode, which has no descriptors. */
   private enter(selector: number, code: Descriptor | undefined, ring: number, stack: Stack): void {
     if (code) this.segments.install(CS, (selector & ~3) | ring, code);
     else this.segments.load(CS, selector);
