@@ -8,11 +8,13 @@ export interface Halt {
    */
   readonly outcome: 'finished' | 'failed' | 'panic' | 'power-cut';
   readonly reason?: string;
-  /** This is what the program gave to exit, on a target where exit takes a status. */
+  /** What the program gave to exit, on a target where exit takes a status. */
   readonly status?: number;
 }
 
-/** A notice tells the user something that the guest would not say. Its text is made on demand, since that can be slow. */
+/**
+ * A notice tells the user something that the guest would not say. Its text is made on demand, since that can be slow.
+ */
 export interface Notice {
   readonly kind: 'notice';
   readonly describe: () => string;
@@ -25,7 +27,9 @@ export type MachineEvent =
   | { readonly kind: 'time' }
   /** The machine need not run before `until`, which is infinite if only input can wake it. */
   | { readonly kind: 'idle'; readonly until: number }
-  /** A debugger holds the machine. The host shows the output so far and then calls `wait`, which ends within a moment. */
+  /**
+   * A debugger holds the machine. The host shows the output so far and then calls `wait`, which ends within a moment.
+   */
   | { readonly kind: 'pause'; readonly wait: () => Promise<void> }
   | Notice
   | ({ readonly kind: 'halt' } & Halt);
@@ -35,7 +39,7 @@ type SavedNotice = Omit<Notice, 'describe'> & { readonly text: string };
 /** Holds the events that `run` has yet to return, oldest first. */
 export class EventQueue<Event extends { readonly kind: string }> implements Stateful {
   readonly savedFields = ['savedEvents', 'noticed'];
-  /** @unsaved `savedEvents` stands for it. */
+  /** @unsaved A snapshot holds `savedEvents` instead. */
   private pending: (Event | Notice)[] = [];
   private readonly noticed = new Set<string>();
 

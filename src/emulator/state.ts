@@ -3,7 +3,7 @@
 
 export interface Stateful {
   /**
-   * This list names every field that changes as the machine runs. A field may hold:
+   * The names of every field that changes as the machine runs. A field may hold:
    *
    * - another `Stateful`, an array of them, or a typed array. These are restored in place, so they may be shared.
    * - plain data: primitives, and arrays, objects, Maps and Sets of plain data. The field gets a fresh copy.
@@ -14,7 +14,7 @@ export interface Stateful {
   readonly savedFields: readonly string[];
 }
 
-/** This is plain data, which shares nothing with the part that it came from. */
+/** A part's state as plain data, which shares nothing with the part. */
 export type SavedState = Readonly<Record<string, unknown>>;
 
 type Fields = Record<string, unknown>;
@@ -33,7 +33,7 @@ export function saveState(part: Stateful): SavedState {
   return saved;
 }
 
-/** The part must have been made in the same way as the one that was saved. */
+/** Restores a part, which must have been constructed in the same way as the one that was saved. */
 export function restoreState(part: Stateful, saved: SavedState): void {
   const fields = part as unknown as Fields;
   for (const name of part.savedFields) {

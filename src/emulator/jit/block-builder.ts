@@ -20,22 +20,22 @@ import type { RegionBuilder } from './region-builder.js';
 import { type Block, edge } from './structure.js';
 
 /**
- * Emits one block: straight-line code, with side exits. It runs on through a jump to code that nothing else leads to.
- * An instruction must make every access that can fault before it
- * changes a register, so that a fault leaves the state as it was before the instruction.
+ * Emits one block, which is straight-line code with side exits. A block continues through a jump to code that nothing
+ * else leads to. An instruction must make every access that can fault before it changes a register, so that a fault
+ * leaves the state as it was before the instruction.
  *
- * A time slice can end only at a checkpoint: a jump that goes backward, to another page or to a computed address.
- * Those are facts of the guest's code, so a run does not depend on how that code was cut into regions.
+ * A quantum can end only at a checkpoint: a jump that goes backward, to another page or to a computed address.
+ * Checkpoints depend only on the guest's code, so a run does not depend on how that code was cut into regions.
  */
 export class BlockBuilder {
   readonly memory: MemoryAccesses;
   private readonly block: Block;
   private statements: Code[] = [];
-  /** Instructions of this block before the current one. */
+  /** How many instructions of this block come before the current one. */
   private completed = -1;
   private scratchUsed = { i32: 0, i64: 0 };
   private readonly origins = new Map<Global<ValueType>, Origin>();
-  /** Stores of registers that nothing can have seen yet. Setting the register again cancels one. */
+  /** Stores of registers that no exit can have observed yet. Setting the register again cancels its store. */
   private readonly pendingStores = new Map<Global<ValueType>, Code[]>();
 
   constructor(
@@ -44,7 +44,8 @@ export class BlockBuilder {
     private node: InstructionNode,
   ) {
     this.block = blocks.get(node) as Block;
-    // Calls make a large region slow to compile, and spill its registers. An entry must make progress all the same.
+    // Calls make a large region slow to compile and spill its registers, so its blocks leave on a TLB miss. An entry
+    // block keeps its slow path, because it must make progress.
     this.memory = new MemoryAccesses(this, region.tier === 'fused' && !node.isEntry);
     if (!region.isHot) return;
     const [stackPointer] = region.isa.stackRegisters;
@@ -53,7 +54,7 @@ export class BlockBuilder {
     this.origins.set(stackPointer, { base: {}, offset: 0, anchor });
   }
 
-  /** Statements emitted so far. */
+  /** How many statements have been emitted so far. */
   get length(): number {
     return this.statements.length;
   }
@@ -72,7 +73,7 @@ export class BlockBuilder {
     this.statements.push(code);
   }
 
-  /** A local that lasts until the end of the instruction. */
+  /** Returns a local that lasts until the end of the instruction. */
   temporary<T extends ValueType>(type: T): Local<T> {
     return this.region.scratch(type, type, this.scratchUsed[type]++);
   }
@@ -85,7 +86,7 @@ export class BlockBuilder {
     return { type: value.type, code: local.code, origin: value.origin ?? { base: {}, offset: 0 } };
   }
 
-  /** Good until the register is next set; `materialize` it to keep it longer. */
+  /** Returns a register's value, which is valid until the register is next set. Use `materialize` to keep it longer. */
   get<T extends ValueType>(register: Global<T>): Value<T> {
     const origin = this.origins.get(register) ?? { base: {}, offset: 0 };
     this.origins.set(register, origin);
@@ -145,12 +146,14 @@ export class BlockBuilder {
     this.emit(region.nextPc.set(nextPc(node.instruction)), branch(region.exit));
   }
 
-  /** Code that leaves as if this instruction had not begun. Something else must say why, in `EXIT_CODE`. */
+  /** Returns code that leaves as if this instruction had not begun. The caller must see that `EXIT_CODE` says why. */
   bailOut(): Code {
     return [this.count(0), this.region.nextPc.set(this.node.instruction.pc), branch(this.region.exit)];
   }
 
-  /** Every way out of the block goes through this. */
+  /**
+   * Charges the budget for the completed instructions plus `more`. Every exit from the block must include this code.
+   */
   private count(more: number): Code {
     this.pendingStores.clear();
     return this.region.budget.set(sub(this.region.budget, this.completed + more));

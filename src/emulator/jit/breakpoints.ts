@@ -1,13 +1,13 @@
-/** Bytes at a virtual address. */
+/** A range of virtual addresses whose accesses stop the guest. */
 export interface Watchpoint {
   readonly address: number;
   readonly length: number;
   readonly access: 'read' | 'write' | 'any';
 }
 
-/** Where a debugger wants the JIT to stop: before the instruction, in any address space. */
+/** A debugger's breakpoints and watchpoints. The JIT stops before the instruction, in any address space. */
 export class Breakpoints {
-  /** The last stop. At a breakpoint, it has no watchpoint. */
+  /** The last stop, whose `watchpoint` is undefined at a breakpoint. */
   hit?: { pc?: number; readonly watchpoint?: Watchpoint };
   private ignored?: 'breakpoints' | 'all';
 
@@ -26,7 +26,7 @@ export class Breakpoints {
     }
   }
 
-  /** No region holds an instruction at a breakpoint, because the translator cannot read past one. */
+  /** Cuts `code` short at the next breakpoint, so that no region includes an instruction that has one. */
   upToBreakpoint(address: number, code: Uint8Array): Uint8Array {
     const distances = this.addresses.map((each) => each - address).filter((distance) => distance >= 0);
     return code.subarray(0, Math.min(code.length, ...distances));
@@ -50,7 +50,10 @@ export class Breakpoints {
     return true;
   }
 
-  /** What a TLB may cover around an address. A load that begins an update goes through the table for writes. */
+  /**
+   * Returns the range around an address that a TLB entry may cover. The load of a read-modify-write uses the write
+   * table, so that table avoids read watchpoints too.
+   */
   unwatchedAround(address: number, isForWrites: boolean): { start: number; end: number } {
     let [start, end] = [-Infinity, Infinity];
     for (const watchpoint of this.watchpoints) {

@@ -1,4 +1,4 @@
-// Many iterations of a loop that fills or copies memory, done at once.
+// This file emits code that does many iterations of a fill or copy loop at once.
 import { OFFSET_MASK, PAGE_BYTES, READ_TLB, WRITE_TLB } from '../memory/layout.js';
 import { entryFor, rangeAt } from '../memory/tlb-entry.js';
 import { ifThen, unlikely } from '../wasm/control.js';
@@ -26,23 +26,28 @@ import {
 } from '../wasm/values.js';
 import type { BlockBuilder } from './block-builder.js';
 
-/** Fewer are faster one by one. */
+/** A loop with fewer iterations than this is faster when run normally. */
 const MIN_ITERATIONS = 8;
 
 /** A loop whose every iteration stores one element, just after the last. */
 export interface BulkLoop {
-  /** Turns that are sure to jump back to its start, unsigned. */
+  /** How many iterations are sure to jump back to the loop's start, as an unsigned number. */
   readonly iterations: Value;
   readonly instructionsPerIteration: number;
   readonly elementBytes: number;
   readonly to: Value;
   /** What each byte is set to, or where the first element is copied from. */
   readonly source: { readonly byte: I32 } | { readonly from: Value };
-  /** Emits what so many iterations do to the registers, but for those that the next iteration sets before it reads them. */
+  /**
+   * Emits the effect of `iterations` on the registers, except those that the next iteration sets before it reads them.
+   */
   advance(iterations: Value): void;
 }
 
-/** It stops short of anything that plain execution would stop at, and so that the next iteration cannot fault. */
+/**
+ * Emits the bulk operation. It stops before anything that would stop normal execution, and early enough that the next
+ * iteration cannot fault.
+ */
 export function skipIterations(block: BlockBuilder, loop: BulkLoop): void {
   const { budget, word, runtime } = block.region;
   const { instructionsPerIteration, elementBytes, source } = loop;
@@ -62,7 +67,7 @@ export function skipIterations(block: BlockBuilder, loop: BulkLoop): void {
       const from = lookUp(block, READ_TLB, block.materialize(source.from));
       keepWithin(to.room);
       keepWithin(from.room);
-      // A copy upwards soon reads what it has written.
+      // An overlapping copy to a higher address must stop before it reads what it has written.
       atMost(block.materialize(capped(divU(sub(to.host, from.host), elementBytes))));
       block.emit(ifThen(areEnough, copyBytes(to.host, from.host, length)));
     } else {
@@ -77,7 +82,9 @@ export function skipIterations(block: BlockBuilder, loop: BulkLoop): void {
   });
 }
 
-/** Where the TLB has an address, and how many bytes from there on. None, if it misses. */
+/**
+ * Looks up an address in the TLB. Returns its host address and the bytes covered from there on, which are 0 on a miss.
+ */
 function lookUp(block: BlockBuilder, table: number, address: Value): { host: I32; room: I32 } {
   const { word } = block.region;
   const range = rangeAt(word, () => table, block.materialize(entryFor(address)));

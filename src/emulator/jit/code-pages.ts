@@ -10,13 +10,16 @@ import {
 import type { Tlbs } from '../memory/tlb.js';
 import type { Region } from './region-cache.js';
 
-/** A physical page that code runs from, at one virtual address and in one mode: which regions serve it. */
+/** Tracks the regions that serve one physical page of code, at one virtual address and in one mode. */
 export class CodePage {
-  /** 1 for each byte that an installed region was translated from. */
+  /** Holds 1 for each byte that an installed region was translated from. */
   readonly translated = new Uint8Array(PAGE_BYTES);
   /** Addresses that are known to have run. */
   readonly roots = new Set<number>();
-  /** Other pages that its regions hold code of, and those whose regions hold code of this one. */
+  /**
+   * `links` are the other pages whose code this page's regions include. `dependents` are the pages that link to this
+   * one.
+   */
   readonly links = new Set<CodePage>();
   readonly dependents = new Set<CodePage>();
   /** The TLB entries that may lead here. */
@@ -38,7 +41,7 @@ export class CodePage {
     this.entries = words.subarray(entryTable / 4, entryTable / 4 + PAGE_BYTES).fill(0);
   }
 
-  /** Whether code has run here that its hot region does not hold. */
+  /** Whether code has run in this page that its hot region does not include. */
   get hasColdCode(): boolean {
     return [...this.roots].some((root) => !this.isHot(root));
   }
@@ -48,8 +51,9 @@ export class CodePage {
   }
 
   /**
-   * A cold region serves `pc` alone, so that each address is seen when it first runs. A fused region replaces any entry,
-   * and a hot region of more roots than the last replaces those that are not fused. Any other only fills gaps.
+   * Adds a region to the entry table. A cold region serves `pc` alone, so that each address is seen when it first runs.
+   * A fused region replaces any entry. A hot region with at least as many roots as the last replaces the entries that
+   * are not fused. Any other region only fills gaps.
    */
   addEntries(region: Region, pc: number): void {
     const { slot, tier, entries } = region;
@@ -108,7 +112,7 @@ export class CodePages {
     return this.byFrame[frame] !== undefined;
   }
 
-  /** Attaches the page if it is new. There must be room. */
+  /** Returns a code page, and creates it if it is new. A slot must be free. */
   at(virtual: number, physical: number, mode: number): CodePage {
     const pages = (this.byFrame[physical >>> PAGE_SHIFT] ??= []);
     for (const page of pages) if (page.virtual === virtual && page.mode === mode) return page;
@@ -124,7 +128,7 @@ export class CodePages {
     page.fetchEntries.add(this.tlbs.fillFetch(page.virtual, page.physical, page.entryTable));
   }
 
-  /** `pageAt` gives the page that holds an address of the region's source. */
+  /** Installs a region in a page. `pageAt` gives the page that holds an address of the region's source. */
   install(page: CodePage, region: Region, pc: number, pageAt: (address: number) => CodePage): void {
     page.addEntries(region, pc);
     if (page.regions.has(region)) return;
@@ -153,7 +157,7 @@ export class CodePages {
     return stale.length > 0;
   }
 
-  /** The offset in its page where the run of untranslated bytes around an address starts. */
+  /** Returns the offset in its page where the run of untranslated bytes around an address starts. */
   startOfData(physical: number): number {
     const pages = this.byFrame[physical >>> PAGE_SHIFT];
     if (!pages) return 0;

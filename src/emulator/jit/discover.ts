@@ -1,4 +1,4 @@
-// Plans for the regions that lie in one page.
+// These functions choose the instructions of the regions that lie in one page: steps, cold regions and hot regions.
 import { pageOf } from '../memory/layout.js';
 import { type Instruction, nextPc } from './instruction.js';
 import {
@@ -12,9 +12,9 @@ import {
   type Tier,
 } from './plan.js';
 
-/** In instructions. */
+/** The largest size of a cold region, in instructions. */
 const MAX_COLD = 40;
-/** More places than this are not worth comparing a return address with. */
+/** A return compares its address with at most this many predicted targets. */
 const MAX_PREDICTED_RETURNS = 8;
 
 const inPageOf =
@@ -31,7 +31,9 @@ function plan<I extends Instruction>(
   return { tier, nodes: [...nodes.values()] };
 }
 
-/** Each of the next few instructions, to be run alone. One module for several costs little more than for one. */
+/**
+ * Plans the next few instructions, each to be run alone. A module for several costs little more than a module for one.
+ */
 export function planSteps<I extends Instruction>(root: number, decodeAt: Decoder<I>, count: number): RegionPlan<I> {
   const run = reachable(
     [root],
@@ -47,8 +49,9 @@ export function planSteps<I extends Instruction>(root: number, decodeAt: Decoder
 }
 
 /**
- * The code that follows `root` in its function, without the loops, up to where another region can be entered. Since a
- * module costs as much as many instructions, it can itself be entered wherever a jump leads or control comes back.
+ * Plans the code that follows `root` in its function, without backward jumps, up to where another region can be
+ * entered. A module costs as much as many instructions, so the region gets an entry at every jump target and return
+ * address.
  */
 export function planCold<I extends Instruction>(
   root: number,
@@ -73,8 +76,8 @@ export function planCold<I extends Instruction>(
 }
 
 /**
- * Everything that jumps can reach from the roots, which are addresses that have run. What follows a call is included
- * only if it is a root: after a call that never returns there may be data.
+ * Plans everything that jumps can reach from the roots, which are addresses that have run. What follows a call is
+ * included only if it is a root: after a call that never returns there may be data.
  */
 export function planHot<I extends Instruction>(roots: readonly number[], decodeAt: Decoder<I>): RegionPlan<I> {
   const instructions = reachable(roots, inPageOf(roots[0], decodeAt), successors);
@@ -86,7 +89,7 @@ export function planHot<I extends Instruction>(roots: readonly number[], decodeA
   ];
   const known: Decoder<I> = (pc) => instructions.get(pc);
   const entries = bestEntries(instructions, roots, [...returns.values()].flat());
-  // Whatever no entry leads to must be one after all: a loop whose only calls go to other pages, say.
+  // A root that no entry leads to must become an entry itself, such as a loop whose only calls go to other pages.
   let covered = reachable([...entries], known, linked);
   for (const root of roots) {
     if (!covered.has(root) && instructions.has(root)) covered = reachable([...entries.add(root)], known, linked);
@@ -112,8 +115,9 @@ function likelyReturns(
 }
 
 /**
- * An entry in the middle of a loop slows the loop. So a root that the region reaches by itself is no entry: when a
- * time slice ends there, cold code carries on, and comes back at the next call or the next iteration of a plain loop.
+ * Chooses a hot region's entries. An entry in the middle of a loop slows the loop, so a root that the region reaches by
+ * itself is not one. When a quantum ends at such a root, cold code carries on, and returns to the region at the next
+ * call or the next iteration of a plain loop.
  */
 function bestEntries(
   instructions: ReadonlyMap<number, Instruction>,

@@ -1,4 +1,5 @@
-// Plans for fused regions. A kernel spends much of its time in tiny helpers that lie in other pages than their callers.
+// This file plans fused regions, which inline small functions. A kernel spends much of its time in tiny helpers that
+// lie in other pages than their callers.
 import { type Instruction, nextPc } from './instruction.js';
 import {
   type Decoder,
@@ -10,12 +11,12 @@ import {
   successors,
 } from './plan.js';
 
-/** In instructions, with all the copies of functions that they hold. */
+/** The largest sizes of an inlined function and of a region, in instructions, counting what is inlined into them. */
 const MAX_CALLEE = 320;
 const MAX_REGION = 1200;
 const MAX_DEPTH = 5;
 
-/** A function, or the rest of one, and the calls in it that get a copy of their callee. */
+/** A function, or the rest of one, with the callees that are inlined into it. */
 interface Body<I> {
   readonly start: number;
   readonly instructions: ReadonlyMap<number, I>;
@@ -24,8 +25,8 @@ interface Body<I> {
 }
 
 /**
- * `hasRun` tells whether a call has ever returned to an address; other calls leave the region. Undefined for a
- * recursive function, which its page's hot region serves better.
+ * Plans a fused region. `hasRun` says whether a call has ever returned to an address; other calls leave the region.
+ * Returns undefined for a recursive function, which its page's hot region serves better.
  */
 export function planFused<I extends Instruction>(
   root: number,
@@ -35,7 +36,10 @@ export function planFused<I extends Instruction>(
   const small = new Map<number, Body<I> | undefined>();
   const extents = new Map<number, ReadonlyMap<number, I>>();
 
-  /** What follows a call that never returns, such as a panic, is often the start of a function that has run. */
+  /**
+   * Says whether a call returns. `hasRun` is not enough, since a call such as panic is often followed by another
+   * function that has run.
+   */
   function comesBack(call: I): call is I & { target: number } {
     if (call.flow !== 'call' || call.target === undefined || !hasRun(nextPc(call))) return false;
     const extent = extents.get(call.target) ?? reachable([call.target], decodeAt, successorsOverCalls, MAX_CALLEE);
@@ -81,7 +85,7 @@ export function planFused<I extends Instruction>(
 const isRecursive = ({ start, instructions }: Body<Instruction>): boolean =>
   [...instructions.values()].some(({ flow, target }) => flow === 'call' && target === start);
 
-/** Adds sites for a body to `all`, and returns the first. */
+/** Adds nodes for a body to `all`, and returns the first. */
 function copy<I extends Instruction>(
   body: Body<I>,
   all: InstructionNode<I>[],

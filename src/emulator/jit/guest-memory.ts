@@ -69,12 +69,12 @@ export class GuestMemory {
     this.words.copyWithin(MISS_ADDRESS.address >> 2, CONTEXT >> 2, (CONTEXT >> 2) + 2);
   }
 
-  /** A sum of addresses, as the guest would compute it. */
+  /** Wraps a sum of addresses to the guest's word size. */
   wrap(address: number): number {
     return this.word === 'i32' ? address >>> 0 : address;
   }
 
-  /** For bytes of one page. Returns whether that discarded translated code, or the TLB in use. */
+  /** Announces a write to bytes of one page. Returns whether that discarded translated code or the current TLB. */
   willWrite(physical: number, length: number): boolean {
     this.journal.willWrite(physical);
     const frame = physical >>> PAGE_SHIFT;
@@ -83,12 +83,14 @@ export class GuestMemory {
     return this.codePages.willWrite(physical, length) || changesMappings;
   }
 
-  /** Only while no translated code runs, and no one holds a view of RAM. */
+  /**
+   * Frees host pages that fit a pattern again. Call it only while no translated code runs and no view of RAM is held.
+   */
   reclaimPages(): void {
     if (this.ram.reclaim((frame) => this.codePages.hasCode(frame))) this.tlbs.flushAll();
   }
 
-  /** Up to `length` bytes from an address, as far as they can be fetched. */
+  /** Returns up to `length` bytes from an address, as far as they can be fetched. */
   fetch(address: number, length: number): Uint8Array {
     const offset = address & OFFSET_MASK;
     const cached = this.tlbs.cachedFetch(address);
@@ -99,13 +101,13 @@ export class GuestMemory {
     return inPage === length ? first : concat([first, this.fetch(this.wrap(address + inPage), length - inPage)]);
   }
 
-  /** The address is in `MISS_ADDRESS`. */
+  /** Stops with a fault at the address in `MISS_ADDRESS`. */
   raiseFault(access: Access): number {
     this.faultAccess = access;
     return this.stop(ExitCode.fault);
   }
 
-  /** A `MissHandler`. */
+  /** Implements `MissHandler`, and fills the TLB if the translation can be cached. */
   readonly handleTlbMiss = (size: number, kind: number): number => {
     const { tlbs } = this;
     const address = this.addressIn(MISS_ADDRESS);
@@ -143,7 +145,7 @@ export class GuestMemory {
     return host;
   };
 
-  /** A `FillHandler`. */
+  /** Implements `FillHandler`, which succeeds only on a pattern page. */
   readonly handleFill = (length: number, byte: number): number => {
     if (this.breakpoints || this.journal.isRecording) return 0;
     const { mmu } = this.tlbs;
@@ -158,7 +160,10 @@ export class GuestMemory {
     return !this.journal.isRecording && ram.patterns.store(physical, size, dataBytes);
   }
 
-  /** An entry of a page table is as wide as an address. One of zeros maps nothing, so no TLB has anything from it. */
+  /**
+   * Says whether the page table entries in a range are all zeros, in which case no TLB has anything from them. An entry
+   * is as wide as an address.
+   */
   private areEntriesEmpty(physical: number, length: number): boolean {
     const mask = BYTES_OF[this.word] - 1;
     for (let at = physical & ~mask; at <= ((physical + length - 1) | mask); at += 4)

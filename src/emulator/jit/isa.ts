@@ -6,18 +6,21 @@ import type { RegisterModel } from './region-builder.js';
 export interface Emitter<I> {
   emit(instruction: I): void;
   /**
-   * The translator calls this before a hot block whose first instructions, `body`, jump back to its start. It may emit code that does
-   * many iterations of that loop at once, and leaves the state that they would have left.
+   * The translator calls this before a hot block whose first instructions, `body`, jump back to its start. It may emit
+   * code that does many iterations of that loop at once, and leaves the state that they would have left.
    */
   skipIterations?(body: readonly I[]): void;
 }
 
 export interface Isa<I extends Instruction = Instruction> extends RegisterModel {
   readonly maxInstructionBytes: number;
-  /** Returns undefined if `bytes` ends inside the instruction. What is not a valid instruction decodes as one that traps. */
+  /**
+   * Returns undefined if `bytes` ends inside the instruction. What is not a valid instruction decodes as one that
+   * traps.
+   */
   decode(bytes: Uint8Array, offset: number, pc: number, mode: number): I | undefined;
   /** Guesses from the code around it where a computed jump goes. The guess affects only speed. */
   guessTarget?(jump: I, decodeAt: (pc: number) => I | undefined): number | undefined;
-  /** Starts a block. The result emits each of the block's instructions in iteration. */
+  /** Starts a block. The result emits each of the block's instructions in order. */
   emitterFor(block: BlockBuilder, mode: number): Emitter<I>;
 }

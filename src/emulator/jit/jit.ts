@@ -28,7 +28,7 @@ export type Exit =
   | { readonly kind: 'budget' }
   | { readonly kind: 'trap'; readonly code: number }
   | { readonly kind: 'fault'; readonly address: number; readonly access: Access }
-  /** The instruction accesses a device. `step` lets it. */
+  /** The instruction accesses a device, which only `step` allows. */
   | { readonly kind: 'device' }
   /** The instruction meets one of the `Breakpoints`. */
   | { readonly kind: 'debug' };
@@ -38,9 +38,12 @@ const AT_DEVICE: Exit = { kind: 'device' };
 
 /** The host swaps in its optimised code only between calls, so no call runs many more instructions than this. */
 const MAX_SLICE = 1_000_000;
-/** Regions entered between looks at the dispatcher. It is prime, so as not to keep step with a loop. */
+/** How many regions are entered between two profiling samples. It is prime, so as not to keep step with a loop. */
 const DISPATCH_INTERVAL = 4093;
-/** Translating is slow, and takes no guest time. After this much of it, the host gets a turn. */
+/**
+ * Translating is slow, and takes no guest time. After about this many translated instructions, `run` returns to the
+ * host.
+ */
 export const COMPILE_BUDGET = 2000;
 
 /** Runs guest code by translating it to WebAssembly. There is no interpreter. */
@@ -49,9 +52,9 @@ export class Jit implements Stateful {
   readonly ram: Ram;
   /** The whole WebAssembly memory, as laid out in layout.ts. */
   readonly words: Int32Array;
-  /** Completed so far. */
+  /** How many instructions have completed so far. */
   instructions = 0;
-  /** If there is one, it does the work of `run`. */
+  /** An attached sampler, which does the work of `run`. */
   sampler?: Pick<Jit, 'run'>;
 
   /** These words hold the current CPU's registers, and what its last exit left for the host. */
@@ -91,12 +94,12 @@ export class Jit implements Stateful {
     this.memory.setAddressIn(PC_64, address);
   }
 
-  /** The address of the last fault, exactly. */
+  /** The exact address of the last fault, with all 64 bits. */
   get faultAddress(): bigint {
     return this.get64(MISS_ADDRESS);
   }
 
-  /** The low 32 bits, unsigned. */
+  /** Returns the low 32 bits of a variable, unsigned. */
   get(variable: Global<ValueType>): number {
     return this.words[variable.address >> 2] >>> 0;
   }
@@ -105,7 +108,7 @@ export class Jit implements Stateful {
     this.words[variable.address >> 2] = value;
   }
 
-  /** Unsigned. */
+  /** Returns a 64-bit variable, unsigned. */
   get64(variable: Global<'i64'>): bigint {
     return this.longs[variable.address >> 3];
   }
@@ -114,34 +117,37 @@ export class Jit implements Stateful {
     this.longs[variable.address >> 3] = value;
   }
 
-  /** Call it again whenever the MMU takes a mapping away. */
+  /** Switches to an MMU with an empty TLB. Call this again whenever the MMU removes a mapping. */
   useMmu(mmu: Mmu): void {
     this.memory.tlbs.replace(mmu);
   }
 
-  /** Changes to an MMU whose answers are the same as when it was last used. */
+  /** Switches to an MMU whose translations have not changed since it was last used. */
   switchTo(mmu: Mmu): void {
     this.memory.tlbs.switchTo(mmu);
   }
 
-  /** The MMU in use says this of each page table that it reads. A store there then discards its answers. */
+  /** The current MMU calls this for each page table that it reads. A store to that page then flushes its TLB. */
   watchPageTable(physical: number): void {
     this.memory.tlbs.watchPageTable(physical >>> PAGE_SHIFT);
   }
 
-  /** Says that the host has time to spare, so that code which has run lately is not worth a better translation. */
+  /**
+   * Discards the profiling counts. Call this when the host has time to spare, since recent code is then not worth
+   * optimising.
+   */
   resetHotness(): void {
     this.translator.resetHotness();
   }
 
-  /** Regions stay cached, and those that hold no breakpoint are found again. */
+  /** Sets or clears the breakpoints. Regions stay cached, and those that hold no breakpoint are found again. */
   setBreakpoints(breakpoints: Breakpoints | undefined): void {
     this.memory.breakpoints = breakpoints;
     this.memory.codePages.detachAll();
     this.memory.tlbs.flushAll();
   }
 
-  /** Whoever writes to `ram` says so first. */
+  /** Announces a write to `ram`, so that stale code and TLB entries are dropped. Call it before every such write. */
   willWrite(physical: number, length: number): void {
     for (let at = physical, end = physical + length; at < end;) {
       const inPage = Math.min(end - at, PAGE_BYTES - (at % PAGE_BYTES));
@@ -150,7 +156,7 @@ export class Jit implements Stateful {
     }
   }
 
-  /** Views of a range of RAM, which the caller must write to before the guest runs again. */
+  /** Returns views of a range of RAM, which the caller must write to before the guest runs again. */
   mapForWrite(physical: number, length: number): Uint8Array[] {
     this.willWrite(physical, length);
     return this.ram.views(physical, length);
@@ -160,7 +166,7 @@ export class Jit implements Stateful {
     return (this.lastSnapshot = saveRam(this.ram, this.lastSnapshot));
   }
 
-  /** Translations stay in the cache, and stay attached to each page whose code is unchanged. */
+  /** Restores RAM. Translations stay in the cache, and stay attached to each page whose code is unchanged. */
   restoreRam(snapshot: RamSnapshot): void {
     const { tlbs, codePages } = this.memory;
     tlbs.flushAll();
@@ -168,13 +174,16 @@ export class Jit implements Stateful {
     this.lastSnapshot = snapshot;
   }
 
-  /** Whether `work`, which must keep to the MMU in use, leaves RAM other than it was. False if `work` returns false. */
+  /** Runs `work`, which must not switch MMUs, and says whether RAM changed. Returns false if `work` does. */
   changesRam(work: () => boolean): boolean {
     const { journal, tlbs } = this.memory;
     return journal.record(() => tlbs.withWritesTrapped(work) && journal.hasChanges());
   }
 
-  /** Does `work` in the same way, then puts back RAM, the count of instructions, and the registers up to `contextEnd`. */
+  /**
+   * Runs `work`, which must not switch MMUs, then restores RAM, the instruction count and the registers up to
+   * `contextEnd`.
+   */
   runAndRollBack<T>(contextEnd: number, work: () => T): T {
     const { instructions, words } = this;
     const { journal, tlbs, breakpoints } = this.memory;
@@ -188,23 +197,26 @@ export class Jit implements Stateful {
     });
   }
 
-  /** The bytes from `address` that an instruction could take, up to the first that cannot be fetched. */
+  /** Returns the bytes from `address` that an instruction could take, up to the first that cannot be fetched. */
   fetch(address: number, length = this.isa.maxInstructionBytes): Uint8Array {
     return this.memory.fetch(address, length);
   }
 
-  /** Runs until a trap, a fault, or the first checkpoint after `budget` instructions. Much translating ends it sooner. */
+  /**
+   * Runs until a trap, a fault, or the first checkpoint after `budget` instructions. It returns sooner if it spends
+   * `COMPILE_BUDGET`.
+   */
   run(budget: number): Exit {
     return this.sampler ? this.sampler.run(budget) : this.runUnsampled(budget);
   }
 
-  /** One instruction of a `run`. Undefined unless that would end here. */
+  /** Runs one instruction as `run` would. Returns an exit only if `run` would have ended there. */
   stepWithin(budget: number): Exit | undefined {
     const stop = this.execute(budget, 'alone');
     return stop === ExitCode.none ? undefined : this.exitFor(stop);
   }
 
-  /** As `run`, without the sampler. */
+  /** Does what `run` does when no sampler is attached. */
   runUnsampled(budget: number): Exit {
     const { words, translator, memory } = this;
     const end = this.instructions + budget;
@@ -219,13 +231,13 @@ export class Jit implements Stateful {
         translator.sample(this.pc);
       }
       if (stop === ExitCode.budget && this.instructions >= end) return OUT_OF_BUDGET;
-      // Only short of the budget: past it, the caller would take this place for a checkpoint.
+      // A pause is allowed only within the budget. Past it, the caller would take this place for a checkpoint.
       if (translator.work > compileBudgetEnd && this.instructions < end) return OUT_OF_BUDGET;
       mustStep = stop === ExitCode.step || (stop === ExitCode.none && !translator.prepare(this.pc));
     }
   }
 
-  /** As `run`, however much there is to translate. */
+  /** Runs as `run` does, but ignores `COMPILE_BUDGET`. */
   runWithoutPause(budget: number): Exit {
     const end = this.instructions + budget;
     for (;;) {
@@ -234,13 +246,13 @@ export class Jit implements Stateful {
     }
   }
 
-  /** Runs one instruction, which by default may access a device. Undefined if it completed as any other. */
+  /** Runs one instruction, which by default may access a device. Returns undefined if it completes with no exit. */
   step(executionMode: 'alone' | 'device' = 'device'): Exit | undefined {
     const stop = this.execute(2, executionMode);
     return stop === ExitCode.none ? undefined : this.exitFor(stop);
   }
 
-  /** As `run`, from wherever steps have left the pc. It steps on to a jump, so that no region need start there. */
+  /** Resumes `run` after single steps. It first steps to an entry or a jump, so that no region need start mid-block. */
   runAfterSteps(budget: number): Exit {
     const end = this.instructions + budget;
     for (let pc = this.pc; !this.translator.hasEntry(pc); pc = this.pc) {
@@ -251,7 +263,7 @@ export class Jit implements Stateful {
     return this.run(end - this.instructions);
   }
 
-  /** Returns a `ExitCode`. */
+  /** Runs translated code once, and returns an `ExitCode`. */
   private execute(budget: number, executionMode: GuestMemory['executionMode']): number {
     const { words, runtime } = this;
     words[BUDGET.address >> 2] = budget;

@@ -21,23 +21,29 @@ import { MissKind } from './runtime.js';
 
 /** The wider a window, the more often it crosses a page's end and misses. */
 const MAX_WINDOW_BYTES = 128;
-/** Each one takes a host register while it is open. */
+/** Each open window takes a host register. */
 const MAX_OPEN_WINDOWS = 8;
 
-/** Accesses of one block at known distances from each other, such as a run of pushes. They share one TLB look-up. */
+/**
+ * A window is a group of accesses in one block at known distances from each other, such as a run of pushes. They share
+ * one TLB look-up.
+ */
 interface Window {
   readonly base: object;
-  /** The offsets from the base that it covers. They grow as accesses join. */
+  /** `low` and `high` bound the offsets from the base that the window covers. They widen as accesses join. */
   low: number;
   high: number;
   writes: boolean;
-  /** False once a branch may skip the store: then nothing would ever fill the write TLB for the loads. */
+  /**
+   * Whether a store may still join. It may not once a branch could skip it, since nothing would then fill the write TLB
+   * for the loads.
+   */
   mayBecomeWritable: boolean;
   /** The host address of `low`. */
   readonly host: Local;
 }
 
-/** This is the part of `BlockBuilder` that accesses are emitted through. */
+/** The part of `BlockBuilder` that accesses are emitted through. */
 interface EnclosingBlock {
   readonly region: RegionBuilder;
   readonly length: number;
@@ -71,7 +77,9 @@ export class MemoryAccesses {
     return this.conditionals > 0;
   }
 
-  /** Zero-extends. With `forUpdate` it faults as a store would, so that the store which follows cannot. */
+  /**
+   * Emits a zero-extending load. With `forUpdate` it faults as a store would, so that the store which follows cannot.
+   */
   load<T extends ValueType>(size: Size | 8, given: Value<T>, forUpdate = false): Value<T> {
     const { block } = this;
     const address = block.materialize(given);
@@ -102,7 +110,7 @@ export class MemoryAccesses {
     this.conditionals--;
   }
 
-  /** The whole block, from its statements. */
+  /** Builds the code of the whole block from its statements. */
   assemble(statements: readonly Code[]): Code {
     const { lookUps } = this;
     const form = (isDirect: boolean) => (): void => void (this.isEncodingDirect = isDirect);

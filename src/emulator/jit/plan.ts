@@ -1,15 +1,18 @@
 import { type Instruction, nextPc } from './instruction.js';
 
 /**
- * `step`: it runs one instruction, and leaves. `cold`: a function without its loops, cheap to translate. `fused`: what
- * follows one busy entry, with copies of the small functions that it calls, from any page. `hot`: all of a page's code
- * that has run, for recursion.
+ * The tiers of translation.
+ *
+ * - A `step` region runs one instruction and leaves.
+ * - A `cold` region is a function without its loops, which is cheap to translate.
+ * - A `hot` region is all of a page's code that has run, which suits recursion.
+ * - A `fused` region is the code after one busy entry, with the small functions that it calls inlined from any page.
  */
 export type Tier = 'step' | 'cold' | 'hot' | 'fused';
 
-/** One copy of an instruction in a region. */
+/** A node of a region's control-flow graph. An instruction that is inlined several times has a node for each copy. */
 export class InstructionNode<I extends Instruction = Instruction> {
-  /** By address, where control goes on without leaving the region. After a computed jump, these are guesses. */
+  /** The successors inside the region, by address. After a computed jump, they are predictions. */
   readonly edges = new Map<number, InstructionNode<I>>();
   isEntry = false;
 
@@ -24,18 +27,18 @@ export interface RegionPlan<I extends Instruction = Instruction> {
 
 export type Decoder<I> = (pc: number) => I | undefined;
 
-/** Where control can go inside a function; calls and traps are dead ends. */
+/** Returns where control can go next inside a function. Calls and traps have no successors. */
 export function successors(instruction: Instruction): number[] {
   const { flow, target } = instruction;
   const targets = target !== undefined && flow !== 'call' ? [target] : [];
   return flow === 'next' ? [...targets, nextPc(instruction)] : targets;
 }
 
-/** The same, if every call returns. */
+/** Returns an instruction's successors on the assumption that every call returns. */
 export const successorsOverCalls = (instruction: Instruction): number[] =>
   instruction.flow === 'call' ? [nextPc(instruction)] : successors(instruction);
 
-/** Nearest first, and no more than `limit`. */
+/** Finds up to `limit` instructions that `onward` reaches from the roots, breadth first. */
 export function reachable<I extends Instruction>(
   roots: readonly number[],
   at: Decoder<I>,
@@ -53,7 +56,7 @@ export function reachable<I extends Instruction>(
   return found;
 }
 
-/** A site for each instruction, joined to those of its `onward` addresses that are among them. */
+/** Makes a node for each instruction, with an edge to each of its `onward` addresses that is among the instructions. */
 export function link<I extends Instruction>(
   instructions: ReadonlyMap<number, I>,
   onward: (instruction: I) => number[],
@@ -69,7 +72,10 @@ export function link<I extends Instruction>(
   return nodes;
 }
 
-/** The sites that start a block. Any other is reached from one site alone, as its only way on or by falling through. */
+/**
+ * Returns the nodes that start a block. Any other node has one predecessor, and is its only successor or its
+ * fall-through.
+ */
 export function leadersOf<I extends Instruction>({ nodes }: RegionPlan<I>): Set<InstructionNode<I>> {
   const leaders = new Set(nodes.filter((node) => node.isEntry));
   const continued = new Set<InstructionNode<I>>();

@@ -8,20 +8,20 @@ import type { Tier } from './plan.js';
 import type { Runtime } from './runtime.js';
 import { type Block, structure } from './structure.js';
 
-/** This is what a region must know of an instruction set's registers. */
+/** What a region must know of an instruction set's registers. */
 export interface RegisterModel {
-  /** This is the type of an address. */
+  /** The type of an address. */
   readonly word: ValueType;
-  /** These are the stack pointer and then the frame pointer. They affect only speed. */
+  /** The stack pointer and then the frame pointer. They affect only speed. */
   readonly stackRegisters: readonly Global<ValueType>[];
   /**
-   * If this is true, a register is stored each time it is set, and not when a region is left. That is faster if there
-   * are more registers than the host has.
+   * Whether a register is stored each time it is set, and not when a region is left. That is faster if the guest has
+   * more registers than the host.
    */
   readonly writesThrough: boolean;
 }
 
-/** The function that a region becomes. It takes the number of an entry, and returns the next pc. */
+/** Builds the function that a region becomes. The function takes the number of an entry, and returns the next pc. */
 export class RegionBuilder {
   readonly selector: Local;
   readonly budget: Local;
@@ -29,9 +29,9 @@ export class RegionBuilder {
   readonly word: ValueType;
   /** A hot region is slow to translate and fast to run. */
   readonly isHot: boolean;
-  /** Branch here, with `nextPc` set, to leave. */
+  /** The label to branch to, with `nextPc` set, to leave the region. */
   readonly exit: Label = {};
-  /** The same, but execution stops if the budget is spent. */
+  /** A label that leaves the region as `exit` does, and also stops execution if the budget is spent. */
   readonly checkpoint: Label = {};
 
   private readonly module: ModuleBuilder;
@@ -57,7 +57,7 @@ export class RegionBuilder {
     this.budget = this.localFor(BUDGET, 'write');
   }
 
-  /** The local that stands for a register while the region runs. After a `write`, leaving the region stores it. */
+  /** Returns the local that caches a register while the region runs. After a `write`, leaving the region stores it. */
   localFor<T extends ValueType>(register: Global<T>, purpose: 'read' | 'write' | 'writeThrough'): Local<T> {
     const use = this.cached.get(register) ?? {
       local: this.function.local(register.type),
@@ -87,7 +87,7 @@ export class RegionBuilder {
     return this.stack.range;
   }
 
-  /** The same local for the same pool and index. Few locals keep the host's compilers quick. */
+  /** Returns the scratch local with this pool and index. Reusing locals keeps the host's compilers quick. */
   scratch<T extends ValueType>(pool: string, type: T, index: number): Local<T> {
     const locals = this.pools.get(pool) ?? [];
     this.pools.set(pool, locals);

@@ -5,25 +5,28 @@ import type { Decoder, RegionPlan, Tier } from './plan.js';
 import type { Runtime } from './runtime.js';
 import { translate } from './translate.js';
 
-/** Programs tend to start at the same addresses; a look-up compares the bytes of this many. */
+/** A look-up compares the bytes of at most this many regions, since many programs have code at the same addresses. */
 const MAX_CANDIDATES = 32;
 /** Compiling even an empty module takes as long as translating this many instructions. */
 const WORK_PER_MODULE = 10;
 const EVICTED_AT_ONCE = MAX_REGIONS / 4;
 const RANK: Record<Tier, number> = { step: 0, cold: 1, hot: 2, fused: 3 };
 
-/** A translation. It serves any physical pages with the same bytes at the same addresses. */
+/**
+ * A region is a piece of guest code translated to one WebAssembly function. It serves any physical pages that have the
+ * same bytes at the same virtual addresses.
+ */
 export interface Region {
   readonly slot: number;
   readonly tier: Tier;
   readonly roots: readonly number[];
   readonly entries: ReadonlyMap<number, number>;
-  /** What it was translated from, as runs of bytes that each lie in one page. */
+  /** The guest code that the region was translated from, as runs of bytes that each lie in one page. */
   readonly source: readonly { address: number; bytes: Uint8Array }[];
   lastFound: number;
 }
 
-/** A way into a region, as in an entry table, that runs one instruction. */
+/** An entry into a region that runs one instruction. `entry` has the format of a word in an entry table. */
 export interface Step {
   readonly pc: number;
   readonly region: Region;
@@ -31,10 +34,10 @@ export interface Step {
   readonly bytes: Uint8Array;
 }
 
-/** The bytes from an address on, as far as they can be had. */
+/** Returns the code from an address on, as far as it can be read. */
 export type CodeReader = (address: number) => Uint8Array;
 
-/** By mode, then by the low 32 bits of an address, which are a faster key than the whole. */
+/** Indexes items by mode, and then by the low 32 bits of an address, which are a faster key than the whole address. */
 class Index<T> {
   private readonly modes: (Map<number, T[]> | undefined)[] = [];
 
@@ -59,7 +62,7 @@ class Index<T> {
   }
 }
 
-/** Translations, keyed by the bytes translated, so that fork and exec find them again. */
+/** Caches translations by the bytes that they came from, so that they are found again after fork and exec. */
 export class RegionCache {
   /** The effort of all translations so far, in instructions. */
   work = 0;
@@ -79,7 +82,7 @@ export class RegionCache {
     return this.freeSlots.length === 0;
   }
 
-  /** Frees a share of the slots, from the regions that were found longest ago. False if too many are in use for that. */
+  /** Frees a share of the slots by evicting the least recently found regions. Returns false if too many are in use. */
   evict(inUse: ReadonlySet<Region>): boolean {
     const unused = [...this.all].filter((region) => !inUse.has(region));
     if (unused.length < EVICTED_AT_ONCE) return false;
@@ -93,7 +96,9 @@ export class RegionCache {
     return true;
   }
 
-  /** The newest region of the highest tier that can be entered at `pc`, and was translated from the same bytes. */
+  /**
+   * Returns the newest region of the highest tier that can be entered at `pc`, and was translated from the same bytes.
+   */
   find(mode: number, pc: number, codeAt: CodeReader): Region | undefined {
     const region = this.regions
       .at(mode, pc)
@@ -111,7 +116,7 @@ export class RegionCache {
     return step;
   }
 
-  /** There must be room. Undefined if the plan is empty. */
+  /** Plans and translates a region, or returns undefined if the plan is empty. The cache must not be full. */
   create(
     mode: number,
     roots: readonly number[],

@@ -53,7 +53,9 @@ export const MissKind = { load: 0, update: 1, store: 2 } as const;
  */
 export type MissHandler = (size: number, kind: number) => number;
 
-/** Offers a fill at `MISS_ADDRESS`, inside one page that the TLB does not cover. Returns 1 if it is done, or else 0. */
+/**
+ * Tries to fill bytes at `MISS_ADDRESS`, inside one page that the TLB does not cover. Returns 1 on success, or else 0.
+ */
 export type FillHandler = (length: number, byte: number) => number;
 
 /**
@@ -66,13 +68,13 @@ export class Runtime {
   readonly regionSignature: Signature;
   /** Runs regions from the pc until one stops, the next has no entry, or `DISPATCHES` runs out. */
   readonly dispatch: HostFunction;
-  /** Runs one region, given as in an entry table. */
+  /** Runs one region, given a word in the format of an entry table. */
   readonly enter: HostFunction;
   /** Takes (address, size, `MissKind`), and may set `EXIT_CODE`. */
   readonly slowPathLoad: Callable<ValueType>;
   /** Takes (address, size, value), and returns `EXIT_CODE`. */
   readonly slowPathStore: Callable;
-  /** Takes (address, length, byte), for the `FillHandler`. */
+  /** Takes (address, length, byte), and calls the `FillHandler`. */
   readonly slowPathFill: Callable;
   private readonly helpers: HostFunction[];
   private readonly pc: Global<ValueType>;
@@ -109,7 +111,7 @@ export class Runtime {
 
   /**
    * A region calls the helpers through a table, since the host compiles a wrapper for each function that a module
-   * imports. Each has its own, since a table keeps alive every instance that has imported it.
+   * imports. Each region has its own table, since a table keeps alive every instance that has imported it.
    */
   newHelperTable(): WebAssembly.Table {
     const table = new WebAssembly.Table({ element: 'anyfunc', initial: this.helpers.length });
@@ -180,7 +182,10 @@ export class Runtime {
     return fn;
   }
 
-  /** The body of a function of (address, size, ...). `onMiss` leaves a host address on the stack, and `use` the result. */
+  /**
+   * Builds the body of a function of (address, size, ...). `onMiss` leaves a host address on the stack, and `use`
+   * leaves the result.
+   */
   private access(fn: FunctionBuilder, table: I32, onMiss: Code, use: (size: Size | 8, host: Local) => Code): Code {
     const { word } = this;
     const [address, size] = [fn.parameter(0, word), fn.parameter(1, 'i32')];

@@ -8,11 +8,11 @@ import type { Code, Encoder, Label } from '../wasm/encoder.js';
 import { type Local, sub } from '../wasm/values.js';
 
 export class Block {
-  /** It never falls off its end. */
+  /** The block's code, which always ends in a branch. */
   code: Code = [];
   readonly successors = new Set<Block>();
   readonly predecessors = new Set<Block>();
-  /** Around it, outermost first. */
+  /** The loops that contain the block, outermost first. */
   loops: Loop[] = [];
   /** The value of the selector that leads here, if control can arrive by dispatch. */
   selectorValue = -1;
@@ -24,7 +24,7 @@ export class Block {
 }
 
 interface Loop {
-  /** The first is the loop's head. */
+  /** The blocks and inner loops, of which the first is the loop's head. */
   readonly parts: Part[];
   /** The label of the loop's start. The loop itself is the label of the block that ends just before it. */
   readonly again: Label;
@@ -74,7 +74,9 @@ function nest(blocks: readonly Block[], loops: Loop[]): Part[] {
   });
 }
 
-/** Lays out the blocks, and numbers the entries: the code starts at the block whose `selectorValue` is in `selector`. */
+/**
+ * Lays out the blocks, and numbers the entries: the code starts at the block whose `selectorValue` is in `selector`.
+ */
 export function structure(blocks: readonly Block[], selector: Local): Code {
   const parts = nest(blocks, []);
   const dispatched = new Set(blocks.filter((block) => block.isEntry));
@@ -109,7 +111,7 @@ export function structure(blocks: readonly Block[], selector: Local): Code {
   return sequence(parts);
 }
 
-/** A jump between two blocks. It may be made before `structure` runs, but not encoded. */
+/** Returns a jump between two blocks. It may be made before `structure` runs, but must be encoded after. */
 export function edge(from: Block, to: Block, selector: Local): Code {
   from.successors.add(to);
   to.predecessors.add(from);

@@ -13,11 +13,11 @@ import { Block } from './structure.js';
 
 export interface Translation {
   readonly run: HostFunction;
-  /** For each address where it can be entered, the argument for `run`. */
+  /** For each address at which the region can be entered, the argument to pass to `run`. */
   readonly entries: ReadonlyMap<number, number>;
 }
 
-/** `bytesOf` gives what an instruction was decoded from. */
+/** Translates a planned region to WebAssembly. `bytesOf` gives the bytes that an instruction was decoded from. */
 export function translate<I extends Instruction>(
   isa: Isa<I>,
   runtime: Runtime,
@@ -55,7 +55,7 @@ export function translate<I extends Instruction>(
   return { run, entries: new Map(entries.map((block) => [block.pc, block.selectorValue])) };
 }
 
-/** The sites of one block. */
+/** Returns the nodes of the block that starts at `leader`. */
 function blockNodes<I extends Instruction>(
   leader: InstructionNode<I>,
   leaders: ReadonlySet<InstructionNode<I>>,
@@ -65,7 +65,7 @@ function blockNodes<I extends Instruction>(
   return nodes;
 }
 
-/** An instruction that runs over into the next page checks those bytes each time. */
+/** Emits a check, for an instruction that crosses into the next page, that its bytes in that page are unchanged. */
 function guardTail(builder: BlockBuilder, { pc }: Instruction, bytes: Uint8Array): void {
   const nextPage = pageOf(pc) + PAGE_BYTES;
   const address = coerce(builder.region.word, nextPage);

@@ -10,14 +10,14 @@ import { type CodeReader, type Region, RegionCache, type Step } from './region-c
 import type { Runtime } from './runtime.js';
 
 const STEPS_PER_REGION = 12;
-/** Samples of the dispatcher that must find an entry before it gets a fused region. */
+/** An entry gets a fused region after this many profiling samples have found it. */
 const SAMPLES_TO_FUSE = 6;
 const MAX_COUNTED_ENTRIES = 0x4000;
-/** No fused region spans more pages. */
+/** The most pages that a fused region may span. */
 const MAX_PAGES_PER_REGION = 32;
 const NO_BYTES = new Uint8Array();
 
-/** Decides what to translate, and in which tier. All of it is for the MMU in use. */
+/** Decides what to translate, and in which tier. Every method works in the address space of the current MMU. */
 export class Translator {
   private readonly regions: RegionCache;
   private readonly dispatchSamples = new Map<number, number>();
@@ -38,7 +38,7 @@ export class Translator {
     return this.codePage(pc)?.hasEntry(pc) ?? false;
   }
 
-  /** Makes sure that the dispatcher finds an entry for `pc`. False if there can be none. */
+  /** Makes sure that the dispatcher finds an entry for `pc`. Returns false if there can be none. */
   prepare(pc: number): boolean {
     const page = this.codePage(pc);
     if (!page) return false;
@@ -51,7 +51,9 @@ export class Translator {
     return this.install(page, pc, region);
   }
 
-  /** An entry that the dispatcher keeps coming to gets a fused region; if it is recursive, its page gets a hot one. */
+  /**
+   * Records a profiling sample. A frequent entry gets a fused region, or its page gets a hot one if it is recursive.
+   */
   sample(pc: number): void {
     const page = this.codePage(pc);
     if (!page || page.fused.has(pc) || page.unfusable.has(pc)) return;
@@ -79,7 +81,7 @@ export class Translator {
     if (this.dispatchSamples.size > 0) this.dispatchSamples.clear();
   }
 
-  /** The step for the instruction at `pc`. If it cannot be fetched, it is undefined, and the fault has been set. */
+  /** Returns the step for the instruction at `pc`. If the fetch fails, raises the fault and returns undefined. */
   stepAt(pc: number): Step | undefined {
     const { memory, regions, isa } = this;
     const { mode = 0 } = memory.tlbs.mmu;
@@ -108,7 +110,7 @@ export class Translator {
     return region !== undefined;
   }
 
-  /** The page that code runs from at an address, which the dispatcher can now find. There is room for one more region. */
+  /** Returns the code page at an address, and maps it for the dispatcher. It also makes room for one more region. */
   private codePage(address: number): CodePage | undefined {
     const { codePages, tlbs } = this.memory;
     const { mmu } = tlbs;
@@ -133,7 +135,7 @@ export class Translator {
     this.regions.evict(new Set());
   }
 
-  /** Where a region that is entered in `page` may take the code of an address from. */
+  /** Returns the physical page from which a region entered in `page` may take the code at `address`, or `FAULT`. */
   private frameNear(page: CodePage, address: number): number {
     if (pageOf(address) === page.virtual) return page.physical;
     return this.memory.tlbs.mmu.peek?.(pageOf(address)) ?? FAULT;
@@ -145,7 +147,7 @@ export class Translator {
     return physical < 0 || codePages.freeSlots === 0 ? undefined : codePages.at(pageOf(address), physical, page.mode);
   }
 
-  /** It reads no more than `MAX_PAGES_PER_REGION` pages, each with the start of the next. */
+  /** Makes a reader of code that reads at most `MAX_PAGES_PER_REGION` pages, each with the start of the next. */
   private readerFrom(page: CodePage): CodeReader {
     const { ram, tlbs, breakpoints } = this.memory;
     const { maxInstructionBytes } = this.isa;

@@ -12,15 +12,15 @@ export const OFFSET_MASK = PAGE_BYTES - 1;
 export const pageOf = (address: number): number => address - (address & OFFSET_MASK);
 export const highWord = (address: number): number => Math.floor(address / 2 ** 32);
 
-/** Instructions that may still run. It goes below zero, since it is checked only at checkpoints. */
+/** How many instructions may still run. It can go below zero, since it is checked only at checkpoints. */
 export const BUDGET = new Global('i32', 0);
-/** A `ExitCode`. */
+/** The `ExitCode` that says why translated code stopped. */
 export const EXIT_CODE = new Global('i32', 4);
-/** With `ExitCode.trap`: a number whose meaning is the instruction set's. */
+/** The cause of an `ExitCode.trap`, whose meaning the instruction set defines. */
 export const TRAP = new Global('i32', 8);
 /** The address of the TLB in use. */
 export const TLB = new Global('i32', 12);
-/** Regions that the dispatcher may still enter before it stops for a sample. */
+/** How many regions the dispatcher may still enter before it stops for a profiling sample. */
 export const DISPATCHES = new Global('i32', 16);
 /** The low word of the address of the last lock that a CPU found taken. */
 export const CONTENDED_LOCK = new Global('i32', 20);
@@ -49,7 +49,10 @@ export const ExitCode = {
   debug: 6,
 } as const;
 
-/** A TLB is three tables. Each covers 256 MiB, since a kernel's allocator goes through all of its pages in turn. */
+/**
+ * A TLB has three tables: read, write and fetch. Each covers 256 MiB, since a kernel's allocator cycles through all of
+ * its pages.
+ */
 export const TLB_ENTRIES = 65536;
 export const TLB_ENTRY_BYTES = 16;
 export const TLB_TABLE_BYTES = TLB_ENTRIES * TLB_ENTRY_BYTES;
@@ -60,7 +63,10 @@ export const TLB_BYTES = FETCH_TLB + TLB_TABLE_BYTES;
 export const TLBS = 0x10000;
 export const MAX_TLBS = 48;
 
-/** A page's entry table has a word for each of its bytes: 0, or a region's slot << 16 | its entry for that byte. */
+/**
+ * A code page's entry table has a word for each of its bytes. The word is 0 if no region can be entered there, and
+ * otherwise `(region's slot << 16) | entry number`.
+ */
 export const ENTRY_TABLES = TLBS + MAX_TLBS * TLB_BYTES;
 export const ENTRY_TABLE_BYTES = 4 * PAGE_BYTES;
 export const MAX_CODE_PAGES = 1024;

@@ -1,27 +1,30 @@
 import { roundUp } from '../../bytes.js';
 import { OFFSET_MASK, PAGE_BYTES, PAGE_SHIFT } from './layout.js';
 
-/** Room for the link of a free list, or for an allocator's header and the word after it. */
+/** A patch has room for the link of a free list, or for an allocator's header and the word after it. */
 const PATCH_BYTES = 16;
 /** A description has a patch, two offsets of 16 bits, and three single bytes. */
 const DESCRIPTION_BYTES = PATCH_BYTES + 2 * 2 + 3;
 const NO_PATCH = -PATCH_BYTES;
-/** Each single access is a call of the host. After so many since its last fill, a frame is better off in a page. */
+/**
+ * Each access to a pattern page is a call to the host. After this many since its last fill, a frame gets real memory.
+ */
 const MAX_ACCESSES = 24;
 
-/** The patch covers any one access at the offset. */
+/** Returns where a patch must start to cover an aligned access at `offset`. */
 const patchStartFor = (offset: number): number => Math.min(offset & ~7, PAGE_BYTES - PATCH_BYTES);
 
 /**
- * Frames that are described, and not stored. A kernel fills all of its free pages as it starts, and the host takes
- * longer to supply a page than the guest to fill it. A pattern page is two runs of one byte each, under a patch of any bytes:
+ * Keeps frames as short descriptions, without host memory. A kernel fills all of its free pages as it starts, and the
+ * host takes longer to supply a page than the guest takes to fill it. A pattern page is two runs, each of one repeated
+ * byte, with a small patch of arbitrary bytes on top:
  *
  *   | fill ... | patch | ... end | rest ... |
  *
- * Each starts as zeros. No TLB leads to one.
+ * Every frame starts as zeros. No TLB entry ever points to a pattern page.
  */
 export class PatternPages {
-  /** This is the memory of all the arrays below, in whole pages, so that a snapshot can save them as one. */
+  /** The memory of all the arrays below, in whole pages, so that a snapshot can save them as one. */
   readonly table: Int32Array;
   private readonly bytes: Uint8Array;
   private readonly accesses: Uint8Array;
@@ -31,7 +34,7 @@ export class PatternPages {
   private readonly patchStarts: Int16Array;
   private readonly patches: Uint8Array;
 
-  /** A `page` is an address in `words`. */
+  /** In the methods of this class, `page` is a byte address in the memory that `words` views. */
   constructor(
     private readonly words: Int32Array,
     frames: number,
@@ -48,7 +51,7 @@ export class PatternPages {
     this.accesses = new Uint8Array(buffer, after(this.rests), frames);
   }
 
-  /** Writes a frame out. */
+  /** Writes the contents of a frame to a host page. */
   expand(frame: number, page: number): void {
     const { bytes } = this;
     const patch = this.patchStarts[frame];
@@ -57,7 +60,10 @@ export class PatternPages {
     for (let at = Math.max(0, patch); at < patch + PATCH_BYTES; at++) bytes[page + at] = this.byteAt(frame, at);
   }
 
-  /** The reverse. False, and nothing is done, unless the page is its last byte all over, but for a patch. */
+  /**
+   * Describes a host page as a pattern. Returns false and changes nothing unless the page is one repeated byte, apart
+   * from a patch.
+   */
   compress(frame: number, page: number): boolean {
     const { words, bytes } = this;
     const byte = bytes[page + PAGE_BYTES - 1];
@@ -77,7 +83,7 @@ export class PatternPages {
     return true;
   }
 
-  /** For bytes of one page. False, and nothing is done, if the frame cannot take that and stay a pattern. */
+  /** Fills a range of one page. Returns false and changes nothing if the result would not fit a pattern. */
   fill(physical: number, length: number, byte: number): boolean {
     const frame = physical >>> PAGE_SHIFT;
     if (!this.setRun(frame, physical & OFFSET_MASK, length, byte)) return false;
@@ -85,7 +91,7 @@ export class PatternPages {
     return true;
   }
 
-  /** The same, for one store of the first bytes of `data`. */
+  /** Stores the first `size` bytes of `data`. Returns false, with nothing stored, if the frame needs real memory. */
   store(physical: number, size: number, data: Uint8Array): boolean {
     const [frame, offset] = [physical >>> PAGE_SHIFT, physical & OFFSET_MASK];
     if (!this.admits(frame)) return false;
@@ -100,7 +106,7 @@ export class PatternPages {
     return true;
   }
 
-  /** The same, for one load into `data`. */
+  /** Loads `size` bytes into `data`. Returns false if the frame is used so often that it needs real memory. */
   load(physical: number, size: number, data: Uint8Array): boolean {
     const frame = physical >>> PAGE_SHIFT;
     if (!this.admits(frame)) return false;
@@ -118,7 +124,7 @@ export class PatternPages {
     return offset < this.ends[frame] ? this.fills[frame] : this.rests[frame];
   }
 
-  /** It changes no byte. */
+  /** Adds a patch that holds the bytes already there, so the frame's contents do not change. */
   private addPatch(frame: number, offset: number): void {
     const start = patchStartFor(offset);
     for (let i = 0; i < PATCH_BYTES; i++) this.patches[frame * PATCH_BYTES + i] = this.byteAt(frame, start + i);
@@ -138,7 +144,7 @@ export class PatternPages {
     return true;
   }
 
-  /** A patch that is then like the first run is dropped. */
+  /** Applies a fill to the patch, and drops the patch if it then equals the first run. */
   private fillPatch(frame: number, from: number, to: number, byte: number): void {
     const start = this.patchStarts[frame];
     if (to <= start || from >= start + PATCH_BYTES) return;

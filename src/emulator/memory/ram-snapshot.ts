@@ -15,16 +15,16 @@ const ABSENT = -1;
 type SavedPages = readonly (readonly (Int32Array | undefined)[] | undefined)[];
 
 export interface RamSnapshot {
-  /** This has a page for each frame that was not a pattern page. */
+  /** A copy of each frame that was not a pattern page. */
   readonly frames: SavedPages;
-  /** This is the table that describes the pattern pages, cut into pages of its own. */
+  /** The table that describes the pattern pages, cut into pages of its own. */
   readonly patterns: SavedPages;
 }
 
 const pageIn = (pages: SavedPages, index: number): Int32Array | undefined =>
   pages[Math.floor(index / GROUP_PAGES)]?.[index % GROUP_PAGES];
 
-/** The result shares with `base` every page that is still the same. */
+/** Saves RAM. The result with `base` every page that is still the same. */
 export function saveRam(ram: Ram, base?: RamSnapshot): RamSnapshot {
   const { table } = ram.patterns;
   const startOf = (frame: number): number =>
@@ -35,7 +35,7 @@ export function saveRam(ram: Ram, base?: RamSnapshot): RamSnapshot {
   };
 }
 
-/** `willWrite` hears of each range that is about to change. The caller must flush the TLBs. */
+/** Restores RAM, and calls `willWrite` before each range changes. The caller must flush the TLBs. */
 export function restoreRam(
   ram: Ram,
   { frames, patterns }: RamSnapshot,

@@ -2,13 +2,14 @@ import { concat } from '../../bytes.js';
 import { OFFSET_MASK, PAGE_BYTES, PAGE_SHIFT, RAM } from './layout.js';
 import { PatternPages } from './pattern-pages.js';
 
-/** After `reclaim`, the pages in use may grow by so much before the next. */
+/** How far the pages in use may grow between two reclaims: by `least` pages or by this `share`, whichever is more. */
 const HEADROOM = { least: 1024, share: 1 / 8 };
 const PATTERN = 0;
 
 /**
- * Where each frame of the guest's RAM is. The first ones are fixed, in order. Any other is a pattern page until it is needed,
- * and is then lent a page of the WebAssembly memory. The host cannot take such a page back, so they are used again.
+ * Maps each frame of the guest's RAM to host memory. The first frames have fixed places, in order. Any other frame is a
+ * pattern page until it needs real memory, and is then given a page of the WebAssembly memory. Such a page cannot be
+ * returned to the host, so freed pages are reused.
  */
 export class Ram {
   /** The whole WebAssembly memory. */
@@ -19,11 +20,14 @@ export class Ram {
   /** Whether it is time to `reclaim`. */
   needsReclaim = false;
   private readonly fixedFrames: number;
-  /** For each frame that is not fixed, the address of its page or `PATTERN`; and the frame that each page was last lent to. */
+  /**
+   * `pages` has the host address of each frame that is not fixed, or `PATTERN`. `owners` has the frame that each host
+   * page was last given to.
+   */
   private readonly pages: Int32Array;
   private readonly owners: Int32Array;
   private readonly freePages: number[] = [];
-  /** Pages from this index on have never been lent. */
+  /** Host pages from this index on have never been allocated. */
   private untouched: number;
   private allocationsUntilReclaim = HEADROOM.least;
 
@@ -42,7 +46,7 @@ export class Ram {
     this.owners = new Int32Array(described);
   }
 
-  /** Pages that the host has had to supply, besides the fixed ones. */
+  /** How many pages the host has had to supply, besides the fixed ones. */
   get hostPagesAllocated(): number {
     return this.untouched - this.fixedFrames;
   }
@@ -52,26 +56,29 @@ export class Ram {
     return frame >= this.fixedFrames && this.pages[frame] === PATTERN;
   }
 
-  /** The address of a byte in the WebAssembly memory. It holds for the rest of the page, and until `reclaim`. */
+  /**
+   * Returns the address of a byte in the WebAssembly memory, and allocates its page if needed. The mapping is valid for
+   * the rest of the page, until the next `reclaim`.
+   */
   hostAddress(physical: number): number {
     const frame = physical >>> PAGE_SHIFT;
     if (frame < this.fixedFrames) return RAM + physical;
     return (this.pages[frame] || this.allocate(frame)) + (physical & OFFSET_MASK);
   }
 
-  /** The frame that `hostAddress` gave an address for. */
+  /** Returns the frame that a host address belongs to, which is the inverse of `hostAddress`. */
   frameAt(address: number): number {
     const index = (address - RAM) >>> PAGE_SHIFT;
     return index < this.fixedFrames ? index : this.owners[index];
   }
 
-  /** A view of bytes in one page. */
+  /** Returns a view of bytes that lie in one page. */
   view(physical: number, length: number): Uint8Array {
     const start = this.hostAddress(physical);
     return this.bytes.subarray(start, start + length);
   }
 
-  /** A view for each page of a range. */
+  /** Returns a view for each page of a range. */
   views(physical: number, length: number): Uint8Array[] {
     const views: Uint8Array[] = [];
     for (let at = physical, end = Math.min(this.size, physical + length); at < end;) {
@@ -82,14 +89,17 @@ export class Ram {
     return views;
   }
 
-  /** A view or a copy, cut short where RAM ends. */
+  /** Returns the bytes of a range as a view or a copy, cut short where RAM ends. */
   read(physical: number, length: number): Uint8Array {
     if (physical + length <= this.fixed.length) return this.fixed.subarray(physical, physical + length);
     const views = this.views(physical, length);
     return views.length === 1 ? views[0] : concat(views);
   }
 
-  /** Turns each frame that fits a pattern back into a pattern page, such as one that the guest has freed. False if there was none. */
+  /**
+   * Frees the host page of each frame that fits a pattern again, such as one that the guest has freed. Returns whether
+   * any page was freed.
+   */
   reclaim(isPinned: (frame: number) => boolean): boolean {
     const { pages, freePages } = this;
     const before = freePages.length;

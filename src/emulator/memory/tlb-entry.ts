@@ -24,12 +24,15 @@ import {
 } from '../wasm/values.js';
 import { FETCH_TLB, OFFSET_MASK, PAGE_SHIFT, TLB, TLB_ENTRY_BYTES, TLB_TABLE_BYTES } from './layout.js';
 
-/** Byte offsets in an entry, which begins with its first address. After a 32-bit one, `length` has room for 64 bits. */
+/**
+ * The byte offsets of a data entry's fields. The entry begins with the first address that it covers. With 32-bit
+ * addresses, `length` has room for 64 bits.
+ */
 export const DATA = { length: 8, host: { i32: 4, i64: 12 } };
 /** A fetch entry begins with its page's address, plus 1. */
 export const FETCH = { entryTable: 8, host: 12 };
 
-/** The address of the entry for an address, in the first table of the TLB in use. */
+/** Returns the address of the entry for an address, in the first table of the TLB in use. */
 export const entryFor = (address: Value): I32 =>
   add(and(shr(narrow(address), PAGE_SHIFT - 4), TLB_TABLE_BYTES - TLB_ENTRY_BYTES), TLB);
 
@@ -40,7 +43,7 @@ export interface Range {
   readonly length: I64;
 }
 
-/** `table` is asked when the code is encoded. */
+/** Reads a data entry. `table` is called only when the code is encoded, so the choice of table can wait. */
 export const rangeAt = (word: ValueType, table: () => number, entry: I32): Range => ({
   start: loadAs(word, BYTES_OF[word], entry, table),
   host: load(4, entry, () => table() + DATA.host[word]),

@@ -19,29 +19,29 @@ import { FAULT, type Mmu } from './mmu.js';
 import type { Ram } from './ram.js';
 import { DATA, FETCH } from './tlb-entry.js';
 
-/** Both kinds of entry are in use if this word is not 0. */
+/** The index of a word that is nonzero while an entry is in use, in data and fetch entries alike. */
 const IN_USE = DATA.length / 4;
 /** Past this many fills, a flush clears the whole TLB. */
 const MAX_LISTED = 2 * TLB_ENTRIES;
 
 class Tlb {
   mmu: Mmu = { translate: () => FAULT };
-  /** Entries, by the index of their first word. */
+  /** The entries that have been filled, each as the index of its first word. */
   filled: number[] = [];
-  /** The frames of the page tables that its entries came from. */
+  /** The frames of the page tables that this TLB's entries came from. */
   tables: number[] = [];
 
   constructor(readonly address: number) {}
 }
 
 /**
- * A TLB for each MMU that was used of late. Each always agrees with its page tables, since a store to one of those
- * misses and flushes it. So a guest's own flushes cost nothing, and no run depends on what is cached.
+ * Holds a TLB for each recently used MMU. A TLB always agrees with its page tables, because a store to one of those
+ * tables misses and flushes the TLB. So a guest's own flushes cost nothing, and no run depends on what is cached.
  */
 export class Tlbs {
   private readonly all = Array.from({ length: MAX_TLBS }, (_, i) => new Tlb(TLBS + i * TLB_BYTES));
   private readonly byMmu = new Map<Mmu, Tlb>();
-  /** For `withWritesTrapped`. */
+  /** The TLB that `withWritesTrapped` uses. */
   private readonly spare = this.all.pop() as Tlb;
   private current = this.all[0];
   private reused = 0;
@@ -65,15 +65,15 @@ export class Tlbs {
     return this.current.mmu;
   }
 
-  /** Goes on with what is cached for an MMU. */
+  /** Switches to an MMU, and keeps any entries that are cached for it. */
   switchTo(mmu: Mmu): void {
     const known = this.byMmu.get(mmu);
-    // The first empty one, so that the host need not give memory to them all.
+    // An empty TLB is reused first, so that the host need not back all of them with memory.
     this.use(known ?? this.all.find((tlb) => tlb.filled.length === 0) ?? this.all[this.reused++ % this.all.length]);
     if (!known) this.reassign(mmu);
   }
 
-  /** For an MMU whose answers may have changed. */
+  /** Switches to an MMU whose translations may have changed, with an empty TLB. */
   replace(mmu: Mmu): void {
     this.flush(this.spare);
     this.reassign(mmu);
@@ -108,7 +108,7 @@ export class Tlbs {
     for (const tlb of [...this.all, this.spare]) this.flush(tlb);
   }
 
-  /** Returns the entry, for `invalidateFetch`. */
+  /** Fills a fetch entry, and returns its index for `invalidateFetch`. */
   fillFetch(address: number, physicalPage: number, entryTable: number): number {
     const entry = this.claim(FETCH_TLB, pageOf(address) + 1);
     this.words[entry + FETCH.host / 4] = this.ram.hostAddress(physicalPage);
@@ -136,7 +136,7 @@ export class Tlbs {
     this.writers[frame] = undefined;
   }
 
-  /** Does `work` in such a way that its first store to each page misses, as long as it keeps to the MMU in use. */
+  /** Runs `work` so that its first store to each page misses, provided that `work` does not switch MMUs. */
   withWritesTrapped<T>(work: () => T): T {
     const { current, spare, words } = this;
     if (spare.mmu !== current.mmu || spare.filled.length > MAX_LISTED) this.flush(spare);
@@ -167,7 +167,7 @@ export class Tlbs {
     return this.readers[frame] !== undefined;
   }
 
-  /** Flushes the TLBs that read a frame as a page table. True if the one in use is among them. */
+  /** Flushes the TLBs that read a frame as a page table. Returns whether the current TLB is among them. */
   willWrite(frame: number): boolean {
     const readers = this.readers[frame];
     if (!readers) return false;

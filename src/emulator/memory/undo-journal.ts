@@ -2,10 +2,10 @@ import { OFFSET_MASK, PAGE_BYTES } from './layout.js';
 import type { Ram } from './ram.js';
 
 const PAGE_WORDS = PAGE_BYTES / 4;
-/** Copies that are kept for the next time, since making them is slow. */
+/** This many page buffers are kept between recordings, since allocating them is slow. */
 const MAX_SPARE_COPIES = 16;
 
-/** What pages of RAM held before the stores of some piece of work. */
+/** Records what pages of RAM held before they were written, so that the writes can be detected or undone. */
 export class UndoJournal {
   isRecording = false;
   private pages: number[] = [];

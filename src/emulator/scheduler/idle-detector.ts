@@ -3,7 +3,7 @@ import type { Exit, Jit } from '../jit/jit.js';
 import type { Scheduler } from './scheduler.js';
 import { MAX_IDLE_LOOP } from './vcpu-state.js';
 
-/** A CPU that sets out from the start of its loop comes `back` to it, is `blocked` by a lock, or has work to do. */
+/** The result of one iteration: the CPU came `back` to the start of its loop, was `blocked` by a lock, or is `busy`. */
 type LoopResult = 'back' | 'blocked' | 'busy';
 
 /**

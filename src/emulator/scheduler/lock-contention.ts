@@ -1,27 +1,32 @@
 // This file is a model, and not a property of any hardware.
 //
-// Real CPUs run side by side, so one that finds a lock taken fails again and again until the holder lets go. Ours take
-// turns, so the holder cannot move while another CPU tries, and the natural choice is to give up the quantum at the first
-// failure. But courses count the failed attempts to tell a contended lock from a well-split one, and with one failure for
-// each quantum both counts would be small.
+// Real CPUs run in parallel, so one that finds a lock taken fails again and again until it is released. Ours run one at
+// a time, so the holder is stopped while another CPU tries, and the natural choice is to yield at the first failure.
+// But courses count the failed attempts to tell a contended lock from a well-split one, and with one failure for each
+// quantum both counts would be small.
 //
 // The numbers were calibrated on one lab, MIT's 2025 lock lab. They were chosen so that test4 of the unsolved
 // `kalloctest` fails as it does on QEMU. It counted 128,000 against a limit of 30,000, and the solved lab counted 2.
 import type { Stateful } from '../state.js';
 
-/** A lock earns one retry for each so many quanta in which it was found taken. A rare collision thus costs one failure. */
+/**
+ * A lock gets one retry for each this many quanta in which it was found taken. A rare collision thus costs one failure.
+ */
 const CONTENTIONS_PER_RETRY = 16;
-/** No quantum has more retries than this. Each is a slow exit from translated code, in which the guest gets nothing done. */
+/**
+ * No quantum has more retries than this. Each is a slow exit from translated code, in which the guest gets nothing
+ * done.
+ */
 const MAX_RETRIES = 32;
 /** The counts start again when this many locks have one, so that no guest can make the table grow without end. */
 const MAX_LOCKS = 1024;
 
-/** Decides how often a CPU tries a taken lock again before it yields. The more often a lock was contended, the more. */
+/** Decides how often a CPU retries a taken lock before it yields. A lock that was often contended gets more retries. */
 export class LockContentionPolicy implements Stateful {
   readonly savedFields = ['contentionCounts', 'retriesLeft'];
-  /** This maps the address of a lock to the number of quanta in which it was the first to be found taken. */
+  /** For each lock's address, the number of quanta in which that lock was the first to be found taken. */
   private readonly contentionCounts = new Map<number, number>();
-  /** This is undefined until the CPU finds a lock taken in this quantum. */
+  /** The retries left in this quantum. It is undefined until the CPU finds a lock taken. */
   private retriesLeft?: number;
 
   startQuantum(): void {

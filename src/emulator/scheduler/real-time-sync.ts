@@ -3,8 +3,8 @@ import { type Clock, MILLISECOND } from '../devices/clock.js';
 /** An idle machine may be woken late by this `share` of the time that its console has been silent, up to `most`. */
 const WAKE_DELAY = { share: 1 / 8, most: 250 * MILLISECOND };
 /**
- * A machine is behind if it has missed more than `least`. It makes up at `most` so much time, and must do so `within`
- * so long. Past either of those limits, alarms are lost, as they are on a busy host.
+ * A machine is behind if it has missed more than `least` nanoseconds. It makes up no more than `most`, and has `within`
+ * nanoseconds of the host's time to do so. Past either limit, alarms are lost, as they are on a busy host.
  */
 const CATCH_UP = { least: 2 * MILLISECOND, most: 2 * WAKE_DELAY.most, within: 50 * MILLISECOND };
 
@@ -55,14 +55,14 @@ export class RealTimeSync {
     this.noteActivity();
   }
 
-  /** Moves guest time on, for a machine that runs or is about to. */
+  /** Advances guest time for a machine that is running or is about to run. */
   sync(): void {
     if (this.isIdle) this.skipIdleTime();
     else this.moveTo(this.hostTime);
     this.isIdle = false;
   }
 
-  /** Moves guest time on, for a machine that is idle. Returns true if an alarm is due, or it has just caught up. */
+  /** Advances guest time for an idle machine. Returns true if an alarm is due, or if the machine was behind. */
   skipIdleTime(): boolean {
     const { clock, hostTime, isBehind } = this;
     if (!isBehind) this.debtDeadline = hostTime + CATCH_UP.within;

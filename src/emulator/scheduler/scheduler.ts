@@ -13,9 +13,9 @@ import { VcpuState } from './vcpu-state.js';
  */
 const QUANTUM = { most: 12_000, shortOneIn: 4, short: 512 };
 /**
- * Translated code stops only at checkpoints, so a quantum goes on for up to `most` single steps, and can thus end at any
- * instruction. Steps are slow. At first every quantum has them; after `quantaPerDecline` quanta one in two does, then
- * one in three, and in the end one in `rarest`.
+ * Translated code stops only at checkpoints, so a quantum goes on for up to `most` single steps, and can thus end at
+ * any instruction. Steps are slow. At first every quantum has them; after `quantaPerDecline` quanta one in two does,
+ * then one in three, and in the end one in `rarest`.
  */
 const EXTRA_STEPS = { most: 16, rarest: 8, quantaPerDecline: 20_000 };
 /** An idle CPU may sleep this many instructions longer, until the running CPU turns interrupts on and holds no lock. */
@@ -39,20 +39,26 @@ export class Scheduler implements Stateful {
     'prng',
   ];
   readonly vcpus: readonly VcpuState[];
-  /** @unsaved `currentIndex` stands for it. */
+  /** @unsaved A snapshot holds `currentIndex` instead. */
   current: VcpuState;
   /** The quantum ends when the machine has run this many instructions. */
   quantumEnd = 0;
-  /** This counts the events that could end a CPU's idleness. */
+  /** A count of the events that could end a CPU's idleness. */
   changes = 0;
-  /** While this is true, time must pass whatever the CPUs do, so those that seem idle need not be checked yet. */
+  /**
+   * Whether guest time is catching up with the host's. Time then passes whatever the CPUs do, so those that seem idle
+   * need not be checked yet.
+   */
   isCatchingUp = false;
-  /** This is true if more than one CPU was ready when the quantum began. */
+  /** Whether more than one CPU was ready when the quantum began. */
   private isShared = false;
   private readonly lockContention = new LockContentionPolicy();
   private hasYielded = false;
   private quantumStart = 0;
-  /** These idle CPUs have written to memory since anything else changed. `changes` was `idleWriteAt` after the last. */
+  /**
+   * The idle CPUs that have written to memory since anything else changed. `idleWriteAt` is the value of `changes`
+   * after the last such write.
+   */
   private readonly idleWriters = new Set<number>();
   private idleWriteAt = -1;
   private contestedQuanta = 0;
@@ -130,7 +136,9 @@ export class Scheduler implements Stateful {
     this.quantumEnd = 0;
   }
 
-  /** The current CPU has found a lock taken. The holder may be asleep in a wait of its own, so such sleeps end. */
+  /**
+   * Handles the current CPU finding a lock taken. The holder may be asleep in a wait of its own, so such sleeps end.
+   */
   onLockContended(): void {
     this.current.watchSooner(QUANTUM.most);
     for (const vcpu of this.vcpus) if (vcpu.loopExit !== 'interrupts-enabled') vcpu.sleepEnd = 0;

@@ -9,12 +9,15 @@ import type { Stateful } from '../state.js';
  * that does none of these things may pass only a few `checkpoints`.
  */
 export const MAX_IDLE_LOOP = { instructions: 60_000, exits: 300, short: 1000, checkpoints: 32 };
-/** A CPU runs this many instructions between two watches for an idle loop. The gap doubles while the CPU stays busy. */
+/**
+ * A watch is a period in which a CPU's exits are compared to find an idle loop. A CPU runs this many instructions
+ * between two watches, and the gap doubles while the CPU stays busy.
+ */
 const WATCH_GAP = { least: 4_000, most: 1_000_000 };
 /**
  * An idle CPU sleeps for as long as it has been idle so far, within these bounds, which count the instructions of the
- * other CPUs. A CPU that lets interrupts in is looking for work. Any other waits for a lock or a flag, and must see the
- * change soon.
+ * other CPUs. A CPU whose loop enables interrupts is waiting for work. Any other waits for a lock or a flag, and must
+ * see the change soon.
  */
 const SLEEP = { forWork: { least: 100_000, most: 2_000_000 }, forFlag: { least: 2_000, most: 16_000 } };
 /** A loop may have several kinds of exit. The earlier a kind is in this list, the better a place it is to sleep. */
@@ -36,16 +39,16 @@ export class VcpuState implements Stateful {
     'watchStart',
     'exitsWatched',
   ];
-  /** The CPU would have run about this many instructions if all CPUs ran side by side. */
+  /** About how many instructions the CPU would have run if all CPUs ran in parallel. */
   virtualRuntime = 0;
-  /** This is true if the CPU's last quantum ended in single steps, so that its pc may lie inside a block. */
+  /** Whether the CPU's last quantum ended in single steps, so that its pc may lie inside a block. */
   hasStepped = false;
   isIdle = false;
-  /** This was the scheduler's count of changes when the CPU was last proved idle. It is -1 after a quick check. */
+  /** The scheduler's count of changes when the CPU was last proved idle, or -1 after a quick check. */
   checkedAt = -1;
   /** An idle CPU is checked again when the machine has run this many instructions. */
   sleepEnd = 0;
-  /** This is the kind of exit at which the CPU's loop is taken to start, and `loopRegisters` are its registers there. */
+  /** The kind of exit at which the CPU's loop is taken to start. `loopRegisters` holds the registers at that exit. */
   loopExit?: ExitReason;
   private readonly loopRegisters: Int32Array;
   private idleSince?: number;

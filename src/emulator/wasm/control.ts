@@ -1,4 +1,4 @@
-// WebAssembly's statements of control.
+// WebAssembly's control instructions.
 import { type Code, type Encoder, type Label, unsignedLeb } from './encoder.js';
 import type { I32 } from './values.js';
 

@@ -1,4 +1,4 @@
-/** A piece of a function's body. A function is called when the body is encoded, so it can depend on later decisions. */
+/** A piece of a function's body. A callback runs when the body is encoded, so it can depend on later decisions. */
 export type Code = number | readonly Code[] | ((encoder: Encoder) => void);
 
 /** Names a block or a loop. Any object will do. */
@@ -27,7 +27,7 @@ export class Encoder {
   private length = 0;
   private readonly openLabels: (Label | undefined)[] = [];
 
-  /** What it has written. Take this before another encoder writes. */
+  /** Returns the bytes written. Call this before another encoder writes, since all encoders share one buffer. */
   finish(): Uint8Array<ArrayBuffer> {
     return buffer.slice(0, this.length);
   }
@@ -62,7 +62,7 @@ export class Encoder {
     this.write(unsignedLeb(this.openLabels.length - 1 - index));
   }
 
-  /** Applies to the branch that is written next. */
+  /** Records a branch hint for the branch that is written next. */
   hint(likely: boolean): void {
     this.hints.push({ offset: this.length, likely });
   }

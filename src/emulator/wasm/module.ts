@@ -1,3 +1,5 @@
+// This file builds and instantiates WebAssembly modules in the binary format.
+
 import { utf8 } from '../../bytes.js';
 import { type Code, Encoder, unsignedLeb } from './encoder.js';
 import { type I32, Local, type Value, type ValueType } from './values.js';
@@ -7,7 +9,7 @@ const WASM_PAGE_BYTES = 0x10000;
 const Section = { custom: 0, type: 1, import: 2, function: 3, export: 7, code: 10 };
 const Kind = { function: 0, table: 1, memory: 2 };
 
-/** Every module declares all of them, so an index means the same in each. */
+/** Every module declares all of these signatures, so a type index means the same in each module. */
 const signatures: Signature[] = [];
 let typeSection: Code = [];
 
@@ -31,13 +33,13 @@ export function signature<T extends ValueType>(parameters: readonly ValueType[],
 
 export type Callable<T extends ValueType = 'i32'> = (...args: Value[]) => Value<T>;
 
-/** The function in a slot of the imported table. */
+/** Makes an indirect call to the function in a slot of the imported table. */
 export const inSlot =
   <T extends ValueType>({ index, result }: Signature<T>, slot: I32): Callable<T> =>
   (...args) => ({ type: result, code: [args.map((arg) => arg.code), slot.code, 0x11, index, 0] });
 
 export class FunctionBuilder {
-  /** It ends by leaving the result on the stack. */
+  /** The function's code, which must leave the result on the stack. */
   body: Code = [];
   private readonly localTypes: ValueType[] = [];
 
@@ -80,7 +82,7 @@ const nameOf = (index: number): Code => [1, 0x61 + index];
 
 export type HostFunction = (...args: number[]) => number;
 
-/** A memory that never grows. */
+/** Makes a memory that never grows. */
 export function fixedMemory(bytes: number): WebAssembly.Memory {
   const pages = Math.ceil(bytes / WASM_PAGE_BYTES);
   return new WebAssembly.Memory({ initial: pages, maximum: pages });
@@ -92,7 +94,7 @@ export class ModuleBuilder {
   private functionImports = 0;
 
   constructor(memory: WebAssembly.Memory, table: WebAssembly.Table) {
-    // With a least size, the host knows that a load of a `Global` cannot trap, and drops it if nothing needs it.
+    // Given a minimum size, the host knows that a load of a `Global` cannot trap, and drops it if nothing needs it.
     this.import(memory, [Kind.memory, 0, 1]);
     this.import(table, [Kind.table, 0x70, 0, 0]);
   }

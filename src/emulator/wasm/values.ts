@@ -14,7 +14,7 @@ export interface Origin {
 export interface Value<T extends ValueType = ValueType> {
   readonly type: T;
   readonly code: Code;
-  /** Its value, if that is known and has 32 bits with the sign. */
+  /** The value, if it is known at translation time and fits in a signed 32-bit integer. */
   readonly constant?: number;
   readonly origin?: Origin;
 }
@@ -119,14 +119,14 @@ export const widenU = unary('i32', 'i64', 0xad);
 const extend8 = unary('i32', 'i32', 0xc0);
 const extend16 = unary('i32', 'i32', 0xc1);
 
-/** The bytes in a memory access or an operand. */
+/** The size of a memory access or an operand, in bytes. */
 export type Size = 1 | 2 | 4;
 
 export const signExtend = (value: I32, size: Size): I32 =>
   size === 4 ? value : size === 2 ? extend16(value) : extend8(value);
 /** The low 32 bits of a value of either type. */
 export const narrow = (value: Value): I32 => (value.type === 'i64' ? low32(value as I64) : (value as I32));
-/** Zero-extends. */
+/** Zero-extends a 32-bit value to `type`. */
 export const widenTo = <T extends ValueType>(type: T, value: I32): Value<T> =>
   (type === 'i64' ? widenU(value) : value) as Value<T>;
 export const truncate = (value: I32, size: Size): I32 => and(value, 2 ** (8 * size) - 1);
@@ -142,7 +142,9 @@ const LOADS = { i32: { 1: 0x2d, 2: 0x2f, 4: 0x28, 8: NaN }, i64: { 1: 0x31, 2: 0
 const STORES = { i32: { 1: 0x3a, 2: 0x3b, 4: 0x36, 8: NaN }, i64: { 1: 0x3c, 2: 0x3d, 4: 0x3e, 8: 0x37 } };
 export const BYTES_OF = { i32: 4, i64: 8 } as const;
 
-/** Added to an address without wrapping. A function gives it when the code is encoded. */
+/**
+ * A static offset, which is added to an address without wrapping. If it is a function, it is called at encoding time.
+ */
 type Offset = number | (() => number);
 
 const access = (opcode: number, offset: Offset): Code => [
@@ -151,7 +153,7 @@ const access = (opcode: number, offset: Offset): Code => [
   typeof offset === 'number' ? unsignedLeb(offset) : (encoder) => encoder.write(unsignedLeb(offset())),
 ];
 
-/** Zero-extends. */
+/** Loads `size` bytes, and zero-extends them to `type`. */
 export const loadAs = <T extends ValueType>(type: T, size: Size | 8, address: I32, offset: Offset = 0): Value<T> => ({
   type,
   code: [address.code, access(LOADS[type][size], offset)],
@@ -165,7 +167,7 @@ export const store = (size: Size | 8, address: I32, offset: Offset, value: Value
 ];
 
 export const fillBytes = (to: I32, byte: I32, count: I32): Code => [to.code, byte.code, count.code, 0xfc, 11, 0];
-/** As memmove does. */
+/** Copies bytes between ranges that may overlap, as memmove does. */
 export const copyBytes = (to: I32, from: I32, count: I32): Code => [to.code, from.code, count.code, 0xfc, 10, 0, 0];
 
 /** A variable at a fixed address of the memory. */

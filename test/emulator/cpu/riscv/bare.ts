@@ -10,7 +10,7 @@ import { folder, inProject } from '../../../support/host.js';
 
 const TARGET = getTarget('riscv');
 const MEMORY_MIB = 128;
-/** Far more guest time than any of these programs needs. */
+/** A time limit in guest nanoseconds, which is far more than any of these programs needs. */
 const PATIENCE = 3e9;
 const PROMPT = '$ ';
 
@@ -28,7 +28,7 @@ const source = (name: string) => inProject(`test/emulator/cpu/riscv/guests/${nam
 const C_FLAGS = ['-O2', '-ffreestanding', '-Wall', '-Werror'];
 let runtime: string[] | undefined;
 
-/** Returns the path of the ELF file. */
+/** Compiles a guest, and returns of the ELF file. */
 export function buildGuest(name: string, macros: Record<string, number> = {}) {
   const at = folder();
   if (!runtime) {
@@ -47,7 +47,7 @@ export interface Setup {
   disk?: Uint8Array;
   clock?: () => number;
   qemuFlags?: string;
-  /** One is sent at each prompt. */
+  /** Lines of input, of which one is sent at each prompt. */
   lines?: string[];
 }
 

@@ -23,7 +23,7 @@ export function edgyValue(random: Random) {
 
 /** Chooses the operands for one case. */
 export class Operands {
-  /** No random instruction writes these three. `base` points at the middle of the scratch memory. */
+  /** No random instruction writes these three registers. `base` points at the middle of the scratch memory. */
   readonly base: string;
   readonly fuel: string;
   readonly hash: string;
@@ -57,7 +57,7 @@ export class Operands {
     return this.between(low, high) || high;
   }
 
-  /** A place in the scratch memory, from its middle. */
+  /** Returns a random offset from the middle of the scratch memory. */
   place(alignment: number) {
     return (this.random.below(SCRATCH_BYTES - 7) & -alignment) - SCRATCH_BYTES / 2;
   }
@@ -71,12 +71,12 @@ export class Operands {
 type Form = (name: string, operands: Operands) => string;
 
 const short = (text: string) => `.option rvc; ${text}; .option norvc`;
-/** Shows whether a jump over it was taken. */
+/** Returns an instruction that changes the hash, which shows whether a jump over it was taken. */
 const skipped = ({ hash }: Operands) => `addi ${hash}, ${hash}, 77`;
 const ordering = ({ random }: Operands) => random.pick(['', '.aq', '.rl', '.aqrl']);
 const widthOf = (name: string) => (/^c\..w/.test(name) || name.endsWith('.w') ? 4 : 8);
 
-/** A jump to the place that `@` stands for, forward or backward, over as much as `reach` bytes. */
+/** Makes a jump to the place that `@` stands for, forward or backward, over as much as `reach` bytes. */
 function leap(o: Operands, reach: number, jump: string) {
   const gap = `.space ${2 * o.random.below(o.random.oneIn(4) ? reach / 2 - 10 : 4)}`;
   return o.random.oneIn(2)
@@ -104,7 +104,7 @@ function atomic(name: string, o: Operands) {
   return `${o.aim(address, 0, widthOf(name))}; ${name}${ordering(o)} ${o.any()}, ${o.any()}, (${address})`;
 }
 
-/** The second store, if there is one, has no reservation. */
+/** Makes a test of lr and sc. The second store, if there is one, has no reservation. */
 function reservation(name: string, o: Operands) {
   const address = o.any('x0');
   const store = () => `${name.replace('lr', 'sc')}${ordering(o)} ${o.any(address)}, ${o.any()}, (${address})`;
@@ -112,7 +112,7 @@ function reservation(name: string, o: Operands) {
   return `${o.aim(address, 0, widthOf(name))}; ${load}; ${store()}; ${o.random.oneIn(2) ? store() : ''}`;
 }
 
-/** The lowest bit of the target does not count. */
+/** Makes a computed jump, which must ignore the lowest bit of its target. */
 function computedJump(name: string, o: Operands) {
   const [target, offset] = [o.any('x0'), name === 'jalr' ? o.between(-2048, 2047) : 0];
   const jump = name === 'jalr' ? `jalr ${o.any()}, ${offset}(${target})` : short(`${name} ${target}`);
@@ -152,7 +152,7 @@ const FORMS: [names: string[], Form][] = [
   [words('c.srli c.srai'), (name, o) => short(`${name} ${o.popular()}, ${o.between(1, 63)}`)],
   [words('c.beqz c.bnez'), (name, o) => leap(o, 256, short(`${name} ${o.popular()}, @`))],
   [['c.j'], (name, o) => leap(o, 2048, short(`${name} @`))],
-  // With hints, which do nothing: c.addi to x0, c.addi of 0, c.li and c.lui to x0.
+  // These encodings include hints, which do nothing: c.addi to x0, c.addi of 0, c.li and c.lui to x0.
   [['c.nop'], (_, o) => `.half ${o.random.pick([0x0001, 0x0015, 0x0501, 0x4015, 0x6005])}`],
 ];
 

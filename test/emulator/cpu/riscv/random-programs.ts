@@ -9,7 +9,7 @@ const constant = (o: Operands) => `li ${o.any()}, ${edgyValue(o.random)}`;
 export const sequence = (o: Operands, length: number) =>
   Array.from({ length }, () => (o.random.oneIn(8) ? constant : o.random.pick(WRITERS))(o)).join('\n');
 
-/** Keeps a trace of a register, and gives another a fresh value: long runs would otherwise settle on zeros. */
+/** Mixes a register into the hash and gives another a fresh value, since long runs would otherwise settle on zeros. */
 export function stir(o: Operands) {
   const { hash } = o;
   const temporary = o.any('x0');
@@ -18,7 +18,7 @@ export function stir(o: Operands) {
     srai ${o.any()}, ${hash}, ${o.between(0, 63)}`;
 }
 
-/** A graph of blocks with random jumps, so with loops that have several ways in. It runs until its fuel is spent. */
+/** Makes a graph of blocks with random jumps, whose loops can have several entries. It runs until `fuel` is spent. */
 export function tangle(o: Operands, id: number, fuel: number) {
   const { random } = o;
   const [blocks, functions] = [2 + random.below(14), 1 + random.below(3)];
@@ -50,8 +50,8 @@ export function tangle(o: Operands, id: number, fuel: number) {
 }
 
 /**
- * A loop that looks like memset or memmove, or nearly so, with its instructions in any order. It is run many times on
- * parts of the arena, which may overlap, and then the arena goes into the hash.
+ * Makes a loop that looks like memset or memmove, or nearly so, with its instructions in any order. It is run many
+ * times on parts of the arena, which may overlap, and then the arena goes into the hash.
  */
 export function bulkLoop(o: Operands, id: number) {
   const { random, fuel, hash } = o;

@@ -14,7 +14,7 @@ export const CODE = 0x100000;
 export const DATA = 0x800000;
 const RAM_BYTES = 0x1000000;
 
-/** Code may be written to. Returns the path of the ELF file. */
+/** Assembles a program whose code is writable, and returns the path of the ELF file. */
 export function assemble(source: string) {
   const at = folder({
     'a.s': `.section .code, "awx"\n.globl _start\n_start:\n${source}\n`,
@@ -43,7 +43,7 @@ export function load(path: string, jit = jitWith()) {
   return jit;
 }
 
-/** Goes on where the JIT only paused for the host. */
+/** Runs the JIT for `budget` instructions, and resumes it whenever it only paused for the host. */
 export function runFor(jit: Jit, budget: number) {
   const end = jit.instructions + budget;
   for (;;) {
@@ -54,11 +54,11 @@ export function runFor(jit: Jit, budget: number) {
 
 export const registers = (jit: Jit) => GENERAL.map((register) => jit.get(register));
 
-/** Linux's write(1, from, bytes) and exit(0). */
+/** Returns assembly for Linux's write(1, from, bytes) and exit(0). */
 export const printAndExit = (from: string, bytes: number) =>
   `mov $4, %eax; mov $1, %ebx; mov $${from}, %ecx; mov $${bytes}, %edx; int $0x80; mov $1, %eax; xor %ebx, %ebx; int $0x80`;
 
-/** What a program that ends in `printAndExit` prints. */
+/** Runs a program that ends in `printAndExit` on our CPU, and returns its output. */
 export function outputOnOurs(path: string) {
   const jit = load(path);
   const exit = runFor(jit, 1e9);

@@ -13,7 +13,7 @@ const run = (cwd: string, [program, ...first]: readonly string[], ...args: strin
   execaSync(program, [...first, ...args], { cwd });
 let runtime: string[] | undefined;
 
-/** Returns the path of the ELF file. */
+/** Compiles a guest, and returns of the ELF file. */
 export function buildGuest(name: string, macros: Record<string, number | string> = {}) {
   const at = folder();
   if (!runtime) {
@@ -26,7 +26,7 @@ export function buildGuest(name: string, macros: Record<string, number | string>
   return at(name);
 }
 
-/** From assembly that starts with its boot sector. Returns the path of the disk. */
+/** Builds a disk from assembly that starts with its boot sector, and returns the disk's path. */
 export function buildBootDisk(path: string) {
   const at = folder();
   run(at(), compile, ...C_FLAGS, path, '-o', 'disk.o');
@@ -34,6 +34,6 @@ export function buildBootDisk(path: string) {
   return at('xv6.img');
 }
 
-/** A disk of one sector, with these instructions. */
+/** Builds a disk of one sector that holds these instructions. */
 export const bootSector = (code: string) =>
   buildBootDisk(folder({ 'a.S': `.code16\n.globl _start\n_start: ${code}\n.org 510\n.word 0xaa55\n` })('a.S'));

@@ -11,7 +11,7 @@ import type { Random } from '../../../support/random.js';
 import { DATA } from './bare.js';
 
 export const SCRATCH_BYTES = 512;
-/** Its middle is a page boundary, so some accesses cross one. */
+/** The middle of the scratch area. It is a page boundary, so some accesses cross one. */
 export const MIDDLE = DATA + 0x1000;
 export const SCRATCH = MIDDLE - SCRATCH_BYTES / 2;
 
@@ -20,9 +20,9 @@ export const STATUS = CF | PF | AF | ZF | SF | OF;
 const [EAX, ECX, EDX, EBX, ESP, EBP, ESI, EDI] = [0, 1, 2, 3, 4, 5, 6, 7];
 
 const named = (names: string) => new Set(names.split(' '));
-/** Jumps have their own test; the rest trap. */
+/** These instructions are left out, because jumps have their own test and the rest trap. */
 const NOT_RANDOM = named('jcc jmp loop loope loopne jecxz call ret int int3');
-/** These need pointers or operands of a certain kind, and so run alone. */
+/** These instructions need pointers or operands of a certain kind, and so run alone. */
 const NEEDS_SETUP = named('div idiv xlat movs cmps stos lods scas enter leave pusha popa popf pushf std cld');
 
 export const SINGLE_ROWS = OPCODES.filter(([, name]) => !NOT_RANDOM.has(name));
@@ -30,7 +30,7 @@ const isWildBitTest = ([, name, , position]: Row) => name.startsWith('bt') && po
 /** In QEMU 7.2, cmpxchg8b loses the flags that an earlier instruction of the same block has set. */
 export const SEQUENCE_ROWS = SINGLE_ROWS.filter(([, name]) => !NEEDS_SETUP.has(name) && name !== 'cmpxchg8b');
 
-/** The flags that the manual leaves undefined after it, and those that it surely defines. */
+/** Returns the flags that the manual leaves undefined after an instruction, and those that it surely defines. */
 export function flagEffects([, name, ...operands]: Row) {
   const byOne = operands.includes('1');
   const effects = (unknown: number, set = STATUS) => ({ unknown, defined: set & ~unknown });
@@ -72,7 +72,7 @@ export function randomStart(random: Random): Start {
 const littleEndian = (value: number, size: number) =>
   Array.from({ length: size }, (_, i) => (value >>> (8 * i)) & 0xff);
 
-/** Any addressing form, with a register or the displacement chosen to make it point at `wanted`. */
+/** Picks any addressing form, with a register or the displacement chosen to make it point at `wanted`. */
 function anyAddress(random: Random, registers: number[], wanted: number, fixed: number[]) {
   for (;;) {
     const [mod, rm, sib] = [random.below(3), random.below(8), random.below(256)];
@@ -90,7 +90,7 @@ function anyAddress(random: Random, registers: number[], wanted: number, fixed: 
   }
 }
 
-/** Forms that stay valid while esp and ebp stay near the middle. */
+/** Picks an addressing form that stays valid while esp and ebp stay near `MIDDLE`. */
 function stableAddress(random: Random) {
   const displacement = (random.below(48) - 24) & 0xff;
   return random.pick([
@@ -126,7 +126,10 @@ function prepare(random: Random, row: Row, start: Start, size: number, prefixes:
   return [];
 }
 
-/** With `start`, any form, and the start is adjusted to suit it. Without, a form that is safe anywhere in a sequence. */
+/**
+ * Makes a random instruction. With `start`, it may have any form, and `start` is adjusted to suit it. Without, the form
+ * is safe anywhere in a sequence.
+ */
 export function randomInstruction(random: Random, row: Row, start?: Start) {
   const [encoding, name, ...operands] = row;
   const { opcode, count, regField } = parseEncoding(encoding);

@@ -93,7 +93,7 @@ void check(int line, u64 actual, u64 expected);
 #define GIVES(call, expected) (RETURNS(call), EXPECT(last.a0, expected))
 #define FAULTS(call, expected, address) (TRAPS(call, expected), EXPECT(last.tval, address))
 
-// Sv39.
+// Sv39 paging.
 #define PAGE 4096ul
 enum { V = 1, R = 2, W = 4, X = 8, U = 16, G = 32, A = 64, D = 128 };
 #define ENTRY(physical, flags) ((u64)(physical) >> 12 << 10 | (flags))
@@ -102,12 +102,12 @@ enum { V = 1, R = 2, W = 4, X = 8, U = 16, G = 32, A = 64, D = 128 };
 // Where U mode sees the guest's own code and data, in a space from new_space().
 #define FOR_USER(address) ((u64)(address) - 0x40000000)
 
-// Zeroed, and never next to another one.
+// Returns a zeroed page, which is never next to another such page.
 u64 new_page(void);
-// A page table that has RAM at its own address for S mode, and at FOR_USER for U mode.
+// Returns a page table that has RAM at its own address for S mode, and at FOR_USER for U mode.
 u64 new_space(void);
 void use_space(u64 root);
-// The entry for an address: level 0 is for 4 KiB pages, 1 for 2 MiB, 2 for 1 GiB. Makes the tables on the way.
+// Returns the entry for an address, and makes missing tables. Level 0 is for 4 KiB pages, 1 for 2 MiB, 2 for 1 GiB.
 volatile u64 *entry_for(u64 root, u64 address, int level);
 // Sets a valid 4 KiB entry, and flushes.
 void map(u64 root, u64 address, u64 physical, u64 flags);

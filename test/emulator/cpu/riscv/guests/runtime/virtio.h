@@ -21,7 +21,7 @@ static volatile struct {
   _Alignas(PAGE) struct { u16 flags, index; struct { u32 id, length; } ring[SLOTS]; } used;
 } queue;
 
-// Both are indexed by the first descriptor of a request.
+// Both arrays are indexed by the first descriptor of a request.
 static volatile struct { u32 type, reserved; u64 sector; } headers[SLOTS];
 static volatile u8 statuses[SLOTS];
 

@@ -44,7 +44,7 @@ struct frame {
 
 // How the next run() starts, and how the last one ended. A run sets `next` back to flat segments and no flags.
 extern struct frame next, last;
-// It sees each trap first. If it returns 1, the code that trapped goes on.
+// This hook sees each trap first. If it returns 1, the code that trapped goes on.
 extern int (*volatile on_trap)(struct frame *);
 // The address of the last trap's frame.
 extern u32 last_frame;
@@ -84,5 +84,5 @@ enum { LOGICAL = BIT(11), LEVEL = BIT(15), MASKED = BIT(16), PERIODIC = BIT(17),
 void route(u32 pin, u32 entry, u32 cpu);
 // Turns interrupts on until one comes, and returns its vector. The caller must end it.
 u32 await_interrupt(void);
-// The vector of an interrupt that is already waiting, or RETURNED.
+// Returns the vector of an interrupt that is already waiting, or RETURNED.
 u32 pending_interrupt(void);

@@ -9,7 +9,7 @@ _start:
   push %eax
   call start
 
-// 16 bytes for each vector. Those that come with no error code get -1.
+// Each vector has a stub of 16 bytes. Vectors that come with no error code get -1.
 .balign 16
 stubs:
 .set vector, 0
