@@ -17,7 +17,7 @@ export const fromByteString = (text: ByteString): Uint8Array => Uint8Array.from(
 export const guestText = (text: string): ByteString => toByteString(utf8(text));
 export const hostText = (text: ByteString): string => fromUtf8(fromByteString(text));
 
-/** The bytes before the first NUL, or all of them. */
+/** Returns the bytes before the first NUL, or all of them. */
 export function untilNul(bytes: Uint8Array): Uint8Array {
   const end = bytes.indexOf(0);
   return end < 0 ? bytes : bytes.subarray(0, end);
@@ -45,7 +45,7 @@ export function includesBytes(bytes: Uint8Array, part: Uint8Array): boolean {
   return false;
 }
 
-/** 32-bit little-endian words. */
+/** Encodes numbers as 32-bit little-endian words. */
 export function words(...values: number[]): Uint8Array {
   const bytes = new Uint8Array(4 * values.length);
   const view = viewOf(bytes);
@@ -55,11 +55,11 @@ export function words(...values: number[]): Uint8Array {
 
 export const roundUp = (value: number, unit: number): number => Math.ceil(value / unit) * unit;
 
-/** With zeros up to a multiple of `unit`. It is the same array if none are needed. */
+/** Pads bytes with zeros to a multiple of `unit`. Returns the same array if no padding is needed. */
 export const padded = (bytes: Uint8Array, unit: number): Uint8Array =>
   bytes.length % unit === 0 ? bytes : concat([bytes, new Uint8Array(unit - (bytes.length % unit))]);
 
-/** Writes bytes at a position in the buffers, taken as one. */
+/** Writes bytes at a position in a list of buffers, as if those were one contiguous buffer. */
 export function scatter(bytes: Uint8Array, buffers: readonly Uint8Array[], position = 0): void {
   let start = -position;
   for (const buffer of buffers) {

@@ -17,17 +17,17 @@ export abstract class Xv6Error extends Error {
   }
 }
 
-/** What was examined is unsound: a compile error, a damaged file system. */
+/** Reports that the thing examined is faulty, as with a compile error or a damaged file system. */
 export class FailureError extends Xv6Error {
   readonly exitCode = 1;
 }
 
-/** Bad usage, or input that cannot be used. */
+/** Reports bad usage, or input that cannot be used. */
 export class InputError extends Xv6Error {
   readonly exitCode = 2;
 }
 
-/** The host lacks something. */
+/** Reports that the host lacks something that the command needs. */
 export class HostError extends Xv6Error {
   readonly exitCode = 3;
 }

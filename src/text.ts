@@ -2,10 +2,10 @@ import { type ByteString, hostText, startsWith } from './bytes.js';
 
 export const hex = (value: number | bigint, digits = 0): string => `0x${value.toString(16).padStart(digits, '0')}`;
 
-/** As in "7f 45 4c 46". */
+/** Formats bytes as in "7f 45 4c 46". */
 export const hexBytes = (bytes: Uint8Array): string => Array.from(bytes, (byte) => hex(byte, 2).slice(2)).join(' ');
 
-/** 71680 as "71,680". Intl would do the same, but loading it slows every command's start. */
+/** Formats 71680 as "71,680". Intl would do the same, but loading it slows every command's start. */
 export const grouped = (value: number | bigint): string => String(value).replace(/\B(?=(\d{3})+$)/g, ',');
 
 export const counted = (count: number | bigint, noun: string): string =>
@@ -20,7 +20,7 @@ export const printable = (text: string): string =>
     (char) => NAMED_ESCAPES[char] ?? `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`,
   );
 
-/** A guest name, fit for a message. */
+/** Converts a guest's name to text that is safe to put in a message. */
 export const shown = (name: ByteString): string => printable(hostText(name));
 
 const BYTE_ORDER_MARKS = [
@@ -29,6 +29,6 @@ const BYTE_ORDER_MARKS = [
   ['utf-16be', [0xfe, 0xff]],
 ] as const;
 
-/** The encoding that a byte-order mark declares, if the bytes start with one. */
+/** Returns the encoding that a byte-order mark declares, if the bytes start with one. */
 export const markedEncoding = (bytes: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' | undefined =>
   BYTE_ORDER_MARKS.find(([, mark]) => startsWith(bytes, mark))?.[0];

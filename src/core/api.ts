@@ -24,7 +24,7 @@ export type Files = Readonly<Record<string, Uint8Array>>;
 
 export interface MkfsOptions {
   files: Files;
-  /** Default: the target that the first program among the files was built for, or x86. */
+  /** The version of xv6. Default: the target that the first program among the files was built for, or x86. */
   target?: TargetName;
   /** The size of the disk, in blocks. */
   size?: number;

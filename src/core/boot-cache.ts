@@ -11,18 +11,20 @@ import type { GuestResult, ShellOptions } from '../session/options.js';
 import { type KernelSetup, type PowerOptions, startSession } from './real-kernel.js';
 
 /**
- * Says how much of the boot is shared. All runs are alike up to the `first-read` of the console, whatever they type.
- * They are alike `before-disk` is first read, even if their disks differ.
+ * Says how much of the boot is shared. With `first-read`, runs share all up to the first read of the console, whatever
+ * they type. With `before-disk`, they share all up to the first read of the disk, even if their disks differ.
  */
 export type SharedPart = 'first-read' | 'before-disk';
 
-/** A trace, a profile or a person would want to see the boot itself. */
+/**
+ * The options of a cached run. Tracing, profiling and interactive use are left out, since they need the boot itself.
+ */
 export type CachedRunOptions = Omit<ShellOptions, 'interactive' | 'trace' | 'onTrace' | 'profile'> &
   Pick<PowerOptions, 'onDiskWrite'>;
 
 export interface CachedRun {
   readonly result: GuestResult;
-  /** This is the disk as the guest left it. It is valid until the next run. */
+  /** The disk as the guest left it. It is valid until the next run. */
   readonly disk: ReadableDisk;
 }
 
@@ -59,9 +61,9 @@ class CurrentDrive implements Drive {
   }
 }
 
-/** It runs one guest at a time, and keeps the last machine, whose translated code serves the next run. */
+/** The cache runs one guest at a time, and keeps the last machine, whose translated code serves the next run. */
 export class BootCache {
-  /** This counts the runs that had to boot from the start. */
+  /** How many runs had to boot from the start. */
   boots = 0;
   private readonly checkpoints = new Map<string, Checkpoint>();
   private last?: { readonly key: string; readonly machine: Machine; readonly drive: CurrentDrive };
@@ -116,7 +118,7 @@ export class BootCache {
     globalThis.gc?.();
   }
 
-  /** The checkpoint that was used longest ago is the first to go. */
+  /** Stores a checkpoint, and evicts the least recently used one if there are too many. */
   private remember(key: string, checkpoint?: Checkpoint): void {
     if (!checkpoint) return;
     this.checkpoints.delete(key);

@@ -12,7 +12,7 @@ import { type Driver, Session } from '../session/session.js';
 import { PAGE_BYTES, type Target } from '../targets/index.js';
 
 const DEFAULT_TIMEOUT_SECONDS = 30;
-/** Only the one that is needed is loaded, because loading an instruction set is a good part of a short run. */
+/** Only the CPU that is needed is loaded, because loading an instruction set is a good part of a short run. */
 const CPUS = {
   i386: async () => (await import('../kernel/x86-cpu.js')).X86UserCpu,
   riscv64: async () => (await import('../kernel/riscv-cpu.js')).RiscvUserCpu,
@@ -22,13 +22,13 @@ export interface BuiltInSetup {
   /** The run changes this file system. */
   readonly fs: FileSystem;
   readonly target: Target;
-  /** These are on the disk for this run only. */
+  /** Files to put on the disk for this run only. */
   readonly add?: Entries;
 }
 
 export interface BuiltInRun {
   readonly result: GuestResult;
-  /** This is false if the kernel found the disk damaged. Such a disk must not be saved. */
+  /** Whether the kernel found no damage on the disk. A damaged disk must not be saved. */
   readonly isDiskSound: boolean;
   readonly additions: Additions;
 }

@@ -4,7 +4,7 @@ import { printable } from '../text.js';
 import type { KernelFile } from './kernel-file.js';
 
 export interface MachineSize {
-  /** Default: what the tree's Makefile says, or 1. */
+  /** The number of CPUs. Default: what the tree's Makefile says, or 1. */
   cpus?: number;
   /** The size of RAM in MiB, as for QEMU's `-m`, or with a unit, as in "128M" or "1G". Default: 128, or 512 on a PC. */
   memory?: number | string;
@@ -25,7 +25,10 @@ const MAX_SEED = 2 ** 32 - 1;
 
 export const inMebibytes = (bytes: number): string => `${Math.ceil(bytes / MIB)}M`;
 
-/** `spelling` has the names that messages use, where those are not our own flags. */
+/**
+ * Checks the options against the platform's limits, and fills in defaults. `spelling` gives the names that messages use
+ * for options, where those are not our own flags.
+ */
 export function chooseHardware(
   options: MachineSize,
   kernel: KernelFile,

@@ -1,4 +1,4 @@
-// What we check of a real kernel's disk, and add to it. The kernel itself is the judge of all else.
+// Checks a real kernel's disk before the boot, and adds files to it. All other checks are left to the kernel.
 import { hasElfMagic } from '../elf/format.js';
 import type { Drive } from '../emulator/devices/drive.js';
 import { InputError } from '../errors.js';
@@ -13,11 +13,11 @@ import type { Target } from '../targets/index.js';
 import { counted, grouped } from '../text.js';
 import type { KernelFile } from './kernel-file.js';
 
-/** This is one boot's own copy of an image. */
+/** One boot's own copy of an image. */
 export interface DiskImage extends Drive {
-  /** This names it in messages. */
+  /** The image's name in messages. */
   readonly label: string;
-  /** This is its length before it was padded to whole sectors. */
+  /** The image's length in bytes, before it was padded to whole sectors. */
   readonly fileBytes: number;
   /** Returns what `mount` needs to change the disk in place. */
   edit(): ImageBytes;
@@ -29,7 +29,7 @@ function headOf(disk: DiskImage): Uint8Array {
   return head;
 }
 
-/** The two x86 targets have kernels that look alike, and disks that do not. */
+/** Chooses the target by the disk, because the two x86 targets have kernels that look alike, and disks that do not. */
 export function targetOfDisk(disk: DiskImage | undefined, { target }: KernelFile): Target {
   const found = disk && targetOfImage(headOf(disk));
   return found?.architecture === target.architecture ? found : target;

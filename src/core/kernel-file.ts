@@ -11,17 +11,17 @@ import { hex } from '../text.js';
 import { type Platform, PLATFORMS } from './platforms.js';
 
 export interface KernelFile extends KernelFacts {
-  /** Names it in messages. */
+  /** The kernel's name in messages. */
   readonly label: string;
   readonly target: Target;
   readonly platform: Platform;
   readonly image: KernelImage;
   readonly isBootDisk: boolean;
-  /** The RAM that it needs to be loaded. */
+  /** How many bytes of RAM are needed to load the kernel. */
   readonly memoryBytes: number;
 }
 
-/** Any of them marks a kernel as xv6, with or without its symbols. */
+/** Any of these strings marks a kernel as xv6, with or without its symbols. */
 const XV6_MESSAGES = ['xv6 kernel is booting', 'could not find virtio disk', 'xv6...\n'];
 const NAME_THE_KERNEL =
   'Give the file that make makes, kernel/kernel or xv6.img in a tree; or name the tree: xv6 boot DIR.';
@@ -32,7 +32,10 @@ const isXv6 = (bytes: Uint8Array): boolean => XV6_MESSAGES.some((message) => inc
 const hasBootSector = (bytes: Uint8Array): boolean =>
   bytes.length >= BootSector.bytes && viewOf(bytes).getUint16(BootSector.bytes - 2, true) === BootSector.signature;
 
-/** Its boot sector loads the kernel. In xv6 that is an ELF file from the next sector on, which gives the symbols. */
+/**
+ * Describes a PC's boot disk, whose boot sector loads the kernel. In xv6 the kernel is an ELF file that starts at the
+ * second sector, and we take the symbols from it.
+ */
 function bootDiskOf(bytes: Uint8Array): Pick<KernelFile, 'elf' | 'isXv6' | 'image' | 'isBootDisk' | 'memoryBytes'> {
   const bootDisk = padded(bytes, BootSector.bytes);
   const sector = { address: BootSector.address, bytes: bytes.subarray(0, BootSector.bytes) };

@@ -8,7 +8,7 @@ export interface Platform {
   /** A kernel's entry lies here or above. */
   readonly kernelStart: number;
   readonly maxCpus: number;
-  /** What xv6 takes for granted, if it has pages. */
+  /** How many bytes of RAM an xv6 with paging assumes, whatever the machine has. */
   readonly xv6MemoryBytes: number;
   readonly defaultMemoryBytes: number;
   readonly maxMemoryBytes: number;

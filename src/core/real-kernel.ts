@@ -16,7 +16,7 @@ import { chooseHardware, type Hardware, inMebibytes, type MachineSize } from './
 import { addToDisk, checkDisk, type DiskImage, targetOfDisk } from './kernel-disk.js';
 import type { KernelFile } from './kernel-file.js';
 
-/** A kernel's own usertests need minutes. */
+/** The default is long, because a kernel's own usertests need minutes. */
 const DEFAULT_TIMEOUT_SECONDS = 300;
 
 /** These options are for a real kernel on the built-in machine. */
@@ -31,24 +31,27 @@ export interface KernelRequest extends MachineSize, Pick<ShellOptions, 'interact
   readonly target?: TargetName;
   /** Gives the files to put on the disk, and what is known of its format. A C source needs the target to be compiled. */
   readonly additions?: (target: Target) => Promise<{ entries: Entries; clues?: LayoutClues }>;
-  /** The disk will be saved, without those files. */
+  /** Whether the disk will be saved, without the added files. */
   readonly save?: boolean;
 }
 
-/** Holds all that decides a boot, as bytes and numbers. */
+/** Holds everything that decides a boot, as bytes and numbers. */
 export interface KernelSetup {
   readonly kernel: KernelFile;
   readonly target: Target;
   readonly hardware: Hardware;
-  /** The added files are on it. */
+  /** The disk, with the added files already on it. */
   readonly disk?: DiskImage;
-  /** The user is told these as the run starts. */
+  /** The warnings to show as the run starts. */
   readonly warnings: readonly string[];
   /** Takes the added files off the disk again, before it is saved. */
   readonly withdrawAdditions?: () => void;
 }
 
-/** Is given the server before the first instruction. It may return a function, which is called when the run is over. */
+/**
+ * Connects a gdb to the server, before the first instruction. It may return a function, which is called when the run is
+ * over.
+ */
 export type AttachGdb = (server: GdbServer, notice: (text: string) => void) => Promise<(() => void) | undefined>;
 
 export async function prepareKernel(
@@ -87,12 +90,12 @@ export async function prepareKernel(
   if (disk) warnings.push(...checkDisk(disk, kernel));
   const setup = { kernel, target, hardware, disk, warnings };
   if (!disk || !additions) return setup;
-  // Taking them off would replay the log, and the disk would no longer be as a crash left it.
+  // Taking the added files off would replay the log, and the disk would no longer be as a crash left it.
   const isTemporary = request.save === true && crashAfterWrites === undefined;
   return { ...setup, withdrawAdditions: await addToDisk(disk, target, await additions(target), isTemporary) };
 }
 
-/** Every engine starts its run with this. */
+/** Creates the session for a run on any engine, and reports the setup's warnings. */
 export function startSession({ target, warnings }: KernelSetup, options: ShellOptions): Session {
   const session = new Session(target.name, options, DEFAULT_TIMEOUT_SECONDS);
   warnings.forEach((warning) => session.notice(warning));
@@ -136,7 +139,7 @@ export async function bootOnMachine(
 
 export interface GdbRequest {
   readonly attach: AttachGdb;
-  /** If this is true, the guest waits at its first instruction. */
+  /** Whether the guest waits for gdb at its first instruction. */
   readonly isHeld: boolean;
   readonly notice: (text: string) => void;
   readonly signal?: AbortSignal;

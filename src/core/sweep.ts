@@ -18,7 +18,7 @@ export interface SweepPlan extends Pick<
   ShellOptions,
   'commands' | 'input' | 'inputForPrograms' | 'timeout' | 'timeoutAdvice' | 'signal'
 > {
-  /** These commands are typed after each reboot, before the check. */
+  /** The commands to type after each reboot, before the check. */
   after?: readonly string[];
   /** Gets the output of `after` at each point, and returns what is wrong with it, if anything. */
   judge?: (output: string) => string | undefined;
@@ -29,19 +29,19 @@ export interface SweepPlan extends Pick<
 }
 
 export interface CrashFailure {
-  /** `crashAfterWrites` with this number gives the same disk. */
+  /** How many writes reached the disk before the crash. `crashAfterWrites` with this number gives the same disk. */
   afterWrites: number;
   reason: string;
   problems: Problem[];
 }
 
 export interface SweepReport {
-  /** This is the run without a crash. */
+  /** The result of the run without a crash. */
   run: GuestResult;
-  /** This many crash points were tried. */
+  /** How many crash points were tried. */
   points: number;
   failures: CrashFailure[];
-  /** This says why nothing was tried, or else what the first failure was. It is missing if the sweep passed. */
+  /** Why nothing was tried, or else what the first failure was. It is missing if the sweep passed. */
   reason?: string;
 }
 
@@ -95,7 +95,7 @@ export async function sweep(
 
 const endOf = ({ outcome, reason }: GuestResult): string => `"${outcome}"${reason ? `: ${reason}` : ''}`;
 
-/** Returns undefined if the reboot has left all as it should be. */
+/** Returns what is wrong after a reboot, or undefined if the kernel has recovered correctly. */
 function judgeRecovery(
   { result, disk }: CachedRun,
   check: (disk: ReadableDisk) => Verdict,

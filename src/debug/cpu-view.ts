@@ -4,41 +4,50 @@ import type { Machine } from '../emulator/machine/machine.js';
 export interface Register {
   readonly name: string;
   readonly bits: number;
-  /** One of gdb's, or of the feature's. Default: int. */
+  /** A type that gdb or the feature defines. The default is `int`. */
   readonly type?: string;
-  /** Missing if gdb insists on a register that the CPU lacks. */
+  /** Reads the register. It is missing if gdb insists on a register that the CPU lacks. */
   readonly read?: () => bigint;
-  /** It may keep its old value, or part of it. */
+  /** Writes the register, which may keep all or part of its old value. */
   readonly write?: (value: bigint) => void;
 }
 
 /** A set of registers, by the name that gdb knows it by. */
 export interface Feature {
   readonly name: string;
-  /** As XML. */
+  /** The XML that defines the feature's own types. */
   readonly types?: string;
   readonly registers: readonly Register[];
 }
 
 /** One CPU as a debugger sees it. It may be used only while that CPU's registers are in the JIT. */
 export interface CpuView {
-  /** gdb's name for it. */
+  /** gdb's name for the architecture. */
   readonly architecture: string;
-  /** The first has the general registers. */
+  /** The CPU's sets of registers. The first has the general registers. */
   readonly features: readonly Feature[];
   /** Whether gdb expects a watchpoint to be reported once the access has been made. */
   readonly stopsAfterAccess: boolean;
-  /** In the form that the JIT has it. */
+  /** Converts an address from gdb to the form that the JIT uses. */
   address(value: bigint): number;
-  /** The offset in RAM of a virtual address, or `FAULT`. It heeds no permissions, and marks no page. */
+  /**
+   * Returns the offset in RAM of a virtual address, or `FAULT`. It ignores permissions, and sets no accessed or dirty
+   * bit.
+   */
   locate(address: number): number;
-  /** Comes before a single step. True if the CPU slept and has gone to a handler, which is then the step. */
+  /**
+   * Wakes a sleeping CPU before a single step. Returns true if the CPU has entered a handler, which then counts as the
+   * step.
+   */
   wake(): boolean;
 }
 
 export type MakeCpuView = (cpu: Cpu, machine: Machine) => CpuView;
 
-/** "none" keeps gdb from taking the guest for Linux, and so from stepping by breakpoints, which traps would escape. */
+/**
+ * Returns the XML of gdb's target description. The OS ABI "none" keeps gdb from taking the guest for Linux, and so from
+ * stepping by breakpoints, which traps would escape.
+ */
 export function describeTarget({ architecture, features }: CpuView): string {
   const register = ({ name, bits, type = 'int' }: Register): string =>
     `<reg name="${name}" bitsize="${bits}" type="${type}"/>`;

@@ -4,9 +4,9 @@ import { Breakpoints, type Watchpoint } from '../emulator/jit/breakpoints.js';
 import type { Machine } from '../emulator/machine/machine.js';
 import type { CpuView, MakeCpuView } from './cpu-view.js';
 
-/** How often a machine that is held or idle looks up, for a key that quits or for new orders. */
+/** How often a stopped or idle machine checks for a key that quits, or for a request from gdb. */
 const POLL_MS = 100;
-/** Instructions in a quantum, while only some CPUs run. */
+/** The length of a quantum in instructions, while only some CPUs run. */
 const QUANTUM = 10_000;
 
 export interface Stop {
@@ -18,13 +18,13 @@ export interface Stop {
 /** What to do until the next stop. CPUs that it does not name stay where they are. */
 export interface Orders {
   readonly running: readonly number[];
-  /** This CPU does one instruction, and takes no interrupt unless it sleeps. */
+  /** The CPU to single-step. It runs one instruction, and takes no interrupt unless it sleeps. */
   readonly stepping?: number;
   readonly breakpoints: readonly number[];
   readonly watchpoints: readonly Watchpoint[];
 }
 
-/** Starts and stops a machine, which begins stopped. While it is stopped, so is guest time. */
+/** Starts and stops a machine, which begins stopped. Guest time stands still while the machine is stopped. */
 export class Debugger {
   readonly cpus: readonly number[];
   lastStop: Stop = { cpu: 0, reason: 'trap' };
@@ -53,7 +53,7 @@ export class Debugger {
     return !this.orders;
   }
 
-  /** The result is good until the next call, or the next run. */
+  /** Switches to a CPU and returns its view, which is valid until the next call or the next run. */
   select(cpu: number): CpuView {
     const { scheduler } = this.machine;
     scheduler.forceSwitch(scheduler.vcpus[cpu]);
@@ -65,12 +65,15 @@ export class Debugger {
     return `CPU ${cpu}, ${isWaiting ? 'waiting' : isInUserMode ? 'user' : 'kernel'}`;
   }
 
-  /** As many of the bytes as lie in RAM, by a CPU's own page table. Reading a device could change it. */
+  /**
+   * Reads memory through a CPU's own page table. It stops at the first byte outside RAM, since reading a device could
+   * change it.
+   */
   read(cpu: number, address: number, length: number): Uint8Array {
     return Uint8Array.from(this.locate(cpu, address, length), (offset) => this.machine.jit.ram.read(offset, 1)[0]);
   }
 
-  /** All of them, or none. */
+  /** Writes memory through a CPU's own page table. Returns false, and writes nothing, unless every byte lies in RAM. */
   write(cpu: number, address: number, bytes: Uint8Array): boolean {
     const { jit } = this.machine;
     const offsets = this.locate(cpu, address, bytes.length);
@@ -101,13 +104,13 @@ export class Debugger {
     this.endWait?.();
   }
 
-  /** Stops with nothing more to run, as after a panic. The next `wait` tells of it. */
+  /** Stops a machine that cannot go on, as after a panic. The next `wait` reports the stop. */
   stopForGood(): void {
     this.stop('panic');
     this.isStopUntold = true;
   }
 
-  /** Until it is resumed, or for a moment. */
+  /** Waits until the machine is resumed, or for `POLL_MS` at most. */
   readonly wait = (): Promise<void> =>
     new Promise((resolve) => {
       const timer = setTimeout(resolve, POLL_MS);

@@ -17,10 +17,10 @@ export interface PacketListener {
   onInterrupt(): void;
 }
 
-/** It never waits for an acknowledgement, since graders send none. */
+/** Sends and receives packets. It never waits for an acknowledgement, since grading scripts send none. */
 export class PacketLine {
   acknowledges = true;
-  /** What has come since a `$`. */
+  /** The text of an unfinished packet, since its `$`. */
   private partial?: ByteString;
   private lastSent = '';
 

@@ -4,7 +4,7 @@ import type { MakeCpuView } from './cpu-view.js';
 import { Debugger } from './debugger.js';
 import { Stub } from './stub.js';
 
-/** This is one end of a connection that carries gdb's remote protocol, over TCP or anything else. */
+/** One end of a connection that carries gdb's remote protocol, over TCP or anything else. */
 export interface GdbChannel {
   write(bytes: Uint8Array): void;
   close(): void;

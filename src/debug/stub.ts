@@ -20,20 +20,23 @@ export interface Connection {
   kill(): void;
 }
 
-/** It gets what the pattern's groups matched. Without a result there is no reply, for now. */
+/**
+ * A packet's pattern and its handler. The handler gets the pattern's groups, and returns the reply, or undefined if
+ * none is due yet.
+ */
 type Command = [pattern: RegExp, serve: (...fields: string[]) => string | undefined];
 
 const numberOf = (digits: string): number => parseInt(digits, 16);
 const threadOf = (cpu: number): string => (cpu + 1).toString(16);
 
-/** Serves one connection. The machine stops as it begins. */
+/** Serves one connection from gdb. The machine stops when the connection begins. */
 export class Stub implements PacketListener {
   readonly line: PacketLine;
-  /** Whose registers and memory are meant. */
+  /** The CPU whose registers and memory gdb reads and writes. */
   private selected: number;
   /** The one CPU that `c` and `s` move, if there is one. */
   private moved?: number;
-  /** By the text that set them. */
+  /** The breakpoints and watchpoints, by the text of the packet that set each. */
   private readonly points = new Map<string, number | Watchpoint>();
 
   // prettier-ignore
@@ -95,7 +98,7 @@ export class Stub implements PacketListener {
     this.line.send(this.stopReply());
   }
 
-  /** The connection is lost. A machine that is stopped stays so, for the next. */
+  /** Cleans up after the connection is lost. A stopped machine stays stopped, for the next connection. */
   close(): void {
     this.machine.onStop = undefined;
     this.points.clear();
@@ -127,7 +130,7 @@ export class Stub implements PacketListener {
     return this.machine.select(this.selected).features[0].registers.filter(({ read }) => read);
   }
 
-  /** One, or none. */
+  /** Returns the register with this number as a list of one, or an empty list if there is none. */
   private registerAt(digits: string): Register[] {
     const all = this.machine.select(this.selected).features.flatMap(({ registers }) => registers);
     return all.slice(numberOf(digits), numberOf(digits) + 1);
@@ -154,7 +157,10 @@ export class Stub implements PacketListener {
     return OK;
   }
 
-  /** Each CPU takes the first action that names it or names none. Signals mean nothing to a CPU. */
+  /**
+   * Resumes the machine by the actions of a vCont packet. Each CPU takes the first action that names it or names no
+   * CPU. Signals are ignored.
+   */
   private resume(texts: readonly string[]): string | undefined {
     const actions = texts.map((text) => /^([cs]|[CS]..)(?::(?:-1|(\w+)))?$/.exec(text));
     const actionOf = (cpu: number): string | undefined =>
@@ -176,7 +182,7 @@ export class Stub implements PacketListener {
 
 const addressText = (address: number): string => BigInt.asUintN(64, BigInt(address)).toString(16);
 
-/** Least significant byte first. */
+/** Returns a register's value in hexadecimal, with the least significant byte first. */
 function readRegister({ bits, read }: Register): string {
   const digits = read?.().toString(16);
   return digits ? toHex(fromHex(digits.padStart(bits / 4, '0')).reverse()) : 'x'.repeat(bits / 4);

@@ -14,13 +14,16 @@ const FLAGS = { CF: 0, PF: 2, AF: 4, ZF: 6, SF: 7, TF: 8, IF: 9, DF: 10, OF: 11,
 const FLAG_FIELDS = Object.entries(FLAGS).map(([name, bit]) => `<field name="${name}" start="${bit}" end="${bit}"/>`);
 const WRITABLE_FLAGS = state.UNPRIVILEGED_FLAGS | state.Flag.IF | state.Flag.IOPL;
 
-/** gdb refuses a description without these. */
+/** gdb refuses a target description without the x87 registers. */
 const FLOATING_POINT: readonly Register[] = [
   ...Array.from({ length: 8 }, (_, i) => ({ name: `st${i}`, bits: 80, type: 'i387_ext' })),
   ...named('fctrl fstat ftag fiseg fioff foseg fooff fop').map((name) => ({ name, bits: 32 })),
 ];
 
-/** Addresses are those that the JIT has: offsets where all segments are one window, and otherwise linear. */
+/**
+ * Makes the view of an x86 core. Its addresses are those that the JIT uses: offsets while all segments share a base,
+ * and otherwise linear addresses.
+ */
 export const viewOfCore: MakeCpuView = (cpu, { jit }) => {
   const core = cpu as Core;
   const register = (name: string, read: () => number, write?: (value: number) => void): Register => ({
@@ -42,7 +45,8 @@ export const viewOfCore: MakeCpuView = (cpu, { jit }) => {
   const control = [0, 2, 3, 4].map((number) => shown(`cr${number}`, state.CONTROL[number]));
 
   return {
-    // gdb takes the wider of this and what it is told, so only thus can a .gdbinit have a boot sector read as 16-bit code.
+    // gdb uses the wider of this architecture and the one that the user sets. Reporting i8086 is therefore the only way
+    // to let a .gdbinit disassemble a boot sector as 16-bit code.
     get architecture() {
       return core.mmuConfig.mode & Mode.code16 ? 'i8086' : 'i386';
     },

@@ -18,18 +18,18 @@ import type { Encoding } from './struct.js';
 export type Section = SectionHeader & { name: string };
 export type ElfSymbol = SymbolEntry & { name: string; table: string; index: number };
 
-/** Longer names are cut. */
+/** Names of sections and symbols are cut to this many bytes. */
 const NAME_BYTES = 1024;
-/** In `shstrndx`: the number did not fit, and is in section 0. */
+/** This value in `shstrndx` means that the real index did not fit, and is in the header of section 0. */
 const EXTENDED_INDEX = 0xffff;
 
-/** Local labels, and the marks where code or data starts, which RISC-V's assemblers leave in the table. */
+/** Matches the local labels and mapping symbols ($x, $d) that RISC-V's assemblers leave in the symbol table. */
 const ASSEMBLER_LABEL = /^(\.L|\$[xd])/;
 
 export const stringAt = (table: Uint8Array, offset: number): string =>
   fromUtf8(untilNul(table.subarray(offset, offset + NAME_BYTES)));
 
-/** An ELF file, parsed as it is asked about. Damage never throws: a table ends where the file does. */
+/** An ELF file, parsed lazily. Damage never throws: a table ends where the file does. */
 export class ElfFile {
   private cachedSegments?: Segment[];
   private cachedSections?: Section[];
@@ -42,7 +42,7 @@ export class ElfFile {
     readonly header: Header,
   ) {}
 
-  /** Undefined unless the bytes start with a whole ELF header. */
+  /** Returns undefined unless the bytes start with a whole ELF header. */
   static parse(bytes: Uint8Array): ElfFile | undefined {
     if (!hasElfMagic(bytes)) return undefined;
     const encoding: Encoding = { bits: bytes[4] === 2 ? 64 : 32, littleEndian: bytes[5] !== 2 };
@@ -85,7 +85,10 @@ export class ElfFile {
     });
   }
 
-  /** The function that holds an address: one whose size covers it, or else the nearest label of code before it. */
+  /**
+   * Returns the function that holds an address: a symbol whose size covers it, or else the nearest code label before
+   * it.
+   */
   functionAt(address: number): ElfSymbol | undefined {
     const at = BigInt(address);
     let label: ElfSymbol | undefined;

@@ -3,7 +3,7 @@ import { type Decoded, type Encoding, Struct } from './struct.js';
 
 export const hasElfMagic = (bytes: Uint8Array): boolean => startsWith(bytes, [0x7f, 0x45, 0x4c, 0x46]);
 
-/** e_ident, which comes before the header's other fields. */
+/** The size of e_ident, which comes before the header's other fields. */
 export const IDENT_BYTES = 16;
 
 export const FileType = { relocatable: 1, shared: 3 } as const;

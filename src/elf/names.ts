@@ -1,7 +1,7 @@
-// What readelf calls the numbers in an ELF file.
+// Gives the numbers in an ELF file the names that readelf prints.
 import { hex } from '../text.js';
 
-/** Ranges of types that are left to users, processors and operating systems. */
+/** The starts of the ranges of types that are left to users, processors and operating systems. */
 const RANGES = { LOUSER: 0x8000_0000, LOPROC: 0x7000_0000, LOOS: 0x6000_0000 };
 
 function inRange(value: number): string {

@@ -8,7 +8,7 @@ const Tag = { inlinedFunction: 0x1d, function: 0x2e };
 /** A function's name lies at most this many references away. */
 const MAX_REFERENCES = 8;
 
-/** Each field is there if the file tells it. */
+/** A source location. A field is missing if the ELF file does not record it. */
 export interface SourcePlace {
   readonly function?: string;
   readonly file?: string;
@@ -27,7 +27,10 @@ interface Source {
   scopes?: Scope[];
 }
 
-/** Where an executable's code came from, by its symbols and by DWARF 2 to 5. Damage makes it know less, and never throws. */
+/**
+ * Maps an executable's addresses to source locations, by its symbols and by DWARF 2 to 5. A damaged file gives fewer
+ * details, and never causes an exception.
+ */
 export class SourceMap {
   private readonly units: Unit[];
   private readonly sources = new Map<number, Source>();
@@ -44,7 +47,9 @@ export class SourceMap {
     }
   }
 
-  /** The innermost place first, then each call that was inlined to bring it here. There is always one. */
+  /**
+   * Returns the source location of an address, and then that of each inlined call around it. The list is never empty.
+   */
   at(address: number): SourcePlace[] {
     const symbol = this.elf.functionAt(address)?.name;
     for (const source of this.sources.values()) {

@@ -27,7 +27,7 @@ export class Struct<const F extends Fields> {
     this.size = offset;
   }
 
-  /** Undefined if the record does not lie wholly inside `bytes`. */
+  /** Returns undefined if the record does not lie wholly inside `bytes`. */
   read(bytes: Uint8Array, at: number): Decoded<F> | undefined {
     if (at + this.size > bytes.length) return undefined;
     const record: Record<string, number | bigint> = {};
@@ -47,7 +47,7 @@ export class Struct<const F extends Fields> {
     }
   }
 
-  /** Where the byte of the given significance lies in its field. */
+  /** Returns where the byte of the given significance lies in its field. */
   private place(significance: number, width: number): number {
     return this.encoding.littleEndian ? significance : width - 1 - significance;
   }

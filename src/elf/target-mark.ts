@@ -4,7 +4,7 @@ import { ElfFile, stringAt } from './elf-file.js';
 /** The two x86 targets have the same ELF header, so `xv6 build` writes the target's name in this unloaded section. */
 export const TARGET_SECTION = '.xv6.target';
 
-/** The target that a program is marked with, or else the only one that has its machine. */
+/** Returns the target that a program is marked with, or else the only one that has its machine. */
 export function targetOfElf(bytes: Uint8Array): TargetName | undefined {
   const elf = ElfFile.parse(bytes);
   if (!elf) return undefined;

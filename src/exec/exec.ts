@@ -10,11 +10,11 @@ export interface ExecRequest {
   readonly target: Target;
   readonly path: ByteString;
   readonly argv: readonly ByteString[];
-  /** The contents of the program, and then of each interpreter. Undefined if there is no such file. */
+  /** Returns the contents of the program or of an interpreter, or undefined if there is no such file. */
   readonly readFile: (path: ByteString) => Uint8Array | undefined;
-  /** By default, all the memory of the target. */
+  /** How many pages the kernel has free. The default is all the memory of the target. */
   readonly freePages?: number;
-  /** Is told each step, in words. */
+  /** Receives a description of each step, for `--trace exec`. */
   readonly narrate?: (text: string) => void;
 }
 

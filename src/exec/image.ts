@@ -2,7 +2,7 @@ import type { ByteString } from '../bytes.js';
 
 /** A LOAD segment that has passed exec's checks. */
 export interface LoadedSegment {
-  /** Its place among the program headers. */
+  /** The segment's index among the program headers. */
   readonly index: number;
   readonly address: number;
   readonly memoryBytes: number;
@@ -28,21 +28,21 @@ export interface PageRange {
 
 /** The memory of a process just after exec. Every byte that no segment or slot covers is zero. */
 export interface MemoryImage {
-  /** The process's size, and so the start of its heap. */
+  /** The process's size in bytes, and so the start of its heap. */
   readonly size: number;
   readonly entry: number;
   readonly sp: number;
   /** argc and argv, on a target that passes them in registers. */
   readonly registers?: { readonly a0: number; readonly a1: number };
-  /** Of a slot on the stack that is not a string. */
+  /** The size in bytes of each slot on the stack that is not a string. */
   readonly wordBytes: number;
   /** The address of the page that user code may not touch, on targets that have one. */
   readonly guard?: number;
   /** The lowest address that the stack can use without harm. */
   readonly stackLimit: number;
-  /** In order, from 0 to `size`. */
+  /** The pages and their permissions, in order from 0 to `size`. */
   readonly pages: readonly PageRange[];
   readonly segments: readonly LoadedSegment[];
-  /** In the order of their addresses. */
+  /** What exec puts on the stack, in order of address. */
   readonly stack: readonly StackSlot[];
 }

@@ -8,12 +8,14 @@ import { Bad, DAMAGE_FIX } from './refusal.js';
 import { type ExecContext, MEMORY_FIX, memoryShortfall, SegmentChecks } from './segment-checks.js';
 import { describeStack, pagedStack, segmentStack, type StackPlan } from './stack.js';
 
-/** How the two passes go under one memory model. Checks come in the order that its kernel makes them. */
+/**
+ * The steps of exec's two passes under one memory model. The checks come in the order in which its kernel makes them.
+ */
 interface Passes {
-  /** First pass: the program's size with this segment counted in. */
+  /** Checks a segment in the first pass, and returns the program's size with the segment included. */
   measure(segment: SegmentChecks, sizeSoFar: number, target: Target): number;
   planStack(programBytes: number, argv: readonly ByteString[], architecture: Architecture): StackPlan;
-  /** Second pass: the checks that need the size of the whole image. */
+  /** Makes the checks of the second pass, which need the size of the whole image. */
   place(segment: SegmentChecks, imageBytes: number): void;
 }
 
@@ -67,7 +69,7 @@ function readHeader(file: Uint8Array, structs: ElfStructs): Header {
 /** The kernel reads files at 32-bit offsets, and drops the upper half of a wider field. */
 const asFileOffset = (field: bigint): bigint => BigInt.asUintN(32, field);
 
-/** Lazy, so that a bad segment is refused before a later header is found missing. */
+/** Yields the LOAD segments one at a time, so that a bad segment is refused before a later header is found missing. */
 function* loadSegments(context: ExecContext, header: Header, { segment }: ElfStructs): Generator<SegmentChecks> {
   for (let index = 0; index < header.phnum; index++) {
     const offset = Number(asFileOffset(header.phoff)) + index * segment.size;
@@ -81,7 +83,10 @@ function* loadSegments(context: ExecContext, header: Header, { segment }: ElfStr
   }
 }
 
-/** Like the kernel, this reads the file as the target's own class of ELF, whatever the header says it is. */
+/**
+ * Plans the memory image of an ELF file. Like the kernel, it reads the file in the target's own ELF class, whatever the
+ * header says.
+ */
 export function loadElf(context: ExecContext, argv: readonly ByteString[]): MemoryImage {
   const { file, target, narrate } = context;
   const passes = PASSES[target.memory.model];

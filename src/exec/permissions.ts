@@ -5,13 +5,16 @@ import type { LoadedSegment, PageRange } from './image.js';
 
 export type Permissions = Pick<PageRange, 'canWrite' | 'canExecute'>;
 
-/** Those of the stack and the heap. */
+/** Returns the permissions of the stack and the heap. */
 export const dataPermissions = ({ memory }: Target): Permissions => ({
   canWrite: true,
   canExecute: !memory.hasPermissions,
 });
 
-/** A page gets the flags of the first segment that makes the image grow past it, even if it lies in a gap before it. */
+/**
+ * Returns the permissions of every page. A page gets the flags of the first segment that makes the image grow past it,
+ * even if it lies in a gap before it.
+ */
 export function pageRanges(target: Target, segments: readonly LoadedSegment[], size: number): PageRange[] {
   const ranges: PageRange[] = [];
   const growTo = (end: number, permissions: Permissions): void => {

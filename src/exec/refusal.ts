@@ -28,7 +28,7 @@ export interface Refusal {
   readonly segment?: number;
 }
 
-/** The chapter's `goto bad`: thrown by a check, and caught before `exec` returns. */
+/** A failed check throws this, where xv6's exec has `goto bad`. `exec` catches it, and returns the refusal. */
 export class Bad {
   readonly refusal: Refusal;
 

@@ -2,13 +2,13 @@ import { type ByteString, startsWith, toByteString } from '../bytes.js';
 import { markedEncoding, shown } from '../text.js';
 import { Bad } from './refusal.js';
 
-/** Scripts in a row, each the interpreter of the one before. */
+/** The longest chain of scripts, in which each is the interpreter of the one before. */
 export const MAX_SCRIPT_NESTING = 4;
 const MAX_LINE_BYTES = 255;
 
 /**
- * The interpreter that a `#!` line names, then its one argument if it has one: the rest of the line, spaces and all.
- * Undefined if the file is no script.
+ * Returns the interpreter that a `#!` line names, and its one argument if there is one. The argument is the rest of the
+ * line, spaces included. Returns undefined if the file is not a script.
  */
 export function interpreterCommand(path: ByteString, file: Uint8Array): ByteString[] | undefined {
   const refuse = (problem: string, fix: string): Bad =>

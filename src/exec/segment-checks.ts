@@ -27,7 +27,7 @@ export const MEMORY_FIX = 'Make large global arrays smaller, or end other proces
 
 /** The checks on one LOAD segment. Each throws `Bad` if it fails; the memory model decides their order. */
 export class SegmentChecks {
-  /** Rounded if it is above 2^53, which no segment that loads is. */
+  /** The segment's end address. It is rounded above 2^53, but no segment that loads ends there. */
   readonly end: number;
   private readonly linkFix: string;
   private readonly passed = new Set<ExecCheck>();
@@ -58,7 +58,7 @@ export class SegmentChecks {
     );
   }
 
-  /** Page tables grow from `sizeSoFar` to the segment's end. */
+  /** Checks that the process can grow from `sizeSoFar` to the segment's end. */
   canBeAllocated(sizeSoFar: number): void {
     const { userLimit } = this.context.target.memory;
     if (this.end >= userLimit) {

@@ -8,7 +8,7 @@ export const FAKE_RETURN_ADDRESS = 0xffffffff;
 
 export type StackPlan = Pick<MemoryImage, 'size' | 'sp' | 'registers' | 'guard' | 'stackLimit' | 'stack'>;
 
-/** argv itself, which ends at `top` or just below it, and then the call to main(argc, argv). */
+/** Lays out the argv array, which ends at `top` or just below it, and then the call to main(argc, argv). */
 function frameBelow(
   top: number,
   argv: readonly ByteString[],
@@ -37,7 +37,10 @@ function frameBelow(
   return { sp, stack: [...call, ...slots] };
 }
 
-/** The chapter's layout: a page of stack after the program, then the arguments, packed, with argv[0] lowest. */
+/**
+ * Plans the stack of the 2009 kernel: a page of stack after the program, then the arguments, packed, with argv[0]
+ * lowest.
+ */
 export function segmentStack(programBytes: number, argv: readonly ByteString[], architecture: Architecture): StackPlan {
   const stringBytes = argv.reduce((sum, text) => sum + text.length + 1, 0);
   const paddedBytes = roundUp(stringBytes, architecture.stackAlignment);
@@ -49,7 +52,10 @@ export function segmentStack(programBytes: number, argv: readonly ByteString[], 
   return { size, stackLimit: programBytes, ...frameBelow(size - paddedBytes, argv, addresses, architecture) };
 }
 
-/** A guard page, then one page for the stack and the arguments together. Strings are aligned, with argv[0] highest. */
+/**
+ * Plans the stack of a paged kernel: a guard page, then one page for the stack and the arguments together. Each string
+ * is aligned, and argv[0] is highest.
+ */
 export function pagedStack(programBytes: number, argv: readonly ByteString[], architecture: Architecture): StackPlan {
   const guard = roundUp(programBytes, PAGE_BYTES);
   const stackLimit = guard + PAGE_BYTES;
@@ -76,7 +82,7 @@ function describeSlot(slot: StackSlot): string {
   return `${name} = ${hex(slot.value)}`;
 }
 
-/** As lines of exec's narration, from the top down. */
+/** Describes the stack from the top down, as lines of `--trace exec`. */
 export const describeStack = ({ size, guard, stack, sp, registers }: StackPlan): string[] => [
   `the stack, down from ${hex(size)}${guard === undefined ? '' : `, above a guard page at ${hex(guard)}`}`,
   ...stack.map((slot) => `  ${hex(slot.address)}: ${describeSlot(slot)}`).reverse(),

@@ -5,14 +5,14 @@ import { Inode } from './inode.js';
 
 const numberAt = (entries: Uint8Array, offset: number): number => entries[offset] | (entries[offset + 1] << 8);
 
-/** The offset of the first entry that `matches`, or -1. */
+/** Returns the offset of the first entry that `matches`, or -1. */
 function search(entries: Uint8Array, matches: (offset: number) => boolean): number {
   for (let offset = 0; offset + ENTRY_BYTES <= entries.length; offset += ENTRY_BYTES)
     if (matches(offset)) return offset;
   return -1;
 }
 
-/** Like the kernel, this compares no more than the first 14 bytes. */
+/** Returns the offset of the entry with a name, or -1. Like the kernel, it compares only the first 14 bytes. */
 function offsetOf(entries: Uint8Array, name: ByteString): number {
   return search(entries, (offset) => {
     if (numberAt(entries, offset) === 0) return false;
@@ -30,7 +30,7 @@ export function lookUp(directory: Inode, name: ByteString): Inode | undefined {
   return offset < 0 ? undefined : namedInode(directory.disk, numberAt(entries, offset));
 }
 
-/** The inode whose number an entry holds. */
+/** Returns the inode that a directory entry names, and throws if that inode is free. */
 export function namedInode(disk: Disk, number: number): Inode {
   const inode = new Inode(disk, number);
   if (inode.type === InodeType.free)
@@ -38,7 +38,10 @@ export function namedInode(disk: Disk, number: number): Inode {
   return inode;
 }
 
-/** Takes the first unused entry, or a new one. False if there is no room. Link counts are the caller's. */
+/**
+ * Writes a name into the first unused entry, or appends one. Returns false if there is no room. The caller must update
+ * link counts.
+ */
 export function addEntry(directory: Inode, name: ByteString, inode: { readonly number: number }): boolean {
   const entries = directory.read();
   const unused = search(entries, (offset) => numberAt(entries, offset) === 0);
@@ -46,7 +49,7 @@ export function addEntry(directory: Inode, name: ByteString, inode: { readonly n
   return writeEntry(directory, { name, number: inode.number, offset });
 }
 
-/** False if there is no room. */
+/** Writes an entry at its offset. Returns false if there is no room. */
 export function writeEntry(directory: Inode, { name, number, offset }: DirectoryEntry): boolean {
   const entry = new Uint8Array(ENTRY_BYTES);
   viewOf(entry).setUint16(0, number, true);
@@ -59,7 +62,7 @@ export function removeEntry(directory: Inode, name: ByteString): void {
   if (offset >= 0) directory.write(offset, new Uint8Array(ENTRY_BYTES));
 }
 
-/** No path can reach an entry with any other name. */
+/** Says whether a path can spell this name. */
 export const isLegalName = (name: ByteString): boolean => name !== '' && !name.includes('/');
 
 export const isDotName = (name: ByteString): boolean => name === '.' || name === '..';
@@ -67,11 +70,11 @@ export const isDotName = (name: ByteString): boolean => name === '.' || name ===
 export interface DirectoryEntry {
   readonly name: ByteString;
   readonly number: number;
-  /** In the directory's bytes. */
+  /** The entry's byte offset in its directory. */
   readonly offset: number;
 }
 
-/** The entries in use among some bytes of a directory, which start at `base` in it. */
+/** Returns the entries in use in a part of a directory. `base` is the offset of that part in the directory. */
 export function entriesIn(bytes: Uint8Array, base = 0): DirectoryEntry[] {
   const entries: DirectoryEntry[] = [];
   for (let at = 0; at + ENTRY_BYTES <= bytes.length; at += ENTRY_BYTES) {
@@ -86,7 +89,7 @@ export function entriesIn(bytes: Uint8Array, base = 0): DirectoryEntry[] {
   return entries;
 }
 
-/** Every name but "." and "..". */
+/** Returns every name but "." and "..". */
 export const namesIn = (directory: Inode): ByteString[] =>
   entriesIn(directory.read())
     .map(({ name }) => name)

@@ -43,7 +43,9 @@ export class Disk {
     return this.bytes.subarray(start, start + this.blockBytes);
   }
 
-  /** Where a block is in `bytes`. A data block may be missing there until this has been asked. */
+  /**
+   * Returns a block's offset in `bytes`, and fetches the block. Until then, a data block may be missing from `bytes`.
+   */
   offsetOf(block: number): number {
     const start = block * this.blockBytes;
     this.fetch?.(start, start + this.blockBytes);
@@ -54,7 +56,7 @@ export class Disk {
     return block >= this.layout.dataStart && block < this.layout.blocks;
   }
 
-  /** The lowest free block, zeroed, or 0 if the disk is full. */
+  /** Allocates and zeroes the lowest free block. Returns its number, or 0 if the disk is full. */
   allocate(): number {
     while (this.searchFrom < this.layout.blocks && this.isUsed(this.searchFrom)) this.searchFrom++;
     if (this.searchFrom === this.layout.blocks) return 0;
@@ -63,7 +65,7 @@ export class Disk {
     return this.searchFrom;
   }
 
-  /** Zeroes it too. The kernel of 2009 relies on that, and takes a new block for an empty table as it finds it. */
+  /** Frees and zeroes a block. The kernel of 2009 relies on the zeros, since it does not clear a new indirect block. */
   free(block: number): void {
     if (!this.isUsed(block)) throw new DamagedImageError(`block ${block} is in a file, but is marked as free`);
     this.mark(block, false);

@@ -1,5 +1,5 @@
-// Which file layout an image has. Only a file of more than 11 blocks reads differently in the two, so only such a file
-// can tell.
+// Detects which file layout an image has. Only a file of more than 11 blocks reads differently in the two layouts, so
+// only such a file is evidence.
 import { InputError } from '../errors.js';
 import type { TargetName } from '../targets/index.js';
 import { Disk } from './disk.js';
@@ -9,7 +9,9 @@ import { Inode, inodesInUse } from './inode.js';
 /** What a tree's fs.h says about its disk. */
 export interface DeclaredFormat {
   readonly label: string;
-  /** It is missing if the inodes or the directories are not as we know them, or if `isOpen`. */
+  /**
+   * The declared file layout. It is missing if the inodes or the directories are not as we know them, or if `isOpen`.
+   */
   readonly layout?: FileLayout;
   /** The targets whose disk fits the declarations. It is missing if the format is `unknown` or `isOpen`. */
   readonly targets?: readonly TargetName[];
@@ -21,14 +23,14 @@ export interface DeclaredFormat {
 
 const USE_OWN_TOOLS = "Use the tree's own mkfs and kernel, which xv6 boot can run.";
 
-/** The image may well be sound, but we could misread it, or harm it with a write. */
+/** Refuses an image in an unknown format. The image may be sound, but we could misread it, or harm it with a write. */
 export class UnknownFormatError extends InputError {
   constructor(label: string, difference: string) {
     super(`${label} is not an xv6 file system in a known format: ${difference}`, `It is unchanged. ${USE_OWN_TOOLS}`);
   }
 }
 
-/** What is known from outside the image. */
+/** What is known of an image's layout from outside it: the user's flag, and the tree's fs.h. */
 export interface LayoutClues {
   readonly asked?: FileLayout;
   readonly header?: DeclaredFormat;
@@ -37,7 +39,9 @@ export interface LayoutClues {
 export interface Recognised {
   readonly disk: Disk;
   readonly fileLayout: FileLayout;
-  /** `assumed`: nothing tells, and every file in the image reads the same either way. */
+  /**
+   * What decided the layout. It is `assumed` if there is no evidence, and every file reads the same in both layouts.
+   */
   readonly layoutFrom: 'flag' | 'image' | 'header' | 'assumed';
 }
 
@@ -61,7 +65,7 @@ export function declaredLayout({ asked, header }: LayoutClues): FileLayout | und
   return asked ?? header?.layout;
 }
 
-/** Refuses an image whose files could be misread. */
+/** Decides an image's file layout, and throws if its files could be misread. */
 export function recogniseLayout(raw: Disk, label: string, clues: LayoutClues): Recognised {
   const disks = FILE_LAYOUTS.map((name) => new Disk(raw.bytes, withFileLayout(raw.layout, name), raw.fetch));
   const as = (fileLayout: FileLayout, layoutFrom: Recognised['layoutFrom']): Recognised => ({
@@ -96,7 +100,9 @@ export function recogniseLayout(raw: Disk, label: string, clues: LayoutClues): R
   );
 }
 
-/** In blocks. The original mkfs can leave the root's last block out. */
+/**
+ * Returns a file's length in blocks. The root counts one less, since the original mkfs can leave its last block out.
+ */
 const lengthOf = (inode: Inode): number =>
   Math.ceil(inode.claimedSize / inode.disk.blockBytes) - Number(inode.number === ROOT_INODE);
 

@@ -12,10 +12,10 @@ export interface Place {
 
 export const MAX_LINKS = 0x7fff;
 
-/** Paths, links and the lives of inodes. Each operation is whole: one that fails leaves the tree as it was. */
+/** Manages paths, links, and the allocation of inodes. An operation that fails leaves the tree as it was. */
 export class FileSystem {
   readonly root: Inode;
-  /** Inodes that are open, and by how many. They outlive their last link. */
+  /** The reference count of each open inode, by its number. An open inode outlives its last link. */
   private readonly holders = new Map<number, number>();
   /** No inode below this one is free. */
   private searchFrom = ROOT_INODE;
@@ -32,7 +32,10 @@ export class FileSystem {
     return fs;
   }
 
-  /** Undefined if a directory on the way is missing, or if the path has no last name, as "/" has none. */
+  /**
+   * Resolves a path to its parent directory and last name, as xv6's nameiparent does. Returns undefined if a directory
+   * on the way is missing, or if the path has no last name, as with "/".
+   */
   placeOf(path: ByteString, cwd: Inode = this.root): Place | undefined {
     const names = path.split('/').filter((name) => name !== '');
     const name = names.pop();
@@ -47,7 +50,7 @@ export class FileSystem {
     return place && this.child(place.directory, place.name);
   }
 
-  /** Undefined if the name is taken, or if there is no inode or block left for it. */
+  /** Creates an inode under a name. Returns undefined if the name is taken, or if no inode or block is left. */
   create(place: Place, type: number, major = 0, minor = 0): Inode | undefined {
     const inode = this.firstFreeInode();
     if (!inode || !isVacant(place)) return undefined;

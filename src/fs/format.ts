@@ -25,7 +25,7 @@ export type FileLayout = keyof typeof DIRECT_BLOCKS;
 export const FILE_LAYOUTS = Object.keys(DIRECT_BLOCKS) as FileLayout[];
 
 export interface Format extends DiskFormat {
-  /** Default: standard. */
+  /** The default is `standard`. */
   readonly fileLayout?: FileLayout;
 }
 
@@ -37,12 +37,12 @@ export const MAX_IMAGE_BYTES = 2 ** 30;
 
 export const SUPERBLOCK = 1;
 export const FIRST_AREA = 2;
-/** Every target's superblock ends before this. */
+/** Every target's superblock ends before this byte offset. */
 export const HEAD_BYTES = 2048;
 
 export interface Geometry {
   readonly blocks: number;
-  /** Inode 0 is counted, and never used. */
+  /** The number of inodes, including inode 0, which is never used. */
   readonly inodes: number;
   readonly logBlocks: number;
 }
@@ -58,10 +58,10 @@ export interface Layout extends Geometry {
 
 export const directBlocks = (format: Format): number => DIRECT_BLOCKS[format.fileLayout ?? 'standard'];
 
-/** The levels of tables below one of an inode's slots. */
+/** Returns how many levels of indirect blocks lie below one of an inode's slots. */
 export const depthOfSlot = (format: Format, slot: number): number => Math.max(0, slot + 1 - directBlocks(format));
 
-/** The data blocks that a block number stands for, with that many levels of tables below it. */
+/** Returns how many data blocks one block number covers, with `depth` levels of indirect blocks below it. */
 export const spanOf = ({ blockBytes }: Format, depth: number): number => (blockBytes / 4) ** depth;
 
 export function maxFileBytes(format: Format): number {
@@ -70,7 +70,7 @@ export function maxFileBytes(format: Format): number {
   return blocks * format.blockBytes;
 }
 
-/** Blocks that a file takes, its tables included. */
+/** Returns how many blocks a file of this size takes, its indirect blocks included. */
 export function blocksToStore(format: Format, bytes: number): number {
   let blocks = Math.ceil(bytes / format.blockBytes);
   for (let slot = 0, left = blocks; slot < INODE_SLOTS && left > 0; slot++) {
@@ -87,7 +87,7 @@ export const withFileLayout = (layout: Layout, fileLayout: FileLayout): Layout =
   format: { ...layout.format, fileLayout },
 });
 
-/** The layout that mkfs chooses. As there, an area that fills its blocks exactly gets one more. */
+/** Returns the layout that mkfs chooses. As in the original, an area that fills its blocks exactly gets one more. */
 export function planLayout(format: Format, geometry: Geometry): Layout {
   const inodeStart = FIRST_AREA + geometry.logBlocks;
   const bitmapStart = inodeStart + Math.floor((geometry.inodes * INODE.bytes) / format.blockBytes) + 1;
@@ -95,7 +95,7 @@ export function planLayout(format: Format, geometry: Geometry): Layout {
   return { ...geometry, format, logStart: FIRST_AREA, inodeStart, bitmapStart, dataStart };
 }
 
-/** The superblock's words, in order, under the names that xv6 gives them. */
+/** Returns the superblock's words, in order, under the names that xv6 gives them. */
 export function superblockOf(layout: Layout): Record<string, number> {
   const { format, blocks, dataStart, inodes, logBlocks, logStart, inodeStart, bitmapStart } = layout;
   return {
@@ -111,7 +111,7 @@ export function writeSuperblock(image: Uint8Array, layout: Layout): void {
   image.set(words(...Object.values(superblockOf(layout))), SUPERBLOCK * layout.format.blockBytes);
 }
 
-/** Undefined unless the image has a superblock of this format whose areas are in order and large enough. */
+/** Returns undefined unless the image has a superblock of this format whose areas are in order and large enough. */
 export function readSuperblock(image: Uint8Array, format: DiskFormat): Layout | undefined {
   const { blockBytes } = format;
   if (image.length < FIRST_AREA * blockBytes) return undefined;

@@ -3,12 +3,12 @@ import { depthOfSlot, directBlocks, INODE, INODE_SLOTS, InodeType, ROOT_INODE, s
 
 /** A block number other than 0, in an inode or in one of its tables. */
 export interface Pointer {
-  /** Where it is stored, as a byte offset of the disk. */
+  /** The byte offset on the disk at which the block number is stored. */
   readonly slot: number;
   readonly block: number;
-  /** The levels of tables from here down: 0 if it names data. */
+  /** The levels of indirect blocks from here down. It is 0 for a data block. */
   readonly depth: number;
-  /** The first of the file's blocks that it stands for. */
+  /** The index in the file of the first data block that this pointer covers. */
   readonly index: number;
 }
 
@@ -77,7 +77,7 @@ export class Inode {
     this.disk.view.setInt16(this.at + INODE.links, count, true);
   }
 
-  /** The size, even if no file can be so large. */
+  /** The size as it is stored, even if no file can be so large. */
   get claimedSize(): number {
     return this.disk.view.getUint32(this.at + INODE.size, true);
   }
@@ -94,7 +94,7 @@ export class Inode {
     this.disk.view.setUint32(this.at + INODE.size, bytes, true);
   }
 
-  /** Makes it an empty inode with no links. */
+  /** Clears the inode, so that it has no data and no links. */
   reset(type: number, major = 0, minor = 0): void {
     const { bytes, view } = this.disk;
     bytes.fill(0, this.at, this.at + INODE.bytes);
@@ -103,7 +103,7 @@ export class Inode {
     view.setInt16(this.at + INODE.minor, minor, true);
   }
 
-  /** A copy of the bytes, fewer at the end of the file. A block that was never allocated reads as zeros. */
+  /** Returns a copy of the bytes, or fewer at the end of the file. A block that was never allocated reads as zeros. */
   read(offset = 0, length = Infinity): Uint8Array {
     const bytes = new Uint8Array(Math.max(0, Math.min(length, this.size - offset)));
     this.eachPiece(offset, bytes.length, false, (piece, done) => bytes.set(piece, done));
@@ -120,13 +120,13 @@ export class Inode {
     return written;
   }
 
-  /** Frees its blocks, and the inode itself. */
+  /** Frees the file's blocks, and the inode itself. */
   destroy(): void {
     this.truncate();
     this.reset(InodeType.free);
   }
 
-  /** Frees its blocks. */
+  /** Frees the file's blocks, and sets its size to 0. */
   truncate(): void {
     const blocks = new Set<number>();
     this.walk(({ block }) => {
@@ -139,8 +139,8 @@ export class Inode {
   }
 
   /**
-   * Visits its pointers in the file's order, a table before what it holds. A table is entered if `visit` returns true and
-   * the slot, which `visit` may change, then names a data block.
+   * Visits the inode's pointers in the file's order, a table before what it holds. A table is entered if `visit`
+   * returns true and the slot, which `visit` may change, then names a data block.
    */
   walk(visit: (pointer: Pointer) => boolean): void {
     const { disk } = this;
@@ -160,7 +160,10 @@ export class Inode {
     }
   }
 
-  /** The disk block that holds the file's block `index`; or 0, if there is none or a damaged pointer is on the way. */
+  /**
+   * Returns the disk block that holds the file's block `index`, or 0 if there is none or a pointer on the way is
+   * damaged.
+   */
   probe(index: number): number {
     const { disk } = this;
     return this.descend(index, (slot) => {
@@ -169,7 +172,10 @@ export class Inode {
     });
   }
 
-  /** The disk block that holds the file's block `index`, or 0. */
+  /**
+   * Returns the disk block that holds the file's block `index`, or 0, as xv6's bmap does. It throws on a damaged
+   * pointer.
+   */
   blockAt(index: number, allocate: boolean): number {
     const { disk } = this;
     return this.descend(index, (slot) => {
@@ -214,7 +220,7 @@ export class Inode {
     return block;
   }
 
-  /** Where one of its own block numbers is, as a byte offset of the disk. */
+  /** Returns the byte offset on the disk of the inode's addrs[index]. */
   slot(index: number): number {
     return this.at + INODE.blocks + 4 * index;
   }

@@ -1,6 +1,6 @@
 import type { Fetch } from './disk.js';
 
-/** These are an image's bytes. If there is a `fetch`, only the ranges that it has been given are filled in. */
+/** An image's bytes. If there is a `fetch`, only the ranges that it has been given are filled in. */
 export interface ImageBytes {
   readonly bytes: Uint8Array;
   readonly fetch?: Fetch;

@@ -4,7 +4,7 @@ import { DamagedImageError, type Disk } from './disk.js';
 const headerWord = (disk: Disk, index: number): number =>
   disk.view.getUint32(disk.layout.logStart * disk.blockBytes + 4 * index, true);
 
-/** Why the log cannot be replayed, if it cannot. */
+/** Returns the reason why the log cannot be replayed, or undefined if it can. */
 export function faultInLog(disk: Disk): string | undefined {
   const { logStart, logBlocks, blocks } = disk.layout;
   if (logBlocks === 0) return undefined;

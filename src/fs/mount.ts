@@ -10,7 +10,7 @@ import { replayLog } from './log.js';
 import { requireKnownDeclaration, requireKnownTables, requireReadable, requireWritable } from './unknown/index.js';
 import { otherSuperblock } from './unknown/superblock.js';
 
-/** The target whose superblock an image has. */
+/** Returns the target whose superblock an image has. */
 export const targetOfImage = (image: Uint8Array): Target | undefined =>
   Object.values(TARGETS).find((target) => readSuperblock(image, target.disk));
 
@@ -25,11 +25,11 @@ export interface MountOptions extends LayoutClues {
 export interface Mounted extends Omit<Recognised, 'disk'> {
   readonly fs: FileSystem;
   readonly target: Target;
-  /** The blocks of the committed transaction that was in the log. */
+  /** How many blocks were replayed from a committed transaction in the log. */
   readonly replayed: number;
 }
 
-/** The superblock of a whole image; `label` names it in errors. */
+/** Reads an image's superblock, and checks that the image is not truncated. `label` names it in errors. */
 export function readImage(image: Uint8Array, label: string, fetch?: Fetch): { layout: Layout; target: Target } {
   const target = targetOfImage(image);
   const layout = target && readSuperblock(image, target.disk);

@@ -14,8 +14,8 @@ export interface Named {
 }
 
 /**
- * Everything in a directory, each directory before what it holds. Every name is one that a path can spell, and is alone in
- * its directory. The sizes add up to no more than the disk, so that reading them all ends soon.
+ * Lists everything in a directory, each directory before what it holds. Every name is one that a path can spell, and is
+ * alone in its directory. The sizes add up to no more than the disk, so that reading them all ends soon.
  */
 export function below(top: Named, isRecursive = true): Named[] {
   const { disk } = top.inode;

@@ -3,7 +3,7 @@ import { counted, hex, printable } from '../text.js';
 import { type Program, sourceOf } from './program.js';
 import { unwind } from './unwind.js';
 
-/** A longer backtrace shows half of these from each end. */
+/** The most lines that a backtrace shows. A longer one shows half of this number from each end. */
 const MAX_LINES = 24;
 
 /** The calls that led to where a thread is. */
@@ -18,14 +18,17 @@ export class Backtrace {
     this.addresses = unwind(program, thread);
   }
 
-  /** The number of the innermost frame that is in one of these functions, or -1. */
+  /** Returns the index of the innermost frame that is in one of these functions, or -1. */
   find(...names: string[]): number {
     return this.addresses.findIndex((address) =>
       this.program.placesAt(address).some((place) => names.includes(place.function ?? '')),
     );
   }
 
-  /** " in main (a.c:4)". A thread that has jumped out of its code is placed by its last call, if that is known. */
+  /**
+   * Returns text such as " in main (a.c:4)". A thread that has jumped out of its code is located by its last call, if
+   * that is known.
+   */
   placeOfFault(hasJumpedAway: boolean): string {
     const { program, addresses } = this;
     const [pc, call] = [addresses[0], addresses.at(1)];
@@ -33,7 +36,10 @@ export class Backtrace {
     return call === undefined ? '' : ` after a call ${program.describe(call)}`;
   }
 
-  /** As `placeOfFault`, of the call that led to `first`, and through any of `others`. Empty if that is not known. */
+  /**
+   * Returns text such as " in main (a.c:4)" for the caller of `first`, skipping the functions in `others`. The text is
+   * empty if the caller is not known.
+   */
   callerOf(first: string, ...others: string[]): string {
     const places = this.addresses.flatMap((address) => this.program.placesAt(address));
     const callers = places.slice(places.findIndex((place) => place.function === first) + 1);
@@ -42,7 +48,7 @@ export class Backtrace {
     return caller?.function ? ` in ${printable(caller.function)}${source ? ` (${source})` : ''}` : '';
   }
 
-  /** A headline, and under it a line for each call. The headline stands alone if no function is known. */
+  /** Formats a headline, and under it a line for each call. The headline stands alone if no function is known. */
   under(headline: string, firstFrame = 0): string {
     const { addresses, program } = this;
     const lines: string[] = [];

@@ -1,14 +1,14 @@
-// What a fault or a panic of a real kernel means, in words.
+// Explains in words what a fault or a panic of a real kernel means.
 import type { CpuFault } from '../emulator/cpu/probe.js';
 import type { FrameRegisters } from '../emulator/cpu/thread.js';
 import { FAKE_RETURN_ADDRESS } from '../exec/stack.js';
 import { PAGE_BYTES } from '../targets/index.js';
 import { hex } from '../text.js';
 
-/** An access below this is taken for one to a field of a null pointer. */
+/** An access below this address is assumed to be to a field of a null pointer. */
 export const NULL_FIELD_BYTES = 64;
 export const ACCESS_VERBS = { read: 'read', write: 'wrote to', fetch: 'jumped to' } as const;
-/** How far from the stack pointer a function's first stores lie. */
+/** How many bytes from the stack pointer a function's first stores lie. */
 const STACK_REACH = 256;
 
 export const isWildJump = (fault: CpuFault): boolean => 'access' in fault && fault.access === 'fetch';
@@ -31,7 +31,7 @@ export function describeCpuFault(fault: CpuFault, { sp, fp }: FrameRegisters): s
 
 export interface PanicMeaning {
   readonly cause: string;
-  /** The functions that only found the mistake. It is their caller's. */
+  /** The functions that only detect the mistake. The blame goes to their caller. */
   readonly finders: readonly string[];
 }
 
@@ -62,7 +62,7 @@ const PANICS: [message: RegExp, cause: string, ...finders: string[]][] = [
   [/^freeing free block/, 'it freed a block of the disk that is free already', 'bfree'],
 ];
 
-/** By the message that xv6 gives to panic. */
+/** Looks up the meaning of the message that xv6 gave to panic. */
 export function meaningOfPanic(message: string): PanicMeaning | undefined {
   const row = PANICS.find(([pattern]) => pattern.test(message.trim()));
   return row && { cause: row[1], finders: row.slice(2) as string[] };

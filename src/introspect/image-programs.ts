@@ -1,4 +1,5 @@
-// A real kernel does not remember which file a process runs, so that is found by its code.
+// Identifies the program that a process runs. A real kernel does not remember the file, so the process's code is
+// compared with that of the programs on the disk.
 import { hasElfMagic, SectionFlag } from '../elf/format.js';
 import type { ReadMemory } from '../emulator/cpu/thread.js';
 import { Xv6Error } from '../errors.js';
@@ -7,12 +8,12 @@ import { lazyCopyOf, type ReadableDisk } from '../fs/lazy-copy.js';
 import { mount } from '../fs/mount.js';
 import { Program } from './program.js';
 
-/** Bytes that are compared, from address 0 and around the pc. */
+/** How many bytes are compared from address 0, and how many around the pc. */
 const PRINT_BYTES = { start: 256, pc: 64 };
-/** On x86, a program can write over some of its own code. */
+/** The share of the compared bytes that must match. It is below 1 because an x86 program can overwrite its own code. */
 const MIN_LIKENESS = 0.9;
 
-/** The ranges of a process's memory that tell which program it runs. */
+/** Returns the ranges of a process's memory that tell which program it runs. */
 export const telltaleRanges = (pc: number): [address: number, length: number][] => [
   [0, PRINT_BYTES.start],
   [Math.max(0, pc - PRINT_BYTES.pc / 2), PRINT_BYTES.pc],
@@ -40,7 +41,7 @@ function programsOn(disk: ReadableDisk): Program[] {
   return programs;
 }
 
-/** The share of the telltale bytes of code that are as in the file. */
+/** Returns the share of the code in the fingerprint ranges that is the same in the process and in the file. */
 function likeness(program: Program, pc: number, read: ReadMemory): number {
   const code = program.elf?.sections.filter(({ flags }) => flags & SectionFlag.execute) ?? [];
   const codeEnd = code.reduce((end, { address, size }) => Math.max(end, Number(address + size)), 0);
@@ -61,7 +62,10 @@ export class ImagePrograms {
 
   constructor(private readonly disk?: ReadableDisk) {}
 
-  /** It tells nothing if no file with symbols fits. The disk is read again for each name of a process that fits none. */
+  /**
+   * Returns the program that a process runs, or an empty `Program` if no file matches. The disk is read again once for
+   * each process name that has no match, since the file may be new.
+   */
   running(name: string, pc: number, read: ReadMemory): Program {
     let [best, bestLikeness] = [Program.of(new Uint8Array()), 0];
     for (const program of this.programs) {

@@ -27,7 +27,7 @@ interface FaultRecord {
 export const labelOf = ({ pid, name }: ProcessInfo): string =>
   pid > 0 ? `pid ${pid} (${printable(name)})` : 'a program';
 
-/** A thread that outlives its memory: enough of that is copied to name its program and its callers. */
+/** Copies enough of a thread's memory to name its program and its callers after the kernel has freed that memory. */
 function snapshotOf({ pc, sp, fp, link, read }: Thread): Thread {
   const restOfPage = (start: number, inside: number): [number, number] => [
     start,
@@ -59,12 +59,12 @@ export class KernelObserver implements TrapObserver {
   table?: ProcessTable;
   private readonly abi: KernelAbi;
   private hasRunProgram = false;
-  /** By pid: faults that the kernel has yet to mend. If the process is gone first, it was killed. */
+  /** The faults that the kernel has yet to resolve, by pid. A process that disappears before then was killed. */
   private readonly userFaults = new Map<number, FaultRecord & { process: ProcessInfo }>();
-  /** By pid, or failing that by the key of the process. */
+  /** The system calls in progress, by pid, or by the negated process key if the pid is not known. */
   private readonly calls = new Map<number, PendingCall>();
   private callNames?: (string | undefined)[];
-  /** Until the first key is typed. */
+  /** The profile's sampler. It is kept here only until the first key is typed, which restarts it. */
   private bootSampler?: Sampler;
   private readonly sampled = new Map<string, Program>();
 
@@ -97,7 +97,7 @@ export class KernelObserver implements TrapObserver {
     this.calls.clear();
   }
 
-  /** Booting would swamp a profile, so it starts again at the first key. */
+  /** Restarts the profile at the first key, since the boot would otherwise dominate it. */
   keysTyped(): void {
     this.bootSampler?.restart();
     this.bootSampler = undefined;
@@ -151,7 +151,7 @@ export class KernelObserver implements TrapObserver {
     return new Backtrace(this.programs.running(name, thread.pc, thread.read), thread);
   }
 
-  /** Undefined unless the last that the process did in user mode was to fault. */
+  /** Explains why a process was killed. Returns undefined unless its last action in user mode was a fault. */
   describeKillOf(pid: number): string | undefined {
     const record = this.userFaults.get(pid);
     return record && this.describeKill(record);
@@ -177,7 +177,7 @@ export class KernelObserver implements TrapObserver {
     );
   }
 
-  /** Without symbols, the table is looked for in all of the kernel's data. */
+  /** Returns a view of the process table. Without symbols, the view covers all of the kernel's data. */
   private tableWords(): Uint32Array {
     const { elf } = this.kernel;
     const last = elf?.segments.findLast(({ type, memsz }) => type === SegmentType.load && memsz > 0n);
@@ -197,7 +197,10 @@ export class KernelObserver implements TrapObserver {
     return [name, program, cpu];
   }
 
-  /** A CPU, with its pc as the kernel was linked. RISC-V runs its trampoline at another address. */
+  /**
+   * Returns a CPU's thread with its pc at the address where the kernel was linked. That differs on RISC-V, which runs
+   * its trampoline at another address.
+   */
   inKernel(cpu: CpuProbe): Thread {
     const { pc, read } = cpu;
     const physical = this.kernel.functionAt(pc) ? undefined : cpu.physical(pc);

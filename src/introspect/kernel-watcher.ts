@@ -4,18 +4,18 @@ import { viewOf } from '../bytes.js';
 import type { ElfFile } from '../elf/elf-file.js';
 import { SegmentType } from '../elf/format.js';
 
-/** The unread bytes that xv6's console keeps. It drops the rest. */
+/** How many unread bytes xv6's console keeps. It drops any more. */
 export const CONSOLE_BYTES = 128;
-/** The read, write and edit indices, in that order. */
+/** The size of the console's read, write and edit indices, which lie in that order. */
 const INDEX_BYTES = 12;
-/** A process's saved registers end within this distance of its wait channel. */
+/** A process's saved registers end within this many words of its wait channel. */
 const SAVED_WORDS = 64;
 
 export interface Variable {
-  /** Physical. */
+  /** The variable's physical address. */
   readonly address: number;
   readonly length: number;
-  /** The low 32 bits of the kernel's pointers to it. */
+  /** The low 32 bits of the kernel's pointers to the variable. */
   readonly pointer: number;
 }
 
@@ -23,30 +23,35 @@ export interface ConsoleState {
   readonly read: number;
   readonly written: number;
   readonly edited: number;
-  /** A process sleeps until more is typed. */
+  /** Whether a process is sleeping until more is typed. */
   readonly hasReader: boolean;
-  /** One that does is the first that ever did. */
+  /** Whether the shell is among the readers. The shell is the first process that ever waited for the console. */
   readonly isShellReading: boolean;
-  /** Whether init has more children than when the shell first read. Known while the shell reads. */
+  /** Whether init has more children than when the shell first read. That is known only while the shell reads. */
   readonly hasBackgroundJobs?: boolean;
 }
 
 export interface KernelState {
-  /** Unknown if the kernel has no such flag. */
+  /** Whether the kernel's `panicked` flag is set. It is undefined if the kernel has no such flag. */
   readonly hasPanicked?: boolean;
-  /** Unknown until a process has been found waiting for it twice in a row. */
+  /**
+   * The console's state. It is undefined until two samples in a row have shown a process that waits for the console.
+   */
   readonly console?: ConsoleState;
-  /** One has been found once. */
+  /** Whether the first of those two samples has been seen, so that the next will probably give the console's state. */
   readonly isAboutToKnow: boolean;
 }
 
-/** What the first wait for the console shows. */
+/** The layout of the console and of the process table, as inferred from the first wait for the console. */
 interface Landmarks {
   /** The offset of the read index in the console. Its address is the channel that readers sleep on. */
   readonly readIndex: number;
-  /** The word of the process table that holds the shell's channel. */
+  /** The index of the word of the process table that holds the shell's channel. */
   readonly shell: number;
-  /** How many words after a channel saved registers repeat it. Those outlast the wait, and the channel does not. */
+  /**
+   * The distances in words from a wait channel to its copies in saved registers. The copies outlast the wait and the
+   * channel does not, so a process is waiting only if all of them hold the channel.
+   */
   readonly copies: readonly number[];
   readonly init: number;
   readonly pointersToInit: number;
@@ -54,7 +59,10 @@ interface Landmarks {
 
 export class KernelWatcher {
   readonly savedFields = ['landmarks', 'wasWaitSeen'];
-  /** What `inspect` takes. A guest that runs meanwhile must have them read in this order. */
+  /**
+   * The variables whose contents `inspect` takes. If the guest runs while they are read, they must be read in this
+   * order.
+   */
   readonly variables: readonly Variable[];
   private landmarks?: Landmarks = undefined;
   private wasWaitSeen = false;
@@ -67,7 +75,7 @@ export class KernelWatcher {
     this.variables = [console, processes, ...(panicked ? [panicked] : [])];
   }
 
-  /** Undefined unless the kernel has the symbols. */
+  /** Returns undefined if the kernel lacks the symbols of the console or of the process table. */
   static of(elf: ElfFile | undefined): KernelWatcher | undefined {
     if (!elf) return undefined;
     // On x86, `cons` is only the lock of the console, and `input` is its buffer.
@@ -81,7 +89,7 @@ export class KernelWatcher {
     const hasPanicked = memory.at(2)?.some((byte) => byte !== 0);
     if (!this.landmarks) {
       const found = this.findLandmarks(console, table);
-      // At the first sight, the process may not have saved its registers yet.
+      // In the first sample that shows the wait, the process may not have saved its registers yet.
       if (this.wasWaitSeen) this.landmarks = found;
       this.wasWaitSeen = found !== undefined;
       if (!this.landmarks) return { hasPanicked, isAboutToKnow: this.wasWaitSeen };

@@ -7,13 +7,13 @@ import { asInt, type CallInProgress, describeCall } from './syscalls.js';
 export const TRACE_KINDS = ['syscalls', 'exec'] as const;
 export type TraceKind = (typeof TRACE_KINDS)[number];
 
-/** A system call, told of as it returns. `exit` is told of at once, with the result 0. */
+/** A system call, which is reported as it returns. `exit` is reported at once, with the result 0. */
 export interface SyscallEvent {
   readonly pid: number;
   /** The name of the process when it made the call. */
   readonly program: string;
   readonly number: number;
-  /** Absent if the kernel has no call of that number. */
+  /** The call's name. It is missing if the kernel has no call of that number. */
   readonly name?: string;
   /** The first three arguments as 32-bit integers, whether or not the call takes so many. */
   readonly args: readonly number[];
@@ -22,7 +22,7 @@ export interface SyscallEvent {
 
 export type SyscallObserver = (call: SyscallEvent) => void;
 
-/** Who watches a run. None of them changes it. */
+/** The observers of a run. None of them changes it. */
 export interface Observers {
   readonly onSyscall?: SyscallObserver;
   readonly trace?: readonly TraceKind[];

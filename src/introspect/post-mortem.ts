@@ -8,11 +8,11 @@ import { type KernelObserver, labelOf } from './kernel-observer.js';
 
 const INIT_PID = 1;
 const MAX_SLEEPERS = 8;
-/** Where swtch leaves a thread's registers. */
+/** The byte offsets in the x86 `struct context`, where swtch saves a thread's registers. */
 const X86_CONTEXT = { fp: 12, pc: 16, bytes: 20 };
 const RISCV_CONTEXT_WORDS = { sp: 2, fp: 4 };
 
-/** A fault that a handler gave up on is the cause, and the panic only follows from it. */
+/** Explains a panic. If a trap handler gave up on a fault, that fault is reported as the cause. */
 export function explainPanic(observer: KernelObserver, message: string): string | undefined {
   const { machine, kernel, kernelFaults } = observer;
   const traces = machine.probes.map((cpu) => (cpu.isInUserMode ? undefined : new Backtrace(kernel, cpu)));
@@ -37,7 +37,7 @@ export function explainPanic(observer: KernelObserver, message: string): string 
   return [backtrace.under(headline), observer.describeKillOf(INIT_PID)].filter(Boolean).join('\n');
 }
 
-/** Where each CPU is that runs, and each process that sleeps for anything but a child. */
+/** Returns a backtrace for each CPU that is running, and for each process that sleeps for anything but a child. */
 export function explainStandstill(observer: KernelObserver): string {
   const { machine, kernel } = observer;
   const activity = machine.cpuActivity();
@@ -65,7 +65,7 @@ function describeSleepers(observer: KernelObserver): string[] {
   const pageOf = (address: number): number => Math.floor(address / PAGE_BYTES);
 
   const sleepers = saved.flatMap(({ index, thread }) => {
-    // The first is that of init, which shows where the field lies.
+    // The first saved context is init's, which gives the offset of the context in the struct.
     const process = table.at(table.firstSlot + index - saved[0].index);
     const isRunning = machine.probes.some((cpu) =>
       cpu.isInUserMode ? observer.processOn(cpu).pid === process?.pid : pageOf(cpu.sp) === pageOf(thread.sp),
@@ -81,7 +81,7 @@ function describeSleepers(observer: KernelObserver): string[] {
   return sleepers.slice(-MAX_SLEEPERS);
 }
 
-/** A word of the table, read as the start of a saved context on RISC-V, and as a pointer to one on x86. */
+/** Reads a word of the process table as the start of a saved context on RISC-V, or as a pointer to one on x86. */
 function savedThread(words: Uint32Array, index: number, { link, read }: CpuProbe): Thread {
   if (link === undefined) {
     const [fp = 0, pc = 0] = [X86_CONTEXT.fp, X86_CONTEXT.pc].map((offset) =>

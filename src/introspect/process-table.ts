@@ -2,10 +2,10 @@
 // process: that has the pid 1, a name that starts with "init", and a pointer that the CPU has too.
 import { fromUtf8, untilNul } from '../bytes.js';
 
-/** "init", as a word. */
+/** The string "init" as a little-endian word. */
 const INIT = 0x74696e69;
 const NAME_BYTES = 16;
-/** The fields lie within this many words of the pointer. */
+/** The pid and the name lie within this many words of the key. */
 const REACH = 256;
 const MAX_PID = 2 ** 24;
 export const NO_NAME = '?';
@@ -13,7 +13,7 @@ export const NO_NAME = '?';
 export interface ProcessInfo {
   readonly pid: number;
   readonly name: string;
-  /** The index of the word that holds its key. */
+  /** The index of the word in the table that holds the process's key. */
   readonly slot: number;
 }
 
@@ -30,9 +30,9 @@ export class ProcessTable {
     readonly words: Uint32Array,
     readonly firstSlot: number,
     private readonly nameOffset: number,
-    /** The words that could be the pid, the likeliest first. */
+    /** The offsets from the key of the words that could be the pid, the likeliest first. */
     private pidOffsets: number[],
-    /** This maps each key to the slot where it was last found. */
+    /** The slot where each key was last found. */
     private readonly slots = new Map<number, number>(),
   ) {}
 
@@ -45,7 +45,7 @@ export class ProcessTable {
     return { firstSlot, nameOffset, pidOffsets, slots };
   }
 
-  /** `words` is a view of the table. `key` is that of the first process. */
+  /** Infers the table's layout from the first process, whose key is `key`. `words` is a live view of the table. */
   static learn(words: Uint32Array, key: number): ProcessTable | undefined {
     for (let slot = words.indexOf(key); slot >= 0; slot = words.indexOf(key, slot + 1)) {
       const nameOffset = words.subarray(slot, slot + REACH).indexOf(INIT);
@@ -57,7 +57,7 @@ export class ProcessTable {
     return undefined;
   }
 
-  /** By `CpuProbe.processKey`. */
+  /** Finds a process by the key that `KernelAbi.processKey` gives. */
   find(key: number): ProcessInfo | undefined {
     const { words, slots } = this;
     const last = slots.get(key) ?? this.firstSlot;
@@ -78,7 +78,7 @@ export class ProcessTable {
     return nameless;
   }
 
-  /** Undefined unless a process is there. */
+  /** Returns the process whose key is at `slot`, or undefined if no process is there. */
   at(slot: number): ProcessInfo | undefined {
     const pid = this.pidAt(slot);
     const name = pid > 0 && pid < MAX_PID ? this.nameAt(slot) : undefined;

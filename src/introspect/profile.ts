@@ -6,28 +6,28 @@ import { unwind } from './unwind.js';
 const TABLE_ROWS = 20;
 
 export interface ProfiledFunction {
-  /** "?" if no symbol covers the code. */
+  /** The function's name, or "?" if no symbol covers the code. */
   readonly name: string;
   /** The name of the process, or "kernel". */
   readonly program: string;
   readonly file?: string;
-  /** Instructions in the function itself. */
+  /** How many instructions ran in the function itself. */
   self: number;
-  /** With those of the functions that it called. */
+  /** How many instructions ran in the function and in those that it called. */
   total: number;
 }
 
 export interface Profile {
   readonly instructions: number;
-  /** The instructions that were looked at. Each stands for those up to the next. */
+  /** How many instructions were sampled. Each sample stands for the instructions up to the next. */
   readonly samples: number;
-  /** The largest `self` comes first. */
+  /** The functions, in descending order of `self`. */
   readonly functions: readonly ProfiledFunction[];
-  /** Each has indices into `functions`, from the outermost call. */
+  /** The distinct call stacks. Each lists indices into `functions`, from the outermost call inwards. */
   readonly stacks: readonly { readonly calls: readonly number[]; readonly instructions: number }[];
 }
 
-/** A stack: the path from the root to here. */
+/** A node of the call tree. The path from the root to the node is one call stack. */
 interface CallNode {
   readonly children: Map<ProfiledFunction, CallNode>;
   instructions: number;
@@ -83,7 +83,7 @@ export class Profiler {
   }
 }
 
-/** The functions that ran most, as lines of text. */
+/** Formats the functions that ran most as lines of text. */
 export function profileTable({ instructions, functions }: Profile): string {
   const share = (count: number): string => `${((100 * count) / instructions).toFixed(1)}%`;
   const rows = functions
@@ -100,7 +100,7 @@ export function profileTable({ instructions, functions }: Profile): string {
   return table.map((row) => `${row.map((cell, column) => cell.padStart(widths[column] ?? 0)).join('  ')}\n`).join('');
 }
 
-/** The JSON of a file for speedscope. Each stack starts with its program. */
+/** Returns the profile as JSON in speedscope's format. Each stack starts with its program. */
 export function speedscopeFile({ instructions, functions, stacks }: Profile): string {
   const programs = [...new Set(functions.map(({ program }) => program))];
   return JSON.stringify({

@@ -10,11 +10,11 @@ function remembered<T>(find: (address: number) => T): (address: number) => T {
   return (address) => (known.has(address) ? known : known.set(address, find(address))).get(address) as T;
 }
 
-/** "kernel/proc.c:12", or as much of that as is known. */
+/** Formats a location as "kernel/proc.c:12", or as much of that as is known. */
 export const sourceOf = ({ file, line }: SourcePlace): string | undefined =>
   file && printable(line ? `${file}:${line}` : file);
 
-/** A program or a kernel, as far as its file tells of its code. A file that is not ELF tells nothing. */
+/** Looks up the code, symbols and source lines of a program or a kernel. A file that is not ELF has none. */
 export class Program {
   private map?: SourceMap;
 
@@ -30,12 +30,14 @@ export class Program {
     this.elf?.functionAt(address),
   );
 
-  /** The innermost place first, then each call that was inlined. There is always one. */
+  /**
+   * Returns the source location of an address, and then that of each inlined call around it. The list is never empty.
+   */
   readonly placesAt: (address: number) => SourcePlace[] = remembered((address) =>
     this.elf ? (this.map ??= new SourceMap(this.elf)).at(address) : [{}],
   );
 
-  /** What the file loads at an address. It is shorter than `length` if the segment ends first. */
+  /** Returns the bytes that the file loads at an address, or fewer than `length` if the segment ends first. */
   read(address: number, length: number): Uint8Array {
     const { segments = [], bytes = new Uint8Array() } = this.elf ?? {};
     for (const { type, vaddr, offset, filesz } of segments) {
@@ -46,7 +48,10 @@ export class Program {
     return new Uint8Array();
   }
 
-  /** "in poke, inlined in main (crash.c:4)", "in main (0x2c)" or "at 0x2c". `isPastIt`: the instruction before is meant. */
+  /**
+   * Describes an address as "in poke, inlined in main (crash.c:4)", "in main (0x2c)" or "at 0x2c". With `isPastIt`, the
+   * instruction before the address is described.
+   */
   describe(address: number | bigint, isPastIt = false): string {
     const places = this.placesAt(Number(address) - Number(isPastIt));
     const names = [...new Set([places[0].function, places.at(-1)?.function])].filter(Boolean);

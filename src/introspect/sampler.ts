@@ -4,7 +4,10 @@ import type { Profiler } from './profile.js';
 
 /** The gap between samples is at most this share of the instructions so far, so that a profile's cost grows slowly. */
 const MAX_GAP_SHARE = 1 / 4000;
-/** Translated code stops only at checkpoints, which would bias the samples. So it stops this far ahead, and steps. */
+/**
+ * Translated code stops only at checkpoints, which would bias the samples. So the sampler stops this many instructions
+ * early, and single-steps the rest.
+ */
 const APPROACH = 64;
 const MAX_INSTRUCTION_BYTES = 15;
 
@@ -20,7 +23,7 @@ export class Sampler {
     private readonly take: (instructions: number) => void,
   ) {}
 
-  /** The next instruction is sampled, and stands for none before it. */
+  /** Discards the samples so far. The next instruction is sampled, and its sample stands for no earlier ones. */
   restart(): void {
     this.profiler.restart();
     this.dueAt = this.jit.instructions;

@@ -1,4 +1,4 @@
-// A system call as one line, in the manner of strace.
+// Formats a system call as one line, in the manner of strace.
 import { toByteString, untilNul, viewOf } from '../bytes.js';
 import { type ReadMemory, readNumber } from '../emulator/cpu/thread.js';
 import type { Target } from '../targets/index.js';
@@ -23,13 +23,16 @@ export interface CallInProgress {
   readonly target: Target;
   readonly number: number;
   readonly name?: string;
-  /** Unsigned. Good only as the call begins. */
+  /** Returns an argument as an unsigned number. It is valid only as the call begins. */
   readonly argument: (index: number) => bigint;
-  /** The caller's memory. */
+  /** Reads the caller's memory. */
   readonly read: ReadMemory;
 }
 
-/** Shows an argument. One that the kernel fills in is shown once the result is known. Undefined: its memory is not there. */
+/**
+ * Formats an argument. For one that the kernel fills in, it returns a function to call once the result is known. It
+ * gives undefined if the argument's memory cannot be read.
+ */
 type Format = (
   value: bigint,
   call: CallInProgress,
@@ -59,7 +62,7 @@ const pointer: Format = (value) => hex(value);
 const path: Format = (value, { read }) => stringAt(read, Number(value));
 const dataIn: Format = (value, { read, argument }) => dataAt(read, value, asInt(argument(2)));
 const dataOut: Format = (value) => (result, read) => dataAt(read, value, result);
-/** Of a call that we do not know, where small numbers are probably not addresses. */
+/** Formats an argument of an unknown call. Small numbers are probably not addresses, so they are shown in decimal. */
 const unknown: Format = (value) => (Math.abs(asInt(value)) < 4096 ? String(asInt(value)) : hex(value));
 
 const argv: Format = (value, { read, target }) => {
@@ -107,7 +110,10 @@ const SIGNATURES = new Map<string | undefined, Format[]>(Object.entries({
   symlink: [path, path], mmap: [pointer, int, int, int, int, int], munmap: [pointer, int],
 }));
 
-/** Reads the arguments at once, since exec replaces them. The result finishes the line when the call returns. */
+/**
+ * Returns the names of the system calls, by number. They come from the kernel's table `syscalls`, or from the target if
+ * the kernel has no symbols.
+ */
 export function describeCall(call: CallInProgress): (result: number, read: ReadMemory) => string {
   const { target, name, number, argument } = call;
   const takesNone = !target.kernel.hasExitStatus && (name === 'exit' || name === 'wait');

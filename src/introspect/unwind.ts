@@ -4,7 +4,7 @@ import { viewOf } from '../bytes.js';
 import { readNumber, type Thread } from '../emulator/cpu/thread.js';
 import type { Program } from './program.js';
 
-/** More than fit on a stack of two pages. */
+/** The limit on a backtrace, which is more frames than fit on a stack of two pages. */
 const MAX_FRAMES = 1024;
 /** How far apart two return addresses may lie in code that has no frame pointers. */
 const MAX_FRAME_BYTES = 1024;
@@ -60,7 +60,7 @@ function x86Callers(program: Program, thread: Thread): number[] {
   const { pc, sp, fp } = thread;
   const wordAt = (address: number): number => readNumber(thread.read, address, 4) ?? 0;
   const startOf = (address: number): number => Number(program.functionAt(address)?.value);
-  /** The target of the call before an address. */
+  /** Returns the target of the call that ends at an address, or undefined if no call ends there. */
   const callBefore = (address: number): number | 'indirect' | undefined => {
     const direct = program.read(address - 5, 5);
     if (direct.length < 5 || !program.functionAt(address - 1)) return undefined;
@@ -102,7 +102,7 @@ function x86Callers(program: Program, thread: Thread): number[] {
   return callers;
 }
 
-/** The pc, then the last byte of each call that led to it. */
+/** Returns the pc, then the last byte of each call that led to it. */
 export function unwind(program: Program, thread: Thread): number[] {
   const callers = (thread.link === undefined ? x86Callers : riscvCallers)(program, thread);
   return [thread.pc, ...callers.map((address) => address - 1)];

@@ -22,9 +22,12 @@ const pagesBelow = (size: number): number => Math.ceil(size / PAGE_BYTES);
 export class AddressSpace implements Mmu {
   size = 0;
   private guard?: number;
-  /** By page number. */
+  /** The page table entries, by virtual page number. */
   private readonly entries = new Map<number, number>();
-  /** The page tables that a real kernel would have made, level by level. As there, they last until the end. */
+  /**
+   * The page tables that a real kernel would have made, level by level. As in xv6, they last until the address space is
+   * released.
+   */
   private readonly tables: { readonly pagesCovered: number; readonly made: Set<number> }[];
   private reserved = 0;
 
@@ -54,7 +57,7 @@ export class AddressSpace implements Mmu {
     this.entries.set(this.guard, (this.entries.get(this.guard) ?? 0) & FRAME);
   }
 
-  /** False, and nothing changes, if there is not enough memory. */
+  /** Grows or shrinks the memory. Returns false, and changes nothing, if there is not enough memory. */
   resize(size: number, permissions = dataPermissions(this.target)): boolean {
     const [first, end] = [pagesBelow(this.size), pagesBelow(size)];
     if (size > this.target.memory.userLimit || end - first > this.frames.freePages) return false;
@@ -76,19 +79,22 @@ export class AddressSpace implements Mmu {
     return true;
   }
 
-  /** Gives a page to an address that a lazy sbrk left without one. False for any other, or if memory is full. */
+  /**
+   * Gives a page to an address that a lazy sbrk left without one. Returns false for any other address, or if memory is
+   * full.
+   */
   faultIn(address: number): boolean {
     if (address < 0 || address >= this.size || this.hasPage(address)) return false;
     return this.map([pageNumber(address)], allowing(dataPermissions(this.target)));
   }
 
-  /** Gives everything back. It is not used again. */
+  /** Frees all pages and page tables. The address space must not be used afterwards. */
   release(): void {
     this.resize(0);
     this.frames.reserve(-this.reserved);
   }
 
-  /** Those that have a frame. */
+  /** How many pages have a frame. */
   get pageCount(): number {
     return this.entries.size;
   }
@@ -106,8 +112,8 @@ export class AddressSpace implements Mmu {
   }
 
   /**
-   * How many bytes from `address` on, up to `length`, a system call may read or write. The x86 kernels go by the size
-   * alone, and so may touch the guard page.
+   * Returns how many bytes from `address` on, up to `length`, a system call may read or write. The x86 kernels go by
+   * the size alone, and so may touch the guard page.
    */
   reach(address: number, length: number, access: Access, allocates = true): number {
     if (this.target.kernel.checksBuffers === 'first') return Math.max(0, Math.min(length, this.size - address));
@@ -119,7 +125,7 @@ export class AddressSpace implements Mmu {
     return Math.max(0, length);
   }
 
-  /** Every page of the range must be there. */
+  /** Returns a copy of a range, all of whose pages must be mapped. */
   read(address: number, length: number): Uint8Array {
     const bytes = new Uint8Array(length);
     this.eachPiece(address, length, (physical, done, count) =>
@@ -128,7 +134,7 @@ export class AddressSpace implements Mmu {
     return bytes;
   }
 
-  /** Every page of the range must be there. Permissions do not count. */
+  /** Writes a range, all of whose pages must be mapped. Permissions are ignored. */
   write(address: number, bytes: Uint8Array): void {
     const { jit } = this.frames;
     this.eachPiece(address, bytes.length, (physical, done, count) => {
@@ -137,7 +143,7 @@ export class AddressSpace implements Mmu {
     });
   }
 
-  /** Unsigned, and as wide as a pointer. */
+  /** Reads an unsigned word as wide as a pointer. Returns undefined if the process cannot read it. */
   readonly readWord = (address: number): number | undefined => {
     const length = this.target.architecture.elfBits / 8;
     if (address + length > this.size || this.reach(address, length, 'read') < length) return undefined;
@@ -146,7 +152,10 @@ export class AddressSpace implements Mmu {
     return value;
   };
 
-  /** Undefined unless it ends within reach, after at most `maxBytes`. As in xv6, this allocates no lazy page. */
+  /**
+   * Reads a NUL-terminated string. Returns undefined unless it ends in readable memory, after at most `maxBytes`. As in
+   * xv6, this allocates no lazy page.
+   */
   readString(address: number, maxBytes = MAX_STRING_BYTES): ByteString | undefined {
     const limit = this.reach(address, maxBytes + 1, 'read', false);
     for (let length = 0; length < limit; length++)
@@ -155,7 +164,7 @@ export class AddressSpace implements Mmu {
     return undefined;
   }
 
-  /** All or nothing. */
+  /** Maps a frame at each page. Returns false, and maps none, if there is not enough memory. */
   private map(pages: readonly number[], allowed: number): boolean {
     const missingTables = this.tables.map(({ pagesCovered, made }) =>
       [...new Set(pages.map((page) => Math.floor(page / pagesCovered)))].filter((table) => !made.has(table)),

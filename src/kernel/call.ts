@@ -5,7 +5,7 @@ import type { Process } from './process.js';
 import type { System } from './system.js';
 import type { Result } from './waiting.js';
 
-/** Thrown for an argument that the kernel cannot accept. The call then returns -1. */
+/** A system call throws this for an argument that the kernel cannot accept. The call then returns -1. */
 export const BAD_ARGUMENT = Symbol('bad argument');
 
 export function required<T>(value: T | undefined): T {
@@ -30,7 +30,10 @@ export class Call {
     return required(this.system.cpu.addressArgument(index, this.process.memory.readWord));
   }
 
-  /** The address of a buffer. A kernel that checks buffers first refuses one that does not lie inside the process. */
+  /**
+   * Returns the address of a buffer. A kernel that checks buffers first refuses one that does not lie inside the
+   * process.
+   */
   buffer(index: number, length: number): number {
     const address = this.address(index);
     const { size } = this.process.memory;
@@ -48,7 +51,7 @@ export class Call {
     return count;
   }
 
-  /** As much as it can read. */
+  /** Copies bytes from the process, and stops at the first that cannot be read. */
   copyIn(address: number, length: number): Uint8Array {
     const { memory } = this.process;
     return memory.read(address, memory.reach(address, length, 'read'));
@@ -62,7 +65,7 @@ export class Call {
     return required(this.process.files[this.int(index)]);
   }
 
-  /** A path, as the directory that holds its last name. */
+  /** Resolves a path argument to its parent directory and last name. */
   place(index: number): Place {
     return required(this.system.fs.placeOf(this.path(index), this.process.cwd));
   }

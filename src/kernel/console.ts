@@ -15,7 +15,7 @@ export interface ConsoleHooks {
 export class Console {
   private output: Uint8Array[] = [];
   private editing: number[] = [];
-  /** A read takes from one piece only. An empty piece is an end of file. */
+  /** The input that is ready to be read. A read takes from one piece only, and an empty piece is an end of file. */
   private readonly ready: Uint8Array[] = [];
   private readonly hasInput = new Channel('reads the console');
 
@@ -62,7 +62,7 @@ export class Console {
     this.hasInput.wakeAll();
   }
 
-  /** Returns the echo. */
+  /** Handles one key, and returns its echo. */
   private press(key: number): string {
     switch (key) {
       case 0:

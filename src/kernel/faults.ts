@@ -16,7 +16,7 @@ import type { System } from './system.js';
 const isKernelMapping = ({ memory }: Target, address: number): boolean =>
   memory.kernelMappings.some(([start, end]) => address >= start && address < end);
 
-/** A process's memory, without the pages that a lazy sbrk has only promised. */
+/** Returns a reader of a process's memory. It does not allocate the pages that a lazy sbrk has left out. */
 export const readerOf = ({ cpu }: System, { memory }: Process): ReadMemory =>
   readByPages((address, length) => {
     const physical = memory.translate(address, 'read');

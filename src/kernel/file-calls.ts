@@ -16,7 +16,7 @@ const MAJOR_NUMBERS = 10;
 
 const succeeded = (done: unknown): number => (done ? 0 : FAILED);
 
-/** Undefined if the name is taken, or the disk is full. */
+/** Creates an inode, and reports a full disk. Returns undefined if the name is taken, or the disk is full. */
 function create({ system }: Call, place: Place, type: number, major?: number, minor?: number): Inode | undefined {
   const { fs } = system;
   const inode = fs.create(place, type, major, minor);
@@ -35,7 +35,7 @@ function findOrCreateFile(call: Call, place: Place): Inode {
 const existing = (call: Call, index: number): Inode =>
   required(call.system.fs.find(call.path(index), call.process.cwd));
 
-/** `struct stat`. In the wide one, type and nlink share a word, and the size has two. */
+/** Encodes a `struct stat`. In the wide form, type and nlink share a word, and the size takes two. */
 const statOf = ({ type, number, links, size }: Inode, isWide: boolean): Uint8Array =>
   isWide ? words(ROOT_DEVICE, number, type | (links << 16), 0, size, 0) : words(type, ROOT_DEVICE, number, links, size);
 

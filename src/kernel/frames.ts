@@ -1,7 +1,10 @@
 import type { Jit } from '../emulator/jit/jit.js';
 import { PAGE_BYTES } from '../targets/index.js';
 
-/** Physical memory. Pages that the real kernel would use for itself are counted as taken, though nothing is in them. */
+/**
+ * Allocates physical memory. Pages that the real kernel would use for itself are counted as taken, though nothing is in
+ * them.
+ */
 export class Frames {
   private readonly recycled: number[] = [];
   /** Frames from here on have never been used: they are zero, and cost the host nothing. */
@@ -16,14 +19,14 @@ export class Frames {
     return this.unreserved;
   }
 
-  /** All or nothing. A negative count gives pages back. */
+  /** Reserves pages, or returns false and reserves none if too few are free. A negative count gives pages back. */
   reserve(pages: number): boolean {
     if (pages > this.unreserved) return false;
     this.unreserved -= pages;
     return true;
   }
 
-  /** The address of a zeroed frame, out of those reserved. */
+  /** Allocates one of the reserved frames, zeroed, and returns its address. */
   take(): number {
     const frame = this.recycled.pop();
     if (frame === undefined) return PAGE_BYTES * this.untouched++;

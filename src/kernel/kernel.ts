@@ -35,9 +35,9 @@ export interface Launch {
 /** The built-in kernel: user programs run on our CPU, and their system calls run here, on a real file system image. */
 export class Kernel implements Guest {
   private readonly system: System;
-  /** Whose registers are in the CPU. */
+  /** The process whose registers are in the CPU. */
   private onCpu?: Process;
-  /** The machine halts when this one ends. */
+  /** The machine halts when this process ends. */
   private leader?: Process;
   private isDamaged = false;
   private readonly observesCalls: boolean;
@@ -112,7 +112,9 @@ export class Kernel implements Guest {
     return backtraces.filter((text) => text.includes('\n')).join('\n');
   }
 
-  /** Closes every file, so that the disk keeps no inode whose last name is gone. False if the disk is damaged. */
+  /**
+   * Closes every file, so that the disk keeps no inode whose last name is gone. Returns false if the disk is damaged.
+   */
   shutDown(): boolean {
     this.guarded(() => {
       for (const process of this.system.processes.values())
@@ -121,7 +123,7 @@ export class Kernel implements Guest {
     return !this.isDamaged;
   }
 
-  /** Each has its registers in its `context`. */
+  /** Returns the live processes that are not waiting for a child, each with its registers saved in its `context`. */
   private notWaitingForChildren(): Process[] {
     this.switchTo(undefined);
     const alive = [...this.system.processes.values()].filter(({ state }) => state !== 'zombie');
@@ -149,7 +151,10 @@ export class Kernel implements Guest {
     this.halt({ outcome: 'panic', reason: `initcode cannot exec /init: ${refusal.reason}. ${fix}` });
   }
 
-  /** pid 1 stays in the kernel, and only reaps. The program gets the descriptors that init would have given it. */
+  /**
+   * Starts one program in place of /init. Process 1 stays in the kernel, and only reaps orphans. The program gets the
+   * descriptors that init would have given it.
+   */
   private launch({ console, path, argv }: Launch): void {
     const { system } = this;
     const init = required(spawn(system));
@@ -170,7 +175,9 @@ export class Kernel implements Guest {
     return refusal;
   }
 
-  /** Does the next thing that the current process has to do. */
+  /**
+   * Advances the current process by one step: ends it, retries its blocked system call, or runs it to its next exit.
+   */
   private advance(process: Process, until: number): void {
     const { system } = this;
     const { cpu, scheduler } = system;
@@ -246,7 +253,7 @@ export class Kernel implements Guest {
     this.system.events.push({ kind: 'halt', ...halt });
   }
 
-  /** Damage on the disk is a panic, as it is in xv6. */
+  /** Runs `work`, and turns damage on the disk into a panic, as xv6 does. */
   private guarded(work: () => void): void {
     try {
       work();

@@ -9,11 +9,13 @@ import { Process } from './process.js';
 import { Cost, type System } from './system.js';
 
 export const INIT_PID = 1;
-/** Its kernel stack on x86, and its trapframe on RISC-V. */
+/** How many pages the kernel keeps for each process: its kernel stack on x86, and its trapframe on RISC-V. */
 const PRIVATE_PAGES = 1;
 const NAME_BYTES = 15;
 
-/** A copy of `parent`, or an empty process. It is not yet runnable. Undefined if a limit is reached. */
+/**
+ * Creates a copy of `parent`, or an empty process, which is not yet runnable. Returns undefined if a limit is reached.
+ */
 export function spawn(system: System, parent?: Process): Process | undefined {
   const { processes, frames, fs, target } = system;
   if (processes.size === target.limits.processes || !frames.reserve(PRIVATE_PAGES)) return undefined;
@@ -84,8 +86,8 @@ export function terminate(system: System, process: Process): void {
 }
 
 /**
- * The pid of a child that had exited and is now gone; undefined if all still live; -1 if there are no children, or if
- * `takeStatus` fails, which leaves the child for another try.
+ * Frees a child that has exited, and returns its pid. Returns undefined if all children are still alive. Returns -1 if
+ * there are none, or if `takeStatus` fails, which leaves the child for another try.
  */
 export function reapChild(
   system: System,

@@ -1,4 +1,4 @@
-// What the built-in kernel tells its observers.
+// Reports the built-in kernel's system calls, exec steps and profile samples to its observers.
 import { hostText } from '../bytes.js';
 import { A0, X } from '../emulator/cpu/riscv/state.js';
 import { beginSyscall, type Caller, endSyscall, traceLine } from '../introspect/observers.js';
@@ -11,7 +11,7 @@ import type { System } from './system.js';
 
 const callerOf = ({ pid, name }: Process): Caller => ({ pid, name: hostText(name) });
 
-/** The process has the CPU, and has just made this call. */
+/** Records the system call that the running process has just made. Returns the function that reports its result. */
 export function beginCall(system: System, process: Process, number: number, name?: SyscallName): CallReport {
   const { cpu, target, observers, events } = system;
   const read = readerOf(system, process);
@@ -26,7 +26,7 @@ export function beginCall(system: System, process: Process, number: number, name
   };
 }
 
-/** Takes the lines of `--trace exec`. Undefined if that is off. */
+/** Returns the function that takes the lines of `--trace exec`, or undefined if that trace is off. */
 export function execNarrator({ observers, events }: System, process: Process): ((text: string) => void) | undefined {
   const caller = observers.trace?.includes('exec') && callerOf(process);
   return caller ? (text) => void events.push(traceLine(caller, `exec: ${text}`)) : undefined;

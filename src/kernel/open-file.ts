@@ -7,7 +7,10 @@ import { FAILED, type Result } from './waiting.js';
 /** Copies what was read into the reader's buffer, and returns how much of it the buffer could take. */
 export type Deliver = (bytes: Uint8Array) => number;
 
-/** What descriptors refer to. A missing method is a call that fails. */
+/**
+ * The object behind a descriptor: a file, a device or one end of a pipe. If a method is missing, that system call
+ * fails.
+ */
 export interface Stream {
   readonly inode?: Inode;
   read?(length: number, deliver: Deliver): Result;
@@ -27,7 +30,7 @@ export const CONSOLE_MAJOR = 1;
 export interface InodeServices {
   readonly fs: FileSystem;
   readonly console: Console;
-  /** See `Target.kernel`. */
+  /** The most bytes that one transaction writes, as in `Target.kernel`. */
   readonly transactionBytes: number;
   reportFullDisk(): void;
 }

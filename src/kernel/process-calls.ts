@@ -7,7 +7,7 @@ import { reapChild, replaceProgram, spawn } from './lifecycle.js';
 import { Cost, type System } from './system.js';
 import { FAILED, type Result, untilDone } from './waiting.js';
 
-/** Stops at one more than exec takes, which is enough for exec to refuse. */
+/** Reads exec's argv. It stops at one argument more than exec takes, which is enough for exec to refuse. */
 function argumentVector(call: Call, index: number, path: ByteString): ByteString[] {
   const { memory } = call.process;
   const argv: ByteString[] = [];
@@ -96,7 +96,7 @@ export const PROCESS_CALLS = {
       if (pagesToHold(system.target, newSize) > system.frames.freePages) return FAILED;
     }
     if (system.target.kernel.hasLazySbrk) {
-      // Programs from before 2025 pass no second argument, so anything but the one value means eager.
+      // Programs from before 2025 pass no second argument, so anything but `Sbrk.lazy` means eager.
       if (change > 0 && call.int(1) === Sbrk.lazy) return memory.growLazily(newSize) ? oldSize : FAILED;
       if (newSize < 0) return oldSize;
     } else if (newSize <= 0) return FAILED;

@@ -12,18 +12,18 @@ export type CallReport = (result: number, read: ReadMemory) => void;
 export class Process {
   state: 'runnable' | 'sleeping' | 'zombie' = 'runnable';
   name: ByteString = 'initcode';
-  /** The ELF file that it runs, for its symbols. */
+  /** The ELF file that the process runs, for its symbols. */
   program: Uint8Array = new Uint8Array();
   parent?: Process;
-  /** Once set, it runs no more user code. */
+  /** Why the process is ending. Once this is set, the process runs no more user code. */
   ending?: 'exited' | 'killed' | 'faulted';
-  /** What it gave to exit. That of a process that was killed is -1. */
+  /** The status that the process gave to exit, or -1 if it was killed. */
   status = -1;
-  /** Its registers, while another process has the CPU. */
+  /** The process's registers, while another process has the CPU. */
   context: Int32Array = new Int32Array();
-  /** The system call that it is in the middle of. */
+  /** The system call in which the process is blocked. */
   blocked?: Blocked;
-  /** Tells of its latest system call, if calls are observed. */
+  /** Reports the result of the process's latest system call, if calls are observed. */
   observed?: CallReport;
   readonly files: (OpenFile | undefined)[] = [];
   readonly childExited = new Channel('waits for a child');

@@ -31,7 +31,9 @@ const fault = (cause: number, value: bigint | number, description?: string): Fau
 export class RiscvUserCpu implements UserCpu {
   readonly jit: Jit;
   readonly frameIn = riscvFrame;
-  /** The real exec leaves ra as the old program had it. This one can be told from any other wild jump. */
+  /**
+   * The real exec leaves ra as the old program had it. A return to this address can be told from any other wild jump.
+   */
   readonly fakeReturnAddress = unsigned(-2n);
 
   constructor(_target: Target, ramBytes: number) {
@@ -40,7 +42,7 @@ export class RiscvUserCpu implements UserCpu {
 
   freshContext({ entry, sp, registers }: MemoryImage): Int32Array {
     const context = new BigUint64Array((STATE_END - CONTEXT) / 8);
-    context[slotOf(PC_64)] = BigInt(entry) & ~1n; // sepc has no bit 0
+    context[slotOf(PC_64)] = BigInt(entry) & ~1n; // sepc has no bit 0.
     context[slotOf(X[RA])] = this.fakeReturnAddress;
     context[slotOf(X[SP])] = BigInt(sp);
     context[slotOf(X[A0])] = BigInt(registers?.a0 ?? 0);

@@ -1,15 +1,15 @@
 import type { Process } from './process.js';
 import { type Blocked, Channel } from './waiting.js';
 
-/** Guest time, and whose turn it is: round robin, a tick at a time. */
+/** Keeps guest time, and schedules the processes round robin, with a quantum of one tick. */
 export class Scheduler {
   now = 0;
-  /** When the current process is preempted. */
+  /** The guest time at which the current process is preempted. */
   turnEnds = 0;
   current?: Process;
   private readonly queue: Process[] = [];
   private readonly wakers = new Map<Process, () => void>();
-  /** A channel for each tick that someone sleeps until. */
+  /** A channel for each tick that a process sleeps until. */
   private readonly alarms = new Map<number, Channel>();
   private earliestAlarm = Infinity;
 
@@ -19,7 +19,7 @@ export class Scheduler {
     return Math.floor(this.now / this.tickLength);
   }
 
-  /** Infinite if no one sleeps. */
+  /** The guest time at which the next sleep ends, or Infinity if no process sleeps. */
   get nextAlarm(): number {
     return this.earliestAlarm * this.tickLength;
   }
@@ -35,7 +35,7 @@ export class Scheduler {
     while (this.now >= this.nextAlarm) this.ring(this.earliestAlarm);
   }
 
-  /** The process that should be running now. */
+  /** Returns the process that should be running now. */
   pick(): Process | undefined {
     this.ringAlarms();
     if (this.current && this.now < this.turnEnds) return this.current;

@@ -11,10 +11,13 @@ import type { Process } from './process.js';
 import { Scheduler } from './scheduler.js';
 import type { UserCpu } from './user-cpu.js';
 
-/** Guest time that the kernel's work takes. It keeps a loop of system calls from outlasting its timeout by much. */
+/**
+ * The guest time that the kernel's work takes, in nanoseconds. Charging it keeps a loop of system calls from outlasting
+ * its timeout by much.
+ */
 export const Cost = { syscall: 2000, byteCopied: 1, consoleByte: 200, newImage: 100_000, page: 2000 };
 
-/** The kernel's tables. */
+/** The kernel's global state: its memory, processes, open files and console. */
 export class System implements InodeServices {
   readonly frames: Frames;
   readonly scheduler: Scheduler;
@@ -68,7 +71,9 @@ export class System implements InodeServices {
     return fd;
   }
 
-  /** One more descriptor for an open file, or -1. */
+  /**
+   * Gives a process one more descriptor for an open file. Returns the descriptor, or -1 if the process has none free.
+   */
   share(process: Process, file: OpenFile): number {
     for (let fd = 0; fd < this.target.limits.filesPerProcess; fd++) {
       if (process.files[fd]) continue;
@@ -87,7 +92,7 @@ export class System implements InodeServices {
     file.stream.close();
   }
 
-  /** Lets go of everything on the disk that a process holds. */
+  /** Closes all of a process's files, and releases its working directory. */
   closeAll(process: Process): void {
     process.files.forEach((_, fd) => this.close(process, fd));
     this.fs.release(process.cwd);

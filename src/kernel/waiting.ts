@@ -1,8 +1,8 @@
-/** Something that processes wait for. */
+/** A wait channel, as in xv6's sleep and wakeup. */
 export class Channel {
   private waiters = new Set<() => void>();
 
-  /** `activity` completes "pid 3 (cat) ...". */
+  /** `activity` says what a waiting process is doing, as in "pid 3 (cat) reads the console". */
   constructor(readonly activity: string) {}
 
   get isEmpty(): boolean {

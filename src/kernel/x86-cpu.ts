@@ -47,7 +47,7 @@ export class X86UserCpu implements UserCpu {
       void (context[(address - CONTEXT) / 4] = value);
     set(PC, entry);
     set(GENERAL[ESP], sp);
-    set(RESULT, 1); // every status flag clear
+    set(RESULT, 1); // This leaves every status flag clear.
     const { code = 0, data = 0 } = this.target.kernel.userSelectors ?? {};
     set(SELECTORS[CS], code);
     for (const segment of [DS, ES, SS]) set(SELECTORS[segment], data);

@@ -30,15 +30,15 @@ const TRAP_REPORT = /\b(?:sepc=0x|eip )([\da-f]+).*\n.*panic: (?:kernel)?trap/;
 const TAIL_BYTES = 4096;
 
 export interface KernelFacts {
-  /** This gives the kernel's symbols. A boot disk may hold no ELF file. */
+  /** The ELF file that gives the kernel's symbols. A boot disk may hold none. */
   readonly elf?: ElfFile;
-  /** If this is true, a shell will come, however long that takes. */
+  /** Whether the kernel is xv6, in which case a shell will start, however long that takes. */
   readonly isXv6: boolean;
 }
 
 export const programOf = ({ elf }: KernelFacts): Program => Program.of(elf?.bytes ?? new Uint8Array());
 
-/** This is what the monitor needs of the hardware, which may be our machine or QEMU. */
+/** What the monitor needs of the hardware, which may be our machine or QEMU. */
 export interface ConsolePort {
   /** Returns guest time. */
   now(): number;
@@ -49,9 +49,9 @@ export interface ConsolePort {
 /** A sample is the state of the guest at one moment. */
 export interface Sample {
   readonly now: number;
-  /** This has the contents of each of the monitor's `variables`. */
+  /** The contents of each of the monitor's `variables`. */
   readonly memory: readonly Uint8Array[];
-  /** This is true if the serial port holds bytes that the guest has not read. */
+  /** Whether the serial port holds bytes that the guest has not read. */
   readonly hasUnread: boolean;
   readonly isListening: boolean;
 }
@@ -59,10 +59,10 @@ export interface Sample {
 /** Describes keys that were sent, and that the console is not yet known to have stored. */
 interface KeysInFlight {
   readonly count: number;
-  /** This was the console's edit index before the first of them. */
+  /** The console's edit index before the first of these keys was sent. */
   readonly editedBefore: number;
   readonly endsLine: boolean;
-  /** This is when the last key was sent, or the console last stored one. */
+  /** The guest time when the last key was sent, or the console last stored one. */
   movedAt: number;
 }
 
@@ -80,15 +80,15 @@ export class ConsoleMonitor implements Stateful {
   /** Each sample must have these parts of the kernel's memory. */
   readonly variables: readonly Variable[];
   hasBackgroundJobs?: boolean = undefined;
-  /** This is when the guest last printed, took a key or began to read. */
+  /** The guest time when the guest last printed, took a key or began to read. */
   lastActivity = 0;
 
   private readonly watcher?: KernelWatcher;
   private readonly echo = new EchoFilter();
-  /** It learns a prompt only where the kernel's memory cannot say when the shell reads. */
+  /** The detector learns a prompt only where the kernel's memory cannot say when the shell reads. */
   private readonly prompts = new PromptDetector();
   private output: Uint8Array[] = [];
-  /** This is the end of the output since keys were last sent. */
+  /** The end of the output since keys were last sent. */
   private tail: ByteString = '';
   private unsentKeys: ByteString = '';
   private showsEcho = true;

@@ -2,18 +2,21 @@ import { Key, NEWLINE, RETURN } from './keys.js';
 
 const RUB_OUT = [Key.backspace, 0x20, Key.backspace];
 
-/** Takes a kernel's echo of typed keys out of its output. */
+/** Removes a kernel's echo of typed keys from its output. */
 export class EchoFilter {
   readonly savedFields = ['expected', 'editable'];
   private expected: number[] = [];
-  /** Keys of the current line, which can still be erased. */
+  /** How many keys the current line has, all of which can still be erased. */
   private editable = 0;
 
   expect(keys: Uint8Array): void {
     for (const key of keys) this.expected.push(...this.echoOf(key === RETURN ? NEWLINE : key));
   }
 
-  /** Unless others may be printing between the keys, a byte out of turn means that the kernel does not echo. */
+  /**
+   * Returns `output` without the expected echo. An unexpected byte means that the kernel does not echo, unless
+   * `mayInterleave` says that other processes may be printing between the keys.
+   */
   remove(output: Uint8Array, mayInterleave: boolean): Uint8Array {
     if (this.expected.length === 0) return output;
     return output.filter((byte) => {

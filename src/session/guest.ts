@@ -11,15 +11,15 @@ export type GuestEvent =
 
 /** A guest is an xv6 system as its user sees it: bytes in, bytes out, and how it ended. */
 export interface Guest {
-  /** This is guest time, in nanoseconds. */
+  /** The guest's time, in nanoseconds. */
   readonly now: number;
-  /** This is undefined on QEMU, which does not count instructions. */
+  /** How many instructions have run. It is undefined on QEMU, which does not count them. */
   readonly instructions: number | undefined;
-  /** About this many instructions have been translated. That takes the host's time, and none of the guest's. */
+  /** Roughly how many instructions have been translated. Translation takes the host's time, and none of the guest's. */
   readonly translationWork: number;
-  /** This is false if it is known that only init and the shell are left. */
+  /** Whether background jobs may be running. It is false if only init and the shell are known to be left. */
   readonly hasBackgroundJobs?: boolean;
-  /** This is true while a guest that follows the host's clock makes up for idle time. Keys must wait that moment. */
+  /** Whether a guest that follows the host's clock is still catching up on idle time. Keys must wait until it has. */
   readonly isBehind?: boolean;
 
   /** Runs until the next event, or a little past the guest time `until`. Where it pauses does not change the run. */

@@ -13,7 +13,10 @@ export async function* chunksOf(input: Input): AsyncGenerator<Uint8Array> {
   else yield* input;
 }
 
-/** Text as it would be typed: in UTF-8 if a byte-order mark declares an encoding, and with LF for CRLF and CR. */
+/**
+ * Converts text to what would be typed: in UTF-8 if a byte-order mark declares an encoding, and with LF for CRLF and
+ * CR.
+ */
 export async function* asTyped(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   let previous = 0;
   const withLineFeeds = (bytes: Uint8Array): Uint8Array =>
@@ -45,7 +48,7 @@ export class LineSource {
   private buffered: Uint8Array = new Uint8Array();
   private hasEnded = false;
   private arrival?: Promise<void>;
-  /** Whether the stream has given anything yet, even just its end. */
+  /** Whether the stream has delivered anything yet, even just its end. */
   hasSpoken = false;
 
   constructor(
@@ -53,7 +56,10 @@ export class LineSource {
     private readonly isLineEnd = (byte: number): boolean => byte === NEWLINE,
   ) {}
 
-  /** A line with its end, or 64 KiB of one; no bytes at the end of the stream; undefined until more has arrived. */
+  /**
+   * Returns the next line with its terminator, or 64 KiB of a longer line. Returns an empty array at the end of the
+   * stream, and undefined if more has to arrive first.
+   */
   take(): Uint8Array | undefined {
     const window = this.buffered.subarray(0, MAX_PIECE_BYTES);
     const lineEnd = window.findIndex(this.isLineEnd) + 1;

@@ -2,7 +2,7 @@ import { MILLISECOND } from '../emulator/devices/clock.js';
 import type { Ending } from './options.js';
 import { endingOf, type Session } from './session.js';
 
-/** setTimeout takes no more. */
+/** The longest delay that setTimeout accepts. */
 const MAX_WAIT_MS = 2 ** 31 - 1;
 
 /**

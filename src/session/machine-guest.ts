@@ -21,7 +21,10 @@ export class MachineGuest implements Guest, Stateful {
   protected readonly observer: KernelObserver;
   private readonly monitor: ConsoleMonitor;
   private nextPoll = 0;
-  /** Output was taken between two polls, to precede a notice. It counts as of the next poll, so notices change no run. */
+  /**
+   * Whether output was taken between two polls, to precede a notice. Such output is dated to the next poll, so that
+   * notices do not change the run.
+   */
   private hasEarlyOutput = false;
 
   constructor(

@@ -1,4 +1,4 @@
-// What every run takes and gives, on any engine.
+// Defines the options and the result that runs have on every engine.
 import type { Halt } from '../emulator/events.js';
 import type { SyscallObserver, TraceKind } from '../introspect/observers.js';
 import type { Profile } from '../introspect/profile.js';
@@ -7,7 +7,7 @@ import type { Input } from './line-source.js';
 
 export interface SessionOptions {
   input?: Input;
-  /** The input comes from a person: it is delivered as it arrives, and sleeps take real time. */
+  /** Whether the input comes from a person. It is then delivered as it arrives, and sleeps take real time. */
   interactive?: boolean;
   /** The limit on guest time, in seconds. Default: 30, or 300 for a real kernel, or no limit if interactive. */
   timeout?: number;
@@ -30,9 +30,12 @@ export interface SessionOptions {
 
 /** These options are for a run that has a shell. */
 export interface ShellOptions extends SessionOptions {
-  /** One of these is typed at each prompt. The lines of `input` go to programs that read the console, and then to the shell. */
+  /**
+   * The commands to type, one at each prompt. The lines of `input` go to programs that read the console, and then to
+   * the shell.
+   */
   commands?: readonly string[];
-  /** If this is true, `input` goes to programs alone, and the run ends with the last command. */
+  /** Whether `input` goes to programs alone, in which case the run ends with the last command. */
   inputForPrograms?: boolean;
 }
 
@@ -56,13 +59,13 @@ export interface GuestResult extends Ending {
   output: string;
   /** Compiler warnings, and why programs were killed or refused. */
   notices: string[];
-  /** After a panic, a timeout or a deadlock, this has the cause and backtraces, as far as symbols tell them. */
+  /** The cause and the backtraces of a panic, a timeout or a deadlock, as far as symbols tell them. */
   explanation?: string;
   /** The first million lines of the trace, if one was asked for. */
   trace?: string[];
   profile?: Profile;
   guestSeconds: number;
-  /** This is missing on QEMU, which does not count instructions. */
+  /** How many instructions ran. It is missing on QEMU, which does not count them. */
   instructions?: number;
   /** How many writes a real kernel made to its disk, on the built-in machine. */
   diskWrites?: number;

@@ -13,9 +13,9 @@ const MAX_BYTES_AFTER_PROMPT = 1024;
  */
 export class PromptFilter {
   private readonly detector = new PromptDetector();
-  /** This is the output that may yet turn out to be a prompt. */
+  /** The output that may yet turn out to be a prompt. */
   private held: Uint8Array = new Uint8Array();
-  /** This is true if the guest says which reads are the shell's. A prompt can then be found amid other output. */
+  /** Whether the guest says which reads are the shell's. A prompt can then be found amid other output. */
   private knowsShell = false;
 
   get hasPrompted(): boolean {

@@ -1,13 +1,13 @@
 import type { ByteString } from '../bytes.js';
 
-/** This is the prompt of every stock shell. */
+/** The prompt of every stock shell. */
 const USUAL_PROMPT = '$ ';
 const PLAUSIBLE_PROMPT = /[$#>%] ?$/;
 
 /** Says whether the console's output ends in a shell's prompt. It knows the usual prompt, and can learn one more. */
 export class PromptDetector {
   readonly savedFields = ['learned'];
-  /** This is the guest's own prompt, once its owner has found that out. */
+  /** The guest's own prompt, once the detector's owner has learned it. */
   learned?: ByteString = undefined;
 
   /** No more than this many bytes at the end of the output can be a prompt. */
@@ -20,7 +20,7 @@ export class PromptDetector {
     return [this.learned, USUAL_PROMPT].find((prompt) => prompt !== undefined && output.endsWith(prompt));
   }
 
-  /** Does the same, but until a prompt has been learned it accepts any ending that shells commonly use. */
+  /** Works like `promptAtEnd`, but until a prompt has been learned it accepts any ending that shells commonly use. */
   guessAtEnd(output: ByteString): ByteString | undefined {
     return this.learned === undefined ? PLAUSIBLE_PROMPT.exec(output)?.[0] : this.promptAtEnd(output);
   }

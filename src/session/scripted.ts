@@ -1,4 +1,5 @@
-// Scripted runs. Guest time stands still while the host is awaited, so the run is the same however input arrives.
+// Drives a guest from commands and prepared input. Guest time stands still while the host is awaited, so the run is the
+// same however input arrives.
 import { utf8 } from '../bytes.js';
 import { INSTRUCTIONS_PER_SECOND } from '../emulator/devices/clock.js';
 import type { GuestEvent } from './guest.js';
@@ -12,10 +13,13 @@ const ENTER = utf8('\n');
 const END_OF_FILE = utf8('\x04');
 /** Guest time that background processes get once the foreground is done. */
 const BACKGROUND_GRACE = INSTRUCTIONS_PER_SECOND;
-/** When the commands are done and none has read stdin, it may be a pipe that was inherited and will never speak or close. */
+/**
+ * How long to wait for the first byte of stdin, once the commands are done and none has read it. Stdin may be an
+ * inherited pipe that never delivers data and never closes.
+ */
 const SILENT_INPUT_MS = 1000;
 
-/** The next read of the console, or the guest's halt. Idle time is skipped. */
+/** Runs the guest until it reads the console or halts. Idle time is skipped. */
 async function nextRequest(session: Session): Promise<Extract<GuestEvent, { kind: 'input' | 'halt' }>> {
   for (;;) {
     const event = await session.next();
@@ -90,7 +94,8 @@ export async function driveShell(
   const lines = commands.flatMap((command) => command.replace(/(\r\n?|\n)$/, '').split(/\r\n?|\n/)).values();
   // A line that is very long, or has no end, takes several reads.
   let isInsideCommand = false;
-  // An end of file that no program takes would end the shell. So a guess gets one for each command, and no more.
+  // An end of file that no program takes would end the shell. So a read that is only guessed gets at most one for each
+  // command.
   let mayGuessEnd = false;
   let knowsShell = false;
   try {

@@ -23,7 +23,7 @@ const MAX_NOTICES = 100;
 const MAX_TRACE_LINES = 1_000_000;
 const MAX_COLLECTED_BYTES = 64 * 2 ** 20;
 
-/** This is thrown to unwind a driver when the run is over. */
+/** The session throws this to unwind a driver when the run is over. */
 class Ended {
   constructor(readonly ending: Ending) {}
 }
@@ -33,15 +33,15 @@ const nextTask = (): Promise<unknown> => new Promise((resolve) => (globalThis.se
 
 /** A session is one run of one guest. It owns the timeout, the output, the notices and the result. */
 export class Session {
-  /** The guest must be made with these. */
+  /** The observers to pass to the guest when it is created. */
   readonly observers: Observers;
-  /** This is the guest time at which the run times out. */
+  /** The guest time at which the run times out. */
   readonly deadline: number;
-  /** `run` sets this before it calls the driver. */
+  /** The guest, which `run` sets before it calls the driver. */
   guest!: Guest;
   /** The driver may set this to hide parts of the console's output. */
   filter: (bytes: Uint8Array) => Uint8Array = (bytes) => bytes;
-  /** This is true if the run was stopped because it had translated too much. */
+  /** Whether the run was stopped because it had translated too much. */
   isOverTranslationLimit = false;
 
   private readonly timeout: number;

@@ -5,7 +5,7 @@ export type * from './target.js';
 
 export const PAGE_BYTES = 4096;
 
-/** The second argument of sbrk, where it has one. */
+/** The values of sbrk's second argument, on a target whose sbrk has one. */
 export const Sbrk = { eager: 1, lazy: 2 } as const;
 
 const I386: Architecture = {
@@ -149,7 +149,7 @@ export const TARGETS: Readonly<Record<TargetName, Target>> = {
 
 export const TARGET_NAMES = Object.keys(TARGETS) as TargetName[];
 
-/** "x86, x86-2009 or riscv", for messages. */
+/** The list of targets as messages give it: "x86, x86-2009 or riscv". */
 export const ANY_TARGET = `${TARGET_NAMES.slice(0, -1).join(', ')} or ${TARGET_NAMES.at(-1)}`;
 
 export const isTargetName = (name: string): name is TargetName => Object.hasOwn(TARGETS, name);
@@ -161,11 +161,11 @@ export function getTarget(name: string = 'x86'): Target {
 
 export const syscallNumber = (target: Target, name: SyscallName): number => target.kernel.syscalls.indexOf(name) + 1;
 
-/** The bytes that one page table covers, for each level below the root. */
+/** Returns the bytes that one page table covers, for each level below the root. */
 export const tableSpans = ({ memory: { tables } }: Target): number[] =>
   Array.from({ length: Math.max(0, tables.levels - 1) }, (_, level) => PAGE_BYTES * tables.entries ** (level + 1));
 
-/** Pages that an address space of `bytes` takes from the kernel, its page tables included. */
+/** Returns how many pages an address space of `bytes` takes from the kernel, its page tables included. */
 export function pagesToHold(target: Target, bytes: number): number {
   const { tables, kernelMappings } = target.memory;
   const mapped = [bytes, ...kernelMappings.map(([start, end]) => end - start)];

@@ -31,10 +31,10 @@ export interface Architecture {
   readonly clangTriple: string;
   /** Flags that clang and GCC both take. */
   readonly compilerFlags: readonly string[];
-  /** The same for an older GCC, which refuses some of `compilerFlags` and does by default what they ask. */
+  /** The flags for an older GCC, which refuses some of `compilerFlags` and does by default what they ask. */
   readonly oldGccFlags: readonly string[];
   readonly linkerEmulation: string;
-  /** A GNU toolchain for it, as Debian has it. */
+  /** The Debian package of a GNU toolchain for this architecture, and the prefix of its commands. */
   readonly gnu: { readonly debianPackage: string; readonly prefix: string };
   /** The interrupt that makes a system call, unless there is an instruction for that. */
   readonly syscallVector?: number;
@@ -46,7 +46,7 @@ export interface Architecture {
 
 export interface DiskFormat {
   readonly blockBytes: number;
-  /** The superblock's first word, if it has one that marks it. */
+  /** The superblock's first word, if the format has a magic number. */
   readonly magic?: number;
   /** Whether the disk has a log, and with it a superblock that says where each area starts. */
   readonly hasLog: boolean;
@@ -58,13 +58,16 @@ export interface Target {
   readonly name: TargetName;
   readonly architecture: Architecture;
   readonly memory: {
-    /** `segment`: one run of memory, copied when it grows. `paged`: page tables, and a guard under the stack. */
+    /**
+     * With `segment`, a process has one run of memory, which is copied when it grows. With `paged`, it has page tables,
+     * and a guard page under its stack.
+     */
     readonly model: 'segment' | 'paged';
     /** The shape of a page table. A segment has no levels. */
     readonly tables: { readonly levels: number; readonly entries: number };
     /** Whether a page may be written or run only if the flags of its ELF segment say so. */
     readonly hasPermissions: boolean;
-    /** Pages that the kernel has left to hand out once it has booted. */
+    /** How many pages the kernel has left to allocate once it has booted. */
     readonly pages: number;
     /** The ranges of addresses where every page table maps the kernel. */
     readonly kernelMappings: readonly (readonly [start: number, end: number])[];
@@ -75,10 +78,10 @@ export interface Target {
     readonly processes: number;
     readonly filesPerProcess: number;
     readonly filesInAll: number;
-    /** Arguments to exec, argv[0] included. */
+    /** The most arguments that exec takes, argv[0] included. */
     readonly arguments: number;
     readonly pipeBytes: number;
-    /** Of a path given to a system call, without its NUL, if there is a limit. */
+    /** The length of the longest path that a system call takes, without its NUL, if there is a limit. */
     readonly pathBytes?: number;
   };
   readonly kernel: {
@@ -95,24 +98,30 @@ export interface Target {
     readonly hasWideStat: boolean;
     /** Whether open with O_CREATE takes a device that exists, and open checks a device's major number. */
     readonly opensDevicesByKind: boolean;
-    /** Whether it frees, as it boots, the inodes that have no name. */
+    /** Whether the kernel frees, as it boots, the inodes that have no name. */
     readonly reclaimsOrphans: boolean;
     /** Whether exec checks a segment's alignment before it allocates its memory, and not after. */
     readonly checksAlignmentFirst: boolean;
     /** When a writer learns that no one reads its pipe. */
     readonly brokenPipe: 'when-full' | 'at-once';
-    /** `first`: a buffer must lie below the process's size. `while-copying`: a copy stops at a page that the user may not use. */
+    /**
+     * With `first`, a system call checks beforehand that a buffer lies below the process's size. With `while-copying`,
+     * the copy stops at a page that the user may not use.
+     */
     readonly checksBuffers: 'first' | 'while-copying';
     /** Bytes at the end of a process's memory that no system call accepts as part of a buffer. */
     readonly bufferMargin: number;
-    /** A write past the largest file fails, after the whole transactions of this size that fit. 0: it is cut short. */
+    /**
+     * The most bytes that one transaction writes to a file. A write past the largest file fails, after the whole
+     * transactions that fit. With 0, such a write is cut short instead.
+     */
     readonly transactionBytes: number;
     /** What the kernel prints as it kills a process. */
     readonly killMessage: string;
     readonly userSelectors?: { readonly code: number; readonly data: number };
   };
   readonly library: {
-    /** Whether its user.h marks what a function only reads as const. */
+    /** Whether the target's user.h marks what a function only reads as const. */
     readonly hasConstPrototypes: boolean;
     /** Whether printf writes to descriptor 1, and leaves the choice of a descriptor to fprintf. */
     readonly hasFprintf: boolean;

@@ -1,4 +1,4 @@
-// Patterns have ^ $ . * [sets] and \. Every way to match is followed at once, so no pattern is slow or recurses.
+// Patterns have ^ $ . * [sets] and \. The matcher simulates an NFA, so no pattern is slow or recurses.
 #include "tool.h"
 
 enum { MAX_ATOMS = 255 };
@@ -13,7 +13,7 @@ static void accept_range(struct atom *atom, int first, int last) {
   for (int c = first; c <= last; c++) atom->accepts[c / 8] |= 1 << c % 8;
 }
 
-// Takes what follows a '[', and returns what follows the ']'.
+// Parses a set from just after its '[', and returns the text after its ']'.
 static const uchar *compile_set(struct atom *atom, const uchar *p) {
   int inverted = *p == '^';
   p += inverted;
@@ -49,7 +49,7 @@ static void compile(const uchar *p) {
 }
 
 static int matches(const uchar *line, int length) {
-  // reached[i]: some match in progress has the first i atoms behind it.
+  // reached[i] is set if some match in progress has consumed the first i atoms.
   static char reached[MAX_ATOMS + 1];
   memset(reached, 0, atom_count + 1);
   for (int at = 0;; at++) {

@@ -1,10 +1,10 @@
-// The first program: it gives everyone a console, and keeps a shell running on it.
+// The first program: it opens the console that all processes inherit, and keeps a shell running on it.
 #include "tool.h"
 
 enum { CONSOLE_MAJOR = 1, CONSOLE_MINOR = 1, RETRY_TICKS = 100 };
 
 static void open_console(void) {
-  mknod("/console", CONSOLE_MAJOR, CONSOLE_MINOR); // fails, harmlessly, after the first boot
+  mknod("/console", CONSOLE_MAJOR, CONSOLE_MINOR); // This fails harmlessly after the first boot.
   int fd = open("/console", O_RDWR);
   while (fd >= 0 && fd < 2) fd = dup(0);
 }
@@ -26,7 +26,7 @@ int main(void) {
   for (;;) {
     int shell = start_shell();
     if (shell < 0) sleep(RETRY_TICKS);
-    // Orphans are our children too, and end here. With no shell, this runs until there are no children at all.
+    // This loop also reaps orphans. If there is no shell, it runs until no children are left.
     while (wait(0) != shell) continue;
   }
 }

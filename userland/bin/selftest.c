@@ -199,7 +199,7 @@ static void test_fork_exit_wait_getpid(void) {
 }
 
 #if XV6_EXIT_STATUS
-// How a child ends that runs work, and then exits with 0.
+// Runs work in a child that then exits with 0, and returns how the child ended.
 static int status_after(void (*work)(void)) {
   int status = 99;
   if (fork() == 0) {

@@ -1,4 +1,4 @@
-// sh: reading lines. A script may have been saved with a byte-order mark, in UTF-16, or with CR or CRLF.
+// Reads the shell's lines. A script may have been saved with a byte-order mark, in UTF-16, or with CR or CRLF.
 #pragma once
 #include "tool.h"
 
@@ -6,7 +6,7 @@ enum { MAX_LINE = 4096 };
 
 static enum { BYTES, UTF16_LOW_FIRST, UTF16_HIGH_FIRST } encoding;
 
-// One byte a read: what follows the line belongs to the command that it starts.
+// Reads one byte at a time, because what follows the line belongs to the command that it starts.
 static int next_byte(int fd) {
   uchar byte;
   return read(fd, &byte, 1) == 1 ? byte : -1;
@@ -37,7 +37,7 @@ static int is_byte_order_mark(const uchar *start, int length) {
   return 1;
 }
 
-// The next line without its end, or 0 when the input is over. One that is too long is reported, and comes back empty.
+// Returns the next line without its terminator, or 0 at end of input. An overlong line is reported, and returned empty.
 static char *read_line(int fd) {
   static uchar line[MAX_LINE + 8];
   static int lines_read;

@@ -1,4 +1,4 @@
-// sh: splitting a line into tokens, and checking their order before anything runs.
+// Splits a line of the shell into tokens, and checks their syntax before anything runs.
 //
 //   list     = pipeline { (";" | "&") pipeline } [";" | "&"]
 //   pipeline = stage { "|" stage }
@@ -38,7 +38,7 @@ static const char *scan_word(const char *in, char **out) {
   return quote ? 0 : in;
 }
 
-// Fills tokens, and returns 0 or what is wrong.
+// Fills tokens, and returns an error message, or 0 if there is no error.
 static const char *scan(const char *in) {
   static char words[MAX_LINE + 8];
   char *out = words;
@@ -59,7 +59,7 @@ static const char *scan(const char *in) {
   }
 }
 
-// Returns 0 or what is wrong.
+// Checks the order of the tokens, and returns an error message, or 0 if there is no error.
 static const char *check_grammar(void) {
   enum { NOTHING, COMMAND, GROUP } stage = NOTHING;
   int depth = 0;
@@ -86,7 +86,7 @@ static const char *check_grammar(void) {
   }
 }
 
-// The first token from t on that has one of the kinds and is not inside parentheses; at the latest, the list's end.
+// Returns the first token from t on that has one of the kinds and is outside parentheses, or else the list's end.
 static token *find(token *t, const char *kinds) {
   for (int depth = 0; t->kind != END; t++) {
     if (depth == 0 && (t->kind == ')' || strchr(kinds, t->kind))) break;

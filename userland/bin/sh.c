@@ -3,7 +3,7 @@
 #include "sh-tokens.h"
 
 static int script;      // the descriptor that commands come from
-static int last_status; // of the last pipeline in the foreground
+static int last_status; // the status of the last pipeline in the foreground
 
 static void run_list(token *t);
 
@@ -47,7 +47,7 @@ static void redirect(char kind, const char *path) {
   move_descriptor(fd, kind == '<' ? 0 : 1);
 }
 
-// A name without a slash is looked for here, and then in the root.
+// A name without a slash is looked for in the working directory, and then in the root.
 static void become_program(char **argv) {
   static char in_root[1 + MAX_LINE + 1];
   in_root[0] = '/';

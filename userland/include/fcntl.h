@@ -1,7 +1,7 @@
 #pragma once
 #include "target.h"
 
-// Modes of open. There is none that appends.
+// The modes of open. xv6 has no mode that appends.
 #define O_RDONLY 0
 #define O_WRONLY 1
 #define O_RDWR 2

@@ -74,7 +74,7 @@ void *malloc(uint bytes);
 void free(void *memory);
 void *memset(void *to, int byte, uint bytes);
 void *memmove(void *to, XV6_CONST void *from, int bytes);
-#if XV6_FPRINTF // the same library added these
+#if XV6_FPRINTF // These came with the same version of the library as fprintf.
 void *memcpy(void *to, const void *from, uint bytes);
 int memcmp(const void *left, const void *right, uint bytes);
 #endif

@@ -1,14 +1,14 @@
-// First fit, from a list of holes in address order. A block in use keeps only its size, just before its memory.
+// A first-fit allocator, with a free list in address order. A block in use keeps only its size, just before its memory.
 #include "libc.h"
 
 struct hole {
-  uint bytes; // of the whole block, this header included
+  uint bytes; // the size of the whole block, this header included
   struct hole *next;
 } __attribute__((aligned(8)));
 
 enum {
   UNIT = sizeof(struct hole),
-  // Whole pages, since the 2009 kernel panics on any other amount.
+  // The heap grows by whole pages, since the 2009 kernel panics on any other amount.
   GROWTH = 4 * XV6_PAGE_BYTES,
   LARGEST = 0x7fff0000,
 };

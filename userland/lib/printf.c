@@ -1,7 +1,7 @@
 #include "libc.h"
 #include <stdarg.h>
 
-// Output is gathered, so that a short line is one write and is not interleaved with another process's.
+// Output is buffered, so that a short line is one write and is not interleaved with another process's.
 struct sink {
   int fd, used;
   char pending[120];
@@ -28,7 +28,7 @@ static void put_number(struct sink *sink, unsigned long long value, uint base) {
 }
 
 #if XV6_FPRINTF
-// There, a pointer has "0x" and all of its digits.
+// In the versions of xv6 that have fprintf, a pointer has "0x" and all of its digits.
 static void put_pointer(struct sink *sink, unsigned long value) {
   put(sink, '0');
   put(sink, 'x');

@@ -24,13 +24,13 @@ REPLACEABLE char *strcpy(char *to, const char *from) {
   return to;
 }
 
-// Unlike ISO C's, and like xv6's, it never finds the final NUL.
+// As in xv6, and unlike in ISO C, strchr never finds the final NUL.
 REPLACEABLE char *strchr(const char *text, char wanted) {
   while (*text && *text != wanted) text++;
   return *text ? (char *)text : 0;
 }
 
-// Like xv6's, it takes no sign and skips no space.
+// As in xv6, atoi takes no sign and skips no space.
 REPLACEABLE int atoi(const char *digits) {
   uint value = 0;
   for (uint digit; (digit = *digits - '0') < 10; digits++) value = 10 * value + digit;

@@ -4,15 +4,15 @@ import type { LoadedSegment, MemoryImage } from '../../exec/image.js';
 
 export interface Area {
   kind: 'text' | 'data' | 'bss' | 'unused' | 'guard' | 'stack';
-  /** The section, or else the segment, that it comes from. */
+  /** The section, or else the segment, that the area comes from. */
   source?: string;
   start: number;
   end: number;
-  /** As in "r-x", on a target whose pages have permissions. */
+  /** The area's permissions, such as "r-x", on a target whose pages have permissions. */
   permissions?: string;
 }
 
-/** With more segments than this, they are not split into their sections. */
+/** In a file with more segments than this, the segments are not split into their sections. */
 const MAX_SPLIT_SEGMENTS = 16;
 
 function partsOf({ index, address, memoryBytes, contents, flags }: LoadedSegment, elf: ElfFile | undefined): Area[] {
@@ -43,7 +43,9 @@ export function withPermissions(area: Area, { pages }: MemoryImage): Area {
   return { ...area, permissions: `r${range.canWrite ? 'w' : '-'}${range.canExecute ? 'x' : '-'}` };
 }
 
-/** Everything below the stack pointer, in order. Gaps are areas too, except the few bytes that align a section. */
+/**
+ * Returns the areas below the stack pointer, in order. Gaps are areas too, except the few bytes that align a section.
+ */
 export function areasOf({ segments, guard, stackLimit, sp }: MemoryImage, elf: ElfFile | undefined): Area[] {
   const used: Area[] = [
     ...segments.flatMap((segment) => partsOf(segment, segments.length <= MAX_SPLIT_SEGMENTS ? elf : undefined)),

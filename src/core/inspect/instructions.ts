@@ -8,7 +8,7 @@ import { hex, printable } from '../../text.js';
 /** No image holds a program with this much code, and a damaged symbol table may claim far more. */
 const MAX_SCANNED_BYTES = 2 ** 20;
 
-/** The code of each function that the symbol table names. Other bytes of a section may be data. */
+/** Yields the code of each function that the symbol table names. Other bytes of a section may be data. */
 function* functionsOf(elf: ElfFile): Generator<{ name: string; address: bigint; code: Uint8Array }> {
   let room = MAX_SCANNED_BYTES;
   for (const { name, info, value, size, section: index } of elf.symbols) {
@@ -22,8 +22,8 @@ function* functionsOf(elf: ElfFile): Generator<{ name: string; address: bigint; 
 }
 
 /**
- * A warning for the first instruction of each extension that the CPU lacks. It is no obstacle, since that code may
- * never run. x86 code is not scanned: the length of an unknown instruction is unknown too.
+ * Returns a warning for the first instruction of each extension that the CPU lacks. That is only a warning, since that
+ * code may never run. x86 code is not scanned: the length of an unknown instruction is unknown too.
  */
 export function missingInstructions(elf: ElfFile | undefined, { architecture }: Target): string[] {
   if (architecture.name !== 'riscv64' || elf?.header.machine !== architecture.elfMachine) return [];

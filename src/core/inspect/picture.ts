@@ -1,11 +1,11 @@
-// The memory image as rows, from the highest address down. The terminal and the SVG draw the same rows.
+// Lays out the memory image as rows, from the highest address down. The terminal and the SVG draw the same rows.
 import type { StackSlot } from '../../exec/image.js';
 import { counted, hex, printable } from '../../text.js';
 import type { Area } from './areas.js';
 import type { LoadedReport } from './report.js';
 
 export interface Row {
-  /** Of its lowest byte. */
+  /** The address of the row's lowest byte. */
   readonly address: number;
   readonly kind: Area['kind'] | StackSlot['role'] | 'heap';
   readonly label: string;

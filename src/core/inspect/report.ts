@@ -19,7 +19,7 @@ export interface LoadedReport {
   registers?: { a0: number; a1: number };
   size: number;
   entry: number;
-  /** As the program sees them: for a script, the interpreter comes first. */
+  /** The arguments as the program sees them. For a script, the interpreter comes first. */
   argv: string[];
   /** What lies below the stack pointer, from address 0 up. */
   areas: Area[];
@@ -32,7 +32,7 @@ export interface InspectReport extends ElfTables {
   bytes: number;
   target: TargetName;
   exec: LoadedReport | Refusal;
-  /** Reasons why it would not run, which exec does not look for. */
+  /** Reasons why the program would not run, which exec does not look for. */
   obstacles: Obstacle[];
   warnings: string[];
 }

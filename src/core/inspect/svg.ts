@@ -11,7 +11,7 @@ const FILLS: Record<Row['kind'], string> = {
 const BOX = { left: 230, width: 480, top: 56 };
 const SLOT_HEIGHT = 24;
 const AREA_HEIGHT = 44;
-/** Between the arrows' vertical runs. */
+/** The distance in pixels between the vertical parts of neighbouring arrows. */
 const LANE = 14;
 
 const escaped = (text: string): string => text.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
@@ -19,7 +19,10 @@ const escaped = (text: string): string => text.replace(/[&<>"']/g, (char) => `&#
 const label = (x: number, y: number, anchor: 'start' | 'end', text: string, style = ''): string =>
   `<text x="${x}" y="${y}" text-anchor="${anchor}"${style}>${escaped(text)}</text>`;
 
-/** The picture that the exec chapter asks for: every argv pointer and string, argc, and the fake return address. */
+/**
+ * Draws the picture that the xv6 book's chapter on exec asks for: every argv pointer and string, argc, and the fake
+ * return address.
+ */
 export function drawInspection({ file, target, exec }: InspectReport): string {
   if (!exec.loads) throw new InputError(`there is no memory image to draw: exec refuses ${printable(file)}`, exec.fix);
   let bottom = BOX.top;

@@ -90,7 +90,7 @@ function memoryLines(loaded: LoadedReport): string[] {
   ];
 }
 
-/** The report as `xv6 elf inspect` prints it. The verdict comes last, where the eye lands. */
+/** Formats the report as `xv6 elf inspect` prints it. The verdict comes last, so that it stays on the screen. */
 export function formatInspection(report: InspectReport): string {
   const { file, bytes, target, exec, obstacles, warnings } = report;
   const verdict = exec.loads

@@ -1,6 +1,6 @@
 import { viewOf } from '../../bytes.js';
 
-/** In place of a unit's length: offsets have 64 bits, and the length follows. */
+/** This value in place of a unit's length marks 64-bit DWARF: offsets have 64 bits, and the real length follows. */
 const LONG_FORMAT = 0xffffffff;
 const MAX_LEB_BYTES = 20;
 
@@ -34,7 +34,7 @@ export class Cursor {
     throw new RangeError('endless number');
   }
 
-  /** Passes so many bytes, or else a string, and returns where they start. */
+  /** Skips `length` bytes, or a NUL-terminated string if no length is given. Returns the offset of what was skipped. */
   skip(length?: number): number {
     const start = this.at;
     if (length === undefined) while (this.unsigned(1) !== 0);
@@ -42,7 +42,7 @@ export class Cursor {
     return start;
   }
 
-  /** Passes a unit that starts with its length. `body` ends where the unit does. */
+  /** Skips a unit that starts with its length. The returned `body` reads that unit, and ends where it does. */
   unit(): { body: Cursor; offsetBytes: number } {
     const first = this.unsigned(4);
     const [length, offsetBytes] = first === LONG_FORMAT ? [this.unsigned(8), 8] : [first, 4];
@@ -51,7 +51,7 @@ export class Cursor {
   }
 }
 
-/** Does `work` as far as the first damage. */
+/** Runs `work`, and returns undefined if it meets damaged data, which a RangeError signals. */
 export function untilDamage<T>(work: () => T): T | undefined {
   try {
     return work();

@@ -1,8 +1,8 @@
-// How values are encoded: section 7.5 of DWARF 5.
+// Decodes the forms of attribute values, as section 7.5 of DWARF 5 defines them.
 import { stringAt } from '../elf-file.js';
 import { Cursor } from './cursor.js';
 
-/** The contents of a section, by its name after ".debug_". */
+/** Returns the contents of a section, by its name after ".debug_". */
 export type Sections = (name: string) => Uint8Array;
 
 export interface UnitFormat {
@@ -24,7 +24,7 @@ export interface Value {
     | 'reference'
     | 'listIndex'
     | 'other';
-  /** For a string or a block, where it starts. */
+  /** The value itself, or the offset at which a string or a block starts. */
   readonly number: number;
 }
 
@@ -71,7 +71,10 @@ export function readValue(cursor: Cursor, form: number, format: UnitFormat): Val
   return { kind: row[0], number: row[1](cursor, format) };
 }
 
-/** `own` is the section that the value was read from. An index needs its unit, and gives undefined here. */
+/**
+ * Returns the string that a value stands for. `own` is the section that the value was read from. A string index can be
+ * resolved only by its unit, so it gives undefined here.
+ */
 export function stringOf({ kind, number }: Value, own: Uint8Array, sections: Sections): string | undefined {
   if (kind === 'inlineString') return stringAt(own, number);
   if (kind === 'string' || kind === 'lineString')
@@ -79,6 +82,6 @@ export function stringOf({ kind, number }: Value, own: Uint8Array, sections: Sec
   return undefined;
 }
 
-/** An element of a table of numbers. */
+/** Reads one element of a table of numbers that have `size` bytes each. */
 export const elementAt = (section: Uint8Array, base: number, index: number, size: number): number =>
   new Cursor(section, base + index * size).unsigned(size);

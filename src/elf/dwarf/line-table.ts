@@ -1,4 +1,4 @@
-// One unit's table of source lines: section 6.2 of DWARF 5.
+// Reads one unit's table of source lines, as section 6.2 of DWARF 5 defines it.
 import { stringAt } from '../elf-file.js';
 import { Cursor, untilDamage } from './cursor.js';
 import { readValue, type Sections, stringOf, type UnitFormat } from './forms.js';
@@ -19,14 +19,16 @@ interface Header {
   readonly instructionBytes: number;
   readonly lineBase: number;
   readonly lineRange: number;
-  /** For each standard opcode from 1. */
+  /** How many operands each standard opcode takes, from opcode 1 on. */
   readonly operandCounts: readonly number[];
 }
 
 type Name = { path: string; directory: number };
 
 export class LineTable {
-  /** By their number. One inside the folder where the compiler ran is relative to it. */
+  /**
+   * The paths of the source files, by file number. A path inside the folder where the compiler ran is relative to it.
+   */
   readonly files: string[] = [];
   readonly rows: LineRow[] = [];
 
@@ -47,7 +49,7 @@ export class LineTable {
     const addressBytes = version === 5 ? cursor.unsigned(2) & 0xff : 0;
     const programStart = cursor.unsigned(offsetBytes) + cursor.at;
     const instructionBytes = cursor.unsigned(1);
-    cursor.skip(version >= 4 ? 2 : 1); // operations in an instruction, and whether rows start as statements
+    cursor.skip(version >= 4 ? 2 : 1); // We need neither the operations per instruction nor default_is_stmt.
     const lineBase = (cursor.unsigned(1) << 24) >> 24;
     const lineRange = cursor.unsigned(1);
     if (lineRange === 0) throw new RangeError('no range of lines');
@@ -117,7 +119,7 @@ export class LineTable {
   }
 }
 
-/** Before version 5, a list ends with an empty name, and is numbered from 1. */
+/** Reads a list of files or directories from before DWARF 5, which is numbered from 1 and ends with an empty name. */
 function readOldNames(cursor: Cursor, areFiles: boolean): Name[] {
   const names = [{ path: '', directory: 0 }];
   for (let path; (path = stringAt(cursor.bytes, cursor.skip()));) {

@@ -1,4 +1,4 @@
-// A compilation unit of .debug_info: its entries, and what their values stand for.
+// Reads a compilation unit of .debug_info: its entries, and the strings and addresses that their values stand for.
 import { stringAt } from '../elf-file.js';
 import { Cursor, untilDamage } from './cursor.js';
 import {
@@ -18,7 +18,7 @@ export const Attribute = {
 } as const;
 // prettier-ignore
 const RangeEntry = { baseIndex: 1, indices: 2, indexAndLength: 3, offsets: 4, base: 5, addresses: 6, addressAndLength: 7 };
-/** Compilers give an entry about 20. */
+/** The limit on an entry's attributes. Compilers emit about 20. */
 const MAX_ATTRIBUTES = 256;
 
 export type Range = readonly [start: number, end: number];
@@ -37,7 +37,7 @@ function readAbbreviations(cursor: Cursor): Map<number, Abbreviation> {
   const table = new Map<number, Abbreviation>();
   for (let code = cursor.leb(); code !== 0; code = cursor.leb()) {
     const abbreviation: Abbreviation = { tag: cursor.leb(), attributes: [] };
-    cursor.skip(1); // whether it has children
+    cursor.skip(1); // This byte says whether the entry has children.
     for (let name = cursor.leb(), form = cursor.leb(); name !== 0; name = cursor.leb(), form = cursor.leb()) {
       const constant =
         form === IMPLICIT_CONSTANT ? ({ kind: 'constant', number: cursor.leb(true) } as const) : undefined;
@@ -48,7 +48,7 @@ function readAbbreviations(cursor: Cursor): Map<number, Abbreviation> {
   return table;
 }
 
-/** Its methods throw a RangeError on damage. */
+/** A compilation unit. Its methods throw a RangeError if the data is damaged. */
 export class Unit implements UnitFormat {
   readonly version: number;
   readonly addressBytes: number;
@@ -73,7 +73,7 @@ export class Unit implements UnitFormat {
     this.firstChild = body.at;
   }
 
-  /** Those that can be read. */
+  /** Returns every unit that can be read, and skips damaged ones. */
   static allIn(sections: Sections): Unit[] {
     const units: Unit[] = [];
     untilDamage(() => {
@@ -87,12 +87,12 @@ export class Unit implements UnitFormat {
     return units;
   }
 
-  /** All but the root, each before its children. */
+  /** Yields every entry but the root, each before its children. */
   *entries(): Generator<Entry> {
     for (const cursor = new Cursor(this.body.bytes, this.firstChild); cursor.left > 0;) yield this.readEntry(cursor);
   }
 
-  /** By its offset in the section. */
+  /** Reads the entry at an offset in .debug_info. */
   entryAt(offset: number): Entry {
     return this.readEntry(new Cursor(this.body.bytes, offset));
   }
@@ -106,7 +106,7 @@ export class Unit implements UnitFormat {
     );
   }
 
-  /** The addresses of an entry's code. */
+  /** Returns the address ranges of an entry's code. */
   rangesOf({ values }: Entry): Range[] {
     const [low, high, list] = [Attribute.lowPc, Attribute.highPc, Attribute.ranges].map((name) => values.get(name));
     if (low && high)

@@ -1,4 +1,4 @@
-// Who uses each block, against the bitmap and against each inode's size.
+// Finds which inode uses each block, and checks that against the bitmap and against each inode's size.
 import { roundUp } from '../../bytes.js';
 import { counted } from '../../text.js';
 import type { Disk } from '../disk.js';
@@ -10,7 +10,10 @@ import { type Findings, noRoom } from './problems.js';
 export function checkBlocks(disk: Disk, types: Int16Array, findings: Findings): Map<number, Pointer[]> {
   const { blocks, format } = disk.layout;
   const owners = new Uint16Array(blocks);
-  /** A bit for each depth at which a table was entered. Entering it once at each bounds the work, and misses no block. */
+  /**
+   * For each block, this has a bit for each depth at which it was read as an indirect block. Reading it once at each
+   * depth bounds the work, and misses no block.
+   */
   const entered = new Uint8Array(blocks);
   const directories = new Map<number, Pointer[]>();
   const mend = (): void => mendAddresses(disk);
@@ -106,7 +109,7 @@ function checkSize(inode: Inode, isDirectory: boolean, data: readonly Pointer[],
   }
 }
 
-/** Ends a file after `length` blocks. The next look at the bitmap frees the rest. */
+/** Truncates a file to `length` blocks. The next check of the bitmap frees the rest. */
 function cut(inode: Inode, length: number): void {
   inode.walk(({ slot, index }) => {
     if (index >= length) inode.disk.view.setUint32(slot, 0, true);

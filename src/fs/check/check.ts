@@ -13,7 +13,7 @@ import { findSuperblockDamage } from './superblock.js';
 import { TreeCheck } from './tree.js';
 import { checkTypes } from './types.js';
 
-/** Each round finishes a step, and a few steps bring back an earlier one. */
+/** The limit on rounds of repair. Each round finishes one step, and a few steps make an earlier one necessary again. */
 const MAX_ROUNDS = 100;
 
 export interface CheckOptions extends LayoutClues {
@@ -26,7 +26,7 @@ export interface Verdict extends Recognised {
   readonly target: Target;
   readonly replayed: number;
   readonly problems: Problem[];
-  /** Problems that are too many of their kind to list. */
+  /** How many problems were left out of the list, because there were too many of their kind. */
   readonly unlisted: number;
   /** Inodes of a type that a course has added. */
   readonly unknownTypes: { inode: number; type: number; path?: string }[];
@@ -66,7 +66,7 @@ export function checkImage(image: Uint8Array, label: string, options: CheckOptio
   return { ...recognised, target, replayed, problems, unlisted, unknownTypes };
 }
 
-/** Repairs the disk of a verdict until it checks clean. */
+/** Repairs a disk that `checkImage` returned, until a check finds no problem. */
 export function repairDisk(disk: Disk, options: CheckOptions = {}): void {
   for (let round = 1; ; round++) {
     const findings = new Findings();

@@ -1,4 +1,4 @@
-// Each directory's entries, taken one directory at a time.
+// Reads and repairs the entries of a single directory.
 import type { ByteString } from '../../bytes.js';
 import { shown } from '../../text.js';
 import { addEntry, type DirectoryEntry, entriesIn, isDotName, isLegalName, writeEntry } from '../directory.js';
@@ -9,18 +9,21 @@ import { noRoom } from './problems.js';
 export const DOTS = ['.', '..'];
 
 export interface Entry extends DirectoryEntry {
-  /** The disk block that holds it. */
+  /** The disk block that holds the entry. */
   readonly block: number;
 }
 
 export interface Directory {
   readonly inode: Inode;
-  /** "." and "..", where they are in their places. */
+  /** The entries "." and "..". Each is undefined unless it is in its proper position. */
   readonly dots: readonly (Entry | undefined)[];
   readonly others: readonly Entry[];
 }
 
-/** `isRead` marks the blocks that some directory has had, so that sharing them cannot multiply the work. */
+/**
+ * Reads a directory's entries. `isRead` collects the blocks that were read for any directory, so that shared blocks
+ * cannot multiply the work.
+ */
 export function readDirectory(inode: Inode, data: readonly Pointer[], isRead: Set<number>): Directory {
   const { disk, claimedSize } = inode;
   const dots: (Entry | undefined)[] = [undefined, undefined];
@@ -47,7 +50,7 @@ export function faultInName(name: ByteString, earlier: ReadonlySet<ByteString>):
   return earlier.has(name) ? 'an earlier entry has the same name' : undefined;
 }
 
-/** A name for an inode that is not in `taken`, which gains it. */
+/** Makes up a name for an inode that is not yet in `taken`, and adds it there. */
 export function freshName(number: number, taken: Set<ByteString>): ByteString {
   let name = `inode${number}`;
   // Starting from the count of names skips those that were made before.

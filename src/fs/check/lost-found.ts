@@ -7,7 +7,7 @@ import type { Inode } from '../inode.js';
 import { freshName } from './entries.js';
 import { noRoom } from './problems.js';
 
-/** As in OSTEP's project. Those after the first have a number. */
+/** The directory's name, as in OSTEP's project. Further directories get a number after it. */
 const NAME = 'lost_found';
 
 /** Gives names to inodes that have none. Link counts and ".." are left to later steps. */
@@ -33,7 +33,7 @@ export class LostFound {
     if (!addEntry(root, entry.name, inode)) throw noRoom(`to name inode ${inode.number}`);
   }
 
-  /** Undefined if there is no room for another. */
+  /** Finds or creates the next lost_found directory that is not full. Returns undefined if there is no room for one. */
   private openNext(): Inode | undefined {
     const { root, disk } = this.fs;
     root.links = Math.max(1, root.links);

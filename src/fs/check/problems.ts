@@ -6,7 +6,7 @@ const Step = { head: 0, types: 1, bitmap: 2, addresses: 3, sizes: 4, names: 5, l
 interface Rule {
   readonly step: number;
   readonly repair: string;
-  /** It wastes room and no more, so the image can still be written. */
+  /** Whether the problem only wastes space, so that the image can still be written safely. */
   readonly isWaste?: true;
 }
 
@@ -44,18 +44,21 @@ export interface Problem {
   message: string;
   inode?: number;
   block?: number;
-  /** Missing if no path from the root leads to it. */
+  /** The inode's path. It is missing if the root does not reach the inode. */
   path?: string;
-  /** What `--repair` does about it. */
+  /** What `--repair` does about the problem. */
   repair: string;
 }
 
 export const isWaste = ({ code }: Problem): boolean => 'isWaste' in RULES[code];
 
-/** More than an image has inodes. Problems beyond it are counted, and are repaired in a later round. */
+/**
+ * The limit on listed problems of one kind, which is more than an image has inodes. Further problems are counted, and
+ * are repaired in a later round.
+ */
 const MAX_OF_A_KIND = 70_000;
 
-/** The problems of one look at a disk, and how to mend each. */
+/** Collects the problems that one pass over a disk finds, and the repairs for them. */
 export class Findings {
   readonly problems: Problem[] = [];
   unlisted = 0;
@@ -76,7 +79,7 @@ export class Findings {
     this.firstFixes.add(fix);
   }
 
-  /** Makes the repairs of the earliest step that has any. The disk then needs a new look. */
+  /** Makes the repairs of the earliest step that has any. The disk then has to be checked again. */
   repairFirstStep(): void {
     for (const fix of this.firstFixes) fix();
   }

@@ -25,14 +25,14 @@ import { holdsDots } from './types.js';
 const USUAL_LOG_BLOCKS = [10, 30, 31];
 
 export interface SuperblockDamage {
-  /** What it should say. */
+  /** The layout that the superblock should describe. */
   readonly layout: Layout;
   readonly differences: string[];
 }
 
 /**
- * Undefined if the superblock is sound, or if nothing in the image says what it should be. It throws if the superblock
- * differs from ours as that of another format would.
+ * Compares the superblock with the rest of the image. Returns undefined if it is sound, or if nothing shows what it
+ * should say. Throws if the differences suggest another format, and not damage.
  */
 export function findSuperblockDamage(image: Uint8Array, label: string, fetch?: Fetch): SuperblockDamage | undefined {
   if (image.length < HEAD_BYTES) return undefined;
@@ -76,7 +76,7 @@ function isMistake(stated: Layout, { layout, differences }: SuperblockDamage, di
   return layout.inodes === usual || (type > InodeType.free && type <= InodeType.device);
 }
 
-/** Damage does not put the right values into the wrong fields. */
+/** Detects a superblock with another order of fields. Damage would not put the right values into the wrong fields. */
 function movedFields(image: Uint8Array, layout: Layout): string | undefined {
   const [stated, right] = [statedFields(image, layout), superblockOf(layout)];
   const wrong = Object.keys(right).filter((name) => stated[name] !== right[name]);
@@ -94,7 +94,7 @@ function reservedTail(disk: Disk): string | undefined {
   return `it has ${counted(blocks - end, 'block')} of unknown use after the data`;
 }
 
-/** A sign that the disk was larger. */
+/** Says whether the bitmap marks blocks past the disk's end, which is a sign that the disk was larger. */
 function marksPastEnd(disk: Disk): boolean {
   const { blocks, bitmapStart, dataStart } = disk.layout;
   const bits = (dataStart - bitmapStart) * disk.blockBytes * 8;
@@ -105,7 +105,7 @@ function marksPastEnd(disk: Disk): boolean {
 const agreement = ({ layout, differences }: SuperblockDamage): number =>
   Object.keys(superblockOf(layout)).length - differences.length;
 
-/** The words that the image has where this layout's would be. */
+/** Reads the image's superblock as this layout's fields, without checking them. */
 function statedFields(image: Uint8Array, layout: Layout): Record<string, number> {
   const at = SUPERBLOCK * layout.format.blockBytes;
   const names = Object.keys(superblockOf(layout));

@@ -1,4 +1,4 @@
-// The directories as a tree: names, parents, what the root does not reach, and link counts.
+// Checks the directories as a tree: names, parents, inodes that the root does not reach, and link counts.
 import type { ByteString } from '../../bytes.js';
 import { counted, shown } from '../../text.js';
 import { isDotName, writeEntry } from '../directory.js';
@@ -20,18 +20,18 @@ import { LostFound } from './lost-found.js';
 import type { Findings, Problem } from './problems.js';
 import { typeOfContents } from './types.js';
 
-/** Of a longer path, only the end is shown. */
+/** A path longer than this is shown by its end only. */
 const MAX_PATH_CHARACTERS = 1024;
 
 export class TreeCheck {
   /** The first path to each inode that the root reaches. */
   readonly paths = new Map([[ROOT_INODE, '/']]);
   private readonly directories = new Map<number, Directory>();
-  /** Of each directory that has been visited. It is 0 for the top of a part that the root does not reach. */
+  /** The parent of each directory that has been visited, or 0 for the top of a subtree that the root does not reach. */
   private readonly parents = new Map<number, number>();
   /** For each inode, some directory that names it. */
   private readonly namers: Uint16Array;
-  /** A file's names, or a directory's subdirectories. */
+  /** For each inode, how many names it has if it is a file, or how many subdirectories if it is a directory. */
   private readonly references: Uint32Array;
   private readonly lostFound: LostFound;
 
@@ -66,7 +66,7 @@ export class TreeCheck {
     for (const number of [ROOT_INODE, ...inUse]) this.checkLinks(new Inode(disk, number));
   }
 
-  /** Of two entries for one directory, the one that its ".." agrees with is its name. */
+  /** Visits the subtree under `top`. If two entries name one directory, the entry that agrees with its ".." is kept. */
   private visitFrom(top: number, parentOfTop: number): void {
     const { directories, parents, paths, references, types } = this;
     const agreed: [Directory, Entry][] = [];

@@ -1,4 +1,4 @@
-// The type of each inode.
+// Checks the type of each inode against its contents.
 import { entriesIn, isDotName } from '../directory.js';
 import type { Disk } from '../disk.js';
 import { ENTRY_BYTES, InodeType, LAST_COURSE_TYPE, ROOT_INODE } from '../format.js';
@@ -10,7 +10,7 @@ function firstEntries(inode: Inode): ReturnType<typeof entriesIn> {
   return block ? entriesIn(inode.disk.block(block)) : [];
 }
 
-/** Whether it starts as a directory does, whatever its type says. */
+/** Says whether an inode's data starts as a directory does, whatever its type says. */
 export function holdsDots(inode: Inode): boolean {
   const [dot, dotDot] = firstEntries(inode);
   return dot?.name === '.' && dot.number === inode.number && dotDot?.name === '..';
@@ -18,7 +18,7 @@ export function holdsDots(inode: Inode): boolean {
 
 export const typeOfContents = (inode: Inode): number => (holdsDots(inode) ? InodeType.directory : InodeType.file);
 
-/** Repairing such an inode as a directory would wipe out a file. */
+/** Detects a file whose type wrongly says "directory". Repairing it as a directory would destroy its contents. */
 function isFileInDisguise(inode: Inode): boolean {
   const entries = firstEntries(inode);
   if (entries.some(({ name, offset }) => isDotName(name) && offset < 2 * ENTRY_BYTES)) return false;
@@ -54,7 +54,7 @@ function restoreRoot(root: Inode): void {
   const { disk } = root;
   root.type = InodeType.directory;
   if (root.probe(0)) return;
-  // Its first block is where mkfs puts it, if it is anywhere.
+  // The root's first block is where mkfs puts it, if it is anywhere.
   disk.view.setUint32(root.slot(0), disk.layout.dataStart, true);
   if (holdsDots(root)) root.size = Math.max(root.claimedSize, disk.blockBytes);
   else root.reset(InodeType.directory);

@@ -57,7 +57,7 @@ export class Additions {
         'Make an image with a larger --size or --inodes, and boot that.',
       );
     }
-    // Held, so that their numbers cannot come to mean other files.
+    // The inodes are held open, so that their numbers cannot be reused for other files.
     this.added.push({
       place: { ...place, directory: fs.hold(place.directory) },
       inode: fs.hold(inode),
@@ -65,13 +65,16 @@ export class Additions {
     });
   }
 
-  /** A real kernel knows nothing of what we hold. An extra link, given before it runs and taken after, does as well. */
+  /**
+   * Keeps the held inodes alive under a real kernel, which knows nothing of our reference counts. Call it with 1 to add
+   * a link before the kernel runs, and with -1 to remove that link afterwards.
+   */
   pin(links: 1 | -1): void {
     const held = this.added.flatMap(({ place, inode }) => [place.directory, inode]);
     for (const inode of new Map(held.map((each) => [each.number, each])).values()) inode.links += links;
   }
 
-  /** Makes them part of the image. What they hid is gone. */
+  /** Makes the added files a permanent part of the image, and unlinks the files that they hid. */
   keep(): void {
     for (const { place, inode, hidden } of this.added.splice(0)) {
       if (hidden) hidden.links--;
@@ -79,7 +82,7 @@ export class Additions {
     }
   }
 
-  /** A name that the guest has given to a file of its own stays the guest's. */
+  /** Removes the added files, and restores those that they hid. A name that the guest has reused stays the guest's. */
   withdraw(): void {
     const { fs } = this;
     for (const { place, inode, hidden } of this.added.splice(0).reverse()) {

@@ -44,7 +44,7 @@ export function checkNames({ names, source }: Entry): void {
   }
 }
 
-/** The entry as it will be stored, unless it is a file that is too large. */
+/** Returns the entry as it will be stored, stripped if that is asked for. Throws if it is too large for a file. */
 export function fitEntry(entry: Entry, target: Target, format: Format, strip: boolean): Entry {
   if (entry.kind !== 'file') return entry;
   const limit = maxFileBytes(format);

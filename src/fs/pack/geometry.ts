@@ -5,7 +5,7 @@ import { grouped } from '../../text.js';
 
 export const maxBlocks = (format: DiskFormat): number => MAX_IMAGE_BYTES / format.blockBytes;
 
-/** The target's usual layout, with whatever was asked for in its place. */
+/** Returns the target's default layout, with the sizes in `asked` in place of the defaults. */
 export function chooseLayout(target: Target, asked: Partial<Geometry>, fileLayout?: FileLayout): Layout {
   const disk = { ...target.disk, fileLayout };
   if (!disk.hasLog && asked.logBlocks) throw new InputError(`${target.name} has no log`, 'Leave out --log-blocks.');
@@ -21,7 +21,7 @@ export function chooseLayout(target: Target, asked: Partial<Geometry>, fileLayou
   });
 }
 
-/** The smallest `--size` with room for `dataBlocks`. A larger disk may need a larger bitmap. */
+/** Returns the smallest `--size` with room for `dataBlocks`. A larger disk may need a larger bitmap. */
 export function blocksNeeded(layout: Layout, dataBlocks: number): number {
   let blocks = dataBlocks;
   for (;;) {

@@ -15,7 +15,7 @@ export interface PackOptions extends Partial<Geometry> {
 
 export interface Packed {
   readonly fs: FileSystem;
-  /** Files, directories and links, without the root. */
+  /** How many files, directories and links were packed, not counting the root. */
   readonly entries: number;
   readonly warnings: string[];
 }
@@ -45,7 +45,7 @@ export async function pack(entries: Entries, target: Target, options: PackOption
   }
   if (!fs || firstLeftOut !== undefined) throw doesNotFit(firstLeftOut ?? 'the root directory', tally, layout);
 
-  // The original rounds the root's size up past a full block too, and leaves that last block unallocated.
+  // The original mkfs rounds the root's size up past a full block too, and leaves that last block unallocated.
   const { blockBytes } = target.disk;
   fs.root.size = Math.min((Math.floor(fs.root.size / blockBytes) + 1) * blockBytes, fs.disk.maxFileBytes);
   return { fs, entries: count, warnings: warningsAbout(fs) };

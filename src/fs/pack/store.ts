@@ -2,7 +2,7 @@ import type { FileSystem } from '../file-system.js';
 import { InodeType } from '../format.js';
 import type { Entry } from './entry.js';
 
-/** Makes an entry whose directory exists and whose name is free. False if the disk ran out of room. */
+/** Makes an entry whose directory exists and whose name is free. Returns false if the disk ran out of room. */
 export function store(fs: FileSystem, entry: Entry): boolean {
   const place = fs.placeOf(entry.names.join('/'));
   if (!place) return false;

@@ -5,10 +5,13 @@ import type { Entry } from './entry.js';
 
 const DOTS = 2;
 
-/** What the entries so far need of a disk, whether or not it has that much. It refuses what no disk could hold. */
+/**
+ * Counts the blocks and inodes that entries need, whether or not the disk has so many. It refuses what no disk could
+ * hold.
+ */
 export class Tally {
   dataBlocks = 1;
-  /** Inode 0 and the root are counted. */
+  /** The count starts with inode 0 and the root. */
   inodes = 2;
   private readonly claims = new Map<string, Pick<Entry, 'kind' | 'source'>>();
   private readonly directorySizes = new Map([['', DOTS]]);
@@ -23,7 +26,7 @@ export class Tally {
     return [...parents, entry].filter((each) => this.claim(each));
   }
 
-  /** False for a directory that is there already. */
+  /** Reserves an entry's path, and counts its space. Returns false for a directory that is there already. */
   private claim(entry: Entry): boolean {
     const { kind, source, names } = entry;
     const path = names.join('/');
@@ -53,7 +56,8 @@ export class Tally {
 
   private growDirectory(path: string, source: string): void {
     const entries = this.directorySizes.get(path) ?? 0;
-    // Big files do not raise this: adding a name takes time in proportion to the names that are there.
+    // The big-file layout does not raise this limit, because adding a name takes time in proportion to the names that
+    // are there.
     const limit = maxFileBytes({ ...this.format, fileLayout: 'standard' }) / ENTRY_BYTES;
     if (entries === limit) {
       throw new InputError(

@@ -1,4 +1,5 @@
-// Signs of unknown directory entries. mkfs puts the root's "." and ".." at the start of the first data block.
+// Detects directory entries in an unknown format. mkfs puts the root's "." and ".." at the start of the first data
+// block.
 import { toByteString } from '../../bytes.js';
 import type { Disk } from '../disk.js';
 import { ENTRY_BYTES, NAME_BYTES } from '../format.js';

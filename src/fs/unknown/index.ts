@@ -1,5 +1,5 @@
-// Recognises sound images in formats that we do not know, which the checker would take for damage and "repair".
-// Damage strikes here and there, while another format differs in the same way throughout. Each test looks for that.
+// Recognises sound images in formats that we do not know, which the checker would take for damage and "repair". Damage
+// is scattered, while another format differs in the same way throughout. Each test looks for that.
 import type { Disk } from '../disk.js';
 import { type LayoutClues, unknownDeclaration, UnknownFormatError } from '../file-layout.js';
 import { otherEntries } from './entries.js';

@@ -1,4 +1,4 @@
-// Signs of inodes that have other fields than ours.
+// Detects inodes whose fields differ from those of stock xv6.
 import { viewOf } from '../../bytes.js';
 import { Disk } from '../disk.js';
 import { readsWhole, SHARED_BLOCKS } from '../file-layout.js';
@@ -23,7 +23,7 @@ const blocksOf = (inode: Inode): number => Math.ceil(inode.claimedSize / inode.d
 const hasKnownType = ({ type }: Inode): boolean => type > 0 && type <= LAST_COURSE_TYPE;
 const startsWithData = (inode: Inode): boolean => inode.disk.isData(addressIn(inode, 0));
 
-/** The inodes that are not just noise, as those of an overwritten block are. */
+/** Returns the inodes in use, without those that hold only noise, as in an overwritten block. */
 const plausibleInodes = (disk: Disk): Inode[] =>
   [...inodesInUse(disk)].filter((inode) => hasKnownType(inode) || startsWithData(inode));
 

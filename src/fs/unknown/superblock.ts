@@ -1,4 +1,4 @@
-// Signs of an unknown format in the superblock, and in the areas that it describes.
+// Detects an unknown format in the superblock, and in the areas that it describes.
 import { viewOf } from '../../bytes.js';
 import { TARGETS } from '../../targets/index.js';
 import { counted } from '../../text.js';
