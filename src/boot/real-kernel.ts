@@ -5,7 +5,7 @@ import { InputError } from '../errors.js';
 import { MAX_IMAGE_BYTES } from '../fs/format.js';
 import { MAX_INPUT_BYTES, readInput } from '../host/files.js';
 import { PrivateDisk } from '../host/private-disk.js';
-import { findClues } from '../host/tree-headers.js';
+import { findHints } from '../host/tree-headers.js';
 import { wantsCalls } from '../introspect/observers.js';
 import type { GuestResult } from '../session/options.js';
 import type { TargetName } from '../targets/index.js';
@@ -27,7 +27,7 @@ export async function withKernel<T>(
   const disk = image === undefined ? undefined : await PrivateDisk.open(image, MAX_IMAGE_BYTES, save);
   const additions: KernelRequest['additions'] = async (target) => ({
     entries: entriesToAdd(target, options),
-    clues: disk && (await findClues(disk.path, layout)),
+    hints: disk && (await findHints(disk.path, layout)),
   });
   try {
     return await work(

@@ -1,6 +1,6 @@
 import { sweep, type SweepPlan, type SweepReport } from '../core/sweep.js';
 import { InputError } from '../errors.js';
-import { findClues } from '../host/tree-headers.js';
+import { findHints } from '../host/tree-headers.js';
 import { enableBranchHints } from '../host/v8-flags.js';
 import type { BootOptions } from './options.js';
 import { withKernel } from './real-kernel.js';
@@ -19,8 +19,8 @@ export async function sweepCrashes(given: SweepOptions): Promise<SweepReport> {
   );
   if (options.kernel === undefined || options.image === undefined) throw refusal;
   enableBranchHints();
-  const clues = await findClues(options.image, options.layout);
+  const hints = await findHints(options.image, options.layout);
   return withKernel(options.kernel, options, (setup, disk) =>
-    disk ? sweep(setup, disk, clues, given) : Promise.reject(refusal),
+    disk ? sweep(setup, disk, hints, given) : Promise.reject(refusal),
   );
 }

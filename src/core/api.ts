@@ -102,10 +102,10 @@ export async function boot(options: BootOptions): Promise<GuestResult & { image?
   const { kernel, save, onDebugger } = options;
   const image = options.image && new Uint8Array(options.image);
   const entries = entriesOf(options.add);
-  const clues = { asked: options.layout };
+  const hints = { asked: options.layout };
   if (kernel) {
     const disk = image && memoryImage(image);
-    const additions = entries.length > 0 ? () => Promise.resolve({ entries, clues }) : undefined;
+    const additions = entries.length > 0 ? () => Promise.resolve({ entries, hints }) : undefined;
     const setup = await prepareKernel(parseKernel(kernel, KERNEL, options.target), disk, { ...options, additions });
     const result = await bootOnMachine(setup, options, onDebugger && (async (server) => void onDebugger(server)));
     setup.withdrawAdditions?.();
@@ -116,7 +116,7 @@ export async function boot(options: BootOptions): Promise<GuestResult & { image?
   if (stray) throw new InputError(`"${printable(stray)}" is for a real kernel`, 'Give the kernel too.');
   if (!image) throw new InputError('there is nothing to boot', 'Give an image, a kernel, or both.');
   const willWrite = save || entries.length > 0;
-  const { fs, target } = mount(image, IMAGE, { ...clues, target: options.target, willWrite });
+  const { fs, target } = mount(image, IMAGE, { ...hints, target: options.target, willWrite });
   const run = await bootBuiltIn({ fs, target, add: entries }, options);
   return save ? { ...prepareToSave(run, IMAGE), ...(run.isDiskSound && { image }) } : run.result;
 }

@@ -206,8 +206,8 @@ class ResumableGuest extends MachineGuest {
     } else if (event.kind !== 'halt' && isShared(event)) {
       const snapshot = this.snapshot();
       const { now, translationWork } = this;
-      const told = { output: concat(output), events: [...notices, event], calls: [...calls] };
-      if (snapshot) this.checkpoint = { snapshot, now, translationWork, ...told };
+      const recorded = { output: concat(output), events: [...notices, event], calls: [...calls] };
+      if (snapshot) this.checkpoint = { snapshot, now, translationWork, ...recorded };
     }
     if (event.kind === 'input' || recording.size + calls.length > MAX_RECORDED) this.recording = undefined;
   }

@@ -2,7 +2,7 @@
 import { hasElfMagic } from '../elf/format.js';
 import type { Drive } from '../emulator/devices/drive.js';
 import { InputError } from '../errors.js';
-import type { LayoutClues } from '../fs/file-layout.js';
+import type { LayoutHints } from '../fs/file-layout.js';
 import { HEAD_BYTES, readSuperblock } from '../fs/format.js';
 import type { ImageBytes } from '../fs/lazy-copy.js';
 import { replayLog } from '../fs/log.js';
@@ -66,11 +66,11 @@ export function checkDisk(disk: DiskImage, kernel: KernelFile): string[] {
 export async function addToDisk(
   disk: DiskImage,
   target: Target,
-  { entries, clues }: { entries: Entries; clues?: LayoutClues },
+  { entries, hints }: { entries: Entries; hints?: LayoutHints },
   isTemporary: boolean,
 ): Promise<(() => void) | undefined> {
   const { bytes, fetch } = disk.edit();
-  const { fs } = mount(bytes, disk.label, { ...clues, fetch, willWrite: true });
+  const { fs } = mount(bytes, disk.label, { ...hints, fetch, willWrite: true });
   const additions = await Additions.of(fs, target, entries);
   if (!isTemporary) return void additions.keep();
   additions.pin(1);

@@ -3,7 +3,7 @@ import type { GdbServer } from '../debug/server.js';
 import { MILLISECOND } from '../emulator/devices/clock.js';
 import type { Machine } from '../emulator/machine/machine.js';
 import { InputError } from '../errors.js';
-import type { LayoutClues } from '../fs/file-layout.js';
+import type { LayoutHints } from '../fs/file-layout.js';
 import type { Entries } from '../fs/pack/entry.js';
 import { KernelWatcher } from '../introspect/kernel-watcher.js';
 import { shellDriver } from '../session/drivers.js';
@@ -30,7 +30,7 @@ export interface PowerOptions {
 export interface KernelRequest extends MachineSize, Pick<ShellOptions, 'interactive' | 'trace'>, PowerOptions {
   readonly target?: TargetName;
   /** Gives the files to put on the disk, and what is known of its format. A C source needs the target to be compiled. */
-  readonly additions?: (target: Target) => Promise<{ entries: Entries; clues?: LayoutClues }>;
+  readonly additions?: (target: Target) => Promise<{ entries: Entries; hints?: LayoutHints }>;
   /** Whether the disk will be saved, without the added files. */
   readonly save?: boolean;
 }

@@ -3,7 +3,7 @@
 // just before the kernel first read its disk.
 import { Disk } from '../emulator/devices/disk.js';
 import { FailureError, HostError, Xv6Error } from '../errors.js';
-import { checkImage, type CheckOptions, type Verdict } from '../fs/check/check.js';
+import { checkImage, type CheckOptions, type CheckResult } from '../fs/check/check.js';
 import { formatProblem, type Problem } from '../fs/check/problems.js';
 import { lazyCopyOf, type ReadableDisk } from '../fs/lazy-copy.js';
 import type { GuestResult, ShellOptions } from '../session/options.js';
@@ -49,14 +49,14 @@ export interface SweepReport {
 export async function sweep(
   setup: KernelSetup,
   image: DiskImage,
-  clues: CheckOptions,
+  hints: CheckOptions,
   plan: SweepPlan,
 ): Promise<SweepReport> {
   const { commands, input, inputForPrograms, timeout, timeoutAdvice, signal } = plan;
   const { maxFailures = Infinity, maxWrites = DEFAULT_MAX_WRITES } = plan;
-  const check = (disk: ReadableDisk, label: string): Verdict => {
+  const check = (disk: ReadableDisk, label: string): CheckResult => {
     const { bytes, fetch } = lazyCopyOf(disk);
-    return checkImage(bytes, label, { ...clues, fetch });
+    return checkImage(bytes, label, { ...hints, fetch });
   };
   const [damage] = check(image, image.label).problems;
   if (damage) {
@@ -98,7 +98,7 @@ const endOf = ({ outcome, reason }: GuestResult): string => `"${outcome}"${reaso
 /** Returns what is wrong after a reboot, or undefined if the kernel has recovered correctly. */
 function judgeRecovery(
   { result, disk }: CachedRun,
-  check: (disk: ReadableDisk) => Verdict,
+  check: (disk: ReadableDisk) => CheckResult,
   { judge }: SweepPlan,
 ): { reason: string; problems?: Problem[] } | undefined {
   if (result.outcome !== 'finished') return { reason: `the reboot ends in ${endOf(result)}` };

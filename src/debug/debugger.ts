@@ -16,7 +16,7 @@ export interface Stop {
 }
 
 /** What to do until the next stop. CPUs that it does not name stay where they are. */
-export interface Orders {
+export interface ResumeRequest {
   readonly running: readonly number[];
   /** The CPU to single-step. It runs one instruction, and takes no interrupt unless it sleeps. */
   readonly stepping?: number;
@@ -31,10 +31,10 @@ export class Debugger {
   /** Called when the machine has stopped by itself, and all that it printed before has been shown. */
   onStop?: () => void;
   private readonly views: readonly CpuView[];
-  private orders?: Orders;
+  private request?: ResumeRequest;
   private breakpoints?: Breakpoints;
   private breakpointsKey = '';
-  private isStopUntold = false;
+  private isStopUnreported = false;
   private endWait?: () => void;
 
   constructor(
@@ -50,7 +50,7 @@ export class Debugger {
   }
 
   get isStopped(): boolean {
-    return !this.orders;
+    return !this.request;
   }
 
   /** Switches to a CPU and returns its view, which is valid until the next call or the next run. */
@@ -84,13 +84,13 @@ export class Debugger {
 
   stop(reason: Stop['reason'], watchpoint?: Watchpoint): void {
     const { vcpus, current } = this.machine.scheduler;
-    this.orders = undefined;
+    this.request = undefined;
     this.lastStop = { cpu: vcpus.indexOf(current), reason, watchpoint };
   }
 
-  resume(orders: Orders): void {
+  resume(request: ResumeRequest): void {
     const { machine } = this;
-    const { breakpoints, watchpoints } = orders;
+    const { breakpoints, watchpoints } = request;
     const key = breakpoints.length + watchpoints.length > 0 ? JSON.stringify([breakpoints, watchpoints]) : '';
     if (key !== this.breakpointsKey) {
       [this.breakpoints, this.breakpointsKey] = [key ? new Breakpoints(breakpoints, watchpoints) : undefined, key];
@@ -100,14 +100,14 @@ export class Debugger {
     for (const vcpu of machine.scheduler.vcpus) if (vcpu.isIdle) vcpu.markBusy();
     machine.scheduler.forceSwitch(machine.scheduler.current);
     machine.realTime?.resync();
-    [this.orders, this.isStopUntold] = [orders, false];
+    [this.request, this.isStopUnreported] = [request, false];
     this.endWait?.();
   }
 
   /** Stops a machine that cannot go on, as after a panic. The next `wait` reports the stop. */
-  stopForGood(): void {
+  stopAfterPanic(): void {
     this.stop('panic');
-    this.isStopUntold = true;
+    this.isStopUnreported = true;
   }
 
   /** Waits until the machine is resumed, or for `POLL_MS` at most. */
@@ -115,22 +115,22 @@ export class Debugger {
     new Promise((resolve) => {
       const timer = setTimeout(resolve, POLL_MS);
       this.endWait = () => resolve(clearTimeout(timer));
-      if (this.isStopUntold) this.onStop?.();
-      this.isStopUntold = false;
+      if (this.isStopUnreported) this.onStop?.();
+      this.isStopUnreported = false;
     });
 
   run(until: number): MachineEvent {
-    const { machine, orders } = this;
-    if (!orders) return { kind: 'pause', wait: this.wait };
-    const event = orders.running.length === this.cpus.length ? machine.runScheduled(until) : this.runSome(orders);
-    this.heedHit();
-    this.isStopUntold = this.isStopped;
+    const { machine, request } = this;
+    if (!request) return { kind: 'pause', wait: this.wait };
+    const event = request.running.length === this.cpus.length ? machine.runScheduled(until) : this.runSome(request);
+    this.handleHit();
+    this.isStopUnreported = this.isStopped;
     if (event.kind !== 'idle' || !machine.realTime) return event;
     return { kind: 'idle', until: Math.min(event.until, machine.now + POLL_MS * MILLISECOND) };
   }
 
   /** Gives each CPU one quantum. While one steps, the others move a little too, since it may be waiting for them. */
-  private runSome({ running, stepping }: Orders): MachineEvent {
+  private runSome({ running, stepping }: ResumeRequest): MachineEvent {
     const { machine } = this;
     const { clock, jit, scheduler } = machine;
     if (clock.now >= clock.nextAlarm) clock.runDueAlarms();
@@ -157,7 +157,7 @@ export class Debugger {
     void (breakpoints ? breakpoints.ignoring(ignored, step) : step());
   }
 
-  private heedHit(): void {
+  private handleHit(): void {
     const { machine, breakpoints } = this;
     if (!breakpoints?.hit) return;
     const { pc, watchpoint } = breakpoints.hit;

@@ -18,7 +18,7 @@ export interface PacketListener {
 }
 
 /** Sends and receives packets. It never waits for an acknowledgement, since grading scripts send none. */
-export class PacketLine {
+export class PacketStream {
   acknowledges = true;
   /** The text of an unfinished packet, since its `$`. */
   private partial?: ByteString;

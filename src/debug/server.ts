@@ -51,7 +51,7 @@ export class GdbServer {
   async finish(outcome: string, notice: (text: string) => void, signal?: AbortSignal): Promise<void> {
     if (this.client && outcome === 'panic') {
       notice('the machine has stopped for good. Look at it in gdb, then continue or quit.');
-      this.debugger.stopForGood();
+      this.debugger.stopAfterPanic();
       while (this.client && this.debugger.isStopped && !signal?.aborted) await this.debugger.wait();
     }
     if (!this.debugger.isStopped) this.client?.stub.reportExit(Number(!['finished', 'quit'].includes(outcome)));

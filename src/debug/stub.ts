@@ -3,7 +3,7 @@ import { type ByteString, utf8 } from '../bytes.js';
 import type { Watchpoint } from '../emulator/jit/breakpoints.js';
 import { describeTarget, type Register } from './cpu-view.js';
 import type { Debugger, Stop } from './debugger.js';
-import { fromHex, MAX_PACKET_BYTES, PacketLine, type PacketListener, toHex } from './packets.js';
+import { fromHex, MAX_PACKET_BYTES, PacketStream, type PacketListener, toHex } from './packets.js';
 
 const OK = 'OK';
 const UNKNOWN = '';
@@ -31,11 +31,11 @@ const threadOf = (cpu: number): string => (cpu + 1).toString(16);
 
 /** Serves one connection from gdb. The machine stops when the connection begins. */
 export class Stub implements PacketListener {
-  readonly line: PacketLine;
+  readonly line: PacketStream;
   /** The CPU whose registers and memory gdb reads and writes. */
   private selected: number;
   /** The one CPU that `c` and `s` move, if there is one. */
-  private moved?: number;
+  private resumedCpu?: number;
   /** The breakpoints and watchpoints, by the text of the packet that set each. */
   private readonly points = new Map<string, number | Watchpoint>();
 
@@ -54,8 +54,8 @@ export class Stub implements PacketListener {
     [/^T(\w+)$/, (thread) => this.withCpu(thread, () => OK)],
     [/^Hg(?:0|-1)$/, () => OK],
     [/^Hg(\w+)$/, (thread) => this.withCpu(thread, (cpu) => ((this.selected = cpu), OK))],
-    [/^Hc(?:0|-1)$/, () => ((this.moved = undefined), OK)],
-    [/^Hc(\w+)$/, (thread) => this.withCpu(thread, (cpu) => ((this.moved = cpu), OK))],
+    [/^Hc(?:0|-1)$/, () => ((this.resumedCpu = undefined), OK)],
+    [/^Hc(\w+)$/, (thread) => this.withCpu(thread, (cpu) => ((this.resumedCpu = cpu), OK))],
 
     [/^g$/, () => this.generalRegisters.map(readRegister).join('')],
     [/^G([\da-f]+)$/, (digits) => writeRegisters(this.generalRegisters, digits)],
@@ -68,8 +68,8 @@ export class Stub implements PacketListener {
 
     [/^vCont\?$/, () => 'vCont;c;C;s;S'],
     [/^vCont;(.*)$/, (actions) => this.resume(actions.split(';'))],
-    [/^(c|C..)$/, () => this.resume([this.moved === undefined ? 'c' : `c:${threadOf(this.moved)}`])],
-    [/^(s|S..)$/, () => this.resume([`s:${threadOf(this.moved ?? this.selected)}`])],
+    [/^(c|C..)$/, () => this.resume([this.resumedCpu === undefined ? 'c' : `c:${threadOf(this.resumedCpu)}`])],
+    [/^(s|S..)$/, () => this.resume([`s:${threadOf(this.resumedCpu ?? this.selected)}`])],
     [/^D/, () => (this.points.clear(), this.resume(['c']), OK)],
     [/^vKill/, () => (this.line.send(OK), void this.connection.kill())],
     [/^k$/, () => void this.connection.kill()],
@@ -80,7 +80,7 @@ export class Stub implements PacketListener {
     private readonly machine: Debugger,
     private readonly connection: Connection,
   ) {
-    this.line = new PacketLine(connection.write, this);
+    this.line = new PacketStream(connection.write, this);
     if (!machine.isStopped) machine.stop('interrupt');
     this.selected = machine.lastStop.cpu;
     machine.onStop = () => this.line.send(this.stopReply());

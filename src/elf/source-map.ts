@@ -9,7 +9,7 @@ const Tag = { inlinedFunction: 0x1d, function: 0x2e };
 const MAX_REFERENCES = 8;
 
 /** A source location. A field is missing if the ELF file does not record it. */
-export interface SourcePlace {
+export interface SourceLocation {
   readonly function?: string;
   readonly file?: string;
   readonly line?: number;
@@ -50,13 +50,13 @@ export class SourceMap {
   /**
    * Returns the source location of an address, and then that of each inlined call around it. The list is never empty.
    */
-  at(address: number): SourcePlace[] {
+  at(address: number): SourceLocation[] {
     const symbol = this.elf.functionAt(address)?.name;
     for (const source of this.sources.values()) {
       const { unit, lines } = source;
       const row = lines.rows.find(({ start, end }) => address >= start && address < end);
       if (!row) continue;
-      const placeOf = (name: string | undefined, file = -1, line = 0): SourcePlace => ({
+      const placeOf = (name: string | undefined, file = -1, line = 0): SourceLocation => ({
         function: name,
         ...(lines.files[file] && { file: lines.files[file], ...(line > 0 && { line }) }),
       });
@@ -64,7 +64,7 @@ export class SourceMap {
       const scopes = (source.scopes ??= scopesIn(unit)).filter(({ ranges }) =>
         ranges.some(([start, end]) => address >= start && address < end),
       );
-      const places: SourcePlace[] = [];
+      const places: SourceLocation[] = [];
       let [file, line]: (number | undefined)[] = [row.file, row.line];
       for (const { entry } of scopes.reverse()) {
         const name = untilDamage(() => this.nameOf(unit, entry));

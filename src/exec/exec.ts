@@ -3,7 +3,7 @@ import type { Target } from '../targets/index.js';
 import { counted, shown } from '../text.js';
 import type { MemoryImage } from './image.js';
 import { loadElf } from './load.js';
-import { Bad, type Refusal } from './refusal.js';
+import { ExecRefused, type Refusal } from './refusal.js';
 import { interpreterCommand, MAX_SCRIPT_NESTING } from './script.js';
 
 export interface ExecRequest {
@@ -35,7 +35,7 @@ export function exec(request: ExecRequest): Loaded | Refusal {
   try {
     return followScripts(request, 0);
   } catch (thrown) {
-    if (!(thrown instanceof Bad)) throw thrown;
+    if (!(thrown instanceof ExecRefused)) throw thrown;
     request.narrate?.(
       `check ${thrown.refusal.check} fails: ${thrown.refusal.reason}. The old image stays, and exec returns -1`,
     );
@@ -48,12 +48,12 @@ function followScripts(request: ExecRequest, depth: number): Loaded {
   narrate?.(`${shown(path)}, with ${counted(argv.length, 'argument')}`);
   if (argv.length > target.limits.arguments) {
     const reason = `there are more than ${target.limits.arguments} arguments, the most that ${target.name} takes`;
-    throw new Bad('argument-count', reason, 'Pass fewer; argv[0] counts as one.');
+    throw new ExecRefused('argument-count', reason, 'Pass fewer; argv[0] counts as one.');
   }
   const file = request.readFile(path);
   if (!file) {
     const reason = `${depth > 0 ? 'the interpreter ' : ''}${shown(path)} is not in the image`;
-    throw new Bad('not-found', reason, 'Pack it with xv6 mkfs, or add it to one boot with --add.');
+    throw new ExecRefused('not-found', reason, 'Pack it with xv6 mkfs, or add it to one boot with --add.');
   }
   narrate?.(`the file is found, and has ${counted(file.length, 'byte')}`);
   const command = interpreterCommand(path, file);
@@ -61,7 +61,7 @@ function followScripts(request: ExecRequest, depth: number): Loaded {
 
   if (depth === MAX_SCRIPT_NESTING) {
     const reason = `#! lines are nested more than ${MAX_SCRIPT_NESTING} deep, at ${shown(path)}`;
-    throw new Bad('script-nesting', reason, 'End the chain with an interpreter that is an ELF file.');
+    throw new ExecRefused('script-nesting', reason, 'End the chain with an interpreter that is an ELF file.');
   }
   narrate?.('it starts with #!, so exec starts again with the interpreter that it names');
   return followScripts({ ...request, path: command[0], argv: [...command, path, ...argv.slice(1)] }, depth + 1);

@@ -4,7 +4,7 @@ import type { Architecture, Target } from '../targets/index.js';
 import { counted, hex, hexBytes } from '../text.js';
 import type { LoadedSegment, MemoryImage } from './image.js';
 import { pageRanges } from './permissions.js';
-import { Bad, DAMAGE_FIX } from './refusal.js';
+import { ExecRefused, DAMAGE_FIX } from './refusal.js';
 import { type ExecContext, MEMORY_FIX, memoryShortfall, SegmentChecks } from './segment-checks.js';
 import { describeStack, pagedStack, segmentStack, type StackPlan } from './stack.js';
 
@@ -53,11 +53,11 @@ function readHeader(file: Uint8Array, structs: ElfStructs): Header {
   const header = structs.header.read(file, IDENT_BYTES);
   if (!header) {
     const reason = `the file has ${counted(file.length, 'byte')}, too few for an ELF header of ${IDENT_BYTES + structs.header.size}`;
-    throw new Bad('header-size', reason, hasElfMagic(file) ? DAMAGE_FIX : NOT_A_PROGRAM_FIX);
+    throw new ExecRefused('header-size', reason, hasElfMagic(file) ? DAMAGE_FIX : NOT_A_PROGRAM_FIX);
   }
   if (!hasElfMagic(file)) {
     const found = hexBytes(file.subarray(0, 4));
-    throw new Bad(
+    throw new ExecRefused(
       'magic',
       `the file starts with ${found}, not with the ELF magic number 7f 45 4c 46`,
       NOT_A_PROGRAM_FIX,
@@ -76,7 +76,7 @@ function* loadSegments(context: ExecContext, header: Header, { segment }: ElfStr
     const entry = segment.read(context.file, offset);
     if (!entry) {
       const reason = `program header ${index}, at offset ${hex(offset)}, lies past the end of the file (${counted(context.file.length, 'byte')})`;
-      throw new Bad('program-headers', reason, DAMAGE_FIX, index);
+      throw new ExecRefused('program-headers', reason, DAMAGE_FIX, index);
     }
     if (entry.type === SegmentType.load)
       yield new SegmentChecks(context, index, { ...entry, offset: asFileOffset(entry.offset) });
@@ -105,7 +105,7 @@ export function loadElf(context: ExecContext, argv: readonly ByteString[]): Memo
   }
   const plan = passes.planStack(programBytes, argv, target.architecture);
   const shortfall = memoryShortfall(context, plan.size);
-  if (shortfall) throw new Bad('memory', `the program, with its stack and arguments, ${shortfall}`, MEMORY_FIX);
+  if (shortfall) throw new ExecRefused('memory', `the program, with its stack and arguments, ${shortfall}`, MEMORY_FIX);
 
   narrate?.(
     `check memory: the program takes ${hex(programBytes)} bytes, and with its stack ${hex(plan.size)}, which are free`,

@@ -29,7 +29,7 @@ export interface Refusal {
 }
 
 /** A failed check throws this, where xv6's exec has `goto bad`. `exec` catches it, and returns the refusal. */
-export class Bad {
+export class ExecRefused {
   readonly refusal: Refusal;
 
   constructor(check: ExecCheck, reason: string, fix: string, segment?: number) {

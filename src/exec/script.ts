@@ -1,6 +1,6 @@
 import { type ByteString, startsWith, toByteString } from '../bytes.js';
 import { markedEncoding, shown } from '../text.js';
-import { Bad } from './refusal.js';
+import { ExecRefused } from './refusal.js';
 
 /** The longest chain of scripts, in which each is the interpreter of the one before. */
 export const MAX_SCRIPT_NESTING = 4;
@@ -11,8 +11,8 @@ const MAX_LINE_BYTES = 255;
  * line, spaces included. Returns undefined if the file is not a script.
  */
 export function interpreterCommand(path: ByteString, file: Uint8Array): ByteString[] | undefined {
-  const refuse = (problem: string, fix: string): Bad =>
-    new Bad('script-line', `the #! line of ${shown(path)} ${problem}`, fix);
+  const refuse = (problem: string, fix: string): ExecRefused =>
+    new ExecRefused('script-line', `the #! line of ${shown(path)} ${problem}`, fix);
 
   const encoding = markedEncoding(file);
   if (encoding && new TextDecoder(encoding).decode(file.subarray(0, 6)).startsWith('#!')) {

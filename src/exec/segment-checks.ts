@@ -2,7 +2,7 @@ import { ElfFile } from '../elf/elf-file.js';
 import type { Segment } from '../elf/format.js';
 import { PAGE_BYTES, pagesToHold, type Target } from '../targets/index.js';
 import { counted, grouped, hex, printable } from '../text.js';
-import { Bad, DAMAGE_FIX, type ExecCheck, linkFix } from './refusal.js';
+import { ExecRefused, DAMAGE_FIX, type ExecCheck, linkFix } from './refusal.js';
 
 /** The page where GNU ld puts what an i386 link gives no address. */
 const LINUX_BASE_PAGE = 0x08048n;
@@ -25,7 +25,7 @@ export const memoryShortfall = ({ target, freePages }: ExecContext, bytes: numbe
 
 export const MEMORY_FIX = 'Make large global arrays smaller, or end other processes first.';
 
-/** The checks on one LOAD segment. Each throws `Bad` if it fails; the memory model decides their order. */
+/** The checks on one LOAD segment. Each throws `ExecRefused` if it fails; the memory model decides their order. */
 export class SegmentChecks {
   /** The segment's end address. It is rounded above 2^53, but no segment that loads ends there. */
   readonly end: number;
@@ -105,7 +105,7 @@ export class SegmentChecks {
     this.passed.add(check);
   }
 
-  private refuse(check: ExecCheck, problem: string, usualFix: string): Bad {
+  private refuse(check: ExecCheck, problem: string, usualFix: string): ExecRefused {
     const { vaddr, memsz } = this.header;
     const { architecture } = this.context.target;
     const sections = ElfFile.parse(this.context.file)?.sectionsIn(this.header) ?? [];
@@ -118,6 +118,6 @@ export class SegmentChecks {
     const holding =
       names.length > 0 ? `, holding ${names.join(' ')}` : isStrayNote ? `, where ld puts ${PROPERTY_NOTE}` : '';
     const reason = `segment ${this.index} (LOAD at ${hex(vaddr, 8)}${holding}) ${problem}`;
-    return new Bad(check, reason, isStrayNote ? PROPERTY_NOTE_FIX : usualFix, this.index);
+    return new ExecRefused(check, reason, isStrayNote ? PROPERTY_NOTE_FIX : usualFix, this.index);
   }
 }

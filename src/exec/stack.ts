@@ -2,7 +2,7 @@ import { type ByteString, roundUp } from '../bytes.js';
 import { type Architecture, PAGE_BYTES } from '../targets/index.js';
 import { counted, hex, shown } from '../text.js';
 import type { MemoryImage, StackSlot } from './image.js';
-import { Bad } from './refusal.js';
+import { ExecRefused } from './refusal.js';
 
 export const FAKE_RETURN_ADDRESS = 0xffffffff;
 
@@ -65,7 +65,7 @@ export function pagedStack(programBytes: number, argv: readonly ByteString[], ar
   const addresses = argv.map((text) => (top -= roundUp(text.length + 1, architecture.stackAlignment)));
   const frame = frameBelow(top, argv, addresses, architecture);
   if (frame.sp < stackLimit) {
-    throw new Bad(
+    throw new ExecRefused(
       'argument-size',
       `the arguments and their pointers take ${counted(size - frame.sp, 'byte')}, and the stack is one page of 4,096`,
       'Pass shorter arguments, or put the data in a file.',

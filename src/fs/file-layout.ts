@@ -31,12 +31,12 @@ export class UnknownFormatError extends InputError {
 }
 
 /** What is known of an image's layout from outside it: the user's flag, and the tree's fs.h. */
-export interface LayoutClues {
+export interface LayoutHints {
   readonly asked?: FileLayout;
   readonly header?: DeclaredFormat;
 }
 
-export interface Recognised {
+export interface DetectedLayout {
   readonly disk: Disk;
   readonly fileLayout: FileLayout;
   /**
@@ -60,25 +60,25 @@ export const unknownDeclaration = ({ label, unknown }: DeclaredFormat): InputErr
     `${USE_OWN_TOOLS} If the image is not that tree's: ${ASK}`,
   );
 
-export function declaredLayout({ asked, header }: LayoutClues): FileLayout | undefined {
+export function declaredLayout({ asked, header }: LayoutHints): FileLayout | undefined {
   if (!asked && header?.unknown && !header.layout) throw unknownDeclaration(header);
   return asked ?? header?.layout;
 }
 
 /** Decides an image's file layout, and throws if its files could be misread. */
-export function recogniseLayout(raw: Disk, label: string, clues: LayoutClues): Recognised {
+export function detectLayout(raw: Disk, label: string, hints: LayoutHints): DetectedLayout {
   const disks = FILE_LAYOUTS.map((name) => new Disk(raw.bytes, withFileLayout(raw.layout, name), raw.fetch));
-  const as = (fileLayout: FileLayout, layoutFrom: Recognised['layoutFrom']): Recognised => ({
+  const as = (fileLayout: FileLayout, layoutFrom: DetectedLayout['layoutFrom']): DetectedLayout => ({
     disk: disks[FILE_LAYOUTS.indexOf(fileLayout)],
     fileLayout,
     layoutFrom,
   });
-  const witnesses = [...inodesInUse(raw)]
+  const largeFiles = [...inodesInUse(raw)]
     .filter((inode) => lengthOf(inode) > SHARED_BLOCKS && inode.probe(SHARED_BLOCKS - 1) !== 0)
     .map(({ number }) => disks.map((disk) => read(new Inode(disk, number))));
 
-  const proven = FILE_LAYOUTS.filter((_, i) => witnesses.some((each) => each[i].isWhole && !each[1 - i].isWhole));
-  const { asked } = clues;
+  const proven = FILE_LAYOUTS.filter((_, i) => largeFiles.some((each) => each[i].isWhole && !each[1 - i].isWhole));
+  const { asked } = hints;
   if (asked && proven.length === 1 && proven[0] !== asked) {
     throw new InputError(
       `${label} has the ${proven[0]} layout, and would be misread as ${asked}`,
@@ -87,12 +87,12 @@ export function recogniseLayout(raw: Disk, label: string, clues: LayoutClues): R
   }
   if (asked) return as(asked, 'flag');
   if (proven.length === 1) return as(proven[0], 'image');
-  const declared = declaredLayout(clues);
+  const declared = declaredLayout(hints);
   if (declared) return as(declared, 'header');
-  if (witnesses.length === 0) return as('standard', 'assumed');
+  if (largeFiles.length === 0) return as('standard', 'assumed');
 
   // Every large file is damaged, or reads whole both ways.
-  const likely = FILE_LAYOUTS.find((_, i) => witnesses.every((each) => each[i].found > each[1 - i].found));
+  const likely = FILE_LAYOUTS.find((_, i) => largeFiles.every((each) => each[i].found > each[1 - i].found));
   if (likely) return as(likely, 'image');
   throw new InputError(
     `the layout of ${label} is ambiguous: its large files do not show whether an inode has 12 direct blocks, or 11 and a doubly indirect one`,

@@ -3,7 +3,7 @@ import { hasElfMagic } from '../elf/format.js';
 import { ANY_TARGET, getTarget, type Target, TARGETS, type TargetName } from '../targets/index.js';
 import { counted, grouped } from '../text.js';
 import { DamagedImageError, Disk, type Fetch } from './disk.js';
-import { type LayoutClues, type Recognised, recogniseLayout, UnknownFormatError } from './file-layout.js';
+import { type LayoutHints, type DetectedLayout, detectLayout, UnknownFormatError } from './file-layout.js';
 import { FileSystem } from './file-system.js';
 import { HEAD_BYTES, type Layout, readSuperblock } from './format.js';
 import { replayLog } from './log.js';
@@ -14,7 +14,7 @@ import { otherSuperblock } from './unknown/superblock.js';
 export const targetOfImage = (image: Uint8Array): Target | undefined =>
   Object.values(TARGETS).find((target) => readSuperblock(image, target.disk));
 
-export interface MountOptions extends LayoutClues {
+export interface MountOptions extends LayoutHints {
   /** Overrides the kernel that goes with the disk's format, which is always read from the superblock. */
   readonly target?: TargetName;
   readonly fetch?: Fetch;
@@ -22,7 +22,7 @@ export interface MountOptions extends LayoutClues {
   readonly willWrite?: boolean;
 }
 
-export interface Mounted extends Omit<Recognised, 'disk'> {
+export interface Mounted extends Omit<DetectedLayout, 'disk'> {
   readonly fs: FileSystem;
   readonly target: Target;
   /** How many blocks were replayed from a committed transaction in the log. */
@@ -61,9 +61,9 @@ export function mount(image: Uint8Array, label: string, options: MountOptions = 
   const raw = new Disk(image, layout, options.fetch);
   (options.willWrite ? requireWritable : requireReadable)(raw, label);
   const replayed = replayLog(raw);
-  const { disk, ...recognised } = recogniseLayout(raw, label, options);
+  const { disk, ...detected } = detectLayout(raw, label, options);
   if (!options.willWrite) requireKnownTables(raw, label);
   const fs = new FileSystem(disk);
   if (!fs.root.isDirectory || fs.root.links < 1) throw new DamagedImageError('inode 1 is not the root directory');
-  return { ...recognised, fs, replayed, target: options.target ? getTarget(options.target) : target };
+  return { ...detected, fs, replayed, target: options.target ? getTarget(options.target) : target };
 }

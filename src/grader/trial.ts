@@ -10,7 +10,7 @@ import type { FileSystem } from '../fs/file-system.js';
 import { lazyCopyOf, type ReadableDisk } from '../fs/lazy-copy.js';
 import { mount } from '../fs/mount.js';
 import { ImageFile } from '../host/image-file.js';
-import { findClues } from '../host/tree-headers.js';
+import { findHints } from '../host/tree-headers.js';
 import { enableBranchHints } from '../host/v8-flags.js';
 import type { TargetName } from '../targets/index.js';
 import type { Test } from './assignment.js';
@@ -67,7 +67,7 @@ async function onTree(kernel: string, { test, image, add, cpus, seed }: Trial): 
       const readDisk = (): FileSystem => fileSystemOn(run.disk);
       let failure = await judge(run.result, evidence, readDisk);
       if (!failure && test.crashSweep) {
-        const { reason } = await sweep(setup, disk, await findClues(image), {
+        const { reason } = await sweep(setup, disk, await findHints(image), {
           ...scriptOf(test, 'tree'),
           maxFailures: 1,
         });

@@ -7,7 +7,7 @@ import { FileMirror } from './file-mirror.js';
 import { reading } from './files.js';
 import { LockedFile } from './locked-file.js';
 import { isMachine, type Writer } from './path-lock.js';
-import { findClues, type LayoutOption } from './tree-headers.js';
+import { findHints, type LayoutOption } from './tree-headers.js';
 
 /** The file of a file system. Of a large one, `bytes` holds only what has been fetched. */
 export class ImageFile {
@@ -41,8 +41,8 @@ export class ImageFile {
     target,
     willWrite,
   }: LayoutOption & Pick<MountOptions, 'target' | 'willWrite'>): Promise<Mounted> {
-    const clues = await findClues(this.path, layout);
-    return mount(this.bytes, this.label, { ...clues, target, willWrite, fetch: this.fetch });
+    const hints = await findHints(this.path, layout);
+    return mount(this.bytes, this.label, { ...hints, target, willWrite, fetch: this.fetch });
   }
 
   /** Replaces the file with `bytes`. Every byte that was not changed there is kept, in use or not. */

@@ -2,7 +2,7 @@
 import { realpath } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { InputError } from '../errors.js';
-import type { LayoutClues } from '../fs/file-layout.js';
+import type { LayoutHints } from '../fs/file-layout.js';
 import { FILE_LAYOUTS } from '../fs/format.js';
 import { markedEncoding, printable } from '../text.js';
 import { CHeader } from './c-header.js';
@@ -17,7 +17,7 @@ export interface LayoutOption {
   layout?: string;
 }
 
-export interface TreeClues extends LayoutClues {
+export interface TreeHints extends LayoutHints {
   /** The folder of the tree that `header` is from. */
   readonly tree?: string;
   /** The inode types in the tree's stat.h. */
@@ -27,7 +27,7 @@ export interface TreeClues extends LayoutClues {
 const MAX_HEADER_BYTES = 2 ** 20;
 const HEADER_FOLDERS = ['kernel', '.', 'include', 'kernel/include'];
 
-export async function findClues(image: string, layout?: string): Promise<TreeClues> {
+export async function findHints(image: string, layout?: string): Promise<TreeHints> {
   const asked = FILE_LAYOUTS.find((name) => name === layout);
   const named = asked ? undefined : layout;
   let tree = named ?? dirname(image);
@@ -50,7 +50,7 @@ export async function findClues(image: string, layout?: string): Promise<TreeClu
   return { asked, header, tree: header && tree, declaredTypes };
 }
 
-async function readFormat(tree: string): Promise<LayoutClues['header']> {
+async function readFormat(tree: string): Promise<LayoutHints['header']> {
   const fs = await readHeader(tree, 'fs.h');
   if (!fs) return undefined;
   const isComplete = ['BSIZE', 'NDIRECT', 'DIRSIZ'].every((name) =>

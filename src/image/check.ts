@@ -1,8 +1,8 @@
-import { checkImage, repairDisk, type Verdict } from '../fs/check/check.js';
+import { checkImage, repairDisk, type CheckResult } from '../fs/check/check.js';
 import type { Problem } from '../fs/check/problems.js';
 import type { FileLayout } from '../fs/format.js';
 import { ImageFile } from '../host/image-file.js';
-import { findClues } from '../host/tree-headers.js';
+import { findHints } from '../host/tree-headers.js';
 import type { TargetName } from '../targets/index.js';
 import type { ImageOptions } from './open.js';
 
@@ -16,7 +16,7 @@ export interface CheckReport {
   problems: Problem[];
   /** Problems that are too many of their kind to list. */
   unlisted: number;
-  unknownTypes: Verdict['unknownTypes'];
+  unknownTypes: CheckResult['unknownTypes'];
   /** Whether the file was rewritten, and now checks clean. */
   repaired: boolean;
 }
@@ -24,12 +24,12 @@ export interface CheckReport {
 export async function fsCheck(options: ImageOptions & { repair?: boolean }): Promise<CheckReport> {
   const { image } = options;
   const check = async (file: ImageFile): Promise<CheckReport> => {
-    const clues = { ...(await findClues(image, options.layout)), fetch: file.fetch };
-    const verdict = checkImage(file.bytes, file.label, clues);
+    const hints = { ...(await findHints(image, options.layout)), fetch: file.fetch };
+    const verdict = checkImage(file.bytes, file.label, hints);
     const { disk, problems, unlisted, unknownTypes } = verdict;
     const repaired = options.repair === true && problems.length > 0;
     if (repaired) {
-      repairDisk(disk, clues);
+      repairDisk(disk, hints);
       await file.save();
     }
     const found = { target: verdict.target.name, layout: verdict.fileLayout, logBlocksApplied: verdict.replayed };

@@ -2,13 +2,13 @@
 import { type ByteString, concat } from '../bytes.js';
 import { FailureError, InputError } from '../errors.js';
 import { checkImage } from '../fs/check/check.js';
-import { isWaste } from '../fs/check/problems.js';
+import { isLeak } from '../fs/check/problems.js';
 import { SHARED_BLOCKS } from '../fs/file-layout.js';
 import { FileSystem } from '../fs/file-system.js';
 import { below } from '../fs/walk.js';
 import { isFolder, MAX_INPUT_BYTES, readInput } from '../host/files.js';
 import { ImageFile } from '../host/image-file.js';
-import { findClues } from '../host/tree-headers.js';
+import { findHints } from '../host/tree-headers.js';
 import { checkNames, type Entry, fitEntry } from '../fs/pack/entry.js';
 import { hostEntries } from '../mkfs/host-entries.js';
 import { store } from '../fs/pack/store.js';
@@ -81,9 +81,9 @@ class Editor {
 async function edit(options: ImageOptions, change: (editor: Editor) => void | Promise<void>): Promise<EditReport> {
   const { image } = options;
   const apply = async (file: ImageFile): Promise<EditReport> => {
-    const clues = await findClues(image, options.layout);
-    const { disk, target, problems, layoutFrom } = checkImage(file.bytes, file.label, { ...clues, fetch: file.fetch });
-    const damage = problems.find((problem) => !isWaste(problem));
+    const hints = await findHints(image, options.layout);
+    const { disk, target, problems, layoutFrom } = checkImage(file.bytes, file.label, { ...hints, fetch: file.fetch });
+    const damage = problems.find((problem) => !isLeak(problem));
     if (damage) {
       throw new FailureError(
         `${file.label} is damaged (${damage.code}), and a write could make that worse`,

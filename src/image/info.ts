@@ -1,4 +1,4 @@
-import type { Recognised } from '../fs/file-layout.js';
+import type { DetectedLayout } from '../fs/file-layout.js';
 import { type FileLayout, FIRST_AREA, SUPERBLOCK } from '../fs/format.js';
 import { inodesInUse } from '../fs/inode.js';
 import type { TargetName } from '../targets/index.js';
@@ -10,7 +10,7 @@ export interface ImageInfo {
   image: string;
   target: TargetName;
   layout: FileLayout;
-  layoutFrom: Recognised['layoutFrom'];
+  layoutFrom: DetectedLayout['layoutFrom'];
   blockBytes: number;
   blocks: number;
   freeBlocks: number;

@@ -21,7 +21,7 @@ export class Backtrace {
   /** Returns the index of the innermost frame that is in one of these functions, or -1. */
   find(...names: string[]): number {
     return this.addresses.findIndex((address) =>
-      this.program.placesAt(address).some((place) => names.includes(place.function ?? '')),
+      this.program.locationsAt(address).some((place) => names.includes(place.function ?? '')),
     );
   }
 
@@ -29,7 +29,7 @@ export class Backtrace {
    * Returns text such as " in main (a.c:4)". A thread that has jumped out of its code is located by its last call, if
    * that is known.
    */
-  placeOfFault(hasJumpedAway: boolean): string {
+  describeFaultLocation(hasJumpedAway: boolean): string {
     const { program, addresses } = this;
     const [pc, call] = [addresses[0], addresses.at(1)];
     if (!hasJumpedAway) return ` ${program.describe(pc)}`;
@@ -41,7 +41,7 @@ export class Backtrace {
    * empty if the caller is not known.
    */
   callerOf(first: string, ...others: string[]): string {
-    const places = this.addresses.flatMap((address) => this.program.placesAt(address));
+    const places = this.addresses.flatMap((address) => this.program.locationsAt(address));
     const callers = places.slice(places.findIndex((place) => place.function === first) + 1);
     const caller = callers.find((place) => ![first, ...others].includes(place.function ?? ''));
     const source = caller && sourceOf(caller);
@@ -54,7 +54,7 @@ export class Backtrace {
     const lines: string[] = [];
     for (let frame = firstFrame; frame < addresses.length; frame++) {
       const address = addresses[frame];
-      const places = program.placesAt(address);
+      const places = program.locationsAt(address);
       places.forEach((place, i) => {
         const source = sourceOf(place);
         const note = i < places.length - 1 ? ', inlined' : ` at ${hex(frame === 0 ? address : address + 1)}`;

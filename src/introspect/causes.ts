@@ -32,11 +32,11 @@ export function describeCpuFault(fault: CpuFault, { sp, fp }: FrameRegisters): s
 export interface PanicMeaning {
   readonly cause: string;
   /** The functions that only detect the mistake. The blame goes to their caller. */
-  readonly finders: readonly string[];
+  readonly detectors: readonly string[];
 }
 
 // prettier-ignore
-const PANICS: [message: RegExp, cause: string, ...finders: string[]][] = [
+const PANICS: [message: RegExp, cause: string, ...detectors: string[]][] = [
   [/^acquire$/, 'it acquired a spinlock that this CPU already holds', 'acquire'],
   [/^release$/, 'it released a spinlock that this CPU does not hold', 'release'],
   [/^(pop_off|popcli)$/, 'it turned interrupts back on more often than it turned them off', 'pop_off', 'popcli', 'release'],
@@ -65,5 +65,5 @@ const PANICS: [message: RegExp, cause: string, ...finders: string[]][] = [
 /** Looks up the meaning of the message that xv6 gave to panic. */
 export function meaningOfPanic(message: string): PanicMeaning | undefined {
   const row = PANICS.find(([pattern]) => pattern.test(message.trim()));
-  return row && { cause: row[1], finders: row.slice(2) as string[] };
+  return row && { cause: row[1], detectors: row.slice(2) as string[] };
 }

@@ -9,14 +9,14 @@ import { mount } from '../fs/mount.js';
 import { Program } from './program.js';
 
 /** How many bytes are compared from address 0, and how many around the pc. */
-const PRINT_BYTES = { start: 256, pc: 64 };
+const FINGERPRINT_BYTES = { start: 256, pc: 64 };
 /** The share of the compared bytes that must match. It is below 1 because an x86 program can overwrite its own code. */
-const MIN_LIKENESS = 0.9;
+const MIN_SIMILARITY = 0.9;
 
 /** Returns the ranges of a process's memory that tell which program it runs. */
-export const telltaleRanges = (pc: number): [address: number, length: number][] => [
-  [0, PRINT_BYTES.start],
-  [Math.max(0, pc - PRINT_BYTES.pc / 2), PRINT_BYTES.pc],
+export const fingerprintRanges = (pc: number): [address: number, length: number][] => [
+  [0, FINGERPRINT_BYTES.start],
+  [Math.max(0, pc - FINGERPRINT_BYTES.pc / 2), FINGERPRINT_BYTES.pc],
 ];
 
 function programsOn(disk: ReadableDisk): Program[] {
@@ -42,11 +42,11 @@ function programsOn(disk: ReadableDisk): Program[] {
 }
 
 /** Returns the share of the code in the fingerprint ranges that is the same in the process and in the file. */
-function likeness(program: Program, pc: number, read: ReadMemory): number {
+function similarity(program: Program, pc: number, read: ReadMemory): number {
   const code = program.elf?.sections.filter(({ flags }) => flags & SectionFlag.execute) ?? [];
   const codeEnd = code.reduce((end, { address, size }) => Math.max(end, Number(address + size)), 0);
   let [same, compared] = [0, 0];
-  for (const [address, length] of telltaleRanges(pc)) {
+  for (const [address, length] of fingerprintRanges(pc)) {
     const found = read(address, length);
     const expected = program.read(address, Math.max(0, Math.min(found.length, codeEnd - address)));
     same += expected.filter((byte, i) => byte === found[i]).length;
@@ -58,7 +58,7 @@ function likeness(program: Program, pc: number, read: ReadMemory): number {
 /** The programs on a disk that a kernel is using. */
 export class ImagePrograms {
   private programs: Program[] = [];
-  private readonly strangers = new Set<string>();
+  private readonly unmatchedNames = new Set<string>();
 
   constructor(private readonly disk?: ReadableDisk) {}
 
@@ -67,13 +67,13 @@ export class ImagePrograms {
    * each process name that has no match, since the file may be new.
    */
   running(name: string, pc: number, read: ReadMemory): Program {
-    let [best, bestLikeness] = [Program.of(new Uint8Array()), 0];
+    let [best, bestSimilarity] = [Program.of(new Uint8Array()), 0];
     for (const program of this.programs) {
-      const each = likeness(program, pc, read);
-      if (each >= MIN_LIKENESS && each > bestLikeness) [best, bestLikeness] = [program, each];
+      const each = similarity(program, pc, read);
+      if (each >= MIN_SIMILARITY && each > bestSimilarity) [best, bestSimilarity] = [program, each];
     }
-    if (bestLikeness > 0 || this.strangers.has(name)) return best;
-    this.strangers.add(name);
+    if (bestSimilarity > 0 || this.unmatchedNames.has(name)) return best;
+    this.unmatchedNames.add(name);
     if (this.disk) this.programs = programsOn(this.disk);
     return this.running(name, pc, read);
   }

@@ -6,7 +6,7 @@ import { PAGE_BYTES, type Target } from '../targets/index.js';
 import { printable } from '../text.js';
 import { Backtrace } from './backtrace.js';
 import { describeCpuFault, isWildJump } from './causes.js';
-import { type ImagePrograms, telltaleRanges } from './image-programs.js';
+import { type ImagePrograms, fingerprintRanges } from './image-programs.js';
 import { KERNEL_ABIS, type KernelAbi } from './kernel-abi.js';
 import { findVariable, wordsOf } from './kernel-watcher.js';
 import { beginSyscall, endSyscall, type Observers, type PendingCall, wantsCalls } from './observers.js';
@@ -36,7 +36,7 @@ function snapshotOf({ pc, sp, fp, link, read }: Thread): Thread {
   const ranges = [
     restOfPage(sp, sp),
     restOfPage(fp - FRAME_RECORD_BYTES, fp + FRAME_RECORD_BYTES),
-    ...telltaleRanges(pc),
+    ...fingerprintRanges(pc),
   ];
   const pieces = ranges.map(([start, length]) => ({ start, bytes: read(start, length).slice() }));
   return {
@@ -173,7 +173,7 @@ export class KernelObserver implements TrapObserver {
   private describeKill({ process, fault, thread }: FaultRecord & { process: ProcessInfo }): string {
     const backtrace = this.backtraceOf(process, thread);
     return backtrace.under(
-      `${labelOf(process)} was killed${backtrace.placeOfFault(isWildJump(fault))}: ${describeCpuFault(fault, thread)}.`,
+      `${labelOf(process)} was killed${backtrace.describeFaultLocation(isWildJump(fault))}: ${describeCpuFault(fault, thread)}.`,
     );
   }
 

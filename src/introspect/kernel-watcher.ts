@@ -39,11 +39,11 @@ export interface KernelState {
    */
   readonly console?: ConsoleState;
   /** Whether the first of those two samples has been seen, so that the next will probably give the console's state. */
-  readonly isAboutToKnow: boolean;
+  readonly isLearningLayout: boolean;
 }
 
 /** The layout of the console and of the process table, as inferred from the first wait for the console. */
-interface Landmarks {
+interface KernelLayout {
   /** The offset of the read index in the console. Its address is the channel that readers sleep on. */
   readonly readIndex: number;
   /** The index of the word of the process table that holds the shell's channel. */
@@ -58,13 +58,13 @@ interface Landmarks {
 }
 
 export class KernelWatcher {
-  readonly savedFields = ['landmarks', 'wasWaitSeen'];
+  readonly savedFields = ['layout', 'wasWaitSeen'];
   /**
    * The variables whose contents `inspect` takes. If the guest runs while they are read, they must be read in this
    * order.
    */
   readonly variables: readonly Variable[];
-  private landmarks?: Landmarks = undefined;
+  private layout?: KernelLayout = undefined;
   private wasWaitSeen = false;
 
   private constructor(
@@ -87,18 +87,18 @@ export class KernelWatcher {
   inspect(memory: readonly Uint8Array[]): KernelState {
     const [console, table] = [viewOf(memory[0]), wordsOf(memory[1])];
     const hasPanicked = memory.at(2)?.some((byte) => byte !== 0);
-    if (!this.landmarks) {
-      const found = this.findLandmarks(console, table);
+    if (!this.layout) {
+      const found = this.inferLayout(console, table);
       // In the first sample that shows the wait, the process may not have saved its registers yet.
-      if (this.wasWaitSeen) this.landmarks = found;
+      if (this.wasWaitSeen) this.layout = found;
       this.wasWaitSeen = found !== undefined;
-      if (!this.landmarks) return { hasPanicked, isAboutToKnow: this.wasWaitSeen };
+      if (!this.layout) return { hasPanicked, isLearningLayout: this.wasWaitSeen };
     }
-    return { hasPanicked, console: this.stateOf(console, table, this.landmarks), isAboutToKnow: false };
+    return { hasPanicked, console: this.stateOf(console, table, this.layout), isLearningLayout: false };
   }
 
-  private stateOf(console: DataView, table: Uint32Array, landmarks: Landmarks): ConsoleState {
-    const { readIndex, shell, copies, init, pointersToInit } = landmarks;
+  private stateOf(console: DataView, table: Uint32Array, layout: KernelLayout): ConsoleState {
+    const { readIndex, shell, copies, init, pointersToInit } = layout;
     const [read, written, edited] = [0, 4, 8].map((offset) => console.getUint32(readIndex + offset, true));
     const channel = this.console.pointer + readIndex;
     const readers =
@@ -110,7 +110,7 @@ export class KernelWatcher {
     return { read, written, edited, hasReader: readers.length > 0, isShellReading, hasBackgroundJobs };
   }
 
-  private findLandmarks(console: DataView, table: Uint32Array): Landmarks | undefined {
+  private inferLayout(console: DataView, table: Uint32Array): KernelLayout | undefined {
     const { pointer } = this.console;
     const shell = table.findIndex((word) => {
       const offset = word - pointer;

@@ -25,20 +25,20 @@ export function explainPanic(observer: KernelObserver, message: string): string 
     const { fault, thread } = record;
     const backtrace = new Backtrace(kernel, thread);
     return backtrace.under(
-      `the kernel faulted on CPU ${faulted.id}${backtrace.placeOfFault(isWildJump(fault))}: ${describeCpuFault(fault, thread)}.`,
+      `the kernel faulted on CPU ${faulted.id}${backtrace.describeFaultLocation(isWildJump(fault))}: ${describeCpuFault(fault, thread)}.`,
     );
   }
 
-  const cpu = panicking.find(({ id }) => traces[id]?.find(...(meaning?.finders ?? [])) !== -1) ?? panicking.at(0);
+  const cpu = panicking.find(({ id }) => traces[id]?.find(...(meaning?.detectors ?? [])) !== -1) ?? panicking.at(0);
   const backtrace = cpu && traces[cpu.id];
   if (!cpu || !backtrace) return undefined;
-  const place = backtrace.callerOf('panic', ...(meaning?.finders ?? []));
+  const place = backtrace.callerOf('panic', ...(meaning?.detectors ?? []));
   const headline = `the kernel panicked on CPU ${cpu.id}${place}${meaning ? `: ${meaning.cause}` : ''}.`;
   return [backtrace.under(headline), observer.describeKillOf(INIT_PID)].filter(Boolean).join('\n');
 }
 
 /** Returns a backtrace for each CPU that is running, and for each process that sleeps for anything but a child. */
-export function explainStandstill(observer: KernelObserver): string {
+export function explainHang(observer: KernelObserver): string {
   const { machine, kernel } = observer;
   const activity = machine.cpuActivity();
   const cpus = machine.probes

@@ -44,7 +44,7 @@ export class Profiler {
   private stacks: { calls: ProfiledFunction[]; node: CallNode }[] = [];
 
   add(instructions: number, programName: string, program: Program, thread: Thread): void {
-    const places = unwind(program, thread).flatMap((address) => program.placesAt(address));
+    const places = unwind(program, thread).flatMap((address) => program.locationsAt(address));
     const calls = places.reverse().map(({ function: name = '?', file }) => {
       const key = `${programName}\0${name}`;
       let known = this.functions.get(key);

@@ -1,17 +1,17 @@
 import { ElfFile, type ElfSymbol } from '../elf/elf-file.js';
 import { SegmentType } from '../elf/format.js';
-import { SourceMap, type SourcePlace } from '../elf/source-map.js';
+import { SourceMap, type SourceLocation } from '../elf/source-map.js';
 import { hex, printable } from '../text.js';
 
 const programs = new WeakMap<Uint8Array, Program>();
 
-function remembered<T>(find: (address: number) => T): (address: number) => T {
+function memoized<T>(find: (address: number) => T): (address: number) => T {
   const known = new Map<number, T>();
   return (address) => (known.has(address) ? known : known.set(address, find(address))).get(address) as T;
 }
 
 /** Formats a location as "kernel/proc.c:12", or as much of that as is known. */
-export const sourceOf = ({ file, line }: SourcePlace): string | undefined =>
+export const sourceOf = ({ file, line }: SourceLocation): string | undefined =>
   file && printable(line ? `${file}:${line}` : file);
 
 /** Looks up the code, symbols and source lines of a program or a kernel. A file that is not ELF has none. */
@@ -26,14 +26,14 @@ export class Program {
     return program;
   }
 
-  readonly functionAt: (address: number) => ElfSymbol | undefined = remembered((address) =>
+  readonly functionAt: (address: number) => ElfSymbol | undefined = memoized((address) =>
     this.elf?.functionAt(address),
   );
 
   /**
    * Returns the source location of an address, and then that of each inlined call around it. The list is never empty.
    */
-  readonly placesAt: (address: number) => SourcePlace[] = remembered((address) =>
+  readonly locationsAt: (address: number) => SourceLocation[] = memoized((address) =>
     this.elf ? (this.map ??= new SourceMap(this.elf)).at(address) : [{}],
   );
 
@@ -53,7 +53,7 @@ export class Program {
    * instruction before the address is described.
    */
   describe(address: number | bigint, isPastIt = false): string {
-    const places = this.placesAt(Number(address) - Number(isPastIt));
+    const places = this.locationsAt(Number(address) - Number(isPastIt));
     const names = [...new Set([places[0].function, places.at(-1)?.function])].filter(Boolean);
     const where = sourceOf(places[0]) ?? hex(address);
     return names.length > 0 ? `in ${printable(names.join(', inlined in '))} (${where})` : `at ${where}`;

@@ -8,7 +8,7 @@ const MAX_GAP_SHARE = 1 / 4000;
  * Translated code stops only at checkpoints, which would bias the samples. So the sampler stops this many instructions
  * early, and single-steps the rest.
  */
-const APPROACH = 64;
+const SINGLE_STEP_MARGIN = 64;
 const MAX_INSTRUCTION_BYTES = 15;
 
 /** Runs a JIT to the same exits as it would reach alone, and on the way takes samples at random instructions. */
@@ -33,7 +33,7 @@ export class Sampler {
     const { jit } = this;
     const end = jit.instructions + budget;
     for (let hasJumped = true; ;) {
-      const pause = Math.min(end, this.dueAt - APPROACH);
+      const pause = Math.min(end, this.dueAt - SINGLE_STEP_MARGIN);
       if (hasJumped && pause > jit.instructions) {
         const exit = jit.runUnsampled(pause - jit.instructions);
         if (exit.kind !== 'budget' || jit.instructions >= end || jit.instructions < pause) return exit;

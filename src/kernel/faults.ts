@@ -70,7 +70,7 @@ export function reportFault(system: System, process: Process, exit: Exit): void 
   system.notice(() => {
     const backtrace = new Backtrace(Program.of(program), thread);
     const hasReturned = pc === cpu.fakeReturnAddress;
-    const place = hasReturned ? '' : backtrace.placeOfFault(exit.kind === 'fault' && exit.access === 'fetch');
+    const place = hasReturned ? '' : backtrace.describeFaultLocation(exit.kind === 'fault' && exit.access === 'fetch');
     const obstacles = obstaclesToRunning(program, target).map(
       ({ reason, fix }) => ` It could not have run: ${reason}. ${fix}`,
     );

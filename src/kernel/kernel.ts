@@ -67,7 +67,7 @@ export class Kernel implements Guest {
     this.guarded(() => {
       while (events.isEmpty && scheduler.now < until && this.translationWork <= compileBudgetEnd) {
         const process = scheduler.pick();
-        if (process) this.advance(process, Math.min(until, scheduler.turnEnds));
+        if (process) this.advance(process, Math.min(until, scheduler.quantumEnd));
         else events.push({ kind: 'idle', until: scheduler.nextAlarm });
       }
     });
@@ -188,8 +188,8 @@ export class Kernel implements Guest {
     const before = cpu.jit.instructions;
     const exit = cpu.jit.run(until - scheduler.now);
     system.charge(cpu.jit.instructions - before);
-    scheduler.ringAlarms();
-    if (cpu.isHarmless(exit)) return;
+    scheduler.runDueAlarms();
+    if (cpu.canResumeAfter(exit)) return;
     if (exit.kind === 'fault' && exit.access !== 'fetch' && process.memory.faultIn(exit.address))
       return system.charge(Cost.syscall + Cost.page);
     const number = cpu.takeSyscall(exit);

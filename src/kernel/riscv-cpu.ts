@@ -62,7 +62,7 @@ export class RiscvUserCpu implements UserCpu {
     return new BigUint64Array(context.buffer)[slotOf(PC_64)];
   }
 
-  isHarmless(exit: Exit): boolean {
+  canResumeAfter(exit: Exit): boolean {
     return exit.kind === 'budget' || trapCause(exit) === TrapCause.lockContended;
   }
 

@@ -5,7 +5,7 @@ import { type Blocked, Channel } from './waiting.js';
 export class Scheduler {
   now = 0;
   /** The guest time at which the current process is preempted. */
-  turnEnds = 0;
+  quantumEnd = 0;
   current?: Process;
   private readonly queue: Process[] = [];
   private readonly wakers = new Map<Process, () => void>();
@@ -31,16 +31,16 @@ export class Scheduler {
     return channel;
   }
 
-  ringAlarms(): void {
-    while (this.now >= this.nextAlarm) this.ring(this.earliestAlarm);
+  runDueAlarms(): void {
+    while (this.now >= this.nextAlarm) this.fireAlarm(this.earliestAlarm);
   }
 
   /** Returns the process that should be running now. */
   pick(): Process | undefined {
-    this.ringAlarms();
-    if (this.current && this.now < this.turnEnds) return this.current;
+    this.runDueAlarms();
+    if (this.current && this.now < this.quantumEnd) return this.current;
     if (this.current) this.queue.push(this.current);
-    this.turnEnds = this.now + this.tickLength;
+    this.quantumEnd = this.now + this.tickLength;
     return (this.current = this.queue.shift());
   }
 
@@ -70,10 +70,10 @@ export class Scheduler {
     if (!wake || !channel) return;
     channel.remove(wake);
     wake();
-    for (const [tick, alarm] of this.alarms) if (alarm.isEmpty) this.ring(tick);
+    for (const [tick, alarm] of this.alarms) if (alarm.isEmpty) this.fireAlarm(tick);
   }
 
-  private ring(tick: number): void {
+  private fireAlarm(tick: number): void {
     this.alarms.get(tick)?.wakeAll();
     this.alarms.delete(tick);
     this.earliestAlarm = Math.min(...this.alarms.keys());

@@ -27,7 +27,7 @@ export interface UserCpu {
   pcIn(context: Int32Array): bigint;
 
   /** Whether the program can simply go on after this exit. */
-  isHarmless(exit: Exit): boolean;
+  canResumeAfter(exit: Exit): boolean;
   /** If the exit is a system call, moves the pc past it and returns its number. */
   takeSyscall(exit: Exit): number | undefined;
   /** Returns an argument as a C int, or undefined if it lies outside the process's memory. */

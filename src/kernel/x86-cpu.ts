@@ -66,7 +66,7 @@ export class X86UserCpu implements UserCpu {
     return BigInt(context[(PC.address - CONTEXT) / 4] >>> 0);
   }
 
-  isHarmless(exit: Exit): boolean {
+  canResumeAfter(exit: Exit): boolean {
     return exit.kind === 'budget';
   }
 

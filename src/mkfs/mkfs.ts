@@ -1,12 +1,12 @@
 import { createReadStream } from 'node:fs';
 import { InputError } from '../errors.js';
-import { declaredLayout, type LayoutClues } from '../fs/file-layout.js';
+import { declaredLayout, type LayoutHints } from '../fs/file-layout.js';
 import type { FileLayout } from '../fs/format.js';
 import { targetOfImage } from '../fs/mount.js';
 import { requireKnownDeclaration } from '../fs/unknown/index.js';
 import { sizeOfFile, writeAtomically } from '../host/files.js';
 import { ImageFile } from '../host/image-file.js';
-import { findClues, type LayoutOption } from '../host/tree-headers.js';
+import { findHints, type LayoutOption } from '../host/tree-headers.js';
 import { getTarget, type Target, type TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import type { Entry } from '../fs/pack/entry.js';
@@ -52,15 +52,15 @@ const isArchive = (input: MkfsInput): boolean => typeof input !== 'string' || /\
 export async function mkfs(options: MkfsOptions = {}): Promise<MkfsReport> {
   const { image = 'fs.img', inputs = [], size, inodes, logBlocks, strip } = options;
   await refuseToOverwriteOtherFiles(image);
-  const clues = await findClues(image, options.layout);
-  requireKnownDeclaration(clues);
-  const target = await chooseTarget(options, clues);
+  const hints = await findHints(image, options.layout);
+  requireKnownDeclaration(hints);
+  const target = await chooseTarget(options, hints);
 
   async function* entries(): AsyncGenerator<Entry> {
     if (options.userland ?? inputs.length === 0) yield* await userlandEntries(target);
     for (const input of inputs) yield* entriesOf(input, image);
   }
-  const fileLayout = declaredLayout(clues) ?? 'standard';
+  const fileLayout = declaredLayout(hints) ?? 'standard';
   const asked = { blocks: size, inodes, logBlocks, strip, fileLayout };
   const { fs, entries: count, warnings } = await pack(entries(), target, asked);
 
@@ -86,7 +86,7 @@ export async function mkfs(options: MkfsOptions = {}): Promise<MkfsReport> {
 }
 
 /** The image must have the format that the tree's fs.h declares, unless --layout names a layout in its place. */
-async function chooseTarget({ target, inputs = [] }: MkfsOptions, { asked, header }: LayoutClues): Promise<Target> {
+async function chooseTarget({ target, inputs = [] }: MkfsOptions, { asked, header }: LayoutHints): Promise<Target> {
   const wanted = target ?? (await targetOfPrograms(inputs.filter((input) => !isArchive(input)).map(String)));
   if (asked || !header) return getTarget(wanted);
   const { label, targets } = header;

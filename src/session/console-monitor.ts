@@ -136,9 +136,9 @@ export class ConsoleMonitor implements Stateful {
 
   /** Sends keys if there is room, and returns a panic or a new read. `onOutput` must have had all that came before. */
   poll(sample: Sample): GuestEvent | undefined {
-    const { hasPanicked, console, isAboutToKnow } = this.watcher?.inspect(sample.memory) ?? {};
+    const { hasPanicked, console, isLearningLayout } = this.watcher?.inspect(sample.memory) ?? {};
     const hasStoredKeys = console?.edited !== this.console?.edited;
-    if (isAboutToKnow || hasStoredKeys) this.lastActivity = sample.now;
+    if (isLearningLayout || hasStoredKeys) this.lastActivity = sample.now;
     if (hasStoredKeys && this.inFlight) this.inFlight.movedAt = sample.now;
     this.console = console;
     this.hasBackgroundJobs = console?.hasBackgroundJobs ?? this.hasBackgroundJobs;

@@ -1,6 +1,6 @@
 import { Key, NEWLINE, RETURN } from './keys.js';
 
-const RUB_OUT = [Key.backspace, 0x20, Key.backspace];
+const ERASE_SEQUENCE = [Key.backspace, 0x20, Key.backspace];
 
 /** Removes a kernel's echo of typed keys from its output. */
 export class EchoFilter {
@@ -52,6 +52,6 @@ export class EchoFilter {
 
   private erase(count: number): number[] {
     this.editable -= count;
-    return Array.from({ length: count }, () => RUB_OUT).flat();
+    return Array.from({ length: count }, () => ERASE_SEQUENCE).flat();
   }
 }

@@ -49,7 +49,7 @@ export class LineSource {
   private hasEnded = false;
   private arrival?: Promise<void>;
   /** Whether the stream has delivered anything yet, even just its end. */
-  hasSpoken = false;
+  hasDelivered = false;
 
   constructor(
     private readonly chunks: AsyncIterator<Uint8Array>,
@@ -72,7 +72,7 @@ export class LineSource {
   more(): Promise<void> {
     return (this.arrival ??= this.chunks.next().then((next) => {
       this.arrival = undefined;
-      this.hasSpoken = true;
+      this.hasDelivered = true;
       if (next.done) this.hasEnded = true;
       else this.buffered = concat([this.buffered, next.value]);
     }));
@@ -80,6 +80,6 @@ export class LineSource {
 
   /** Treats the stream as over. */
   abandon(): void {
-    this.hasEnded = this.hasSpoken = true;
+    this.hasEnded = this.hasDelivered = true;
   }
 }

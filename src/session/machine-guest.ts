@@ -4,7 +4,7 @@ import { restoreState, type SavedState, saveState, type Stateful } from '../emul
 import { ImagePrograms } from '../introspect/image-programs.js';
 import { KernelObserver } from '../introspect/kernel-observer.js';
 import type { Observers } from '../introspect/observers.js';
-import { explainPanic, explainStandstill } from '../introspect/post-mortem.js';
+import { explainPanic, explainHang } from '../introspect/post-mortem.js';
 import type { Target } from '../targets/index.js';
 import { asKeys, ConsoleMonitor, describeCpus, type KernelFacts, programOf } from './console-monitor.js';
 import type { Guest, GuestEvent } from './guest.js';
@@ -93,7 +93,7 @@ export class MachineGuest implements Guest, Stateful {
   }
 
   explain(panic?: string): string | undefined {
-    return panic === undefined ? explainStandstill(this.observer) : explainPanic(this.observer, panic);
+    return panic === undefined ? explainHang(this.observer) : explainPanic(this.observer, panic);
   }
 
   /** Returns undefined at a moment when the observer holds something that cannot be saved. */

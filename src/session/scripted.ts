@@ -82,7 +82,7 @@ export async function driveShell(
   session.filter = (bytes) => prompts.push(bytes);
 
   async function readInput(mayBeUnwanted: boolean): Promise<Uint8Array> {
-    if (mayBeUnwanted && !source.hasSpoken && !(await speaksSoon(session, source))) {
+    if (mayBeUnwanted && !source.hasDelivered && !(await deliversSoon(session, source))) {
       source.abandon();
       session.notice(
         'standard input is open but stayed silent, so it is taken as empty. Add </dev/null to skip this wait.',
@@ -127,9 +127,9 @@ export async function driveShell(
   }
 }
 
-async function speaksSoon(session: Session, source: LineSource): Promise<boolean> {
+async function deliversSoon(session: Session, source: LineSource): Promise<boolean> {
   let timer: ReturnType<typeof setTimeout> | undefined;
   const silence = new Promise((resolve) => (timer = setTimeout(resolve, SILENT_INPUT_MS)));
   await session.waitFor(Promise.race([source.more(), silence])).finally(() => clearTimeout(timer));
-  return source.hasSpoken;
+  return source.hasDelivered;
 }

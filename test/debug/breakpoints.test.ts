@@ -16,8 +16,8 @@ it.each(['riscv', 'x86'])('%s stops at random breakpoints just where steps come 
   async function startAtReady() {
     const board = await platform.makeMachine({ kernel: image, cpus: 2, memoryBytes: 2 ** 24, seed: 0 });
     const machine = new Debugger(board, await platform.loadCpuView());
-    const go = (orders) => {
-      machine.resume({ running: [], breakpoints: [], watchpoints: [], ...orders });
+    const go = (request) => {
+      machine.resume({ running: [], breakpoints: [], watchpoints: [], ...request });
       while (!machine.isStopped) expect(board.run(Infinity).kind).not.toBe('halt');
       return { pc: board.jit.pc, retired: board.scheduler.vcpus[0].cpu.retired };
     };

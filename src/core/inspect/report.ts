@@ -37,7 +37,7 @@ export interface InspectReport extends ElfTables {
   warnings: string[];
 }
 
-export interface Examination {
+export interface InspectRequest {
   readonly file: string;
   readonly bytes: Uint8Array;
   /** The file's path in an image. */
@@ -47,7 +47,7 @@ export interface Examination {
   readonly readInterpreter: (path: ByteString) => Uint8Array | undefined;
 }
 
-export function examine({ file, bytes, name, argv, readInterpreter, ...options }: Examination): InspectReport {
+export function examine({ file, bytes, name, argv, readInterpreter, ...options }: InspectRequest): InspectReport {
   const target = getTarget(options.target ?? targetOfElf(bytes));
   const result = exec({
     target,

@@ -16,7 +16,7 @@ export function checkBlocks(disk: Disk, types: Int16Array, findings: Findings): 
    */
   const entered = new Uint8Array(blocks);
   const directories = new Map<number, Pointer[]>();
-  const mend = (): void => mendAddresses(disk);
+  const repair = (): void => repairAddresses(disk);
 
   for (let number = ROOT_INODE; number < types.length; number++) {
     if (types[number] === InodeType.free) continue;
@@ -28,12 +28,12 @@ export function checkBlocks(disk: Disk, types: Int16Array, findings: Findings): 
       const kind = index < directBlocks(format) ? 'direct' : 'indirect';
       const where = { inode: number, block };
       if (!disk.isData(block)) {
-        findings.add(`bad-${kind}-address`, `its ${kind} address ${block} is not a data block`, where, mend);
+        findings.add(`bad-${kind}-address`, `its ${kind} address ${block} is not a data block`, where, repair);
         return (isSound = false);
       }
       if (owners[block]) {
         const other = owners[block] === number ? 'this inode' : `inode ${owners[block]}`;
-        findings.add(`${kind}-address-reused`, `${other} uses the block already`, where, mend);
+        findings.add(`${kind}-address-reused`, `${other} uses the block already`, where, repair);
         isSound = false;
       } else {
         owners[block] = number;
@@ -122,7 +122,7 @@ function cut(inode: Inode, length: number): void {
  * Drops bad addresses, and gives every user of a block but the first a copy. What one inode takes for a table may be
  * another's data, so copies are made of a table as it was before any of its addresses changed.
  */
-function mendAddresses(disk: Disk): void {
+function repairAddresses(disk: Disk): void {
   const isTaken = new Uint8Array(disk.layout.blocks);
   const tables = new Map<number, Uint8Array>();
   const shared = new Set<number>();

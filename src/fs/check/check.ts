@@ -1,7 +1,7 @@
 import { FailureError } from '../../errors.js';
 import { counted } from '../../text.js';
 import { Disk, type Fetch } from '../disk.js';
-import { type LayoutClues, type Recognised, recogniseLayout } from '../file-layout.js';
+import { type LayoutHints, type DetectedLayout, detectLayout } from '../file-layout.js';
 import { InodeType, SUPERBLOCK, writeSuperblock } from '../format.js';
 import { emptyLog, faultInLog, replayLog } from '../log.js';
 import { readImage } from '../mount.js';
@@ -16,13 +16,13 @@ import { checkTypes } from './types.js';
 /** The limit on rounds of repair. Each round finishes one step, and a few steps make an earlier one necessary again. */
 const MAX_ROUNDS = 100;
 
-export interface CheckOptions extends LayoutClues {
+export interface CheckOptions extends LayoutHints {
   /** Inode types that are sound, beyond the usual ones. */
   readonly declaredTypes?: readonly number[];
   readonly fetch?: Fetch;
 }
 
-export interface Verdict extends Recognised {
+export interface CheckResult extends DetectedLayout {
   readonly target: Target;
   readonly replayed: number;
   readonly problems: Problem[];
@@ -36,16 +36,16 @@ export interface Verdict extends Recognised {
  * Checks an image, in time linear in its inodes and the blocks it uses. Its superblock and log are mended in place.
  * It refuses an image whose format is not wholly known, since it could not tell that from damage.
  */
-export function checkImage(image: Uint8Array, label: string, options: CheckOptions = {}): Verdict {
+export function checkImage(image: Uint8Array, label: string, options: CheckOptions = {}): CheckResult {
   requireKnownDeclaration(options);
   const findings = new Findings();
-  const mendNow: Findings['add'] = (code, message, where, fix) => {
+  const repairNow: Findings['add'] = (code, message, where, fix) => {
     findings.add(code, message, where, fix);
     fix();
   };
   const damage = findSuperblockDamage(image, label, options.fetch);
   if (damage) {
-    mendNow('bad-superblock', damage.differences.join('; '), { block: SUPERBLOCK }, () =>
+    repairNow('bad-superblock', damage.differences.join('; '), { block: SUPERBLOCK }, () =>
       writeSuperblock(image, damage.layout),
     );
   }
@@ -53,24 +53,24 @@ export function checkImage(image: Uint8Array, label: string, options: CheckOptio
   const raw = new Disk(image, layout, options.fetch);
   requireWritable(raw, label);
   const fault = faultInLog(raw);
-  if (fault) mendNow('bad-log', fault, { block: layout.logStart }, () => emptyLog(raw));
+  if (fault) repairNow('bad-log', fault, { block: layout.logStart }, () => emptyLog(raw));
   const replayed = replayLog(raw);
 
-  const recognised = recogniseLayout(raw, label, options);
-  const { types, paths } = survey(recognised.disk, options, findings);
+  const detected = detectLayout(raw, label, options);
+  const { types, paths } = scanDisk(detected.disk, options, findings);
   const { problems, unlisted } = findings;
   for (const problem of problems) if (!('path' in problem) && problem.inode) problem.path = paths.get(problem.inode);
   const unknownTypes = [...types.entries()]
     .filter(([, type]) => type > InodeType.device)
     .map(([inode, type]) => ({ inode, type, path: paths.get(inode) }));
-  return { ...recognised, target, replayed, problems, unlisted, unknownTypes };
+  return { ...detected, target, replayed, problems, unlisted, unknownTypes };
 }
 
 /** Repairs a disk that `checkImage` returned, until a check finds no problem. */
 export function repairDisk(disk: Disk, options: CheckOptions = {}): void {
   for (let round = 1; ; round++) {
     const findings = new Findings();
-    survey(disk, options, findings);
+    scanDisk(disk, options, findings);
     const { problems } = findings;
     if (problems.length === 0) return;
     if (round === MAX_ROUNDS) {
@@ -83,7 +83,7 @@ export function repairDisk(disk: Disk, options: CheckOptions = {}): void {
   }
 }
 
-function survey(
+function scanDisk(
   disk: Disk,
   { declaredTypes = [] }: CheckOptions,
   findings: Findings,

@@ -45,7 +45,7 @@ export function readDirectory(inode: Inode, data: readonly Pointer[], isRead: Se
 export const isLink = ({ name, number }: Entry, types: Int16Array): boolean =>
   !isDotName(name) && (types[number] ?? InodeType.free) !== InodeType.free;
 
-export function faultInName(name: ByteString, earlier: ReadonlySet<ByteString>): string | undefined {
+export function problemInName(name: ByteString, earlier: ReadonlySet<ByteString>): string | undefined {
   if (!isLegalName(name)) return name === '' ? 'the name is empty' : `the name "${shown(name)}" has a slash`;
   return earlier.has(name) ? 'an earlier entry has the same name' : undefined;
 }

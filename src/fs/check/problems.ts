@@ -7,7 +7,7 @@ interface Rule {
   readonly step: number;
   readonly repair: string;
   /** Whether the problem only wastes space, so that the image can still be written safely. */
-  readonly isWaste?: true;
+  readonly isLeak?: true;
 }
 
 export const RULES = {
@@ -17,7 +17,7 @@ export const RULES = {
   'bad-type': { step: Step.types, repair: 'give it the type of what it holds' },
   'freed-with-data': { step: Step.types, repair: 'give it the type of what it holds' },
   'block-marked-free': { step: Step.bitmap, repair: 'mark it as used' },
-  'block-leaked': { step: Step.bitmap, repair: 'mark it as free', isWaste: true },
+  'block-leaked': { step: Step.bitmap, repair: 'mark it as free', isLeak: true },
   'bad-direct-address': { step: Step.addresses, repair: 'drop the address' },
   'bad-indirect-address': { step: Step.addresses, repair: 'drop the address' },
   'direct-address-reused': { step: Step.addresses, repair: 'give each user a copy' },
@@ -28,9 +28,9 @@ export const RULES = {
   'bad-name': { step: Step.names, repair: 'rename the entry' },
   'extra-dot': { step: Step.names, repair: 'remove the entry' },
   'directory-named-twice': { step: Step.names, repair: 'remove this entry' },
-  'lost-inode': { step: Step.lost, repair: 'name it in /lost_found', isWaste: true },
+  'lost-inode': { step: Step.lost, repair: 'name it in /lost_found', isLeak: true },
   'unreachable-directory': { step: Step.lost, repair: 'name it in /lost_found' },
-  orphan: { step: Step.lost, repair: 'free it', isWaste: true },
+  orphan: { step: Step.lost, repair: 'free it', isLeak: true },
   'bad-dots': { step: Step.dots, repair: 'write the entry' },
   'wrong-parent': { step: Step.dots, repair: 'write the entry' },
   'bad-link-count': { step: Step.rest, repair: 'set the count' },
@@ -50,7 +50,7 @@ export interface Problem {
   repair: string;
 }
 
-export const isWaste = ({ code }: Problem): boolean => 'isWaste' in RULES[code];
+export const isLeak = ({ code }: Problem): boolean => 'isLeak' in RULES[code];
 
 /**
  * The limit on listed problems of one kind, which is more than an image has inodes. Further problems are counted, and

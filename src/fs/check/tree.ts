@@ -10,7 +10,7 @@ import {
   clearEntry,
   type Directory,
   type Entry,
-  faultInName,
+  problemInName,
   freshName,
   isLink,
   readDirectory,
@@ -30,7 +30,7 @@ export class TreeCheck {
   /** The parent of each directory that has been visited, or 0 for the top of a subtree that the root does not reach. */
   private readonly parents = new Map<number, number>();
   /** For each inode, some directory that names it. */
-  private readonly namers: Uint16Array;
+  private readonly namedBy: Uint16Array;
   /** For each inode, how many names it has if it is a file, or how many subdirectories if it is a directory. */
   private readonly references: Uint32Array;
   private readonly lostFound: LostFound;
@@ -40,23 +40,23 @@ export class TreeCheck {
     private readonly types: Int16Array,
     private readonly findings: Findings,
   ) {
-    this.namers = new Uint16Array(types.length);
+    this.namedBy = new Uint16Array(types.length);
     this.references = new Uint32Array(types.length);
     this.lostFound = new LostFound(disk);
   }
 
   run(blocks: ReadonlyMap<number, Pointer[]>): void {
-    const { disk, types, directories, namers, parents } = this;
+    const { disk, types, directories, namedBy, parents } = this;
     const isRead = new Set<number>();
     for (const [number, data] of blocks) {
       const directory = readDirectory(new Inode(disk, number), data, isRead);
       directories.set(number, directory);
-      for (const entry of directory.others) if (isLink(entry, types)) namers[entry.number] = number;
+      for (const entry of directory.others) if (isLink(entry, types)) namedBy[entry.number] = number;
     }
 
     this.visitFrom(ROOT_INODE, ROOT_INODE);
     const inUse = [...types.keys()].filter((number) => number > ROOT_INODE && types[number] !== InodeType.free);
-    for (const number of inUse) if (!namers[number]) this.reportUnnamed(new Inode(disk, number));
+    for (const number of inUse) if (!namedBy[number]) this.reportUnnamed(new Inode(disk, number));
     for (const number of directories.keys()) if (!parents.has(number)) this.reportCycleAbove(number);
 
     for (const directory of directories.values()) {
@@ -116,7 +116,7 @@ export class TreeCheck {
   private reportCycleAbove(start: number): void {
     const passed = new Set<number>();
     let number = start;
-    for (; !passed.has(number); number = this.namers[number]) passed.add(number);
+    for (; !passed.has(number); number = this.namedBy[number]) passed.add(number);
     const message = 'the directory is in a loop that the root does not reach';
     this.findings.add('unreachable-directory', message, { inode: number }, () =>
       this.lostFound.adopt(new Inode(this.disk, number)),
@@ -144,7 +144,7 @@ export class TreeCheck {
           findings.add('freed-with-data', message, where(), () => (inode.type = typeOfContents(inode)));
         } else findings.add('names-free-inode', 'the entry names a free inode', where(), clear);
       } else {
-        const fault = faultInName(name, earlier);
+        const fault = problemInName(name, earlier);
         earlier.add(name);
         if (!fault) continue;
         findings.add('bad-name', fault, where(), () => {

@@ -19,7 +19,7 @@ export function holdsDots(inode: Inode): boolean {
 export const typeOfContents = (inode: Inode): number => (holdsDots(inode) ? InodeType.directory : InodeType.file);
 
 /** Detects a file whose type wrongly says "directory". Repairing it as a directory would destroy its contents. */
-function isFileInDisguise(inode: Inode): boolean {
+function isMistypedFile(inode: Inode): boolean {
   const entries = firstEntries(inode);
   if (entries.some(({ name, offset }) => isDotName(name) && offset < 2 * ENTRY_BYTES)) return false;
   return inode.claimedSize % ENTRY_BYTES !== 0 || entries.some(({ number }) => number >= inode.disk.layout.inodes);
@@ -33,7 +33,7 @@ export function checkTypes(disk: Disk, declaredTypes: readonly number[], finding
     if (number === ROOT_INODE) continue;
     const isAdded = type > InodeType.device && (type <= LAST_COURSE_TYPE || declaredTypes.includes(type));
     const isSound = inode.isDirectory
-      ? !isFileInDisguise(inode)
+      ? !isMistypedFile(inode)
       : type === InodeType.file || type === InodeType.device || (isAdded && !holdsDots(inode));
     types[number] = isSound ? type : typeOfContents(inode);
     if (isSound) continue;

@@ -1,7 +1,7 @@
 // Recognises sound images in formats that we do not know, which the checker would take for damage and "repair". Damage
 // is scattered, while another format differs in the same way throughout. Each test looks for that.
 import type { Disk } from '../disk.js';
-import { type LayoutClues, unknownDeclaration, UnknownFormatError } from '../file-layout.js';
+import { type LayoutHints, unknownDeclaration, UnknownFormatError } from '../file-layout.js';
 import { otherEntries } from './entries.js';
 import { addedFields, otherDirectCount, otherInodeShape } from './inodes.js';
 import { extraFields, gapIn } from './superblock.js';
@@ -27,6 +27,6 @@ export function requireWritable(disk: Disk, label: string): void {
 }
 
 /** A field that is 0 everywhere leaves no trace in an image, so only the tree's fs.h can tell of it. */
-export function requireKnownDeclaration({ asked, header }: LayoutClues): void {
+export function requireKnownDeclaration({ asked, header }: LayoutHints): void {
   if (!asked && header?.unknown) throw unknownDeclaration(header);
 }
