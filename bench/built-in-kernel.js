@@ -1,12 +1,14 @@
-// The built-in kernel against native code, and our start-up against Node's.
+// Compares the built-in kernel with native code, and our start-up time with Node's.
 import { join } from 'node:path';
 import { build } from '../dist/index.js';
 import { here, HOST, PROGRAMS, report, scratch, timed, timedWithMemory, xv6 } from './measure.js';
 
-/** Other load on the host only ever adds time, and hits a long run more often than a short one. */
+/**
+ * Returns the shortest time. Other load on the host only adds time, and hits a long run more often than a short one.
+ */
 const fastest = (runs) => Math.min(...runs.map((run) => run.milliseconds));
 
-/** Whole processes from a cold start, taking turns. */
+/** Times two commands alternately, each as a whole process from a cold start. */
 function compare(ours, baseline, rounds) {
   const runs = Array.from({ length: rounds }, () => [timed(ours), timed(baseline)]);
   const outputs = new Set(runs.flat().map((run) => run.stdout));

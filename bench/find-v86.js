@@ -6,7 +6,10 @@ import { pathToFileURL } from 'node:url';
 /** v86's package has no BIOS, so it gets the one that came with QEMU. */
 const BIOS_FOLDERS = ['/usr/share/seabios', '/usr/share/qemu', '/usr/local/share/qemu', '/opt/homebrew/share/qemu'];
 
-/** Undefined unless the package v86 is in node_modules or on NODE_PATH, and there is a BIOS. */
+/**
+ * Returns the paths of v86's files, or undefined if there is no BIOS or the package is not in node_modules or
+ * NODE_PATH.
+ */
 export function findV86() {
   const folder = BIOS_FOLDERS.find((each) => existsSync(join(each, 'bios.bin')));
   try {

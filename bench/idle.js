@@ -1,4 +1,4 @@
-// What a prompt costs on a terminal. It needs Linux, for script(1) and /proc.
+// Measures the CPU use and the echo latency at an idle prompt on a terminal. It needs Linux, for script(1) and /proc.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
@@ -14,7 +14,7 @@ const PATIENCE_MS = 60_000;
 
 const quoted = (word) => `'${word.replaceAll("'", `'\\''`)}'`;
 
-/** In hundredths of a second, for all of its threads. */
+/** Returns the CPU time of all of a process's threads, in hundredths of a second. */
 function cpuTime(pid) {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ');
   return Number(fields[11]) + Number(fields[12]);

@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 export const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 export const xv6 = (...args) => [process.execPath, here('../bin/run.js'), ...args];
 export const HOST = `Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`;
-/** CPU-bound, in programs/. */
+/** The CPU-bound programs in programs/. */
 export const PROGRAMS = ['sieve', 'crc', 'sort', 'recursion'];
 
 export const scratch = mkdtempSync(join(tmpdir(), 'xv6-bench-'));
@@ -15,7 +15,7 @@ process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
 // Extra certificates slow every start of Node, which would flatter the ratios.
 export const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
 
-/** A whole process, from a cold start. */
+/** Times a whole process, from a cold start. */
 export function timed([program, ...args]) {
   const started = performance.now();
   const { status, error, stdout, stderr } = spawnSync(program, args, { cwd: scratch, env, encoding: 'utf8' });

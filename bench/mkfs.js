@@ -1,10 +1,10 @@
-// Our mkfs against a tree's own, on the files and the geometry of its fs.img.
+// Compares our mkfs with a tree's own, on the files and the geometry of the tree's fs.img.
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fsGet, fsInfo, fsList } from '../dist/index.js';
 import { scratch, timed, xv6 } from './measure.js';
 
-/** Below this, starting Node is all that is measured. */
+/** For an image with fewer blocks than this, the time is mostly Node's start-up. */
 const LARGE_BLOCKS = 100_000;
 
 export async function mkfsWork({ folder }) {

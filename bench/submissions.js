@@ -1,4 +1,4 @@
-// A class of made-up submissions, each with the score that it must get.
+// Generates a class of made-up submissions, each with the score that it must get.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
@@ -18,7 +18,7 @@ const greet = (body) => ({
   'greet.c': `#include "types.h"\n#include "user.h"\nint main(int argc, char **argv) { ${body} exit(); }\n`,
 });
 
-/** Files; or the bytes of an archive. */
+/** Each kind of submission has its score, and either its files or the bytes of an archive. */
 const KINDS = {
   right: [5, greet(GREETING)],
   partly: [3, greet('printf(1, "hello\\n");')],
@@ -64,7 +64,10 @@ async function tarGz(files) {
   return gzipSync(await buffer(archive));
 }
 
-/** Kinds, containers and top folders come round at different rates, so that a large class has every mix of them. */
+/**
+ * Writes `count` submissions. Kinds, containers and top folders cycle with different periods, so a large class has
+ * every mix.
+ */
 export async function generate(folder, count) {
   const write = (path, contents) => {
     mkdirSync(dirname(path), { recursive: true });

@@ -1,4 +1,4 @@
-// Real kernels on the built-in machine, against the same command with --engine qemu.
+// Compares real kernels on the built-in machine with the same command under --engine qemu.
 import { existsSync, readFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { readKernel } from '../dist/boot/real-kernel.js';
@@ -11,7 +11,7 @@ import { here, HOST, PROGRAMS, report, scratch, timed, timedWithMemory, xv6 } fr
 import { mkfsWork } from './mkfs.js';
 
 const MAX_MEGABYTES = 400;
-/** In seconds of guest time. x86's kernel can hang on QEMU with 2 CPUs. */
+/** The timeouts in seconds of guest time. The x86 kernel can hang on QEMU with 2 CPUs. */
 const TIMEOUT = { builtin: '3600', qemu: '600' };
 /** The CPUs of the row `smp`, and the ratios to QEMU that we aim for, by architecture. */
 const AIMS = {
@@ -49,8 +49,8 @@ async function memoryWork(tree) {
 }
 
 /**
- * Each gives the pieces of work of a row. Without `shows`, the engines must print the same. A `race` has its own
- * baseline, and `figures` need none.
+ * Each function returns the workloads of one row. A workload's output must match `shows`, or else be the same on both
+ * engines. A `race` has its own baseline, and `figures` need none.
  */
 export const ROWS = {
   usertests: (tree) => [

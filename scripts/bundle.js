@@ -1,4 +1,4 @@
-// The command line as one script, and its bytecode, for src/launch/launch.ts.
+// Bundles the command line into one script, and saves its bytecode, for src/launch/launch.ts.
 import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -6,9 +6,12 @@ import * as esbuild from 'esbuild';
 import { execaNode } from 'execa';
 
 const OUT = 'dist/bundle';
-/** Large, and not needed by every command. The script can only `require` them, so each gets a CommonJS file. */
+/**
+ * These packages are large, and not every command needs them. The script can only `require` them, so each gets a
+ * CommonJS file.
+ */
 const SET_APART = ['execa', 'tar-stream', 'yaml', 'zod'];
-/** Loaded by `await import` alone, or never. */
+/** These packages are loaded only by `await import`, or never, and so are not bundled. */
 const EXTERNAL = ['diff', 'listr2', 'seek-bzip', 'tinypool', 'typescript', 'xz-decompress', 'yauzl', 'zstddec/stream'];
 const COMMON = {
   bundle: true,
@@ -58,7 +61,7 @@ export async function bundleCommandLine() {
   await writeFile(join(OUT, 'LICENSES.txt'), (await Promise.all([...packages].map(licenceOf))).join('\n\n'));
 }
 
-/** Each run adds the functions that it compiled. */
+/** Runs sample commands to fill V8's code cache. Each run adds the functions that it compiled. */
 export async function saveBytecode() {
   const warmUp = fileURLToPath(new URL('warm-up.js', import.meta.url));
   for (const target of ['x86', 'riscv'])

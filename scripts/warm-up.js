@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import v8 from 'node:v8';
 import { BYTECODE, script, xv6 } from '../dist/launch/launch.js';
 
-// V8 takes bytecode only under the flags that it was saved with.
+// V8 accepts bytecode only under the flags that it was saved with.
 v8.setFlagsFromString = () => undefined;
 process.on('exit', () => writeFileSync(BYTECODE, script.createCachedData()));
 // The command must run in this process, even under a limit on memory.

@@ -19,7 +19,7 @@ enum { PROGRAMS = 5000, STEPS = 4 };
 STEP(first) STEP(second) STEP(third) STEP(fourth)
 
 static unsigned char image[65536];
-// Inverted, so that the search does not find itself.
+// The mark is stored inverted, so that the search for it does not find this variable.
 static volatile unsigned unmarked = ~MARK;
 
 // A copy is told from the original by its open descriptor 9, and answers there.

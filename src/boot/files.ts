@@ -22,7 +22,9 @@ export async function loadFile(path: string, target: Target, { toolchain, onNoti
   return fileEntry(path, name, bytes);
 }
 
-/** Reads each file only when it is asked for, so that a folder that is too large is refused early. */
+/**
+ * Yields the files of `options.add`. Each is read only when it is asked for, so an oversized folder is refused early.
+ */
 export async function* entriesToAdd(target: Target, options: GuestOptions): AsyncGenerator<Entry> {
   for (const path of options.add ?? [])
     yield* isCSource(path) ? [await loadFile(path, target, options)] : hostEntries(path);

@@ -5,11 +5,14 @@ import type { AttachGdb } from '../core/real-kernel.js';
 import { InputError } from '../errors.js';
 import { printable } from '../text.js';
 
-/** Whoever connects commands the guest and its disk, so no other host may. */
+/** A client controls the guest and its disk, so only this host may connect. */
 const LOOPBACK = '127.0.0.1';
 const MAX_PORT = 65535;
 
-/** With the port 0, any free port is used. `isHeld` only words the notice that names the port. */
+/**
+ * Returns a function that serves gdb on `port`, or on any free port if that is 0. `isHeld` affects only the wording of
+ * the notice that names the port.
+ */
 export function listenForGdb(port: number, isHeld: boolean): AttachGdb {
   if (!(Number.isInteger(port) && port >= 0 && port <= MAX_PORT))
     throw new InputError(`--gdb cannot be ${printable(String(port)) || 'empty'}`, `Give a port from 0 to ${MAX_PORT}.`);

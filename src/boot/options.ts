@@ -1,4 +1,4 @@
-// The options of `boot` and `run` that speak of the host: its files, its compilers, its ports and its QEMU.
+// The options of `boot` and `run` that refer to the host: its files, its compilers, its ports and its QEMU.
 import type { MachineSize } from '../core/hardware.js';
 import type { PowerOptions } from '../core/real-kernel.js';
 import type { LayoutOption } from '../host/tree-headers.js';
@@ -10,7 +10,7 @@ import type { BuildProgress } from '../toolchain/build-tree.js';
 export const ENGINES = ['builtin', 'qemu'] as const;
 export type Engine = (typeof ENGINES)[number];
 
-/** `boot` and `run` both take these. */
+/** The options that `boot` and `run` both take. */
 export interface GuestOptions extends SessionOptions {
   target?: TargetName;
   /** Files, folders and C sources to put in the image for this run only. */
@@ -19,9 +19,9 @@ export interface GuestOptions extends SessionOptions {
   toolchain?: string;
 }
 
-/** These describe the computer that a real kernel gets. */
+/** The options that describe the machine on which a real kernel runs. */
 export interface HardwareOptions extends MachineSize {
-  /** Default: `builtin`. */
+  /** What runs a real kernel. Default: `builtin`. */
   engine?: Engine;
   /** Waits for gdb on this port of 127.0.0.1, before the first instruction. With 0, a notice says which port is used. */
   gdb?: number;
@@ -39,7 +39,7 @@ export interface BootOptions extends GuestOptions, ShellOptions, HardwareOptions
   save?: boolean;
 }
 
-/** Runs `work` with options that suit Node. Notices of the steps before the run, such as a build, reach the result too. */
+/** Runs `work` with the options adapted to Node. The result also gets the notices of earlier steps, such as a build. */
 export async function onThisHost<Options extends GuestOptions>(
   options: Options,
   work: (options: Options) => Promise<GuestResult>,

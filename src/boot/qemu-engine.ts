@@ -28,7 +28,7 @@ export async function bootOnQemu(
     );
 
   return inScratch(async (folder) => {
-    // QEMU keeps an overlay of its own on a file that it only reads, and throws that away.
+    // With snapshot=on, QEMU only reads the file, and keeps the guest's writes in an overlay that it throws away.
     const isShared = disk?.isUntouched === true && !options.save;
     const file = disk && { path: isShared ? resolve(disk.path) : join(folder, 'disk'), isShared };
     if (file && !isShared) await disk.saveAs(file.path);

@@ -13,7 +13,7 @@ export interface BuiltTree {
 const KERNELS = ['kernel/kernel', 'xv6.img', 'kernel'];
 const MAX_MAKEFILE_BYTES = 2 ** 20;
 
-/** If `image` is a course's tree, this builds the tree and gives the options its kernel, its disk and its CPUs. */
+/** If `image` is a course tree, builds it and fills in the options with its kernel, its disk and its number of CPUs. */
 export async function resolveTree(options: BootOptions): Promise<BootOptions> {
   const { image: dir, toolchain, onBuildProgress, onNotice = () => undefined } = options;
   if (dir === undefined || !(await isFolder(dir))) return options;
@@ -23,7 +23,7 @@ export async function resolveTree(options: BootOptions): Promise<BootOptions> {
   return { ...options, kernel, image, cpus: options.cpus ?? cpus };
 }
 
-/** What make left in a course's tree. A kernel that is given takes the place of its own. */
+/** Finds the kernel and the disk that make left in a course tree. A `given` kernel is used in place of the tree's. */
 export async function findBuiltTree(folder: string, given?: string): Promise<BuiltTree> {
   const find = async (name: string): Promise<string | undefined> =>
     (await sizeOfFile(join(folder, name))) > 0 ? join(folder, name) : undefined;
@@ -44,7 +44,10 @@ export async function findBuiltTree(folder: string, given?: string): Promise<Bui
   return { kernel, image: await find('fs.img'), cpus };
 }
 
-/** Follows plain assignments, `ifdef` and `ifeq`, which is all that the courses' Makefiles use to set CPUS. */
+/**
+ * Returns the value of CPUS in a Makefile. It follows plain assignments, `ifdef` and `ifeq`, which is all that the
+ * courses use to set it.
+ */
 function cpusOf(makefile: string): number | undefined {
   const variables = new Map<string, string>();
   const expand = (text: string): string =>

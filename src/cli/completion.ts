@@ -44,8 +44,8 @@ function contextsOf(config: Config): Context[] {
 const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
 
 /**
- * The part that both shells understand. It follows the words in `typed` to a context, and sets `choices` to what may
- * come next, or leaves it empty for file names. `format` writes one choice.
+ * Returns the code that bash and zsh share. That code follows the words in `typed` to a context, and sets `choices` to
+ * what may come next, or leaves it empty for file names. `format` writes one choice.
  */
 function chooser(config: Config, format: (choice: Choice) => string): string {
   const contexts = contextsOf(config);

@@ -1,7 +1,7 @@
-// What a process can usually take for granted, and some hosts do not give.
+// Copes with hosts on which a process has no working folder or no user account.
 import { userInfo } from 'node:os';
 
-/** The working folder, or undefined if it has been deleted. */
+/** Returns the working folder, or undefined if it has been deleted. */
 export function workingFolder(): string | undefined {
   try {
     return process.cwd();
@@ -10,7 +10,10 @@ export function workingFolder(): string | undefined {
   }
 }
 
-/** Node throws when it is asked for the home or shell of a user id that has no account, as under `docker run --user`. */
+/**
+ * Sets HOME and SHELL for a user id that has no account, as under `docker run --user`. Node throws if it must look them
+ * up.
+ */
 export function supplyUserVariables(): void {
   const { env } = process;
   if (env.HOME !== undefined && env.SHELL !== undefined) return;

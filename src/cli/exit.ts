@@ -3,7 +3,7 @@ import { FailureError, HostError, Xv6Error } from '../errors.js';
 import { asLimitError } from '../host/resource-limits.js';
 import { workingFolder } from './environment.js';
 
-/** These mean that the reader has gone, as `head` does or a terminal that hangs up. That is no failure. */
+/** These codes mean that the reader has gone, as `head` does or a terminal that hangs up. That is not a failure. */
 const READER_IS_GONE = ['EPIPE', 'ECONNRESET', 'ERR_STREAM_DESTROYED'];
 
 /** Does a command line's work, and ends the process. Every error ends as a few lines on stderr and an exit code. */
@@ -33,7 +33,9 @@ export async function runToExit(work: () => Promise<unknown>): Promise<void> {
   process.exit();
 }
 
-/** Node ignores the rest of a write to a file that takes only part of it, as a disk does when it fills up. */
+/**
+ * Makes a stream finish short writes. Node drops the rest when a file accepts only part of a write, as on a full disk.
+ */
 function finishShortWrites(stream: NodeJS.WriteStream & { fd: number }): void {
   if (!fstatSync(stream.fd).isFile()) return;
   stream._write = (chunk: Uint8Array, _encoding, done) => {

@@ -38,7 +38,7 @@ export const gdbFlag = wholeNumberFlag({
   description: 'Hold a real kernel at its first instruction, and wait for gdb on this port.',
 });
 
-/** The computer that a real kernel gets. */
+/** The flags that describe the machine on which a real kernel runs. */
 export const hardwareFlags = {
   cpus: wholeNumberFlag({ description: "The number of CPUs. Default: what the tree's Makefile says, or 1." }),
   memory: Flags.string({
@@ -49,7 +49,7 @@ export const hardwareFlags = {
   engine: Flags.option({ options: ENGINES, description: 'What runs a real kernel. Default: builtin.' })(),
 };
 
-/** What `boot` and `run` both take. */
+/** The flags that `boot` and `run` both take. */
 export const guestFlags = {
   target: targetFlag,
   add: Flags.string({

@@ -64,7 +64,7 @@ export async function hostGuest(
   process.exitCode = signalled ? 128 + constants.signals[signalled] : exitCodeOf(result);
 }
 
-/** As on a terminal, or in a log after 2>&1. */
+/** Tells whether stdout and stderr go to the same place, as on a terminal or after 2>&1. */
 function areStreamsMerged(): boolean {
   const [out, error] = [process.stdout, process.stderr];
   if (out.isTTY && error.isTTY) return true;
@@ -72,16 +72,17 @@ function areStreamsMerged(): boolean {
   return a.ino !== 0 && a.ino === b.ino && a.dev === b.dev;
 }
 
-/** The library leaves these alone, because they apply to the whole process. */
+/** Tunes V8 for running guests. The library does not set these flags, because they apply to the whole process. */
 function tuneHost(): void {
   if (parseInt(process.versions.v8) >= 14) return;
-  // A region runs as soon as it is made. For each lazy module, V8 would also wake four times to report statistics.
+  // A translated region runs as soon as it is compiled, so lazy compilation gains nothing. It would also make V8 wake
+  // four times for each module to report statistics.
   setFlagsFromString('--no-wasm-lazy-compilation');
   // Translated code never recurses, so V8's check of the stack in every loop only slows it.
   setFlagsFromString('--no-wasm-stack-checks');
   // An evicted translation takes much more memory than the heap shows, until a full collection.
   setFlagsFromString('--heap-growing-percent=25');
-  // The translator is done with a boot before V8 has finished its larger optimisations of it.
+  // A boot is over before V8 would finish its larger optimisations of the translator's own code.
   setFlagsFromString('--max-inlined-bytecode-size-cumulative=150');
 }
 

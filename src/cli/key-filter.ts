@@ -7,7 +7,7 @@ import { type ByteString, fromByteString, toByteString } from '../bytes.js';
 const ESC = '\x1b';
 const CTRL_C = '\x03';
 const BACKSPACE = '\b';
-/** A kernel echoes a backspace as the first of these, except that of 2009, which sends the second. */
+/** A kernel echoes a backspace as the first of these strings, except the 2009 kernel, which sends the second. */
 const BACKSPACE_ECHOES = ['\b \b', '\0'];
 /** The middle key of the keypad, which no line editor has a use for. */
 const UNUSED_KEY = `${ESC}[E`;
@@ -32,7 +32,7 @@ interface Echo {
   isComplete: boolean;
 }
 
-/** Stands between a terminal and a guest, in both directions. */
+/** Filters the bytes between a terminal and a guest, in both directions. */
 export class KeyFilter {
   private readonly toGuest = new PassThrough();
   /** Keys that have not been sent. They wait here while the guest's answer to an earlier one is not known. */
@@ -52,7 +52,7 @@ export class KeyFilter {
     private readonly onIgnoredInterrupt: () => void,
   ) {}
 
-  /** Takes the terminal's keys, and gives the guest's input. */
+  /** Reads the terminal's keys, and returns the stream of input for the guest. */
   input(keys: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
     const listen = async (): Promise<void> => {
       for await (const chunk of keys) {
@@ -121,7 +121,7 @@ export class KeyFilter {
     const isEchoed = await this.sendAndHide(key, [key], key !== CTRL_C);
     let stray = isEchoed ? key : '';
     if (isEchoed && MOVES_CURSOR.test(key.slice(1))) {
-      // A line editor may answer Left with the very same sequence, to move the cursor. It would not echo this one.
+      // A line editor may answer Left with the very same sequence, to move the cursor. It would not echo an unused key.
       if (await this.sendAndHide(UNUSED_KEY, [UNUSED_KEY])) {
         stray += UNUSED_KEY;
       } else {

@@ -5,7 +5,7 @@ import { Config, Errors, run, settings } from '@oclif/core';
 
 const RUNS_GUESTS = ['boot', 'run', 'test', 'grade'];
 
-/** `xv6`. */
+/** The entry point of `xv6`. */
 export const main = (root: string): Promise<void> =>
   runToExit(() => {
     const argv = process.argv.slice(2);

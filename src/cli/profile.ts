@@ -4,7 +4,7 @@ import { type Profile, profileTable, speedscopeFile } from '../introspect/profil
 import { counted, printable } from '../text.js';
 import { say } from './output.js';
 
-/** The table comes first, so that a file that cannot be written does not lose the run. */
+/** Prints a profile and writes its file. The table comes first, so that a failure to write does not lose the run. */
 export async function reportProfile(profile: Profile, path: string, json: boolean): Promise<void> {
   if (!json) process.stderr.write(profileTable(profile));
   await writeAtomically(path, utf8(speedscopeFile(profile)));

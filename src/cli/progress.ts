@@ -3,7 +3,7 @@ import { counted, printable } from '../text.js';
 import type { Step } from '../toolchain/build.js';
 import type { BuildProgress } from '../toolchain/build-tree.js';
 
-/** Shows steps as they run, on stderr. Off a terminal it is undefined, and the work is silent. */
+/** Shows steps on stderr as they run. If stderr is not a terminal, this is undefined and the work is silent. */
 export const showSteps = isatty(2)
   ? async (steps: readonly Step[], concurrency: number): Promise<void> => {
       const { Listr, ListrLogger, ProcessOutput } = await import('listr2');
@@ -30,7 +30,10 @@ function drawBuild(): void {
   process.stderr.write(`${ERASE_LINE}${line.slice(0, (process.stderr.columns || 80) - 1)}`);
 }
 
-/** Keeps one line of stderr up to date while a tree builds, and erases it at the end. Off a terminal it is undefined. */
+/**
+ * Updates one line of stderr while a tree builds, and erases it at the end. It is undefined if stderr is not a
+ * terminal.
+ */
 export const showBuildProgress =
   isatty(2) && process.env.TERM !== 'dumb'
     ? (progress: BuildProgress): void => {

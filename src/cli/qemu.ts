@@ -5,7 +5,7 @@ import { runToExit } from './exit.js';
 import { print, say } from './output.js';
 import { withinMemoryLimit } from './relaunch.js';
 
-/** `xv6-qemu`. Each run of make asks for its version, so the emulator is loaded only when it is needed. */
+/** The entry point of `xv6-qemu`. Each run of make asks for the version, so the emulator is loaded only when needed. */
 export const main = (root: string): Promise<void> =>
   runToExit(async () => {
     const line = parseCommandLine(process.argv.slice(2));
@@ -24,7 +24,7 @@ async function runMachine(line: ReturnType<typeof parseCommandLine>): Promise<vo
   ]);
   async function* input(): AsyncGenerator<Uint8Array> {
     yield* keysUntilQuit(() => say('xv6-qemu has no monitor. Ctrl-A x quits, and make qemu-gdb lets gdb look inside.'));
-    // As on QEMU, the machine outlives a pipe's end.
+    // As on QEMU, the machine keeps running after piped input ends.
     if (process.stdin.readableEnded && !process.stdin.isTTY) await new Promise(() => undefined);
   }
   await hostGuest({ json: false }, (hosted) => {

@@ -18,7 +18,9 @@ export function onStopSignal(name: NodeJS.Signals, stop: () => void): void {
   process[isRelaunched ? 'on' : 'once'](name, stop);
 }
 
-/** Does `work`, which runs guests, here or in a Node that fits the host's limit on memory. */
+/**
+ * Runs `work`, which starts guests. Under a limit on memory, it relaunches the command in a Node that fits the limit.
+ */
 export async function withinMemoryLimit(work: () => Promise<unknown>): Promise<unknown> {
   if (isRelaunched) {
     // A signal that ends the first Node, such as the SIGKILL with which a grader cuts the power, must end this one.
@@ -47,7 +49,7 @@ async function relaunch(resource: Resource): Promise<void> {
   process.exitCode = code;
 }
 
-/** The standard streams, and any descriptor that an argument names, as the shell's `<(command)` does. */
+/** Returns the descriptors to pass on: the standard streams, and any that an argument names, as `<(command)` does. */
 function inheritedDescriptors(): (number | 'ignore')[] {
   const named = process.argv.flatMap((arg) => /\/(?:dev|proc\/self)\/fd\/(\d{1,3})$/.exec(arg)?.[1] ?? []).map(Number);
   return Array.from({ length: Math.max(2, ...named) + 1 }, (_, fd) => (fd <= 2 || named.includes(fd) ? fd : 'ignore'));

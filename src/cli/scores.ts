@@ -2,7 +2,10 @@ import type { GradeReport } from '../grader/gradebook.js';
 import { counted, printable } from '../text.js';
 import { print, printJson, say } from './output.js';
 
-/** Low scores and unreadable hand-ins are results. Only a fault in the set-up makes the command fail. */
+/**
+ * Prints the outcome of a grading. Low scores and unreadable hand-ins are results; only a set-up error fails the
+ * command.
+ */
 export function showScores(report: GradeReport, json: boolean): void {
   const { csv, excelCsv, scores } = report;
   const errors = scores.flatMap(({ status, error }) => (status === 'setup-error' && error) || []);

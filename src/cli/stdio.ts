@@ -12,7 +12,10 @@ export async function* standardInput(): AsyncGenerator<Uint8Array> {
   }
 }
 
-/** A terminal's keys, which end at Ctrl-A x. Ctrl-A twice is one Ctrl-A. Ctrl-A c is QEMU's way to its monitor. */
+/**
+ * Yields a terminal's keys until Ctrl-A x. As in QEMU, Ctrl-A twice sends one Ctrl-A, and Ctrl-A c asks for the
+ * monitor.
+ */
 export async function* keysUntilQuit(onMonitor?: () => void): AsyncGenerator<Uint8Array> {
   let isEscaped = false;
   // The stream must outlive this loop, or the terminal could not be restored through it.
@@ -28,7 +31,7 @@ export async function* keysUntilQuit(onMonitor?: () => void): AsyncGenerator<Uin
   }
 }
 
-/** Has the terminal in raw mode during `work`, and restores it however that ends. */
+/** Puts the terminal in raw mode, runs `work`, and restores the terminal even if `work` throws. */
 export async function inRawMode<T>(work: () => Promise<T>): Promise<T> {
   const { stdin } = process;
   // After a hangup there is no terminal left to restore.

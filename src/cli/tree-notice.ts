@@ -6,7 +6,9 @@ import { workingFolder } from './environment.js';
 const isCourseTree = (folder: string): boolean =>
   existsSync(join(folder, 'Makefile')) && ['kernel/proc.c', 'proc.c'].some((file) => existsSync(join(folder, file)));
 
-/** A command with no operand ignores the course tree that it runs in. This says so, and says what it does instead. */
+/**
+ * Warns that a command with no operand ignores the course tree that it runs in. `instead` says what the command does.
+ */
 export function noticeIgnoredTree(command: 'boot' | 'build', instead: string): void {
   const here = workingFolder();
   if (here === undefined) return;

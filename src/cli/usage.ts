@@ -51,7 +51,7 @@ function adviceOnFlag(typed: string, { flags, usage }: Command.Loadable): string
   return [meant, dashes].filter(Boolean).join(' ') || SEE_USAGE;
 }
 
-/** The choices that `typed` begins, or failing that the nearest of those that are a slip or two away. */
+/** Returns the choices within one edit of `typed`, or else those that start with it, or else those within two edits. */
 function closest(typed: string, choices: readonly string[]): string[] {
   const bare = (word: string): string => word.replace(/^[-\u2013\u2014]+/, '').toLowerCase();
   const word = bare(typed);

@@ -1,4 +1,4 @@
-// Every start loads all of these, so each one imports the library only when it runs.
+// Every start loads all the commands, so each command imports the library only when it runs.
 import { Autocomplete, AutocompleteScript } from './autocomplete.js';
 import Boot from './boot.js';
 import Build from './build.js';

@@ -8,18 +8,18 @@ import { findToolchain } from '../toolchain/toolchain.js';
 export interface Finding {
   readonly name: string;
   readonly targets: TargetName[];
-  /** The flag that selects it, unless it is the default. */
+  /** The flag that selects this compiler or engine. The default one has none. */
   readonly flag?: string;
   readonly found: boolean;
   readonly version?: string;
-  /** How to get it, if it is missing. */
+  /** How to install the tool, if it is missing. */
   readonly remedy?: string;
 }
 
 export interface DoctorReport {
   readonly node: string;
   readonly host: string;
-  /** Whether what works by default is there. GCC and QEMU are optional. */
+  /** Whether the tools that are used by default are present. GCC and QEMU are optional. */
   readonly isReady: boolean;
   readonly compilers: Finding[];
   readonly engines: Finding[];

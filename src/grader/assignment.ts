@@ -13,7 +13,7 @@ import type { AssignmentFile, TestEntry, Visibility } from './schema.js';
 export const ASSIGNMENT_NAMES = ['xv6.yaml', 'xv6.yml', 'xv6.json'];
 const MAX_ASSIGNMENT_BYTES = 4 * 2 ** 20;
 
-/** A test with its defaults filled in, as far as they do not depend on the submission. */
+/** A test with every default filled in that does not depend on the submission. */
 export interface Test extends Omit<TestEntry, 'run' | 'match' | 'reject' | 'syscalls'> {
   readonly run: string[];
   readonly match: string[];
@@ -24,15 +24,15 @@ export interface Test extends Omit<TestEntry, 'run' | 'match' | 'reject' | 'sysc
 }
 
 export interface StaffFile {
-  /** On the host. */
+  /** The file's path on the host. */
   readonly source: string;
-  /** In the student's folder for a file that replaces, and on the disk for one that is added. */
+  /** The destination: a path in the student's folder for `replace`, or a name on the disk for `add`. */
   readonly path: string;
   readonly bytes: Uint8Array;
 }
 
 export interface Assignment {
-  /** As it was given. */
+  /** The path of the assignment file, as the user gave it. */
   readonly path: string;
   /** The file's contents, which hold the hidden tests. */
   readonly bytes: Uint8Array;
@@ -44,14 +44,17 @@ export interface Assignment {
   readonly add: StaffFile[];
   readonly buildTimeout: number;
   readonly tests: Test[];
-  /** Of all that can change a score. */
+  /** A hash of everything in the assignment that can change a score. */
   readonly digest: string;
   readonly refuse: Refuse;
 }
 
 const listOf = (value: string | string[] = []): string[] => [value].flat();
 
-/** The file itself, or the one with a usual name in the first folder that has one. */
+/**
+ * Returns `spec` if it is not a folder. Otherwise looks for a usual name in `spec`, or by default in `dir` and then
+ * here.
+ */
 export async function findAssignment(spec: string | undefined, dir = '.'): Promise<string> {
   if (spec !== undefined && !(await isFolder(spec))) return spec;
   const folders = spec === undefined ? [...new Set([dir, '.'])] : [spec];
@@ -137,7 +140,7 @@ export async function loadAssignment(path: string): Promise<Assignment> {
   };
 }
 
-/** hello.c and _hello are both packed as hello. */
+/** Returns a file's name on the disk: hello.c and _hello are both packed as hello. */
 export const packedName = (path: string): string => basename(path).replace(/^_(?=.)|\.c$/gi, '');
 
 function checkTest(test: Test, index: number, { tests, target }: AssignmentFile, refuse: Refuse): void {

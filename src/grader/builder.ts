@@ -5,9 +5,9 @@ import type { StaffFile } from './assignment.js';
 /** The shell cannot start without these programs, so no test can run. */
 export const NEEDED_TO_BOOT = ['init', 'sh'];
 
-/** What a submission's tests start from. */
+/** The products of one build of a submission, on which its tests run. */
 export interface Built {
-  /** The paths of the disk, and of a tree's kernel. Without a disk, no test can run. */
+  /** The paths of the disk image and, for a tree, of the kernel. Without an image, no test can run. */
   readonly image?: string;
   readonly kernel?: string;
   readonly cpus?: number;
@@ -17,7 +17,7 @@ export interface Built {
   readonly broken: string[];
   readonly errors: string[];
   readonly notes: string[];
-  /** Some step ran out of time on the host's clock, so another try could end differently. */
+  /** Whether a step ran out of time on the host's clock, in which case another try could end differently. */
   readonly timedOut?: boolean;
 }
 
@@ -35,11 +35,11 @@ export interface Builder {
   readonly target: Target;
   /** The compiler's name, with its version. */
   readonly compiler: string;
-  /** A `FailureError` is the student's. Any other error is a fault in the set-up. */
+  /** Builds the submission. A `FailureError` is the student's fault, and any other error is a fault in the set-up. */
   build(request: BuildRequest): Promise<Built>;
 }
 
-/** Asks the host each question once, however many submissions there are. */
+/** Caches checks of the host's tools, so that each check runs once however many submissions there are. */
 export class HostFacts {
   private readonly answers = new Map<string, Promise<unknown>>();
 

@@ -13,7 +13,7 @@ import { isProgram, type Secrecy } from './secrecy.js';
 import { overwrite } from './submission.js';
 
 export interface Builds {
-  /** The build that has every file of the staff's. Nothing that comes from it may be shown, unless it is `shown` too. */
+  /** The build with all of the staff's files. Its output must not be shown, unless it is the same build as `shown`. */
   readonly full: Built;
   readonly shown: Built;
 }
@@ -80,7 +80,9 @@ async function borrow(programs: string[], from: Built, shown: Built, scratch: st
   return { ...shown, borrowed, broken: [...shown.broken, ...broken], errors: [...shown.errors, ...errors] };
 }
 
-/** Undefined if the disk lacks it, or has a format of the student's own. */
+/**
+ * Reads a program from an image. Returns undefined if it is missing, or if the disk has a format of the student's own.
+ */
 const readProgram = (image: string, name: string): Promise<Uint8Array | undefined> =>
   ImageFile.use(image, async (file) => (await file.mount({})).fs.find(guestText(name))?.read()).catch(
     (error: unknown) =>

@@ -2,9 +2,9 @@ import type { SyscallEvent } from '../introspect/observers.js';
 
 const SYSTEM_PROGRAMS = ['initcode', 'init', 'sh'];
 
-/** What a run's system calls show: which were made, and how the shell's commands ended. */
+/** Records which system calls a run made, and how the shell's commands ended. */
 export class CallLog {
-  /** By programs other than init and the shell. */
+  /** The system calls that programs other than init and the shell made. */
   readonly made = new Set<string>();
   /** Whether a process that the shell waited for had not called exit. */
   wasAnyKilled = false;
@@ -18,7 +18,7 @@ export class CallLog {
     return this.unstarted.size > 0;
   }
 
-  /** Of the shell's last child, which in a pipeline is the last stage. */
+  /** The exit status of the shell's last child, which in a pipeline is the last stage. */
   get lastStatus(): number | 'killed' | undefined {
     return this.statuses.get(this.last ?? 0);
   }

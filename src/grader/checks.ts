@@ -1,4 +1,4 @@
-// What a test asks of a run that finished. Each check gives what is wrong, or nothing.
+// Checks a finished run against a test. Each check returns the first mismatch, or undefined if there is none.
 import { runInNewContext } from 'node:vm';
 import { type ByteString, guestText } from '../bytes.js';
 import type { FileSystem } from '../fs/file-system.js';
@@ -18,7 +18,7 @@ const MATCH_SECONDS = 30;
 
 export const asByteString = (bytes: Uint8Array): ByteString => Buffer.from(bytes).toString('latin1');
 
-/** `seenToFail` has the commands that are known, from their system calls, not to have started. */
+/** Checks the output. `seenToFail` lists the commands that are known, from their system calls, not to have started. */
 export async function checkOutput(
   test: Test,
   output: ByteString,
@@ -26,7 +26,7 @@ export async function checkOutput(
 ): Promise<Mismatch | undefined> {
   if (test.expect !== undefined && output !== guestText(test.expect))
     return { reason: 'the output is not as expected', diff: await visibleDiff(guestText(test.expect), output) };
-  // A test must not pass for want of a program. One with the right `expect` has had every message that it asked for.
+  // A test must not pass because its program never ran. With `expect`, the exact comparison has already settled that.
   const absent = test.expect === undefined ? notStarted(test, output, seenToFail) : undefined;
   if (absent) return { reason: `the shell could not start ${printable(absent)}` };
   if (test.match.length + test.reject.length === 0) return undefined;

@@ -21,7 +21,7 @@ export const scriptOf = ({ run, stdin, timeout }: Test, kernel: KernelKind): She
   timeoutAdvice: false,
 });
 
-/** Reads a guest's disk, which a student's code made. If that fails, `otherwise` gets the reason. */
+/** Runs `read` on a disk that a student's code made. If the disk cannot be read, returns `otherwise(reason)`. */
 export async function tryDisk<T>(read: () => T | Promise<T>, otherwise: (reason: string) => T): Promise<T> {
   try {
     return await read();
@@ -33,14 +33,18 @@ export async function tryDisk<T>(read: () => T | Promise<T>, otherwise: (reason:
 
 /** Collects what one run of a test prints and calls. */
 export class Evidence {
-  /** The run must be given these. */
+  /** The options with which the guest must be run. */
   readonly options: ShellOptions;
   output: ByteString = '';
-  /** This is empty unless the verdict may depend on system calls, since observing them slows a real kernel. */
+  /**
+   * The run's system calls. They are recorded only if the verdict may depend on them, since that slows a real kernel.
+   */
   readonly calls = new CallLog();
   private readonly flood = new AbortController();
   private readonly allCalls: CallLog;
-  /** These commands are not on the disk at the start. They may yet be the shell's own, or be made by the test. */
+  /**
+   * The commands that are not on the disk at the start. They may still be built into the shell, or be made by the test.
+   */
   private readonly absent: string[];
 
   constructor(
@@ -63,12 +67,12 @@ export class Evidence {
     };
   }
 
-  /** This is true if the run was stopped because it printed too much. */
+  /** Whether the run was stopped because it printed too much. */
   get isFlooded(): boolean {
     return this.flood.signal.aborted;
   }
 
-  /** These commands are known, from the shell's system calls, not to have started. */
+  /** The commands that are known, from the shell's system calls, not to have started. */
   get seenToFail(): string[] {
     return this.allCalls.hasAnyFailedToStart ? this.absent : [];
   }

@@ -1,4 +1,4 @@
-// What all the submissions of one run of `test` or `grade` share.
+// Sets up what all the submissions of one `test` or `grade` command share: the worker threads and the sandbox.
 import { dirname } from 'node:path';
 import type { BuildProgress } from '../toolchain/build-tree.js';
 import { withSandbox } from '../toolchain/sandbox/sandbox.js';
@@ -13,15 +13,15 @@ import { findSecrecy, remarksOnSecrecy } from './secrecy.js';
 export interface GraderOptions {
   /** The prefix of a GNU toolchain. */
   toolchain?: string;
-  /** Reject with a `HostError` if this host cannot confine the builds. By default that is only a notice. */
+  /** Whether to reject with a `HostError` if this host cannot confine the builds. By default that is only a notice. */
   requireSandbox?: boolean;
-  /** Gets warnings and remarks that are meant for staff, and are in no report. */
+  /** Receives warnings and remarks that are meant for staff, and are in no report. */
   onNotice?: (text: string) => void;
   signal?: AbortSignal;
 }
 
 export interface ExaminationOptions extends GraderOptions {
-  /** Those of the assignment's tests that are to run. */
+  /** The tests to run, which may be only some of the assignment's. */
   readonly tests: readonly Test[];
   readonly jobs: number;
   readonly seed?: number;

@@ -1,4 +1,4 @@
-// One submission, from its path to its report.
+// Grades one submission: unpacks it, builds it, runs its tests and makes its report.
 import { createHash } from 'node:crypto';
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -19,21 +19,24 @@ import { visibleLog } from './visible.js';
 
 /** One student's work. */
 export interface HandIn {
-  /** Where it is read from, which may be a scratch folder. */
+  /** The path that the work is read from, which may be in a scratch folder. */
   readonly path: string;
-  /** What its report and replay commands call it. It is the same in every run. */
+  /** The name of the work in its report and its replay commands. It is the same in every run. */
   readonly label: string;
 }
 
 export interface Examined {
   readonly report: TestReport;
-  /** Of all that decides the report. Absent if that is not known. */
+  /** A hash of everything that decides the report. It is absent if the report cannot be reused. */
   readonly fingerprint?: string;
 }
 
 const MAX_NOTES = 20;
 
-/** What is wrong with the submission is in its report. A fault in the set-up rejects, and so gives no score. */
+/**
+ * Grades a submission, or returns `earlier` if its fingerprint still matches. Faults of the submission go in the
+ * report. A fault in the set-up rejects, and so gives no score.
+ */
 export function examine({ path, label }: HandIn, examination: Examination, earlier?: Examined): Promise<Examined> {
   const { assignment, tests, sandbox } = examination;
   return inScratch(async (scratch) => {
@@ -95,7 +98,7 @@ async function chooseBuilder(folder: string, examination: Examination): Promise<
   return treeBuilder(tree, examination);
 }
 
-/** Refuses a test that could never pass on this kernel, and tells of keys that have no effect on it. */
+/** Throws if a test could never pass on this kernel. Returns notes about keys that have no effect on it. */
 function checkFit({ kernel, target }: Builder, { assignment, tests }: Examination): string[] {
   const known: readonly string[] = target.kernel.syscalls;
   for (const test of tests) {

@@ -1,4 +1,4 @@
-/** Each format of a report, and how the name of its file ends. */
+/** The file extension of each report format. */
 export const EXTENSIONS = {
   pretty: 'txt',
   json: 'json',

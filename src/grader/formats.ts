@@ -4,9 +4,9 @@ import { type Format, FORMATS } from './format-names.js';
 import type { TestReport, TestResult } from './report.js';
 
 export interface FormatOptions {
-  /** Default: pretty. */
+  /** The format of the report. Default: pretty. */
   format?: Format;
-  /** Tell why a test that is not visible failed. JSON always does, and Gradescope decides for itself. */
+  /** Whether to tell why a test that is not visible failed. JSON always does, and Gradescope decides for itself. */
   showHidden?: boolean;
   colour?: boolean;
   /** The most bytes that a markdown report may have. Default: a little under the 1 MiB of a job summary on GitHub. */
@@ -20,7 +20,7 @@ export function formatReport(report: TestReport, options: FormatOptions = {}): s
   const forReader = (test: TestResult): TestResult => {
     const { hiddenDetails, ...shown } = test;
     if (!showHidden) return test.visibility === 'visible' ? shown : withheld(test);
-    // Gradescope shows a student all that a visible test has.
+    // Gradescope shows a student every field of a visible test.
     return format === 'json' ? test : format === 'gradescope' ? shown : { ...shown, ...hiddenDetails };
   };
   return WRITERS[format]({ ...report, tests: report.tests.map(forReader) }, options);
@@ -37,7 +37,7 @@ const indented = (text: string, by = '    '): string => text.replace(/^(?=.)/gm,
 const asLines = (lines: string[]): string => `${lines.join('\n')}\n`;
 const asJson = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
 
-/** The seeds of a test are always consecutive. */
+/** Describes a test's seeds as a range, since they are always consecutive. */
 const seedsOf = ({ seeds }: TestResult): string =>
   seeds.length > 1 ? `seeds ${seeds[0]} to ${seeds.at(-1)}` : seeds.length > 0 ? `seed ${seeds[0]}` : '';
 
@@ -150,7 +150,7 @@ const gradescope = (report: TestReport): string =>
   asJson({
     score: report.score,
     output: [...remarksOf(report), versionsOf(report)].join('\n\n'),
-    // Gradescope would otherwise take it for HTML.
+    // Gradescope would otherwise treat the output as HTML.
     output_format: 'text',
     tests: report.tests.map((test) => ({
       name: test.name,
@@ -167,7 +167,10 @@ const gradescope = (report: TestReport): string =>
 export const MAX_SUMMARY_BYTES = 2 ** 20;
 const LEFT_OUT = '\nSome details are left out, to keep this summary small. The other formats have them all.';
 
-/** If all does not fit, the table has the first claim on the room, and then the details in their order. */
+/**
+ * Writes a report as Markdown. If it does not fit in `maxBytes`, the table is kept first, and then the details in
+ * order.
+ */
 function markdown(report: TestReport, { maxBytes = MAX_SUMMARY_BYTES - 2 ** 16 }: FormatOptions): string {
   const plain = (text: string): string =>
     printable(text).replace(/[&<>|\\`*_[\]~$@#:]/g, (char) => `&#${char.charCodeAt(0)};`);

@@ -33,7 +33,7 @@ export interface Progress extends Score {
   done: number;
   total: number;
   maxScore: number;
-  /** Its report was there from an earlier run, and nothing that decides it has changed. */
+  /** Whether the report was reused from an earlier run, because nothing that decides it has changed. */
   resumed: boolean;
 }
 
@@ -44,16 +44,16 @@ export interface GradeOptions extends GraderOptions {
   submissions: readonly string[];
   /** The folder for the reports and the table. Default: grades. */
   out?: string;
-  /** As in "2/4": grade only the second of four shares. */
+  /** The share of the submissions to grade. "2/4" means the second of four. */
   shard?: string;
-  /** The form of the report that each gets beside its JSON. Default: pretty. */
+  /** The format of the report that each submission gets beside its JSON report. Default: pretty. */
   format?: Format;
   /** How many submissions are worked on at once. Default: one for each core. */
   jobs?: number;
   onProgress?: (progress: Progress) => void;
 }
 
-/** Grades each submission that has no current report in `out`, and writes the table of all. */
+/** Grades each submission that has no current report in `out`, and writes the table of all the scores. */
 export const grade = (options: GradeOptions): Promise<GradeReport> => inScratch((scratch) => gradeIn(scratch, options));
 
 async function gradeIn(scratch: string, options: GradeOptions): Promise<GradeReport> {
@@ -62,7 +62,7 @@ async function gradeIn(scratch: string, options: GradeOptions): Promise<GradeRep
   const shard = options.shard === undefined ? undefined : parseShard(options.shard);
   const jobs = countJobs(options.jobs);
   const assignment = await loadAssignment(await findAssignment(options.spec));
-  // A second run of `xv6 grade xv6.yaml *` names these as well.
+  // On a second run of `xv6 grade xv6.yaml *`, the wildcard also matches the output folder and the assignment.
   const isOurs = (path: string): boolean => [out, assignment.path].some((own) => resolve(own) === resolve(path));
   const paths = (await expandWildcards(options.submissions)).filter((path) => !isOurs(path));
   const holder = paths.find((path) => resolve(out).startsWith(resolve(path) + sep));
@@ -117,7 +117,9 @@ async function gradeIn(scratch: string, options: GradeOptions): Promise<GradeRep
   return writeTable(shardPath(out, shard, 'csv'), all);
 }
 
-/** A student in a class archive is copied out of it only now, so that a shard expands no more than its share. */
+/**
+ * Grades one entry. A student's files are extracted from a class archive only now, so a shard extracts only its share.
+ */
 async function examineEntrant(
   { path, upload }: Entrant,
   examination: Examination,
@@ -133,7 +135,9 @@ async function examineEntrant(
   );
 }
 
-/** Not even a bug of ours that one submission sets off may stop the others. */
+/**
+ * Turns an error into a row without a score. Even a bug of ours that one submission triggers must not stop the others.
+ */
 function withoutScore(error: unknown): Required<Pick<Score, 'status' | 'error'>> {
   const { message, remedy, exitCode } =
     error instanceof Xv6Error

@@ -1,4 +1,5 @@
-// The folder that grading fills: reports/NAME.json and its other forms, scores.csv, and a record of each shard.
+// Reads and writes the output folder of `xv6 grade`: reports/NAME.json and its other formats, scores.csv, and a record
+// of each shard.
 import { readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { writeAtomically } from '../host/files.js';
@@ -15,7 +16,7 @@ export interface Score {
   /** There is no score if no work could be read (`unreadable`), or if the fault is not the student's (`setup-error`). */
   status: 'passed' | 'failed' | 'build-error' | 'unreadable' | 'setup-error';
   score?: number;
-  /** For each test, in the order of the assignment. */
+  /** The points earned in each test, in the order of the assignment. */
   points?: number[];
   /** Why there is no score. */
   error?: { message: string; remedy: string; exitCode: number };
@@ -24,7 +25,7 @@ export interface Score {
 export interface Scores {
   maxScore: number;
   tests: string[];
-  /** In the order of their names. */
+  /** The score of each submission, sorted by name. */
   scores: Score[];
 }
 
@@ -35,9 +36,9 @@ export interface GradeReport extends Scores {
   excelCsv?: string;
 }
 
-/** Written when a shard is done. */
+/** The record that a shard writes when it is done. */
 export interface ShardRecord extends Scores, Shard {
-  /** Of the tool, the assignment and all shards' names, on which the shards must agree. */
+  /** A hash of the tool's version, the assignment and the names of all submissions. All shards must agree on it. */
   digest: string;
 }
 
@@ -55,7 +56,9 @@ export const scoreOf = (name: string, { passed, score, tests }: TestReport): Sco
   points: tests.map((test) => test.score),
 });
 
-/** Undefined if there is none, or if it cannot be read; the submission is then graded again. */
+/**
+ * Reads an earlier report. Returns undefined if it is missing or unreadable, and the submission is then graded again.
+ */
 export async function readSaved(out: string, name: string): Promise<Examined | undefined> {
   try {
     const { fingerprint, ...report } = JSON.parse(await readFile(reportPath(out, name, 'json'), 'utf8'));
@@ -76,7 +79,7 @@ export async function save(
   for (const format of formats) await writeAtomically(reportPath(out, name, format), formatReport(report, { format }));
 }
 
-/** Such a report has no fingerprint, so the next run tries the hand-in again. */
+/** Saves the report of an unreadable hand-in. It has no fingerprint, so the next run tries the hand-in again. */
 export async function saveUnreadable(
   out: string,
   name: string,
@@ -88,7 +91,7 @@ export async function saveUnreadable(
   for (const format of all) await writeAtomically(reportPath(out, name, format), formatUnreadable(report, format));
 }
 
-/** An outdated report must not pass for a new one. */
+/** Removes a submission's reports except the `kept` formats, so that an outdated report cannot pass for a new one. */
 export async function discard(out: string, name: string, kept: readonly Format[] = []): Promise<void> {
   const formats = FORMATS.filter((format) => !kept.includes(format));
   await Promise.all(formats.map((format) => rm(reportPath(out, name, format), { force: true })));
@@ -116,7 +119,7 @@ export async function writeTable(csv: string, all: Scores): Promise<GradeReport>
   return { csv, ...(!isAscii && { excelCsv }), maxScore, tests, scores };
 }
 
-/** A spreadsheet would run text that starts like a formula. */
+/** Quotes a CSV cell. Text that starts like a formula gets a leading apostrophe, or a spreadsheet would run it. */
 function cell(value: string | number): string {
   const text = typeof value === 'number' ? String(value) : printable(value).replace(/^(?=\s*[=+@-])/, "'");
   return /[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;

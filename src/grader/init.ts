@@ -9,15 +9,15 @@ import { isCSource, targetOfSources } from '../toolchain/sources.js';
 import { ASSIGNMENT_NAMES } from './assignment.js';
 
 export interface InitOptions {
-  /** Default: the current folder. It is made if need be. */
+  /** The folder for the assignment, which is created if need be. Default: the current folder. */
   dir?: string;
-  /** Default: read from the tree or the sources there, or x86. */
+  /** The version of xv6. Default: read from the tree or the sources in the folder, or else x86. */
   target?: TargetName;
 }
 
 export interface InitReport {
   written: string[];
-  /** They were there already. */
+  /** The files that already existed, and were left unchanged. */
   kept: string[];
 }
 

@@ -17,9 +17,9 @@ import {
 } from './gradebook.js';
 
 export interface MergeOptions {
-  /** The folders that the shards wrote to. One may hold several. `*` and `?` are expanded. */
+  /** The folders that the shards wrote to. One folder may hold several shards. `*` and `?` are expanded. */
   folders: readonly string[];
-  /** Default: the one folder, if there is just one, or else grades. */
+  /** The folder for the results. Default: the input folder if there is just one, or else grades. */
   out?: string;
 }
 
@@ -28,7 +28,7 @@ type Found = ShardRecord & { folder: string; path: string };
 const MAX_FILE_BYTES = 256 * 2 ** 20;
 const MAX_LISTED = 20;
 
-/** Joins the shards of one grading into what a single run would have written. All of them must be there. */
+/** Joins the shards of one grading into what a single run would have written. Every shard must be present. */
 export async function merge(options: MergeOptions): Promise<GradeReport> {
   const folders = await expandWildcards(options.folders);
   const { out = folders.length === 1 ? folders[0] : 'grades' } = options;
@@ -50,7 +50,7 @@ export async function merge(options: MergeOptions): Promise<GradeReport> {
       }
     }
   }
-  // They were dealt out in turn, so the first shard has the most.
+  // Submissions were dealt to the shards round-robin, so the first shard has the most.
   const scores = shards[0].scores.flatMap((_, row) => shards.flatMap((shard) => shard.scores[row] ?? []));
   return writeTable(tablePath(out), { ...shards[0], scores });
 }
@@ -63,7 +63,7 @@ async function readShard(folder: string, path: string): Promise<Found> {
     if (isNamed && Array.isArray(record.tests) && record.scores.every(({ name }) => basename(name) === name))
       return { ...record, folder, path };
   } catch {
-    // Refused below.
+    // The error below covers invalid JSON too.
   }
   throw new InputError(`${printable(path)} is damaged`, 'Run that shard again; it resumes from its reports.');
 }

@@ -1,4 +1,4 @@
-// From the bytes of an assignment file to checked data. Every error names its line.
+// Parses and validates an assignment file. Every error names its line.
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
 import type * as z from 'zod';
 import { InputError } from '../errors.js';
@@ -22,7 +22,7 @@ const KINDS: Record<string, string> = {
 
 /** Characters that editors and word processors put in place of plain ones, and that look the same. */
 const LOOKALIKES: [where: RegExp, name: string, replacement: string][] = [
-  // Only where a space or nothing is part of the syntax, since a test may expect any character.
+  // Odd spaces count only in indentation and around keys, since a test's text may contain any character.
   [/^[ -]*([^\S \t\n]|\u200b)|^[ -]*"?[\w$]+"?:?([^\S \t\n]|\u200b)/m, 'a space of another kind', 'a plain space'],
   [/^[ {]*([\u201c\u201d])|^ *"[\w$]+" *: *([\u201c\u201d])/m, 'a curly quote', 'a straight one (")'],
   [/^ *([\u2013\u2014]) /m, 'a long dash', 'a hyphen'],
@@ -105,7 +105,7 @@ function decode(bytes: Uint8Array, label: string): string {
   }
 }
 
-/** Where the key or item is; or the nearest one that holds it. */
+/** Returns the offset in the text of the key or item at `path`, or else of its nearest ancestor. */
 function offsetOf(document: Document, path: KeyPath): number {
   let node: unknown = document.contents;
   let offset = 0;

@@ -23,16 +23,16 @@ const MAX_JOBS = 1024;
 const MIB = 2 ** 20;
 
 /**
- * How many jobs run at once: as many as were asked for, or fewer if the host's limits leave no room for them. A build
- * that met a limit would look like the student's fault, so limits that are too low for even one are refused here.
+ * Returns how many jobs to run at once: as many as were asked for, or fewer if the host's limits leave no room. A build
+ * that hit a limit would look like the student's fault, so this throws if the limits are too low for even one job.
  */
 export function countJobs(jobs = availableParallelism()): number {
   if (!(Number.isInteger(jobs) && jobs >= 1 && jobs <= MAX_JOBS))
     throw new InputError(`--jobs cannot be ${jobs}`, `Give 1 to ${MAX_JOBS}.`);
   const reserved = process.execArgv.includes(SMALL_RESERVATIONS_FLAG) ? 0 : 10240 * MIB;
   const cores = availableParallelism();
-  // Each row has the least room in which a job may work, and the room in which any job does. The linker starts a
-  // thread for each core, and make starts a compiler for each.
+  // Each row has the least that one job needs in order to start, and the amount that is enough for any job. The linker
+  // starts a thread for each core, and make starts a compiler for each.
   const needs: [Resource, least: number, perJob: number][] = [
     ['addressSpace', 512 * MIB, 1536 * MIB + reserved],
     ['data', 256 * MIB, 1024 * MIB],
@@ -47,7 +47,10 @@ export function countJobs(jobs = availableParallelism()): number {
   }, jobs);
 }
 
-/** Has threads that run guests, for as long as `work` takes. An abort ends the guests, and rejects with its reason. */
+/**
+ * Starts the threads that run guests, runs `work`, and stops them. An abort ends the guests, and rejects with its
+ * reason.
+ */
 export async function withPool<T>(
   size: number,
   signal: AbortSignal | undefined,
@@ -63,7 +66,7 @@ export async function withPool<T>(
     // V8 would reserve 512 MiB in each thread for compiled JavaScript.
     ...(limitOn('addressSpace') < Infinity && { resourceLimits: { codeRangeSizeMb: 32 } }),
   });
-  // A thread that fails while it has no trial is reported here, and the next trial then tells of it.
+  // If a thread fails while it is idle, the error is kept here, and the next trial reports it.
   let failure: unknown;
   threads.on('error', (error: unknown) => (failure ??= error));
   let ending: Promise<void> | undefined;

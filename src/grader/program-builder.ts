@@ -21,7 +21,7 @@ import { overwrite } from './submission.js';
 
 const MAX_PROGRAMS = 100;
 
-/** `folder` holds the submission, with the replacements that students may see. */
+/** Returns a builder for the submission in `folder`, which already has the replacements that students may see. */
 export async function programBuilder(folder: string, assignment: Assignment, host: HostFacts): Promise<Builder> {
   const { add, replace } = assignment;
   const replaced = replace.map(({ path }) => path).filter((path) => !path.includes('/'));
@@ -69,7 +69,7 @@ export async function programBuilder(folder: string, assignment: Assignment, hos
       .filter(({ path }) => !isCSource(path))
       .map(({ source, path, bytes }) => fileEntry(source, path, bytes));
     const given = new Map([...(await userlandEntries(target)), ...data].map((entry) => [entry.names[0], entry]));
-    // Our tool of the same name must not pass in the place of one that did not build.
+    // If a student's program does not build, our tool of the same name must not pass the tests in its place.
     for (const source of sources) given.delete(packedName(source));
     const { fs } = await pack([...given.values(), ...programs], target).catch(async (error: unknown) => {
       if (!(error instanceof InputError)) throw error;
@@ -92,7 +92,7 @@ async function compileAll(
 ): Promise<Built & { programs: Entry[] }> {
   const built = { programs: [] as Entry[], broken: [] as string[], errors: [] as string[], notes: [] as string[] };
   let timedOut = false;
-  // No path of this run may reach a report.
+  // Temporary paths differ from run to run, so they are removed from what goes in a report.
   const local = (text: string): string =>
     text
       .split(`${jail.folder}/`)

@@ -1,24 +1,25 @@
-// A report holds nothing of the host's clock or of a temporary path, so the same submission gives the same bytes.
+// The types of a test report. A report holds no host time and no temporary path, so the same submission always gives
+// the same bytes.
 import { readFileSync } from 'node:fs';
 import type { TargetName } from '../targets/index.js';
 import type { Visibility } from './schema.js';
 
 export type Verdict =
   | 'passed'
-  /** It finished, and the output, the status, the files or the system calls are not those asked for. */
+  /** The run finished, but the output, the status, the files or the system calls are not those asked for. */
   | 'wrong-output'
-  /** It ran out of guest time, deadlocked, or would not stop printing. */
+  /** The run used up its guest time, deadlocked, or would not stop printing. */
   | 'timeout'
   | 'killed'
   | 'panic'
   | 'build-error';
 
-/** In all of its text, control bytes are spelled out. */
+/** The result of one run of a test. Control bytes are escaped in all of its text. */
 export interface TrialResult {
   verdict: Verdict;
   reason?: string;
   diff?: string;
-  /** Of a test that failed: its first and last lines. */
+  /** The first and last lines that a failed test printed. */
   output?: string;
   notices?: string[];
   guestSeconds?: number;
@@ -29,7 +30,7 @@ export interface TestResult extends TrialResult {
   score: number;
   maxScore: number;
   visibility: Visibility;
-  /** Those that were tried, up to the first that failed. The built-in kernel has none. */
+  /** The seeds that were tried, up to the first that failed. The list is empty for the built-in kernel. */
   seeds: number[];
   /** The command that runs a failed test again. */
   replay?: string;
@@ -40,9 +41,9 @@ export interface TestResult extends TrialResult {
 export interface TestReport {
   assignment: string;
   submission: string;
-  /** As in "xv6 0.1.0". */
+  /** The tool's name and version, as in "xv6 0.1.0". */
   tool: string;
-  /** These three are absent if the submission held nothing to build. */
+  /** The compiler's name and version. It, `target` and `kernel` are absent if the submission held nothing to build. */
   compiler?: string;
   target?: TargetName;
   kernel?: 'builtin' | 'tree';
@@ -59,6 +60,6 @@ export interface TestReport {
 export const toolVersion = (): string =>
   `xv6 ${JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')).version}`;
 
-/** Without the dust that sums of tenths leave. */
+/** Adds up points, and rounds away the floating-point error that fractions such as 0.1 leave. */
 export const sumOf = (points: readonly number[]): number =>
   Number(points.reduce((sum, each) => sum + each, 0).toFixed(6));

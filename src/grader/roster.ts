@@ -1,4 +1,4 @@
-// Who is to be graded, under which name, and by which shard.
+// Lists the submissions to grade, gives each a unique name, and divides them among shards.
 import { stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { InputError } from '../errors.js';
@@ -17,9 +17,12 @@ import {
 import { keyOf, parseLmsName } from './handin/lms-names.js';
 
 export interface Entrant {
-  /** It is unique, and fit to name a file. */
+  /** The submission's name, which is unique and is safe as a file name. */
   readonly name: string;
-  /** For a student in a class archive, this is a label: the archive's path, and then the student's name and id. */
+  /**
+   * The hand-in's path. For a student in a class archive, it is the archive's path followed by the student's name and
+   * id.
+   */
   readonly path: string;
   /** The student's part of a class archive. */
   readonly upload?: Upload;
@@ -32,7 +35,7 @@ export interface RosterOptions {
 }
 
 export interface Shard {
-  /** From 1. */
+  /** The shard's number, counted from 1. */
   readonly index: number;
   readonly count: number;
 }
@@ -41,7 +44,7 @@ export interface Shard {
 const ENDING = /(?<=.)\.(zip|tar(\.(gz|xz|bz2|zst))?|tgz|txz|tbz2?|tzst|7z|rar|c(\.gz)?)$/i;
 const MAX_NAME_BYTES = 200;
 
-/** Lists one entrant for each path, or for each student where paths are those of a class. They are sorted by name. */
+/** Lists one entry for each path, or for each student if a path is the download of a class. They are sorted by name. */
 export async function makeRoster(given: readonly string[], options: RosterOptions = {}): Promise<Entrant[]> {
   const paths = [...new Map(given.map((path) => [resolve(path), path])).values()];
   if (paths.length === 0) throw new InputError('there is no submission to grade', 'Name folders, archives or C files.');
@@ -94,10 +97,12 @@ async function findClasses(
   return { classes, others: [...rest] };
 }
 
-/** An entrant gets the `short` name unless another has that too. */
+/** An entry before it is named. It gets the `short` name, unless another entry has the same one. */
 type Unnamed = Omit<Entrant, 'name'> & { short: string; long: string };
 
-/** A name is what tells a path from the others: alice for in/alice.zip, and for in/alice/lab.zip. */
+/**
+ * Names each path by the part in which it differs from the others: alice for in/alice.zip, and for in/alice/lab.zip.
+ */
 function namesOfPaths(paths: readonly string[]): Unnamed[] {
   const parts = paths.map((path) => resolve(path).split(/[\\/]/));
   const trim = (at: 0 | -1): void => {

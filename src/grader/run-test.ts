@@ -1,4 +1,4 @@
-// One test of one submission, from its builds to its verdict.
+// Runs one test on a submission's builds, with each of its seeds, and returns the verdict.
 import { type Assignment, packedName, type Test } from './assignment.js';
 import type { Builder, Built } from './builder.js';
 import type { Builds } from './builds.js';
@@ -13,14 +13,14 @@ export type Tried = TrialResult & Pick<TestResult, 'seeds' | 'hiddenDetails'>;
 export interface TestRunner {
   readonly assignment: Assignment;
   readonly pool: Pool;
-  /** If given, this is the one seed to try. */
+  /** The only seed to try. By default, each test says which seeds it needs. */
   readonly seed?: number;
 }
 
 const FAILS_DIFFERENTLY =
   'it ends in this way only when the files of hidden tests are present, so the details are withheld';
 
-/** As `Promise.all`, but nothing is left running when it rejects. */
+/** Works like `Promise.all`, but waits for every promise before it rejects, so that nothing is left running. */
 export async function settled<T>(promises: Promise<T>[]): Promise<T[]> {
   await Promise.allSettled(promises);
   return Promise.all(promises);

@@ -1,5 +1,5 @@
-// Which of the staff's files belong to tests that are not visible. A student's Makefile, headers and kernel can print
-// all that they can read, so such a file must be absent from each build and run whose output a student sees.
+// Decides which of the staff's files belong to tests that are not visible. A student's Makefile, headers and kernel can
+// print anything that they can read, so such a file must be absent from each build and run whose output a student sees.
 //
 // A test uses the files that it names, and those that they name in turn. This is a guess, and it decides only what is
 // shown: scores come from a build that has every file.
@@ -34,18 +34,18 @@ const namesOf = ({ path }: StaffFile): string[] => [posix.basename(path), packed
 const wordsOfTest = ({ run, stdin = '', files = {} }: Test): string[] =>
   wordsOf([...run, stdin, ...Object.keys(files)].join(' '));
 
-/** The contents of the string literals and of the `#include <...>` lines of a C file. */
+/** Returns the contents of the string literals and of the `#include <...>` lines of a C file. */
 const quotedIn = (file: StaffFile): string[] =>
   [...textOf(file).matchAll(/"((?:[^"\\\n]|\\.)*)"|#\s*include\s*<(.*)>/g)].map(([, text, header]) => text ?? header);
 
-/** Every word that could name a file. Too many only makes more files secret. */
+/** Returns every word that could name a file. A false match is safe, since it only makes more files secret. */
 const possibleNames = (file: StaffFile): string[] => wordsOf(isCode(file) ? quotedIn(file).join(' ') : textOf(file));
 
-/** Only the words that surely name a file, since each of these makes a file public. */
+/** Returns only the words that surely name a file, since each of them makes a file public. */
 const certainNames = (file: StaffFile): string[] =>
   isCode(file) ? quotedIn(file).map((text) => posix.basename(text)) : isScript(file) ? wordsOf(textOf(file)) : [];
 
-/** The files that the tests name, and those that `namesIn` finds in them, to any depth. */
+/** Returns the files that the tests name, and those that `namesIn` finds in them, to any depth. */
 function filesUsedBy(
   tests: readonly Test[],
   files: readonly StaffFile[],
@@ -62,7 +62,7 @@ function filesUsedBy(
   return used;
 }
 
-/** The names that a test may start as programs: its own words, and those in the staff's scripts and programs that it uses. */
+/** Returns the names that a test may run: its own words, and those in the staff's scripts and programs that it uses. */
 export function namesUsedBy(test: Test, { add, replace }: Assignment): string[] {
   return [...wordsOfTest(test), ...[...filesUsedBy([test], [...add, ...replace], certainNames)].flatMap(certainNames)];
 }
@@ -94,7 +94,7 @@ export function findSecrecy({ tests, add, replace }: Assignment): Secrecy {
   };
 }
 
-/** What staff should know about how their files are treated. */
+/** Returns notices that tell staff how their files are treated. */
 export function remarksOnSecrecy({ shared, unnamed }: Secrecy): string[] {
   return [
     ...[...shared]

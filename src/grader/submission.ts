@@ -1,4 +1,4 @@
-// A private copy of a submission. It holds plain files and folders alone, so no path in it can lead outside.
+// Makes a private copy of a submission. The copy holds only plain files and folders, so no path in it can lead outside.
 import { createHash } from 'node:crypto';
 import { mkdir, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve } from 'node:path';

@@ -17,9 +17,9 @@ export interface TestOptions extends GraderOptions {
   spec?: string;
   /** The student's work: a folder, a zip or a tar.gz. It is never changed. Default: the current folder. */
   dir?: string;
-  /** Runs the test of this name, or else those whose names contain it. */
+  /** Selects the test of this name, or else the tests whose names contain this text. */
   filter?: string;
-  /** Tries this one seed. */
+  /** The only seed to try. */
   seed?: number;
   /** How many tests run at once. Default: one for each core. */
   jobs?: number;
@@ -55,7 +55,10 @@ function select(tests: Test[], filter = ''): Test[] {
   throw new InputError(`no test has "${printable(filter)}" in its name`, `The first are: ${names.join(', ')}.`);
 }
 
-/** Tests now, and again after each change to the work or the assignment, until `signal` aborts. `ignore` lists paths that do not count. */
+/**
+ * Yields a report now, and again after each change to the work or the assignment, until `signal` aborts. Changes to the
+ * paths in `ignore` do not count.
+ */
 export async function* watch(
   options: TestOptions & { ignore?: readonly string[] } = {},
 ): AsyncGenerator<TestReport | Xv6Error> {
@@ -77,7 +80,7 @@ export async function* watch(
     try {
       for await (const member of folderMembers(dir, isSkipped)) stamps.push(member.path, member.stamp);
     } catch {
-      // It is an archive, or a folder went while it was read.
+      // `dir` is an archive, or a folder was removed while it was being read.
     }
     return stamps.join('\0');
   }

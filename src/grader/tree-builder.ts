@@ -36,7 +36,7 @@ export async function removeRivals(folder: string, { path }: StaffFile): Promise
       base.endsWith('.h')
       ? [`${path}.gch`, ...(dir ? ['user', 'kernel'].map((source) => `${source}/${path}`) : [])]
       : [];
-  // A rival whose path leads through a plain file does not exist.
+  // If a plain file is in the way of the path, the file to remove does not exist, so errors are ignored.
   for (const rival of rivals) await rm(join(folder, rival), { recursive: true, force: true }).catch(() => undefined);
 }
 
@@ -66,7 +66,7 @@ export async function treeBuilder(original: CourseTree, options: TreeBuilderOpti
       extras: added.map(({ path }) => `${userPrefix}${isCSource(path) ? programName(path) : path}`),
       // Otherwise a rule could make the staff's file again from one of the student's, as usys.S is made from usys.pl.
       fixed: [...assignment.replace.map(({ path }) => path), ...added.map(addedPath)],
-      // Nothing that was handed in built is taken on trust.
+      // Everything is rebuilt, since binaries that were handed in cannot be trusted.
       flags: ['--always-make'],
       mayLeaveOut: (program: string) => !NEEDED_TO_BOOT.includes(packedName(program)),
       timeoutSeconds: assignment.buildTimeout,

@@ -1,4 +1,4 @@
-// One test with one seed, from a fresh disk to a verdict. The pool's threads run this.
+// Runs one trial, which is one test with one seed, from a fresh disk to a verdict. The pool's threads run this file.
 import { dirname } from 'node:path';
 import { entriesToAdd } from '../boot/files.js';
 import { withKernel } from '../boot/real-kernel.js';
@@ -25,7 +25,7 @@ export interface Trial {
   readonly image: string;
   /** The paths of programs to put on the disk for this run. */
   readonly add?: readonly string[];
-  /** This is absent for the built-in kernel, as are `cpus` and `seed`. */
+  /** The path of a tree's kernel. It is absent for the built-in kernel, as are `cpus` and `seed`. */
   readonly kernel?: string;
   readonly cpus?: number;
   readonly seed?: number;
@@ -36,7 +36,7 @@ const bootCache = new BootCache('first-read');
 
 export default async function runTrial(trial: Trial): Promise<TrialResult> {
   enableBranchHints();
-  // No path of this run may reach a report.
+  // Temporary paths differ from run to run, so they are removed from what goes in a report.
   const clean = (text: string): string => visibleLog(text.replaceAll(`${dirname(trial.image)}/`, ''));
   const result = await (trial.kernel ? onTree(trial.kernel, trial) : onBuiltInKernel(trial));
   const { reason, notices } = result;

@@ -13,7 +13,7 @@ export type Failure = Mismatch & Pick<TrialResult, 'verdict'>;
 
 const MAX_NOTICES = 5;
 
-/** Returns undefined if the test has passed. `readDisk` gives the disk as the guest left it. */
+/** Returns why the test failed, or undefined if it passed. `readDisk` gives the disk as the guest left it. */
 export async function judge(
   { outcome, reason = outcome }: GuestResult,
   { test, output, calls, seenToFail, isFlooded }: Evidence,
@@ -40,7 +40,7 @@ export async function describeFailure(
   readDisk?: () => FileSystem,
 ): Promise<TrialResult> {
   const output = visibleText(evidence.output);
-  // How far a flood gets depends on the host, so nothing else of such a run is told.
+  // How far a run gets before it is stopped for its output depends on the host, so nothing else about it is reported.
   if (evidence.isFlooded) return { ...failure, output };
   const [unstarted] = [...reportedAsFailed(evidence.test, evidence.output), ...evidence.seenToFail];
   const whyUnstarted = unstarted && readDisk && (await tryDisk(() => whyNotStarted(unstarted, readDisk()), String));
@@ -48,7 +48,7 @@ export async function describeFailure(
   return { ...failure, output, notices: remarks.flatMap((remark) => remark || []), guestSeconds };
 }
 
-/** A stock shell has one message for both causes. */
+/** Says whether a program is missing or exec refused it. A stock shell prints the same message for both. */
 const whyNotStarted = (name: string, fs: FileSystem): string =>
   fs.find(guestText(name))
     ? `${printable(name)} is in the image, and exec refused it. xv6 elf inspect may show why.`

@@ -1,4 +1,4 @@
-// Guest bytes as text in which nothing is hidden, and nothing can drive a terminal or break XML.
+// Renders guest bytes as text in which every character is visible, and none can control a terminal or break XML.
 import { type ByteString, fromByteString } from '../bytes.js';
 import { counted, printable } from '../text.js';
 
@@ -27,7 +27,7 @@ export function visibleLine(line: ByteString): string {
 
 export const linesOf = (text: string): string[] => (text === '' ? [] : text.replace(/\n$/, '').split('\n'));
 
-/** The first and the last of many lines. */
+/** Joins lines, and keeps only the first and the last ones if there are too many. */
 function abridged(lines: string[], show: (line: string) => string): string {
   const leftOut = lines.length - MAX_LINES;
   if (leftOut <= 1) return lines.map(show).join('\n');
@@ -40,7 +40,7 @@ function abridged(lines: string[], show: (line: string) => string): string {
 
 export const visibleText = (text: ByteString): string => abridged(linesOf(text), visibleLine);
 
-/** What a compiler or a Makefile printed. Its tabs and the ends of its lines stay. */
+/** Renders the output of a compiler or a Makefile. Tabs and line breaks are kept. */
 export const visibleLog = (log: string): string =>
   abridged(linesOf(log), (line) =>
     line

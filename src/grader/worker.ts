@@ -1,4 +1,4 @@
-// What each thread of the pool runs.
+// The entry point of each thread of the pool.
 import type { TrialResult } from './report.js';
 import runTrial, { type Trial } from './trial.js';
 

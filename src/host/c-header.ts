@@ -8,7 +8,10 @@ export interface Field {
   readonly length?: number;
 }
 
-/** Macros that the compiler's flags may define give a header several meanings. No real header has more than this. */
+/**
+ * Each macro that the compiler's flags might define doubles a header's configurations. No real header has more than
+ * this.
+ */
 const MAX_CONFIGURATIONS = 256;
 const MAX_EXPANSION_LENGTH = 2000;
 const MAX_MACRO_DEPTH = 32;

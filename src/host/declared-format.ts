@@ -38,7 +38,7 @@ function formatOf(header: CHeader): Declared | undefined {
 
   const layout = FILE_LAYOUTS.find((name) => DIRECT_BLOCKS[name] === direct);
   const slots = dinode?.find(({ name }) => name === 'addrs')?.length;
-  // No kernel's inode is its addresses alone, so such a struct is an excerpt that speaks only of them.
+  // No real inode consists of its addresses alone, so such a struct is an excerpt, and only the addresses are compared.
   const expected = dinode?.length === 1 ? DINODE.slice(-1) : DINODE;
   const ofInodes =
     !layout || (slots ?? INODE_SLOTS) !== INODE_SLOTS
@@ -77,7 +77,10 @@ function difference(struct: string, fields: Field[] | undefined, known: readonly
   return changed && `a struct ${struct} whose field ${changed.name} has another size or place`;
 }
 
-/** MAXFILE is the only sign that the last addresses name other tables than ours do, such as two indirect blocks. */
+/**
+ * Detects an inode whose last addresses are used differently from ours, as for two indirect blocks. MAXFILE is the only
+ * sign of that.
+ */
 function otherTables(header: CHeader, direct: number): string | undefined {
   const [most, perTable] = [header.evaluate('MAXFILE'), header.evaluate('BSIZE / 4')];
   if (most === undefined || perTable === undefined) return undefined;

@@ -11,9 +11,9 @@ const ZEROS = new Uint8Array(CHUNK_BYTES);
 
 export type Chunk = [offset: number, bytes: Uint8Array];
 
-/** A file as one array of bytes. Of a large one, only the chunks that are fetched are read or take memory. */
+/** A file as one array of bytes. For a large file, only the chunks that are fetched are read or take memory. */
 export class FileMirror {
-  /** Undefined if `bytes` holds the whole file. */
+  /** Loads a range of the file into `bytes`. The function is absent if `bytes` already holds the whole file. */
   readonly fetch?: Fetch;
   private readonly isFetched: Uint8Array;
 
@@ -33,7 +33,7 @@ export class FileMirror {
     };
   }
 
-  /** Zeros make `bytes` a multiple of `unit`. The caller must `close` it. */
+  /** Opens a file, and pads `bytes` with zeros to a multiple of `unit`. The caller must `close` the mirror. */
   static async open(path: string, maxBytes: number, unit = 1): Promise<FileMirror> {
     const size = await sizeOfFile(path);
     if (size > MAX_EAGER_BYTES && size <= maxBytes)
@@ -66,7 +66,9 @@ export class FileMirror {
     });
   }
 
-  /** It fetches none. Each is valid until the next. */
+  /**
+   * Yields every chunk, without keeping any that was not yet fetched. A chunk is valid only until the next is yielded.
+   */
   *allChunks(): Generator<Chunk> {
     const buffer = new Uint8Array(CHUNK_BYTES);
     for (const [index, isFetched] of this.isFetched.entries()) {

@@ -13,7 +13,7 @@ export { fileError, reading };
 /** The largest input that is read at all. It may be far too large for an image, and still fit once it is stripped. */
 export const MAX_INPUT_BYTES = 128 * 2 ** 20;
 
-/** Reads a file, a pipe or a device, and gives up at `maxBytes`, so that an endless one cannot hang us. */
+/** Reads a file, a pipe or a device. It gives up at `maxBytes`, so that endless input cannot hang us. */
 export async function readInput(path: string, maxBytes: number): Promise<Uint8Array> {
   const file = await reading(path, open(path));
   try {
@@ -37,14 +37,14 @@ export async function readInput(path: string, maxBytes: number): Promise<Uint8Ar
 }
 
 export interface WriteOptions {
-  /** Extends the file with zeros, which most hosts store without using space. */
+  /** The length to which the file is extended with zeros, which most hosts store without using space. */
   readonly length?: number;
   readonly mode?: number;
-  /** Who holds the file's lock, for the messages of those who find it taken. */
+  /** The command that holds the file's lock. Other commands name it in their error when they find the lock taken. */
   readonly writer?: Writer;
 }
 
-/** Writes beside the file and renames, so that it is either the old one or the new one, whole. */
+/** Writes a temporary file and renames it, so that `path` always holds either the old or the new contents in full. */
 export async function writeAtomically(
   path: string,
   contents: Uint8Array | string,
@@ -64,7 +64,9 @@ export async function writeAtomically(
   return replaceFile(path, fill, mode, writer);
 }
 
-/** Has `fill` write a new file, which then takes the place of a plain one. Any path may be an image, so it is locked. */
+/**
+ * Replaces a plain file with a new one that `fill` writes. Any path may be an image, so the path is locked meanwhile.
+ */
 export async function replaceFile(path: string, fill: Fill, mode?: number, writer: Writer = 'other'): Promise<void> {
   const { LockedFile } = await import('./locked-file.js');
   return LockedFile.use(path, writer, (file) => file.replace(fill, mode));
@@ -98,7 +100,7 @@ async function makeEachFolder(path: string, mayLackParent = true): Promise<void>
 export const isFolder = async (path: string): Promise<boolean> =>
   (await stat(path).catch(() => undefined))?.isDirectory() ?? false;
 
-/** 0 for anything but a plain file. */
+/** Returns the size of a plain file in bytes, or 0 if the path is anything else. */
 export async function sizeOfFile(path: string): Promise<number> {
   const stats = await stat(path).catch(() => undefined);
   return stats?.isFile() ? stats.size : 0;

@@ -4,11 +4,11 @@ import { createInflateRaw } from 'node:zlib';
 import crc32 from 'crc-32';
 import { concat, startsWith, viewOf } from '../bytes.js';
 
-/** The two bytes that identify a member, and the only compression method. */
+/** The two bytes that identify a gzip member, followed by the code of deflate, the only compression method. */
 export const GZIP_MAGIC = [0x1f, 0x8b, 8];
 const Flag = { headerCrc: 2, extra: 4, name: 8, comment: 16 };
 
-/** A stream of chunks that can take back what was read too far. */
+/** Reads a stream of chunks, with lookahead and a way to push bytes back. */
 export class ChunkReader {
   private readonly source: AsyncIterator<Uint8Array>;
   private held: Uint8Array = new Uint8Array();

@@ -9,7 +9,7 @@ import { LockedFile } from './locked-file.js';
 import { isMachine, type Writer } from './path-lock.js';
 import { findHints, type LayoutOption } from './tree-headers.js';
 
-/** The file of a file system. Of a large one, `bytes` holds only what has been fetched. */
+/** A file system image on the host. For a large image, `bytes` holds only what has been fetched. */
 export class ImageFile {
   readonly path: string;
   readonly label: string;
@@ -51,7 +51,7 @@ export class ImageFile {
   }
 }
 
-/** Opens an image, under its lock if there is a `writer`. The caller must close the one and release the other. */
+/** Opens an image, and locks it if there is a `writer`. The caller must close the mirror and release the lock. */
 export async function openImage(
   path: string,
   maxBytes: number,

@@ -5,9 +5,12 @@ import { type BigIntStats, constants } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { errorCode } from './file-errors.js';
 
-/** These hosts have names for sockets that are not files, which a killed process would leave behind. */
+/** These hosts can name a socket without creating a file, which a killed process would leave behind. */
 const SOCKET_PREFIX = { linux: '\0', android: '\0', win32: '\\\\.\\pipe\\' }[process.platform as string];
-/** Node 20.5 to 20.7 mishandle Linux's names, and a connection to one never ends. The path's lock then stands alone. */
+/**
+ * Node 20.5 to 20.7 mishandle Linux's abstract sockets, and connecting to one hangs. There only the path's lock is
+ * used.
+ */
 const HAS_SOCKETS = SOCKET_PREFIX === '\0' ? !/^v20\.[5-7]\./.test(process.version) : SOCKET_PREFIX !== undefined;
 const O_EXLOCK = 0x20;
 
@@ -16,7 +19,10 @@ export const LOCKING_OPEN_FLAGS = SOCKET_PREFIX ? 0 : O_EXLOCK | constants.O_NON
 
 const socketOf = ({ dev, ino }: BigIntStats): string => `${SOCKET_PREFIX}xv6-disk-${dev}-${ino}`;
 
-/** Returns what releases the lock, and throws EADDRINUSE if it is taken. The caller must keep the file open meanwhile. */
+/**
+ * Locks an inode, and returns the function that unlocks it. Throws EADDRINUSE if the lock is taken. The caller must
+ * keep the file open meanwhile.
+ */
 export async function lockInode(file: BigIntStats): Promise<() => void> {
   const server = createServer((socket) => socket.destroy());
   try {

@@ -37,7 +37,10 @@ export class LockedFile {
     this.original = this.stat();
   }
 
-  /** Waits for other commands that write the file, and fails if a machine does. The caller must `release` it. */
+  /**
+   * Takes the lock. It waits for another command that holds it, but fails if a running machine does. The caller must
+   * `release` the lock.
+   */
   static async acquire(path: string, writer: Writer): Promise<LockedFile> {
     let realPath: string;
     try {
@@ -69,7 +72,9 @@ export class LockedFile {
     this.lock.release();
   }
 
-  /** A rename needs no permission on the file that it replaces, so we ask for that ourselves. */
+  /**
+   * Throws if the file is write-protected. A rename needs no permission on the file that it replaces, so we must check.
+   */
   checkWritable(): void {
     if (this.lock.failure) throw fileError('write', this.path, this.lock.failure);
     const stats = this.stat();
@@ -83,8 +88,8 @@ export class LockedFile {
   }
 
   /**
-   * Has `fill` write a new file, which takes the old one's place by rename. It refuses if a program that ignores the lock
-   * has changed the old one. A machine's disk cannot be made again, so it is then kept under another name.
+   * Renames a new file, which `fill` writes, over the old one. Throws if a program that ignores the lock has changed
+   * the old one. A machine's disk cannot be recreated, so in that case it is kept under another name.
    */
   async replace(fill: Fill, mode?: number): Promise<void> {
     if (!isMachine(this.writer)) this.checkWritable();

@@ -32,7 +32,7 @@ import { printable } from '../text.js';
 import { attempt, errorCode } from './file-errors.js';
 import { isRunning, thisProcess } from './processes.js';
 
-/** Who can hold a lock. A machine holds it until its user quits, so nobody waits for one. */
+/** The commands that can hold a lock. A machine holds its lock until its user quits, so nobody waits for a machine. */
 const WRITERS = {
   fs: { name: 'xv6 fs', isMachine: false },
   mkfs: { name: 'xv6 mkfs', isMachine: false },
@@ -44,12 +44,12 @@ export type Writer = keyof typeof WRITERS;
 export const isMachine = (writer: Writer): boolean => WRITERS[writer].isMachine;
 
 const HEARTBEAT_MS = 1000;
-/** A claim from elsewhere is dead once we have watched it for this long without a heartbeat. */
+/** A claim from another host or container is dead once we have watched it for this long without a heartbeat. */
 const LEASE_MS = 8000;
-/** A claim from elsewhere whose last heartbeat is this old needs no watching. The margin allows for a wrong clock. */
+/** Such a claim is dead at once if its last heartbeat is this old. The margin allows for a wrong clock. */
 const ABANDONED_MS = 600_000;
 const WAIT_FOR_COMMAND_MS = 30_000;
-/** This is enough for a machine that is quitting, or that has only made a claim and will withdraw it. */
+/** This wait is enough for a machine that is quitting, or that has only made a claim and will withdraw it. */
 const WAIT_FOR_MACHINE_MS = 500;
 const MAX_FAILED_CLAIMS = 20;
 const MAX_STEM_LENGTH = 48;
@@ -58,7 +58,7 @@ const ID = String.raw`([\da-f]{16})-(\d+)-(\d+)-[\da-z]+`;
 const CLAIM = new RegExp(String.raw`^(${ID})\.([a-z]+)\.(.*)$`);
 const SIDE_FILE = new RegExp(String.raw`^\..+\.(?:lock|${ID}\.tmp)$`);
 
-/** Whether an entry of a folder is a lock, or a temporary file that goes with one. */
+/** Tells whether a path is one of our locks, or a temporary file that goes with one. */
 export function isLockFile(path: string): boolean {
   if (!SIDE_FILE.test(basename(path))) return false;
   if (path.endsWith('.tmp')) return true;
@@ -133,12 +133,12 @@ export class PathLock {
     }
   }
 
-  /** False if another host took us for dead, or someone removed the claim. */
+  /** Whether we still hold the lock. We lose it if another host takes us for dead, or someone removes the claim. */
   get isHeld(): boolean {
     return this.own !== undefined && existsSync(join(this.folder, this.own.name));
   }
 
-  /** Where the holder writes new contents. If it dies, the next writer removes that file. */
+  /** The path to which the holder writes new contents. If the holder dies, the next writer removes that file. */
   get temporary(): string {
     return this.temporaryOf(this.own?.id ?? '');
   }
@@ -234,7 +234,7 @@ function lastTouched(path: string): number | undefined {
   return stats?.mtimeMs;
 }
 
-/** This is 64-bit FNV-1a. Loading node:crypto would slow the start of every command that writes. */
+/** Computes 64-bit FNV-1a. Loading node:crypto would slow the start of every command that writes. */
 function hash(text: string): string {
   let value = 0xcbf29ce484222325n;
   for (const byte of Buffer.from(text)) value = BigInt.asUintN(64, (value ^ BigInt(byte)) * 0x100000001b3n);

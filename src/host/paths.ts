@@ -1,5 +1,5 @@
 import { sep } from 'node:path';
 
-/** Whether `path` is `folder` or lies below it. Both must be absolute and normalised. */
+/** Tells whether `path` is `folder` or lies below it. Both must be absolute and normalised. */
 export const isWithin = (path: string, folder: string): boolean =>
   path === folder || path.startsWith(folder.endsWith(sep) ? folder : `${folder}${sep}`);

@@ -12,9 +12,9 @@ export class PrivateDisk implements DiskImage {
   readonly path: string;
   readonly label: string;
   readonly byteLength: number;
-  /** A last sector that the file cuts short reads as zeros. */
+  /** The size of the file, which may end inside the last sector. The rest of that sector reads as zeros. */
   readonly fileBytes: number;
-  /** Whether it is still just a view of its file. */
+  /** Whether the disk is still an unmodified view of a file that is read on demand. */
   isUntouched: boolean;
 
   private constructor(
@@ -28,7 +28,7 @@ export class PrivateDisk implements DiskImage {
     this.isUntouched = mirror.fetch !== undefined;
   }
 
-  /** The caller must `close` it. If it `willSave`, it holds the file's lock until then. */
+  /** Opens an image. The caller must `close` the disk. With `willSave`, the file stays locked until then. */
   static async open(path: string, maxBytes: number, willSave = false): Promise<PrivateDisk> {
     const { mirror, locked } = await openImage(path, maxBytes, SECTOR_BYTES, willSave ? 'boot' : undefined);
     return new PrivateDisk(mirror, locked);
@@ -43,13 +43,13 @@ export class PrivateDisk implements DiskImage {
     this.range(offset, bytes.length).set(bytes);
   }
 
-  /** What `mount` needs to change the disk in place. */
+  /** Returns the bytes in the form that `mount` needs in order to change the disk in place. */
   edit(): ImageBytes {
     this.isUntouched = false;
     return this.mirror;
   }
 
-  /** Takes over the contents of a file of its size. */
+  /** Replaces the disk's contents with those of a file of the same size. */
   async copyFrom(path: string): Promise<void> {
     const other = await FileMirror.open(path, this.byteLength, SECTOR_BYTES);
     const own = this.mirror.allChunks();
@@ -61,12 +61,18 @@ export class PrivateDisk implements DiskImage {
     }
   }
 
-  /** Writes it by rename, with holes for its stretches of zeros. A kernel may keep data in any block, so all are read. */
+  /**
+   * Writes the disk to `path` atomically, as a sparse file. A kernel may keep data in any block, so every block is
+   * read.
+   */
   saveAs(path: string): Promise<void> {
     return replaceFile(path, (file) => writeChunks(file, this.mirror.allChunks(), this.byteLength));
   }
 
-  /** Replaces its own file. If another program has changed that, it throws, and keeps the disk under another name. */
+  /**
+   * Replaces the image file. If another program has changed the file, this throws and keeps the disk under another
+   * name.
+   */
   save(): Promise<void> {
     return this.mirror.saveAndClose(this.locked);
   }

@@ -4,7 +4,10 @@ import { hostname } from 'node:os';
 import { attempt, errorCode } from './file-errors.js';
 
 export interface ProcessIdentity {
-  /** Process ids mean the same only to processes with the same value here. It is missing if the host does not say. */
+  /**
+   * Names the PID namespace: two processes can compare ids only if this is equal. It is missing if the host does not
+   * say.
+   */
   readonly namespace?: string;
   /** The start time tells a process from a later one with the same id. It is 0 if the host does not say. */
   readonly startTime: number;
@@ -33,7 +36,7 @@ function identify(): ProcessIdentity {
 let identity: ProcessIdentity | undefined;
 export const thisProcess = (): ProcessIdentity => (identity ??= identify());
 
-/** The process must be of our own namespace. A stopped process counts as running, and a zombie does not. */
+/** Tells whether a process of our own PID namespace is running. A stopped process counts, and a zombie does not. */
 export function isRunning(pid: number, startTime = 0): boolean {
   try {
     process.kill(pid, 0);

@@ -32,17 +32,17 @@ const numberAfter = (label: string, text: string): number | undefined => {
 
 let table = '';
 
-/** The soft limit, in bytes or as a count. It is Infinity if there is none. */
+/** Returns the soft limit, in bytes or as a count, or Infinity if there is none. */
 export const limitOn = (resource: Resource): number =>
   numberAfter(RESOURCES[resource].row, (table ||= readProc('self/limits'))) ?? Infinity;
 
-/** The limit on memory that is set, or the lower one if both are. */
+/** Returns which of the two limits on memory is lower, or undefined if neither is set. */
 export function memoryLimit(): Resource | undefined {
   const lower = limitOn('data') < limitOn('addressSpace') ? 'data' : 'addressSpace';
   return limitOn(lower) < Infinity ? lower : undefined;
 }
 
-/** How much more of a resource this process may take now. */
+/** Returns how much more of a resource this process may take now. */
 export function roomFor(resource: Resource): number {
   const limit = limitOn(resource);
   if (limit === Infinity) return limit;
@@ -68,7 +68,7 @@ function threadsOfUser(): number {
     .reduce((sum, status) => sum + (numberAfter('Threads:', status) ?? 0), 0);
 }
 
-/** Names a limit and its value. `consequence` says what it prevented. */
+/** Returns an error that names a limit and its value. `consequence` says what the limit prevented. */
 export function limitError(resource: Resource, consequence: string): HostError {
   const { name, flag, isBytes } = RESOURCES[resource];
   const limit = limitOn(resource);

@@ -4,7 +4,10 @@ import { join } from 'node:path';
 import { HostError } from '../errors.js';
 import { fileError } from './files.js';
 
-/** Has an empty folder for as long as `work` takes. Its path is absolute, with no links in it. */
+/**
+ * Makes an empty folder, runs `work`, and removes the folder even if `work` throws. The folder's path is absolute, with
+ * no links in it.
+ */
 export async function inScratch<T>(work: (folder: string) => Promise<T>, parent = tmpdir()): Promise<T> {
   const folder = await mkdtemp(join(parent, 'xv6-')).catch((error: unknown) => {
     const failure = fileError('make a folder in', parent, error);

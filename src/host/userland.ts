@@ -10,7 +10,7 @@ const inPackage = (path: string): string => fileURLToPath(new URL(`../../${path}
 
 export const USERLAND_SOURCES = inPackage('userland');
 
-/** Where the package keeps a target's compiled programs (`bin`) or the objects of its libc (`lib`). */
+/** Returns the folder in which the package keeps a target's compiled programs (`bin`) or its libc's objects (`lib`). */
 export const shippedFolder = (target: Target, part: 'bin' | 'lib'): string =>
   inPackage(`dist/userland/${target.name}/${part}`);
 
@@ -25,7 +25,7 @@ export const shippedFiles = (target: Target, part: 'bin' | 'lib'): Promise<strin
     );
   });
 
-/** Our init, sh and tools, compiled. */
+/** Reads our compiled init, sh and tools. */
 export async function shippedPrograms(target: Target): Promise<{ path: string; bytes: Uint8Array }[]> {
   const paths = await shippedFiles(target, 'bin');
   return paths.map((path) => ({ path, bytes: readFileSync(path) }));

@@ -1,4 +1,4 @@
-// The shells of Windows pass `handins/*` on as it was typed.
+// Expands wildcards in arguments, because the shells of Windows pass `handins/*` on as it was typed.
 import { lstat, readdir } from 'node:fs/promises';
 import { parse } from 'node:path';
 

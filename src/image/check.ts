@@ -10,11 +10,11 @@ export interface CheckReport {
   image: string;
   target: TargetName;
   layout: FileLayout;
-  /** The blocks of a committed transaction in the log, which were applied before the check. */
+  /** The number of blocks of a committed transaction that were replayed from the log before the check. */
   logBlocksApplied: number;
-  /** What was found, before any repair. */
+  /** The problems that were found, before any repair. */
   problems: Problem[];
-  /** Problems that are too many of their kind to list. */
+  /** How many more problems were found, which are not listed because there are too many of their kind. */
   unlisted: number;
   unknownTypes: CheckResult['unknownTypes'];
   /** Whether the file was rewritten, and now checks clean. */

@@ -1,4 +1,5 @@
-// Changes are made in memory, and reach the file by one rename: all of them or none.
+// The `fs` commands that change an image. They make all changes in memory and then replace the file with one rename, so
+// either all changes happen or none does.
 import { type ByteString, concat } from '../bytes.js';
 import { FailureError, InputError } from '../errors.js';
 import { checkImage } from '../fs/check/check.js';
@@ -29,7 +30,7 @@ export interface EditReport {
 export interface PutOptions extends ImageOptions {
   /** A file or a folder of the host, or the bytes of a file, as a stream. */
   source: string | AsyncIterable<Uint8Array>;
-  /** A directory to put it in, or its new path. Default: the root. */
+  /** The directory to put the source in, or its new path. Default: the root. */
   path?: string;
   strip?: boolean;
 }
@@ -46,7 +47,9 @@ class Editor {
     this.room = `${counted(fs.disk.countFree(), 'block')} and ${counted(fs.countFreeInodes(), 'inode')}`;
   }
 
-  /** A directory that exists stays. A file that exists gets the new contents, and keeps its other names. */
+  /**
+   * Stores an entry. An existing directory is kept. An existing file gets the new contents, and keeps its other names.
+   */
   write(entry: Entry): void {
     const { fs } = this;
     const { names, source, kind } = entry;
@@ -130,7 +133,7 @@ async function* entriesToPut(fs: FileSystem, { source, path = '/', image }: PutO
   }
   if (!isInside && !(await isFolder(source)))
     return yield { kind: 'file', source, names, bytes: await readInput(source, MAX_INPUT_BYTES) };
-  // A folder that gets a new name gives only what it holds.
+  // When a folder is copied to a new name, its contents go directly under that name.
   if (!isInside) yield { kind: 'directory', source, names };
   for await (const entry of hostEntries(isInside ? source : `${source}/.`, image))
     yield { ...entry, names: [...names, ...entry.names] };

@@ -9,7 +9,7 @@ import { hostName } from './get.js';
 import { type ImageOptions, kindOf, refuseToOverwrite, withImage } from './open.js';
 
 export interface ExportOptions extends ImageOptions {
-  /** The path of the archive; or a function that gets it piece by piece, and is waited for. */
+  /** The path of the archive, or a function that receives it piece by piece. Each call is awaited. */
   to: string | ((bytes: Uint8Array) => unknown);
 }
 
@@ -17,7 +17,7 @@ type Names = readonly ByteString[];
 
 const memberName = (names: Names): string => names.map(hostName).join('/');
 
-/** The path, if mkfs would not work it out from the member's name. */
+/** Returns `names` if mkfs could not work the path out from the member's name, and otherwise undefined. */
 const unusual = (names: Names, isDirectory: boolean): Names | undefined =>
   usualNames(memberName(names), isDirectory).join('/') === names.join('/') ? undefined : names;
 

@@ -11,28 +11,28 @@ import { contentsOf } from './read.js';
 
 export interface GetOptions extends ImageOptions {
   path: string;
-  /** A folder to put it in, or its new path. Default: the current folder. */
+  /** The host folder to put the copy in, or its new path. Default: the current folder. */
   to?: string;
 }
 
 export interface GetReport {
-  /** The host's paths. */
+  /** The host paths that were written. */
   written: string[];
   warnings: string[];
 }
 
-/** What Windows would take for a folder, a drive, a device or another name. */
+/** Matches what Windows would treat as a separator, a drive, a device or an alias of another name. */
 const SPECIAL_ON_WINDOWS = /[\\:*?"<>|\p{Cc}]|[. ]$|^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$))./giu;
 
 const escaped = (char: string): string => `%${char.charCodeAt(0).toString(16).padStart(2, '0').toUpperCase()}`;
 
-/** A legal name of an image as one that the host takes for a plain name. Bytes that it cannot have are written as %XX. */
+/** Converts a name in an image to a plain file name on the host. Bytes that the host forbids are written as %XX. */
 export function hostName(name: ByteString): string {
   const text = guestText(hostText(name)) === name ? hostText(name) : name.replace(/[\x80-\xff]/g, escaped);
   return process.platform === 'win32' ? text.replace(SPECIAL_ON_WINDOWS, escaped) : text;
 }
 
-/** Copies a file or a directory out, as cp -r would. All is read and checked before anything is written. */
+/** Copies a file or a directory out, as cp -r would. Everything is read and checked before anything is written. */
 export const fsGet = (options: GetOptions): Promise<GetReport> =>
   withImage(options, async ({ fs }) => {
     const { to = '.' } = options;

@@ -17,12 +17,14 @@ export interface ImageInfo {
   inodes: number;
   freeInodes: number;
   maxFileBytes: number;
-  /** The blocks of a committed transaction in the log. All else here is as it will be after that. */
+  /**
+   * The number of blocks of a committed transaction in the log. The other fields describe the disk after its replay.
+   */
   logBlocksApplied: number;
   areas: { name: 'boot' | 'superblock' | 'log' | 'inodes' | 'bitmap' | 'data'; start: number; blocks: number }[];
-  /** Inodes in use. */
+  /** The number of inodes in use, by kind. */
   kinds: Record<Kind, number>;
-  /** The share of blocks in use, in up to 64 equal stretches of the data area. */
+  /** The fraction of blocks in use, in each of up to 64 equal ranges of the data area. */
   use: number[];
 }
 

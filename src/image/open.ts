@@ -9,7 +9,7 @@ import { ImageFile } from '../host/image-file.js';
 import type { LayoutOption } from '../host/tree-headers.js';
 import { printable, shown } from '../text.js';
 
-/** What every `fs` command takes. */
+/** The options that every `fs` command takes. */
 export interface ImageOptions extends LayoutOption {
   image: string;
 }
@@ -19,11 +19,11 @@ export type Kind = 'directory' | 'file' | 'device' | 'unknown';
 export const kindOf = (type: number): Kind =>
   (['directory', 'file', 'device'] as const).find((kind) => InodeType[kind] === type) ?? 'unknown';
 
-/** A committed log is applied in memory. The file is not changed. */
+/** Mounts an image and runs `work`. A committed log is replayed in memory, and the file is not changed. */
 export const withImage = <T>(options: ImageOptions, work: (mounted: Mounted) => T | Promise<T>): Promise<T> =>
   ImageFile.use(options.image, async (file) => work(await file.mount(options)));
 
-/** A path's names from the root. As in a shell, ".." takes back the name before it. */
+/** Splits a path into its components from the root. As in a shell, ".." cancels the component before it. */
 export function namesOf(path: string): ByteString[] {
   const names: ByteString[] = [];
   for (const name of guestText(path).split('/')) {
@@ -42,7 +42,7 @@ export function existing(fs: FileSystem, path: string): Named {
   return { names, inode };
 }
 
-/** Two names of one file give the same text. */
+/** Returns the device and inode numbers of a host file, which are the same for all of its names. */
 async function identityOf(path: string): Promise<string | undefined> {
   const stats = await stat(path, { bigint: true }).catch(() => undefined);
   return stats && `${stats.dev} ${stats.ino}`;

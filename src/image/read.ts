@@ -5,7 +5,7 @@ import { below, type Named } from '../fs/walk.js';
 import { existing, type ImageOptions, type Kind, kindOf, pathOf, withImage } from './open.js';
 
 export interface ListOptions extends ImageOptions {
-  /** Default: the root. */
+  /** The directory or file to list. Default: the root. */
   path?: string;
   recursive?: boolean;
 }
@@ -13,17 +13,17 @@ export interface ListOptions extends ImageOptions {
 export interface ListedFile {
   path: string;
   kind: Kind;
-  /** The number on the disk, which is all that is known of an unknown kind. */
+  /** The inode's type number on the disk, which is all that is known when `kind` is unknown. */
   type: number;
   inode: number;
   links: number;
   size: number;
-  /** Of a device. */
+  /** The device numbers, which only a device has. */
   major?: number;
   minor?: number;
 }
 
-/** What a directory holds, in its order and without "." and ".."; or the one file at the path. */
+/** Lists a directory's entries in disk order, without "." and "..". If the path is a file, lists that file alone. */
 export const fsList = (options: ListOptions): Promise<{ entries: ListedFile[] }> =>
   withImage(options, ({ fs }) => {
     const top = existing(fs, options.path ?? '/');
@@ -43,6 +43,6 @@ export function contentsOf({ names, inode }: Named): Uint8Array {
   return inode.read();
 }
 
-/** The bytes of the files, one after another. */
+/** Returns the contents of the files, concatenated. */
 export const fsCat = (options: ImageOptions & { paths: readonly string[] }): Promise<Uint8Array> =>
   withImage(options, ({ fs }) => concat(options.paths.map((path) => contentsOf(existing(fs, path)))));

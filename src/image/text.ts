@@ -1,4 +1,4 @@
-// The reports of the `fs` commands, as text.
+// Formats the reports of the `fs` commands as text.
 import { formatProblem, placeOf } from '../fs/check/problems.js';
 import { DIRECT_BLOCKS } from '../fs/format.js';
 import { counted, grouped, printable } from '../text.js';

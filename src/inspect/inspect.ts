@@ -9,9 +9,9 @@ import { examine, type InspectReport } from '../core/inspect/report.js';
 
 export interface InspectOptions {
   file: string;
-  /** Default: the target that the file was built for, or x86. */
+  /** The version of xv6. Default: the target that the file was built for, or x86. */
   target?: TargetName;
-  /** With argv[0]. Default: the file's name alone. */
+  /** The program's arguments, including argv[0]. Default: the file's name alone. */
   argv?: readonly string[];
 }
 

@@ -1,4 +1,4 @@
-// Where package.json tells oclif to find the commands.
+// package.json tells oclif to load the commands from this file.
 import { commands } from './launch.js';
 
 export const COMMANDS = await commands();

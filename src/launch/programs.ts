@@ -2,10 +2,10 @@
 import { supplyUserVariables } from '../cli/environment.js';
 import type { COMMANDS } from '../commands/index.js';
 
-// oclif reads these as it loads.
+// oclif reads HOME and SHELL as it loads.
 supplyUserVariables();
 
-/** `root` is the URL of a file in bin/. */
+/** Runs `xv6`. `root` is the URL of a file in bin/. */
 export const xv6 = async (root: string): Promise<void> => (await import('../cli/main.js')).main(root);
 export const xv6Qemu = async (root: string): Promise<void> => (await import('../cli/qemu.js')).main(root);
 export const commands = async (): Promise<typeof COMMANDS> => (await import('../commands/index.js')).COMMANDS;

@@ -26,8 +26,8 @@ export async function userlandEntries(target: Target): Promise<Entry[]> {
 }
 
 /**
- * A file under its base name, or a folder as a directory of that name, in the order of its names' bytes.
- * As with cp, `dir/.` stands for what is in the folder. Inside folders, the file `skipped` and our locks are left out.
+ * Yields a file under its base name, or a folder as a directory of that name, with its entries sorted by their bytes.
+ * As with cp, `dir/.` stands for the folder's contents. Inside folders, the file `skipped` and our locks are left out.
  */
 export async function* hostEntries(path: string, skipped?: string): AsyncGenerator<Entry> {
   const stats = await reading(path, stat(path));
@@ -66,8 +66,8 @@ async function* folderEntries(
 }
 
 /**
- * The target that the first program among the paths was built for, or else that their C sources were written for.
- * A pipe is left unread: it can be read only once.
+ * Returns the target that the first program among the paths was built for, or else the one that their C sources were
+ * written for. A pipe is skipped, since it can be read only once.
  */
 export async function targetOfPrograms(paths: readonly string[]): Promise<TargetName | undefined> {
   for (const path of paths) {

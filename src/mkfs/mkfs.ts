@@ -17,18 +17,18 @@ import { pack } from '../fs/pack/pack.js';
 export type MkfsInput = string | AsyncIterable<Uint8Array>;
 
 export interface MkfsOptions extends LayoutOption {
-  /** Where to write. Default: fs.img. */
+  /** The path of the image to write. Default: fs.img. */
   image?: string;
   inputs?: readonly MkfsInput[];
   /** Default: the target that the programs among the inputs were built for, or that of the tree's fs.h, or x86. */
   target?: TargetName;
-  /** Add our init, sh and tools. Default: only if there are no inputs. */
+  /** Whether to add our init, sh and tools. Default: only if there are no inputs. */
   userland?: boolean;
-  /** In blocks. */
+  /** The size of the disk in blocks. */
   size?: number;
   inodes?: number;
   logBlocks?: number;
-  /** Pack ELF files without their symbols and debug information. */
+  /** Whether to pack ELF files without their symbols and debug information. */
   strip?: boolean;
 }
 
@@ -36,7 +36,7 @@ export interface MkfsReport {
   image: string;
   target: TargetName;
   layout: FileLayout;
-  /** Files, directories and links, without the root. */
+  /** The number of files, directories and links, not counting the root. */
   entries: number;
   blockBytes: number;
   blocks: number;

@@ -10,11 +10,11 @@ import { type Entry } from '../fs/pack/entry.js';
 import { readNote, usualNames } from './tar-note.js';
 
 const APPLE_DOUBLE_MAGIC = [0, 5, 0x16, 7];
-/** In a header, the field of the time, and how `fs export` spells the time 0 there. */
+/** The offset of mtime in a tar header, and the bytes with which `fs export` writes the time 0 there. */
 const EXPORT_TIME = { offset: 136, bytes: utf8('00000000000 ') };
 const ARCHIVE_REMEDY = 'Give a whole tar or tar.gz archive, as tar -cf or tar -czf makes.';
 
-/** The entries of a tar archive, gzipped or not, as they arrive. */
+/** Yields the entries of a tar archive, gzipped or not, as they arrive. */
 export async function* tarEntries(input: AsyncIterable<Uint8Array>, label: string): AsyncGenerator<Entry> {
   try {
     const given = new ChunkReader(input);

@@ -1,4 +1,4 @@
-// What a tar header cannot say of a file in an image travels in a pax comment, which other programs ignore.
+// Facts about an image's file that a tar header cannot hold go in a pax comment, which other programs ignore.
 import type { ByteString } from '../bytes.js';
 import { InodeType } from '../fs/format.js';
 import { directoryPath, filePath } from '../fs/pack/entry.js';
@@ -6,7 +6,7 @@ import { directoryPath, filePath } from '../fs/pack/entry.js';
 export interface TarNote {
   /** The path, if its name is not UTF-8 or must keep a leading "_". */
   readonly names?: readonly ByteString[];
-  /** The same for what a link leads to. */
+  /** The path of a link's target, under the same conditions as `names`. */
   readonly to?: readonly ByteString[];
   /** An inode type that a course has added. */
   readonly type?: number;
@@ -14,7 +14,7 @@ export interface TarNote {
 
 const MARK = 'xv6 ';
 
-/** Where a member goes in an image if it has no note. */
+/** Returns the path in the image of a member that has no note. */
 export function usualNames(path: string, isDirectory: boolean): ByteString[] {
   const names = path.split('/').filter((name) => name !== '' && name !== '.');
   return isDirectory ? directoryPath(names) : filePath(names);

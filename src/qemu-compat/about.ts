@@ -1,4 +1,5 @@
-// Course Makefiles read the version from the first line of one, and look in the other for a line that starts "-gdb".
+// The output of -version and -help. Course Makefiles read the version from the first line of -version, and search -help
+// for a line that starts with "-gdb".
 
 export const versionText = (version: string): string =>
   `QEMU emulator version 7.2.0 (not QEMU: xv6-qemu ${version}, which takes its command lines)\n`;

@@ -1,11 +1,11 @@
-// The part of QEMU's command line that course Makefiles use.
+// Parses the part of QEMU's command line that course Makefiles use.
 import { InputError } from '../errors.js';
 import { printable } from '../text.js';
 
 export interface DriveOption {
   readonly path: string;
   readonly id?: string;
-  /** Its place on the IDE controller. Missing if it is for a `-device`. */
+  /** The drive's position on the IDE controller. A drive for a `-device` has none. */
   readonly index?: number;
 }
 
@@ -31,7 +31,7 @@ const ANY = /./;
 const ON_STDIO = /^(mon:)?stdio$/;
 const NONE = /^none$/;
 
-/** An option's value has something that we cannot do, which the message names. */
+/** Thrown when an option's value asks for a feature that we do not have. The message names the feature. */
 class Lack extends Error {}
 
 function need(value: string, pattern: RegExp, what = ''): string {
@@ -39,7 +39,10 @@ function need(value: string, pattern: RegExp, what = ''): string {
   return value;
 }
 
-/** Reads "a,key=b". `known` has what each key may be, and its first key need not be named. Two commas stand for one. */
+/**
+ * Parses suboptions such as "a,key=b". `known` has a pattern for each key's value, and the name of its first key may be
+ * left out. Two commas stand for a literal comma.
+ */
 function settings<Key extends string>(text: string, known: Record<Key, RegExp>): Partial<Record<Key, string>> {
   const items = (text.match(/(?:[^,]|,,)+/g) ?? []).map((item) => item.replaceAll(',,', ','));
   const pairs = items.map((item, i) => {
@@ -96,7 +99,7 @@ const SWITCHES: Record<string, Partial<CommandLine>> = {
   'no-reboot': {},
 };
 
-/** A pattern is what the value must be, for an option that changes nothing. */
+/** The options that take a value. An option that changes nothing has only a pattern, which its value must match. */
 const WITH_VALUE: Record<string, RegExp | ((line: CommandLine, value: string) => unknown)> = {
   machine: setMachine,
   M: setMachine,
@@ -118,14 +121,17 @@ const WITH_VALUE: Record<string, RegExp | ((line: CommandLine, value: string) =>
   net: NONE,
   nic: NONE,
   accel: /^tcg$/,
-  // The disk takes the version that the kernel accepts.
+  // Our virtio disk uses whichever version the kernel accepts, so this option has nothing to set.
   global: /^virtio-mmio\.force-legacy=(true|false|on|off)$/,
 };
 
 const lookUp = <T>(table: Record<string, T>, name: string): T | undefined =>
   Object.hasOwn(table, name) ? table[name] : undefined;
 
-/** All that we lack is named at once, since a network takes several options and only the last says which card. */
+/**
+ * Parses the arguments. One error names every unsupported option, since a network takes several and only the last says
+ * which card.
+ */
 export function parseCommandLine(args: readonly string[]): CommandLine {
   const line: CommandLine = { drives: [] };
   const lacking: string[] = [];

@@ -5,12 +5,18 @@ import type { Guest, GuestEvent } from '../session/guest.js';
 import { PromptDetector } from '../session/prompt.js';
 import { hex } from '../text.js';
 
-/** What a 16550 holds. */
+/** The size of a 16550's receive FIFO. */
 const FIFO_BYTES = 16;
-/** The time that a busy guest gets to pass keys on, before more come. Its console drops those that it has no room for. */
+/**
+ * The guest time that a busy guest gets to consume keys before more are sent. Its console drops keys when its buffer is
+ * full.
+ */
 const KEY_GAP = INSTRUCTIONS_PER_SECOND / 50;
 
-/** An idle guest has booted, unless a device is about to answer. One that never seems to has by `BOOT_LIMIT`. */
+/**
+ * A guest counts as booted once it idles for longer than `DEVICE_DELAY`, which rules out a wait for a device. A guest
+ * that never idles counts as booted at `BOOT_LIMIT`.
+ */
 const DEVICE_DELAY = MILLISECOND;
 const BOOT_LIMIT = 10 * INSTRUCTIONS_PER_SECOND;
 /**
@@ -19,10 +25,15 @@ const BOOT_LIMIT = 10 * INSTRUCTIONS_PER_SECOND;
  */
 const ANSWER_TIME = INSTRUCTIONS_PER_SECOND / 50;
 
-/** A machine behind a plain serial line. As on QEMU, nothing looks into the kernel, and it runs on after a panic. */
+/**
+ * A machine behind a plain serial line. As on QEMU, nothing inspects the kernel, and the machine runs on after a panic.
+ */
 export class SerialGuest implements Guest {
   private keys: Uint8Array = new Uint8Array();
-  /** Scripts type after the time that QEMU takes to boot. Were their keys echoed before the prompt, lines would differ. */
+  /**
+   * The guest time at which keys may next be sent. Scripts start typing once QEMU would have booted, and keys that were
+   * echoed before our prompt would change the lines that they read.
+   */
   private nextKeysAt = BOOT_LIMIT;
   private hasBooted = false;
   private readonly prompts = new PromptDetector();

@@ -11,8 +11,9 @@ import { lockedError } from '../host/path-lock.js';
 import { printable } from '../text.js';
 
 /**
- * An image file that has each write before the guest hears that it is done. Programs such as a tree's mkfs ignore its
- * lock, so it remembers what the guest knows of each sector, and stops writing once the file says otherwise.
+ * A disk that writes through to its image file before the guest sees a write complete. Programs such as a tree's mkfs
+ * ignore the lock, so the disk keeps a checksum of each sector that the guest has seen, and stops writing once the file
+ * differs.
  */
 export class SharedDisk implements Drive {
   readonly byteLength: number;
@@ -35,7 +36,7 @@ export class SharedDisk implements Drive {
     this.modifiedAt = mtimeMs;
   }
 
-  /** The caller must `close` it. */
+  /** Opens and locks the image. The caller must `close` the disk. */
   static async open(path: string): Promise<SharedDisk> {
     let [locked, file]: [LockedFile?, number?] = [];
     try {
@@ -74,7 +75,7 @@ export class SharedDisk implements Drive {
     this.remember(offset, bytes, false);
   }
 
-  /** Throws unless the file at the path holds all that the guest wrote. */
+  /** Closes the disk, and throws unless the file at the path holds everything that the guest wrote. */
   async close(): Promise<void> {
     try {
       if (this.hasWritten) fsyncSync(this.file);
@@ -91,7 +92,9 @@ export class SharedDisk implements Drive {
     }
   }
 
-  /** The guest's disk has lost its name, and would vanish when we close it. */
+  /**
+   * Copies out a disk whose file was unlinked or replaced, and so would vanish on closing. Returns the error to report.
+   */
   private async rescue(): Promise<Error> {
     const reason = `${printable(this.path)} was replaced or removed by another program while the machine ran`;
     if (!this.hasWritten) return new InputError(reason, 'The guest had written nothing. Start the machine again.');
@@ -123,7 +126,10 @@ export class SharedDisk implements Drive {
     }
   }
 
-  /** A transfer starts at a sector. If it ends inside one, that sector becomes unknown. */
+  /**
+   * Records the checksums of a transfer, which starts at a sector boundary. A partly transferred sector becomes
+   * unknown.
+   */
   private remember(offset: number, bytes: Uint8Array, mustAgree: boolean): void {
     for (let at = 0; at < bytes.length; at += SECTOR_BYTES) {
       const sector = (offset + at) / SECTOR_BYTES;

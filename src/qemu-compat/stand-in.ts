@@ -1,3 +1,4 @@
+// The work of `xv6-qemu`: runs a parsed QEMU command line on the built-in machine.
 import { readKernel } from '../boot/real-kernel.js';
 import { chooseHardware } from '../core/hardware.js';
 import type { KernelFile } from '../core/kernel-file.js';
@@ -67,7 +68,7 @@ async function findKernel({ kernel: given, machine, drives }: CommandLine): Prom
   return kernel;
 }
 
-/** The one disk that is not booted from. */
+/** Returns the path of the file system disk, which is the one disk that the machine does not boot from. */
 function findDisk({ drives, virtioDrive, kernel: kernelPath }: CommandLine, kernel: KernelFile): string | undefined {
   const isVirt = machineFor(kernel) === 'virt';
   const booted = kernelPath === undefined ? drives.find(({ index }) => index === 0) : undefined;

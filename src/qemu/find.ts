@@ -3,22 +3,22 @@ import { execa } from 'execa';
 
 export interface Qemu {
   readonly program: string;
-  /** As in "7.2.19". */
+  /** The version number, as in "7.2.19". */
   readonly version: string;
 }
 
-/** The packages that hold a program. */
+/** The name of the package that provides a program, for each package manager. */
 export interface Packages {
   readonly apt: string;
   readonly dnf: string;
   readonly pacman: string;
-  /** Default: qemu. */
+  /** The Homebrew formula. Default: qemu. */
   readonly brew?: string;
 }
 
 const VERSION_SECONDS = 10;
 
-/** Undefined unless the program is on the PATH, and says that it is QEMU. */
+/** Returns undefined unless `program` is on the PATH and reports a QEMU version. */
 export async function findQemu(program: string): Promise<Qemu | undefined> {
   const options = { reject: false, stdin: 'ignore', timeout: VERSION_SECONDS * 1000, killSignal: 'SIGKILL' } as const;
   const { stdout } = await execa(program, ['--version'], options);

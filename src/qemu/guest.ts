@@ -11,16 +11,16 @@ import type { Qemu } from './find.js';
 import type { QemuModel, QemuRequest } from './model.js';
 import { type Exit, QemuProcess } from './process.js';
 
-/** A poll holds QEMU up, so each waits for a lull in the output, and they get rarer as the lull lasts. */
+/** A poll stalls QEMU, so each poll waits for a pause in the output, and polls get rarer as the pause goes on. */
 const POLL = { lull: 2 * MILLISECOND, backOff: 0.25, atLeastEvery: 100 * MILLISECOND } as const;
-/** Nothing shows that a guest polls its port. One that has run for this long is taken to have set it up. */
+/** A guest that polls its UART gives no sign of it. After this much time, the UART is assumed to be set up. */
 const SET_UP_TIME = 200 * MILLISECOND;
 const UART = { interruptEnable: 1, lineStatus: 5 } as const;
 const ANSWER_SECONDS = 60;
-/** With this much output untaken, the guest is made to wait. */
+/** Once this many bytes of output are waiting for `takeOutput`, we stop reading from QEMU, which blocks the guest. */
 const MAX_UNTAKEN_BYTES = 2 ** 20;
 
-/** A real kernel on QEMU. Its time is the host's, counted only while it is being run. */
+/** A real kernel on QEMU. Guest time is the host's time, counted only during calls of `run`. */
 export class QemuGuest implements Guest {
   readonly instructions = undefined;
   readonly translationWork = 0;
@@ -49,7 +49,7 @@ export class QemuGuest implements Guest {
     void qemu.exited.then((exit) => (this.exit = exit));
   }
 
-  /** `folder` is for its files. The caller must `stop` it. */
+  /** Starts QEMU, with `folder` for its temporary files. The caller must `stop` the guest. */
   static async start(
     qemu: Qemu,
     model: QemuModel,
@@ -93,7 +93,7 @@ export class QemuGuest implements Guest {
   }
 
   skipTo(): void {
-    // It never reports that it is idle.
+    // This guest never reports that it is idle, so there is no time to skip.
   }
 
   type(keys: Uint8Array, echo: boolean): void {
@@ -143,7 +143,7 @@ export class QemuGuest implements Guest {
       parseInt((await this.askQemu(model.readUart(register))).split('0x').at(-1) ?? '', 16),
     );
     const [answers, [enabled, status]] = await this.answered(Promise.all([Promise.all(saved), Promise.all(registers)]));
-    // What the guest printed before these answers is in another pipe.
+    // Output that the guest printed before these replies is in another pipe, so let the event loop read it first.
     await nextTurn();
     this.lastPoll = this.now;
     if (answers.includes(undefined) || Number.isNaN(status)) return undefined;
@@ -155,7 +155,7 @@ export class QemuGuest implements Guest {
     });
   }
 
-  /** A guest that powers off makes QEMU exit without a word. */
+  /** Works out from QEMU's exit how the guest halted. When a guest powers off, QEMU exits without a message. */
   private haltOf(exit: Exit): Halt {
     const { code, complaint } = exit;
     const { log } = this.request;
@@ -168,7 +168,7 @@ export class QemuGuest implements Guest {
     return String((await this.qemu.ask('human-monitor-command', { 'command-line': command })) ?? '');
   }
 
-  /** Stops a QEMU that takes too long, which answers every question. */
+  /** Awaits a reply. If QEMU takes too long it is killed, which resolves every pending command. */
   private async answered<T>(answer: Promise<T>): Promise<T> {
     const timer = setTimeout(() => void this.stop(), ANSWER_SECONDS * 1000);
     return answer.finally(() => clearTimeout(timer));

@@ -4,9 +4,9 @@ import type { KernelFacts } from '../session/console-monitor.js';
 import type { Packages, Qemu } from './find.js';
 
 export interface QemuRequest {
-  /** Paths are absolute, so that QEMU takes none for a protocol or an option. */
+  /** The kernel. All paths are absolute, so that QEMU mistakes none for a protocol or an option. */
   readonly kernel: KernelFacts & { readonly path: string; readonly label: string; readonly isBootDisk: boolean };
-  /** A shared file is only read. */
+  /** The disk image. If it `isShared`, QEMU only reads the file. */
   readonly disk?: { readonly path: string; readonly isShared: boolean };
   readonly cpus: number;
   readonly memoryBytes: number;
@@ -14,19 +14,21 @@ export interface QemuRequest {
   readonly log: string;
 }
 
-/** The options of `-drive` that name a disk. Nothing is flushed, as the file is a copy or is never written. */
+/** Returns the `-drive` options for a disk. Nothing is flushed, since the file is a copy or is never written. */
 export const driveOptions = ({ path, isShared }: NonNullable<QemuRequest['disk']>): string =>
   `file=${path.replaceAll(',', ',,')},format=raw,cache=unsafe${isShared ? ',snapshot=on,file.locking=off' : ''}`;
 
-/** How QEMU plays one kind of computer. */
+/** How to run one kind of machine on QEMU. */
 export interface QemuModel {
   readonly program: string;
   readonly packages: Packages;
-  /** The flags for the hardware. It throws if this QEMU cannot run the kernel, and tells of what it works round. */
+  /**
+   * Returns the flags for the hardware, and gives notice of any workaround. Throws if this QEMU cannot run the kernel.
+   */
   flags(request: QemuRequest, qemu: Qemu, notice: (text: string) => void): string[];
-  /** How the guest ended the run, from QEMU's exit code and its log. */
+  /** Works out how the guest ended the run, from QEMU's exit code and its log. */
   haltOf(code: number, log: string): Halt;
-  /** The monitor's command that prints a register of the 16550. */
+  /** Returns the monitor command that prints a register of the 16550. */
   readUart(register: number): string;
   /** Reads one CPU's part of `info registers -a`. */
   cpuActivity(registers: string): CpuActivity;

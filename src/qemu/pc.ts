@@ -13,7 +13,7 @@ function hasMultibootHeader(bytes: Uint8Array): boolean {
   return false;
 }
 
-/** x86, as the course Makefiles start it. */
+/** The x86 PC, as the course Makefiles start it. */
 export const PC: QemuModel = {
   program: 'qemu-system-i386',
   packages: { apt: 'qemu-system-x86', dnf: 'qemu-system-x86', pacman: 'qemu-system-x86' },

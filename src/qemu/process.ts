@@ -4,8 +4,8 @@ import { createInterface } from 'node:readline';
 import { execa } from 'execa';
 
 /**
- * A process of its own that outlives us: when its input ends, we are gone, however that came about. It then kills the
- * process that its input named, and removes the folder that its argument names.
+ * The script of a watchdog process that outlives us. Its input ends when we die, for whatever reason. It then kills the
+ * process whose id it read, and removes the folder that its argument names.
  */
 const WATCHDOG = `
 const fs = require('node:fs');
@@ -20,13 +20,13 @@ const CONNECTIONS = [
   '-chardev', 'socket,id=qmp,fd=3', '-mon', 'chardev=qmp,mode=control',
 ];
 const MAX_COMPLAINT_CHARS = 2000;
-/** QEMU 7.2 can hang for good, with its disks written, if the guest powers off while the monitor has a question. */
+/** QEMU 7.2 can hang for good, with its disks written, if the guest powers off while a monitor command is pending. */
 const EXIT_PATIENCE_MS = 500;
 
 export interface Exit {
   readonly code?: number;
   readonly signal?: string;
-  /** The end of what it wrote to stderr. */
+  /** The end of what QEMU wrote to stderr. */
   readonly complaint: string;
 }
 
@@ -40,9 +40,9 @@ export class QemuProcess {
   private readonly awaited: ((reply: unknown) => void)[] = [];
   private hasPoweredOff = false;
 
-  /** `folder` holds its files, and is removed if we die. */
+  /** `folder` holds QEMU's temporary files, and is removed if we die. */
   constructor(program: string, flags: readonly string[], folder: string) {
-    // Both are out of the terminal's reach: Ctrl-C must end the run through us, so that --save still saves.
+    // Both processes are detached from the terminal: Ctrl-C must end the run through us, so that --save still saves.
     const options = { detached: true, reject: false, buffer: false } as const;
     const watchdog = execa(process.execPath, ['-e', WATCHDOG, folder], {
       ...options,
@@ -58,13 +58,13 @@ export class QemuProcess {
     let complaint = '';
     qemu.stderr.on('data', (chunk: Buffer) => (complaint = (complaint + String(chunk)).slice(-MAX_COMPLAINT_CHARS)));
     const replies = createInterface(this.monitor).on('line', (line) => this.receive(line));
-    // Writing to a QEMU that has just ended fails, and `exited` tells of that.
+    // Writing to a QEMU that has just ended fails. `exited` reports the end, so the error can be ignored.
     for (const stream of [this.keyboard, this.monitor, replies]) stream.on('error', () => undefined);
 
     // When one stream fails, execa drops what the others still hold, unless they are read to their end first.
     const drained = once(this.screen, 'close').catch(() => undefined);
     this.exited = qemu.then(async ({ exitCode, signal }) => {
-      // Its process id may soon be another's.
+      // QEMU's process id may soon be reused, so the watchdog must not kill it.
       watchdog.kill('SIGKILL');
       await Promise.all([watchdog, drained]);
       for (const answer of this.awaited.splice(0)) answer(undefined);
@@ -82,7 +82,7 @@ export class QemuProcess {
     };
   }
 
-  /** What the command returns: undefined if it fails, or if QEMU has ended. */
+  /** Runs a QMP command, and returns its result, or undefined if it fails or QEMU has ended. */
   ask(command: string, parameters: object = {}): Promise<unknown> {
     if (!this.monitor.writable) return Promise.resolve(undefined);
     this.monitor.write(`${JSON.stringify({ execute: command, arguments: parameters })}\n`);
@@ -94,7 +94,7 @@ export class QemuProcess {
       this.hasPoweredOff = true;
       setTimeout(() => void this.stop(), EXIT_PATIENCE_MS).unref();
     }
-    // The greeting and events answer nothing.
+    // QMP's greeting and its events are not replies to any command.
     if (/^\{"(return|error)"/.test(line) && line.endsWith('}'))
       this.awaited.shift()?.((JSON.parse(line) as { return?: unknown }).return);
   }

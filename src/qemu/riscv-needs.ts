@@ -1,13 +1,15 @@
-// What a RISC-V kernel needs of QEMU, read from its instructions, so that it takes no symbols.
+// Works out what a RISC-V kernel needs from QEMU. It reads the kernel's instructions, and so needs no symbols.
 import { viewOf } from '../bytes.js';
 import type { ElfFile } from '../elf/elf-file.js';
 import { SectionFlag, SegmentFlag, SegmentType } from '../elf/format.js';
 
 export interface RiscvNeeds {
-  /** It drives the disk by version 2 of virtio-mmio. */
+  /** Whether the kernel drives its disk with version 2 of virtio-mmio. */
   readonly hasModernVirtio: boolean;
   readonly usesSstc: boolean;
-  /** It leaves machine mode, and never touches the registers that would let it. */
+  /**
+   * Whether the kernel leaves machine mode without setting the PMP registers, which grant other modes access to memory.
+   */
   readonly lacksPmp: boolean;
 }
 
@@ -37,7 +39,7 @@ function codeOf(elf: ElfFile): Uint8Array[] {
     .map(({ offset, filesz }) => elf.bytes.subarray(Number(offset), Number(offset + filesz)));
 }
 
-/** Reads code from top to bottom, and follows only the instructions that build a constant address. */
+/** Decodes code in address order, and tracks only the instructions that build a constant address. */
 class Sweep {
   readonly csrs = new Set<number>();
   /** The addresses of 32-bit stores. */

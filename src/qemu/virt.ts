@@ -10,7 +10,7 @@ const UART = 0x1000_0000;
 const RAM = 0x8000_0000;
 const REMEDY = 'Install QEMU 7.2 or later, or leave out --engine qemu: the built-in machine boots it.';
 
-/** RISC-V, as the course Makefiles start it. */
+/** The RISC-V virt board, as the course Makefiles start it. */
 export const VIRT: QemuModel = {
   program: 'qemu-system-riscv64',
   packages: { apt: 'qemu-system-misc', dnf: 'qemu-system-riscv', pacman: 'qemu-system-riscv' },
@@ -50,7 +50,7 @@ export const VIRT: QemuModel = {
 
   cpuActivity(registers) {
     const pc = parseInt(/^ *pc +([\da-f]+)/m.exec(registers)?.[1] ?? '0', 16);
-    // QEMU shows neither the mode nor a wait. xv6's programs lie below the address of RAM.
+    // QEMU shows neither the privilege mode nor WFI. xv6's user programs lie below the address of RAM.
     return { pc, isInUserMode: pc < RAM && pc > 0, isWaiting: false };
   },
 };

@@ -16,7 +16,7 @@ import { findToolchain, type Toolchain } from './toolchain.js';
 const TOOL_SECONDS = 120;
 /** In a jail, a tool that is killed ends with this status plus the number of the signal. */
 const KILLED_ABOVE = 128;
-/** The processor's time does not grow with the host's load, so these limits give the same verdict on any host. */
+/** CPU time does not grow with the host's load, so these limits give the same verdict on any host. */
 const TOOL_LIMITS = { cpuSeconds: 20, fileBytes: 16 * 2 ** 20 };
 /** The linker's threads need more address space the more cores there are, so its memory has no limit. */
 const JAIL_LIMITS = { compile: { ...TOOL_LIMITS, memoryBytes: MAX_PROCESS_BYTES }, link: TOOL_LIMITS };
@@ -29,7 +29,7 @@ const COMPILER_FLAGS = [
   '-falign-loops=1',
   // Address 0 is mapped, and holds code.
   '-fno-delete-null-pointer-checks',
-  // The GCC that stock programs were written for only warns of these.
+  // The GCC that the stock programs were written for treats these as warnings.
   '-Wno-error=implicit-function-declaration', '-Wno-error=implicit-int', '-Wno-error=int-conversion',
   '-Wno-error=incompatible-pointer-types', '-Wno-error=return-type',
 ];
@@ -54,7 +54,7 @@ export class BuildContext {
     private readonly target: Target,
     private readonly toolchain: Toolchain,
     private readonly isBundled: boolean,
-    /** It holds the target's headers. */
+    /** The folder that holds the target's headers. */
     private readonly folder: string,
     /** Where the tools find the headers, the libc and the linker scripts of our userland. */
     private readonly userland: string,
@@ -74,7 +74,7 @@ export class BuildContext {
     });
   }
 
-  /** A context for sources that are not trusted. They must lie in a folder of the jail. */
+  /** Sets up a context for sources that are not trusted. The sources must lie in a folder of the jail. */
   static async inJail(target: Target, prefix: string | undefined, jail: Jail): Promise<BuildContext> {
     const toolchain = findToolchain(target, prefix);
     const isBundled = prefix === undefined;
@@ -132,7 +132,10 @@ export class BuildContext {
     return path;
   }
 
-  /** Runs in the source's folder and hides every other path, so that the object is the same wherever it is made. */
+  /**
+   * Compiles one source. The compiler runs in the source's folder and records no other path, so the object is the same
+   * wherever it is built.
+   */
   private async compile(source: string, extraFlags: string[]): Promise<{ object: string; warnings: string }> {
     if (!isCSource(source))
       throw new InputError(`${printable(source)} is not a C source`, 'Name files that end in .c.');

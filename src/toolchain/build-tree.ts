@@ -25,11 +25,11 @@ export interface BuildTreeOptions {
 }
 
 export interface TreeReport {
-  /** As in "riscv64-unknown-elf-gcc 12.2.0". */
+  /** The compiler's name and version, as in "riscv64-unknown-elf-gcc 12.2.0". */
   compiler: string;
-  /** The paths of what a boot needs. */
+  /** The paths of the kernel and the disk image. */
   files: string[];
-  /** What was done to have this compiler build the tree. */
+  /** The workarounds that this compiler needed in order to build the tree. */
   relaxed: string[];
   warnings: string[];
 }
@@ -63,7 +63,7 @@ export async function buildTree({ dir, toolchain, onBuildProgress, signal }: Bui
   return (await makeTree({ tree, onBuildProgress, signal }, await toolsFor(tree, toolchain))).report;
 }
 
-/** Builds a tree if make finds it out of date. One that is up to date needs no compiler. */
+/** Builds a tree if make finds it out of date. A tree that is up to date needs no compiler. */
 export async function refreshTree(
   options: Omit<BuildTreeOptions, 'signal'>,
   notice: (text: string) => void,
@@ -83,7 +83,7 @@ export const remarksOn = ({ compiler, relaxed, warnings }: TreeReport): string[]
   ...warnings,
 ];
 
-/** Checks that the host has all that a tree's Makefile runs. */
+/** Checks that the host has every tool that a tree's Makefile runs, and returns the compiler. */
 export async function toolsFor({ target }: CourseTree, toolchain = process.env.TOOLPREFIX): Promise<GnuCompiler> {
   const compiler = await requireGnuCompiler(target.architecture, absolutePrefix(toolchain));
   for (const tool of HOST_TOOLS) {
@@ -94,7 +94,10 @@ export async function toolsFor({ target }: CourseTree, toolchain = process.env.T
   return compiler;
 }
 
-/** Runs make, and again for as long as its failure has a new cure. `timeoutSeconds` bounds all of those runs together. */
+/**
+ * Runs make, and runs it again after each failure that has a new workaround. `timeoutSeconds` bounds all the runs
+ * together.
+ */
 export function makeTree(request: TreeRequest, compiler: GnuCompiler): Promise<TreeBuild> {
   request.onBuildProgress?.({ kind: 'start' });
   return makeWithCures(request, compiler).finally(() => request.onBuildProgress?.({ kind: 'end' }));
@@ -145,7 +148,9 @@ async function makeWithCures(request: TreeRequest, compiler: GnuCompiler): Promi
   }
 }
 
-/** One line each, without those that were relaxed, of which the report tells already. */
+/**
+ * Returns one line for each warning in the log, except those that were made non-fatal, which the report already lists.
+ */
 const compilerWarnings = (log: string, relaxedFlags: string): string[] =>
   [...log.matchAll(/^\S+:\d+:\d+: warning: .*?(?:\[-W([\w-]+)=?\])?$/gm)]
     .filter(([, name]) => !relaxedFlags.includes(`-Wno-error=${name}`))
@@ -173,7 +178,7 @@ async function explain({ log, timedOut }: MakeResult, request: TreeRequest): Pro
   );
 }
 
-/** A course tree packs only the programs that its Makefile lists. */
+/** Warns of each program that is missing from UPROGS, since a course tree packs only the programs listed there. */
 async function unlistedPrograms({ folder, userPrefix }: CourseTree, listed: readonly string[]): Promise<string[]> {
   const names = listed.length > 0 ? await readdir(join(folder, userPrefix)).catch(() => []) : [];
   const warnings: string[] = [];

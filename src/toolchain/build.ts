@@ -18,7 +18,7 @@ export interface Step {
 export interface BuildOptions {
   /** C files, each a program of its own. Default: our userland. */
   sources?: readonly string[];
-  /** Default: riscv if a source includes "user/user.h" or "kernel/types.h", or else x86. */
+  /** The version of xv6. Default: riscv if a source includes "user/user.h" or "kernel/types.h", or else x86. */
   target?: TargetName;
   /** The folder for the programs. Default: the current one. */
   out?: string;
@@ -92,7 +92,10 @@ function refuseClashes(sources: readonly string[]): void {
   }
 }
 
-/** A course tree packs only the programs that its Makefile lists. Empty if there is nothing to say. */
+/**
+ * Returns a warning if a Makefile beside the source leaves it out of UPROGS, and so out of fs.img. Otherwise returns
+ * "".
+ */
 async function missingFromMakefile(source: string): Promise<string> {
   const folder = dirname(source);
   const makefile = join(folder, basename(resolve(folder)) === 'user' ? '..' : '', 'Makefile');

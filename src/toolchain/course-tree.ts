@@ -1,4 +1,4 @@
-// What a folder shows of itself as a course's tree, before anything in it runs.
+// Recognises a course tree from its Makefile, without running anything in it.
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isFolder, reading, readInput, sizeOfFile } from '../host/files.js';
@@ -10,26 +10,26 @@ export interface CourseTree {
   /** The Makefile's name. */
   readonly makefile: string;
   readonly makefileText: string;
-  /** Only its architecture is sure. */
+  /** A target with the tree's architecture. The Makefile does not tell the two x86 targets apart. */
   readonly target: Target;
   /** What make must build for a boot: the kernel, and then the disk. */
   readonly goals: readonly string[];
-  /** What the paths of user programs start with. */
+  /** The prefix of the user programs' paths: "user/" or "". */
   readonly userPrefix: string;
 }
 
-/** In the order in which make tries them. */
+/** The names of a Makefile, in the order in which make tries them. */
 export const MAKEFILES = ['GNUmakefile', 'makefile', 'Makefile'];
 export const MAX_SCRIPT_BYTES = 2 ** 20;
 
-/** Empty for anything but a plain file of a sane size. */
+/** Reads a Makefile or a script as text. Returns "" unless the path is a plain file of at most `MAX_SCRIPT_BYTES`. */
 export async function readScript(path: string): Promise<string> {
   const size = await sizeOfFile(path);
   const bytes = size > 0 && size <= MAX_SCRIPT_BYTES ? await readInput(path, MAX_SCRIPT_BYTES) : new Uint8Array();
   return new TextDecoder(markedEncoding(bytes)).decode(bytes);
 }
 
-/** Undefined unless the folder has a Makefile that builds a kernel. */
+/** Returns the tree in `folder`, or undefined if the folder has no Makefile that builds a kernel. */
 export async function readCourseTree(folder: string): Promise<CourseTree | undefined> {
   const names = await reading(folder, readdir(folder));
   const makefile = MAKEFILES.find((name) => names.includes(name));

@@ -1,4 +1,4 @@
-// Finding GCC for an architecture.
+// Finds GCC for an architecture.
 import { devNull } from 'node:os';
 import { resolve } from 'node:path';
 import { execa } from 'execa';
@@ -32,17 +32,17 @@ const INSTALLED_AS: Record<Architecture['name'], { prefixes: string[] } & Omit<P
 };
 const TOOL_SECONDS = 30;
 
-/** What a command prints, if it succeeds. */
+/** Runs a command, and returns its standard output, or undefined if it fails. */
 export async function outputOf([program, ...args]: Command): Promise<string | undefined> {
   const { failed, stdout } = await execa(program, args, { reject: false, input: '', timeout: TOOL_SECONDS * 1000 });
   return failed ? undefined : stdout;
 }
 
-/** The first version number that a command prints, if it succeeds. */
+/** Runs a command, and returns the first version number that it prints, or undefined if it fails. */
 export const versionFrom = async (command: Command): Promise<string | undefined> =>
   /\d+\.\d+(\.\d+)?/.exec((await outputOf(command)) ?? '')?.[0];
 
-/** Compiles an empty file, which tries the assembler too. */
+/** Tells whether `gcc` accepts the flags. It compiles an empty file, which tests the assembler too. */
 export const takesFlags = async (gcc: string, flags: readonly string[]): Promise<boolean> =>
   (await outputOf([gcc, ...flags, '-c', '-x', 'c', '-', '-o', devNull])) !== undefined;
 
@@ -50,7 +50,7 @@ export const takesFlags = async (gcc: string, flags: readonly string[]): Promise
 export const absolutePrefix = (prefix?: string): string | undefined =>
   prefix && /[\\/]/.test(prefix) ? resolve(`${prefix}x`).slice(0, -1) : prefix;
 
-/** The first that works, of the given prefix or else the usual ones. */
+/** Returns the compiler with the `given` prefix if it works. With no prefix, returns the first usual one that works. */
 export async function findGnuCompiler(architecture: Architecture, given?: string): Promise<GnuCompiler | undefined> {
   const usual = [architecture.gnu.prefix, ...INSTALLED_AS[architecture.name].prefixes];
   for (const prefix of given === undefined ? usual : [given]) {

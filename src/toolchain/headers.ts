@@ -11,7 +11,9 @@ const defines = (values: Record<string, string | number>): string =>
 // prettier-ignore
 const KERNEL_HEADERS = ['types', 'stat', 'fcntl', 'fs', 'param', 'syscall', 'memlayout', 'riscv', 'date'];
 
-/** The same headers under the names that they have in a tree with folders, and those that only such a tree has. */
+/**
+ * Returns the headers that a tree with kernel/ and user/ folders adds. Most only include the header of the same name.
+ */
 const headersInFolders = (): Record<string, string> => ({
   ...Object.fromEntries(KERNEL_HEADERS.map((name) => [`kernel/${name}.h`, `#include <${name}.h>\n`])),
   'user/user.h': '#include <user.h>\n',
@@ -34,7 +36,7 @@ function memoryLayout({ architecture, memory }: Target): Record<string, string> 
   };
 }
 
-/** The headers whose contents come from the target's row. `target.h` is ours; the rest have stock xv6's names. */
+/** Generates the headers whose contents depend on the target. `target.h` is ours; the rest have stock xv6's names. */
 export function targetHeaders(target: Target): Record<string, string> {
   const { architecture, memory, limits, kernel, library, disk } = target;
   return {

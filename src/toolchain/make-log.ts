@@ -1,14 +1,14 @@
-/** What the lines start with by which our own makefile reports. They are taken out of the log. */
+/** The prefixes of the lines in which our own makefile reports progress. Those lines are taken out of the log. */
 export const Mark = { programs: 'xv6-programs:', compiling: 'xv6-compiling:', made: 'xv6-made:' } as const;
 
 const MAX_LOG_CHARACTERS = 2 ** 18;
 const MAX_PATHS = 10_000;
 /** A recipe may leave its last line unfinished, so a mark need not start a line. */
 const MARKED = new RegExp(`(${Object.values(Mark).join('|')})(.*)\n`, 'g');
-/** A newer ld says this of every program of xv6, which would bury an error. */
+/** A newer ld prints these warnings for every xv6 program, and they would bury an error. */
 const LINKER_REMARKS = /^\S*ld: (warning: .*(RWX permissions|executable stack)|NOTE: This behaviour .*)\n/gm;
 
-/** Reads what make prints as it comes. It keeps the start of the text, and every mark however late it is. */
+/** Parses make's output as it arrives. Only the start of the text is kept, but every mark is read, however late. */
 export class MakeLog {
   programs: string[] = [];
   readonly made = new Set<string>();

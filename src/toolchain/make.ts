@@ -1,4 +1,4 @@
-// One run of a tree's own Makefile. Our changes are in a second makefile, which is read after it.
+// Runs a tree's own Makefile once. Our changes are in a second makefile, which make reads after the tree's.
 import { mkdir, realpath, writeFile } from 'node:fs/promises';
 import { delimiter, join } from 'node:path';
 import { execa } from 'execa';
@@ -17,12 +17,14 @@ export interface MakeRequest {
   readonly relaxations?: readonly Relaxation[];
   /** Paths in the tree to pack beside its UPROGS. */
   readonly extras?: readonly string[];
-  /** If given, these paths are packed in place of its UPROGS and `extras`. */
+  /** Paths to pack in place of the tree's UPROGS and `extras`. */
   readonly programs?: readonly string[];
   /** Paths in the tree that make must take as they are, even if it has a rule for them. */
   readonly fixed?: readonly string[];
   readonly flags?: readonly string[];
-  /** Where a Makefile that is not trusted runs. The tree must be one of its folders, and the tools exposed in it. */
+  /**
+   * The jail for a Makefile that is not trusted. The tree must be one of its folders, and the tools must be exposed.
+   */
   readonly jail?: Jail;
   readonly timeoutSeconds?: number;
   readonly onCompile?: (path: string) => void;
@@ -32,16 +34,16 @@ export interface MakeRequest {
 export interface MakeResult {
   readonly succeeded: boolean;
   readonly timedOut: boolean;
-  /** The start of what it printed. */
+  /** The start of make's output. */
   readonly log: string;
-  /** The paths that it packs, which are its UPROGS and the extras. */
+  /** The paths that the Makefile packs: its UPROGS and the extras. */
   readonly programs: string[];
-  /** In a jail: those of the programs and the tree's goals that are now up to date. */
+  /** The programs and the kernel, as far as they are now up to date. The set is empty unless make ran in a jail. */
   readonly made: ReadonlySet<string>;
 }
 
 export const MAKE_LIMITS = { fileBytes: MAX_IMAGE_BYTES, memoryBytes: MAX_PROCESS_BYTES };
-/** Our goal, which has make tell of each file that it could build. */
+/** A phony goal of ours, which makes make print the name of each file that it was able to build. */
 const ROLL_CALL = 'xv6-roll-call';
 
 export async function runMake(request: MakeRequest): Promise<MakeResult> {
@@ -74,7 +76,7 @@ async function runWith(overrides: string, request: MakeRequest): Promise<MakeRes
     ...launch?.options,
     cwd,
     env: { ...env, PATH: [join(overrides, 'bin'), env.PATH].join(delimiter), PWD: cwd, LC_ALL: 'C' },
-    // In a group of its own, all that it starts can be stopped.
+    // With a process group of its own, make can be killed together with everything that it starts.
     detached: jail !== undefined,
     stdin: 'ignore',
     all: true,
@@ -89,7 +91,7 @@ async function runWith(overrides: string, request: MakeRequest): Promise<MakeRes
     try {
       if (child.pid) process.kill(jail ? -child.pid : child.pid, jail ? 'SIGKILL' : 'SIGTERM');
     } catch {
-      // It has ended already.
+      // The process has already ended.
     }
     stopping ??= jail?.stopAll();
   };
@@ -131,8 +133,8 @@ async function writeOverrides(request: MakeRequest, folder: string): Promise<voi
   const hideFolder = jail ? `"-fdebug-prefix-map=$(CURDIR)=."` : '';
   const answers = `$(addsuffix .${ROLL_CALL},$(sort $(UPROGS) ${tree.goals[0]}))`;
   const lines = [
-    // A disk that mkfs gave up on must not count as built. Nor must a file whose script could not start, which make
-    // keeps unless it is a shell that fails to start it.
+    // An image that mkfs gave up on must not count as built. Nor must the output of a script that could not start. make
+    // deletes that only if a shell ran the recipe, and changing .SHELLFLAGS makes it always use one.
     '.DELETE_ON_ERROR:',
     '.SHELLFLAGS += --',
     `XV6_CC := $(CC) ${all('compilerFlags')} ${hideFolder}`,
@@ -148,7 +150,7 @@ async function writeOverrides(request: MakeRequest, folder: string): Promise<voi
   ];
   await writeFile(join(folder, 'xv6.mk'), `${lines.join('\n')}\n`);
   if (!all('hostFlags')) return;
-  // Makefiles spell out the command for mkfs, so only a stand-in for gcc can add to it.
+  // Makefiles hard-code the command that compiles mkfs, so only a wrapper around gcc can add flags to it.
   await mkdir(join(folder, 'bin'));
   const standIn = `case "$*" in *mkfs.c*) set -- "$@" ${all('hostFlags')};; esac\nPATH=\${PATH#*:} exec gcc "$@"`;
   await writeFile(join(folder, 'bin', 'gcc'), `#!/bin/sh\n${standIn}\n`, { mode: 0o755 });

@@ -1,20 +1,23 @@
-// What keeps an older tree building on a newer compiler, with no change to its files.
+// Compiler and linker flags that let an older tree build with a newer compiler, with no change to its files.
 import type { CourseTree } from './course-tree.js';
 import { type GnuCompiler, outputOf } from './gnu.js';
 
 export interface Relaxation {
   /** What was done, as in "made -Wfoo non-fatal". */
   readonly says: string;
-  /** They go before the Makefile's own, which therefore win. */
+  /** Flags for the cross compiler. They go before the Makefile's own flags, which therefore win. */
   readonly compilerFlags?: string;
-  /** For the host's gcc, which builds mkfs. */
+  /** Flags for the host's gcc, which builds mkfs. */
   readonly hostFlags?: string;
   readonly programLinkFlags?: string;
-  /** Whether what was built without it must be built again. */
+  /** Whether files that were built without these flags must be built again. */
   readonly rebuildsAll?: boolean;
 }
 
-/** Defaults that compilers have taken on since. Each shows in a predefined macro, and is undone unless the Makefile chooses. */
+/**
+ * Defaults that changed after the trees were written. A predefined `macro` reveals each, and it is undone unless the
+ * Makefile contains `choice`.
+ */
 const NEWER_DEFAULTS: (Relaxation & { macro: RegExp; choice: string })[] = [
   {
     macro: /__STDC_VERSION__ 202/,
@@ -37,7 +40,9 @@ const NEWER_DEFAULTS: (Relaxation & { macro: RegExp; choice: string })[] = [
   },
 ];
 
-/** What a failed build's messages call for. */
+/**
+ * Each workaround applies when the log of a failed build matches its `symptom`, unless the Makefile contains `choice`.
+ */
 const CURES: (Relaxation & { symptom: RegExp; choice?: string })[] = [
   {
     symptom: /multiple definition of/,
@@ -65,7 +70,9 @@ const CURES: (Relaxation & { symptom: RegExp; choice?: string })[] = [
   },
 ];
 
-/** The compilers that every tree was written for had these too. So they are the author's, and -Werror holds for them. */
+/**
+ * Even the oldest tree's compiler had these warnings. They point at mistakes of the author, so -Werror still applies.
+ */
 const OLD_WARNINGS = new Set(
   `unused-variable unused-function unused-label unused-value uninitialized return-type format parentheses
    implicit-function-declaration implicit-int int-conversion incompatible-pointer-types discarded-qualifiers
@@ -87,7 +94,7 @@ export function curesFor(log: string, { makefileText }: CourseTree): Relaxation[
     ...[...new Set(warnings)].map((name) => ({
       says: `made the warning -W${name} non-fatal`,
       compilerFlags: `-Wno-error=${name}`,
-      // The host's compiler is another, and may not know the name.
+      // The host's compiler is a different one, and may not know this warning.
       hostFlags: new RegExp(`^\\S*mkfs\\.c:.*${name}=?\\]$`, 'm').test(log) ? `-Wno-error=${name}` : undefined,
     })),
     ...CURES.filter(({ symptom, choice }) => symptom.test(log) && !(choice && makefileText.includes(choice))),

@@ -1,4 +1,5 @@
-// What a trip through Windows does to a tree: scripts get CRLF or another encoding, and lose their run bits.
+// Finds the damage that saving a tree on Windows does: scripts get CRLF or another encoding, and lose their execute
+// bits.
 import { readFile, stat } from 'node:fs/promises';
 import { join, normalize } from 'node:path';
 import { sizeOfFile } from '../host/files.js';
@@ -6,14 +7,14 @@ import { markedEncoding } from '../text.js';
 import { type CourseTree, readScript } from './course-tree.js';
 
 export interface Damage {
-  /** In the tree. */
+  /** The file's path, relative to the tree. */
   readonly path: string;
   readonly problems: string[];
-  /** The file as it should be. */
+  /** The repaired contents of the file. */
   readonly text: string;
 }
 
-/** Looks at the Makefile and at the scripts that it runs by name. */
+/** Checks the Makefile, and the scripts that its recipes run by path. */
 export async function findDamage({ folder, makefile, makefileText }: CourseTree): Promise<Damage[]> {
   const scripts = [...makefileText.matchAll(/^\t[@-]*([\w./-]*\/[\w.-]+)/gm)].map(([, path]) => normalize(path));
   const damage: Damage[] = [];

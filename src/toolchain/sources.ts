@@ -8,10 +8,12 @@ const INCLUDE_FROM_FOLDER = /^[ \t]*#[ \t]*include[ \t]*["<](user\/user|kernel\/
 
 export const isCSource = (path: string): boolean => /\.c$/i.test(path);
 
-/** As stock xv6 names a program on the host: `_hello` for hello.c. */
+/** Returns the name that stock xv6 gives a program on the host: `_hello` for hello.c. */
 export const programName = (source: string): string => `_${basename(source).replace(/^_(?=.)|\.c$/gi, '')}`;
 
-/** The target of the first source that shows one, by how it names its headers. A pipe is left unread. */
+/**
+ * Infers the target from the header paths that the sources include. A pipe is skipped, since it can be read only once.
+ */
 export async function targetOfSources(sources: readonly string[]): Promise<TargetName | undefined> {
   for (const source of sources) {
     if (!(await sizeOfFile(source))) continue;

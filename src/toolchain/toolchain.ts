@@ -6,11 +6,11 @@ import { absolutePrefix, type Command } from './gnu.js';
 export interface Toolchain {
   readonly compile: Command;
   readonly link: Command;
-  /** What to tell a user whose host cannot start these. */
+  /** The advice for a user whose host cannot start these tools. */
   readonly remedy: string;
 }
 
-/** The bundled clang and lld, or the GNU tools whose names start with the prefix `given`. */
+/** Returns the GNU tools whose names start with the prefix `given`, or by default the bundled clang and lld. */
 export function findToolchain(target: Target, given?: string): Toolchain {
   const prefix = absolutePrefix(given);
   if (prefix !== undefined) {

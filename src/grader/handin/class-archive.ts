@@ -55,7 +55,7 @@ function failing(error: Error): never {
   throw error;
 }
 
-/** The members of an archive, as a folder of that name. */
+/** Presents the members of an archive as a folder called `name`. */
 export function archiveEntry(name: string, members: readonly Member[]): Entry {
   async function entries(): Promise<Entry[]> {
     const files = new Map<string, Entry>();
@@ -71,7 +71,7 @@ export function archiveEntry(name: string, members: readonly Member[]): Entry {
   return { name, entries, members: () => members };
 }
 
-/** Sorts entries by the student whom their names show. */
+/** Groups entries by the student that each one's name identifies. */
 export function groupByStudent(entries: readonly Entry[]): ClassList {
   const uploads = new Map<string, Upload>();
   const strays: string[] = [];
@@ -92,9 +92,9 @@ export function groupByStudent(entries: readonly Entry[]): ClassList {
 }
 
 /**
- * Whether these are the uploads of a class. A student's own `part_1_2_a.c` fits Canvas's pattern too, so that takes
- * more evidence. `container` is the name of what holds them. One student makes a class only if `isAlone`, which
- * means that nothing else is being graded.
+ * Tells whether a list is the download of a class. A student's own `part_1_2_a.c` fits Canvas's pattern too, so Canvas
+ * needs more evidence. `container` is the name of the folder or archive that holds the entries. A single student counts
+ * as a class only if `isAlone`, which means that nothing else is being graded.
  */
 export function isClass({ uploads, strays }: ClassList, container: string, isAlone: boolean): boolean {
   const outnumbers = (names: string[]): boolean => uploads.length > STUDENTS_PER_STRAY * names.length;

@@ -26,7 +26,7 @@ export async function decompress(file: string, start: number, format: Compressio
   return (await { xz: unxz, bzip2: bunzip2, zstd: unzstd }[format](bytes, sink)) < bytes.length;
 }
 
-// Each of the following returns how many bytes of its input it used.
+// Each of the following functions returns how many bytes of its input it used.
 
 const XZ_MAGIC = Buffer.from('\xfd7zXZ\0', 'latin1');
 

@@ -26,7 +26,7 @@ const OFFICE_ENDING = /\.(docx|xlsx|pptx|od[tsp]|pages)$/i;
 const OFFICE_MEMBER = /^(\[Content_Types\]\.xml|Index\/Document\.iwa)$/;
 
 export class Extractor {
-  /** What was odd about the archives, and was put up with. */
+  /** Notes on oddities of the archives that were tolerated. */
   readonly notes: string[] = [];
   private files = 0;
   private bytes = 0;

@@ -1,4 +1,4 @@
-// A hand-in as a map from safe paths to plain files. Links become copies, so no path in it can lead outside.
+// Represents a hand-in as a map from safe paths to plain files. Links become copies, so no path can lead outside.
 import { createHash } from 'node:crypto';
 import { mkdir, open } from 'node:fs/promises';
 import { dirname, join, posix } from 'node:path';
@@ -9,16 +9,16 @@ import { readFailure, tooMuch, UnreadableError } from './unreadable.js';
 
 export type FileTree = Map<string, Member>;
 
-/** Linux gives up on a path after as many links. */
+/** Linux also gives up on a path after this many symbolic links. */
 const MAX_LINK_HOPS = 40;
 
-/** The folder that holds a path. The top is the empty string. */
+/** Returns the folder that holds a path. The top folder is the empty string. */
 export const folderOf = (path: string): string => path.slice(0, Math.max(0, path.lastIndexOf('/')));
 export const inFolder = (folder: string, path: string): string => (folder === '' ? path : `${folder}/${path}`);
 export const isBelow = (path: string, folder: string): boolean =>
   folder === '' ? path !== '' : path.startsWith(`${folder}/`);
 
-/** The folders that hold a path, from the nearest to the top. */
+/** Returns the folders above a path, from the nearest to the top. */
 export const foldersAbove = (path: string): string[] =>
   path === '' ? [] : [folderOf(path), ...foldersAbove(folderOf(path))];
 
@@ -83,7 +83,7 @@ function follow(path: string, others: FileTree): string | undefined {
   return reached.join('/');
 }
 
-/** The files below a folder, by their paths from it. */
+/** Returns the files below a folder, with paths relative to that folder. */
 export function subtree(tree: FileTree, folder: string): FileTree {
   const below = [...tree].filter(([path]) => isBelow(path, folder));
   return new Map(below.map(([path, file]) => [path.slice(inFolder(folder, '').length), file]));

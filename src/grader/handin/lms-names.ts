@@ -1,12 +1,15 @@
-// The names that Canvas and Moodle give to the files and folders in the download of a class.
+// Parses the names that Canvas and Moodle give to the files and folders in the download of a class.
 
 export interface Student {
   readonly platform: 'Canvas' | 'Moodle';
-  /** As the platform spells it: `lovelaceada` on Canvas, and `Ada Lovelace` on Moodle. It may be a group's name. */
+  /**
+   * The name as the platform spells it: `lovelaceada` on Canvas, and `Ada Lovelace` on Moodle. It may be a group's
+   * name.
+   */
   readonly name: string;
   /** Canvas's user id, or Moodle's participant or group id. Moodle's default group has none, and so it is empty. */
   readonly id: string;
-  /** Only Canvas records this. */
+  /** Whether the work was handed in late, which only Canvas records. */
   readonly isLate: boolean;
 }
 
@@ -44,5 +47,5 @@ export function parseLmsName(given: string): LmsName | undefined {
   return { student: { platform: 'Canvas', name, id, isLate: late !== undefined }, file: upload ?? page, fileId };
 }
 
-/** Tells one student from all others in a class, and is fit to be a name in a path. */
+/** Returns a key that is unique within a class, and can be used as a name in a path. */
 export const keyOf = ({ name, id }: Student): string => (id === '' ? name : `${name}_${id}`);

@@ -11,7 +11,7 @@ import { HEAD_BYTES, isSourceName, textOf } from './sniff.js';
 import { readFailure, UnreadableError } from './unreadable.js';
 import { standsFor } from './variants.js';
 
-/** What to look for. */
+/** What the assignment expects to find in a hand-in. */
 export interface Wanted {
   /** The paths of the C files that are asked for, or else of those that the tests' commands might come from. */
   readonly programs: readonly string[];
@@ -33,7 +33,7 @@ export interface Work {
   readonly notes: string[];
 }
 
-/** A folder with such a word in its name seldom holds the work, if another folder might. */
+/** A folder with one of these words in its name seldom holds the work, so other folders are preferred to it. */
 const ASIDE =
   /^\.|(?<![a-z])(old|bak|backups?|orig|original|starter|skeleton|template|examples?|samples?|tests?|docs?)(?![a-z])/i;
 const asideness = (folder: string): number => folder.split('/').filter((name) => ASIDE.test(name)).length;
@@ -44,7 +44,7 @@ function least<T>(items: readonly T[], measure: (item: T) => number): T[] {
   return items.filter((_, i) => measures[i] === smallest);
 }
 
-/** Keeps the folders that lie inside no other, and are least set aside by their names. */
+/** Keeps the folders that lie inside no other, and have the fewest unlikely names in their paths. */
 function likeliest(folders: Iterable<string>): string[] {
   const all = new Set(folders);
   const outermost = [...all].filter((folder) => !foldersAbove(folder).some((above) => all.has(above)));
@@ -76,7 +76,7 @@ async function sole(paths: string[], what: string, sources: (path: string) => Fi
 const soleFile = (tree: FileTree, paths: string[], what: string): Promise<string> =>
   sole(paths, what, (path) => new Map([...tree].filter(([each]) => each === path).map(([, file]) => ['', file])));
 
-/** Returns undefined if the hand-in has neither a tree nor any of the programs. */
+/** Finds the work in a hand-in. Returns undefined if it has neither a course tree nor any of the programs. */
 export async function locate(tree: FileTree, wanted: Wanted): Promise<Work | undefined> {
   const roots = wanted.mayBeTree ? await courseTrees(tree, wanted) : [];
   if (roots.length === 0) return findPrograms(tree, wanted);
@@ -112,7 +112,7 @@ async function courseTrees(tree: FileTree, { replaced }: Wanted): Promise<string
 interface Match {
   readonly program: string;
   readonly path: string;
-  /** The top that would put the file in the right folder, or else its own folder. */
+  /** The folder that, taken as the top, would put the file at the expected path; or else the file's own folder. */
   readonly root: string;
 }
 
@@ -154,7 +154,7 @@ async function findPrograms(tree: FileTree, { programs, areListed, replaced }: W
   return { top, moves, isComplete: asideness(top) === 0 && (!areListed || found === own.length), notes };
 }
 
-/** The top of a hand-in whose sources are none of those that were looked for. */
+/** Guesses the top folder of a hand-in that has sources, but none of those that were looked for. */
 export function topOfSources(sources: readonly string[], { replaced }: Wanted): string {
   const programs = sources.filter(isCSource);
   const named = new Set(replaced.map((path) => path.split('/')[0]));

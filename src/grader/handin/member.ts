@@ -1,4 +1,4 @@
-// A file or link in a folder or an archive, in one form. Nothing is read until its contents are asked for.
+// Describes a file or a link in the same way whether it is in a folder or an archive. Its contents are read on demand.
 import { createReadStream, type Stats } from 'node:fs';
 import { lstat, readdir, readlink } from 'node:fs/promises';
 import { isAbsolute, join, relative } from 'node:path';
@@ -21,12 +21,12 @@ export interface Member {
 
 export const OWNER_MAY_RUN = 0o100;
 
-/** Whether a path is one that version control or a desktop leaves behind, or that a build makes again. */
+/** Tells whether a path is one that version control or a desktop leaves behind, or that a build makes again. */
 export const isLeftOut = (path: string): boolean =>
   /(^|\/)(\.git|\.hg|\.svn|node_modules|__MACOSX)(\/|$)/.test(path) ||
   /(^|\/)(\.DS_Store|\._[^/]*|[^/]*\.[od]|(fs|xv6)\.img(\.bk)?)$/.test(path);
 
-/** The names in a member's path, without the drive or the slashes that some archivers put first. */
+/** Splits a member's path into its names, without the drive or the slashes that some archivers put first. */
 export const namesOf = (path: string): string[] =>
   path
     .replace(/^[a-z]:(?=[\\/])/i, '')

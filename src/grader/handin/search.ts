@@ -58,7 +58,7 @@ export class Search {
 
   async inFile(file: Member): Promise<Found> {
     const members = await this.extractor.open(file, true);
-    // Of all members, only the one of a compressed file lies on the host.
+    // A member has a host path only if it is the single file inside a compressed file.
     this.isLoneFile = !members || members[0]?.hostPath !== undefined;
     if (members && !ARCHIVE_ENDING.test(file.path))
       this.notes.push(`${file.path} is read as an archive, though its name does not say so.`);
@@ -151,7 +151,7 @@ export class Search {
     throw new UnreadableError(`it holds no source: ${findings.join('; ')}`);
   }
 
-  /** The files that read as C, though their names do not say so. */
+  /** Returns the files that read as C, though their names do not say so. */
   private async unnamedSources(paths: string[]): Promise<string[]> {
     const found: string[] = [];
     for (const path of paths.filter((each) => !isSourceName(each) && !/\.(md|ya?ml|json|patch|diff)$/i.test(each)))
@@ -163,7 +163,7 @@ export class Search {
     return headOf(this.tree.get(path) as Member, HEAD_BYTES).catch((error) => Promise.reject(readFailure(path, error)));
   }
 
-  /** The one program that is asked for. Without a list of programs, that is guessed only for a file on its own. */
+  /** Returns the program if just one is asked for. Without a list of programs, it is guessed only for a lone file. */
   private async soleProgram(): Promise<string | undefined> {
     let programs = this.wanted.programs.filter((path) => !this.wanted.replaced.includes(path));
     if (!this.wanted.areListed) {

@@ -49,7 +49,7 @@ export const isDocument = (head: Buffer): boolean => !isTar(head) && lookUp(DOCU
 
 export const textOf = (bytes: Buffer): string => new TextDecoder(markedEncoding(bytes)).decode(bytes);
 
-/** Whether the file reads as a C program. A Markdown page that quotes one does not. */
+/** Tells whether the file reads as a C program. A Markdown page that quotes one does not. */
 export function looksLikeC(head: Buffer): boolean {
   const text = textOf(head);
   if (isDocument(head) || /\0|^```/m.test(text)) return false;
@@ -67,5 +67,5 @@ export function describe(head: Buffer): string {
 
 export const ARCHIVE_ENDING = /(?<=.)\.(zip|(tar\.)?(gz|xz|bz2|zst)|tgz|txz|tbz2?|tzst|tar|7z|rar)$/i;
 
-/** Whether a file's name is that of something to build. */
+/** Tells whether a file's name is that of a source or a Makefile. */
 export const isSourceName = (path: string): boolean => /\.[chs]$|(^|\/)(gnu)?makefile$/i.test(path);

@@ -1,4 +1,4 @@
-// The report of a hand-in that could not be read. It has the reason in each format, and a score in none.
+// Formats the report of a hand-in that could not be read. Every format gives the reason, and none gives a score.
 import { printable } from '../../text.js';
 import type { Format } from '../format-names.js';
 

@@ -15,7 +15,7 @@ export class UnreadableError extends InputError {
 
 export const tooMuch = (finding: string): UnreadableError => new UnreadableError(finding, 'Hand in the sources alone.');
 
-/** These failures are the host's, whatever was handed in. */
+/** These errors are the host's fault, whatever was handed in. */
 const HOST_CODES = ['ENOSPC', 'EDQUOT', 'EROFS', 'EMFILE', 'ENFILE', 'ENOMEM', 'EIO'];
 
 /** Turns a failure while reading `name` into our own error. Its message has no temporary path, so it is stable. */

@@ -1,7 +1,7 @@
-// The names that a file gets on its way from an editor through a browser and a course's web site.
+// Undoes the changes that an editor, a browser or a course's web site makes to a file's name.
 import { parseLmsName } from './lms-names.js';
 
-/** Each removes one change from a name. */
+/** Each function undoes one kind of change to a name. */
 const UNDOINGS: ((name: string) => string)[] = [
   (name) => parseLmsName(name)?.file ?? name,
   // Notepad adds .txt, and Windows hides the .c that a student then types again.
@@ -11,7 +11,7 @@ const UNDOINGS: ((name: string) => string)[] = [
 ];
 const MAX_CHANGES = 4;
 
-/** The names, in lower case, that a file may first have had. Those that need fewer changes come first. */
+/** Returns the names, in lower case, that a file may first have had. Those that need fewer changes come first. */
 export function originalNames(name: string): string[] {
   const names = new Set([name.toLowerCase()]);
   for (let changes = 0; changes < MAX_CHANGES; changes++)
@@ -19,7 +19,7 @@ export function originalNames(name: string): string[] {
   return [...names];
 }
 
-/** Which of the `wanted` names a file stands for. A name that is itself wanted stands for no other. */
+/** Returns which of the `wanted` names a file stands for. A name that is itself wanted stands for no other. */
 export function standsFor(name: string, wanted: readonly string[]): string | undefined {
   if (wanted.includes(name)) return name;
   return originalNames(name).flatMap((original) => wanted.filter((each) => each.toLowerCase() === original))[0];

@@ -47,12 +47,12 @@ export async function findZip(file: string, size: number): Promise<ZipBounds | u
   return undefined;
 }
 
-/** Whether anything but the zip's comment follows its end record. */
+/** Tells whether anything but the zip's comment follows its end record. */
 export async function hasTrailingBytes(file: string, size: number, { end }: ZipBounds): Promise<boolean> {
   return end + (await buffer(rangeOf(file, end - END.bytes, end))).readUInt16LE(END.commentLength) < size;
 }
 
-/** No file is held open, so a member can be read for as long as the zip exists. */
+/** Lists a zip's members. No file is held open, so a member can be read for as long as the zip exists. */
 export async function* zipMembers(file: string, { start, directory, end }: ZipBounds): AsyncGenerator<Member> {
   const { default: yauzl } = await import('yauzl');
   const listing = await buffer(rangeOf(file, directory, end));

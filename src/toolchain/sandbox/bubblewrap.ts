@@ -4,7 +4,10 @@ import { isWithin } from '../../host/paths.js';
 import { type Command, outputOf } from '../gnu.js';
 import { installationOf, Jail, type Launch, type Limits } from './jail.js';
 
-/** No home folder is among these, so a Makefile cannot read the staff's tests or another submission. */
+/**
+ * The paths that every build may read. They include no home folder, so a Makefile cannot read the staff's tests or
+ * another submission.
+ */
 const SYSTEM_PATHS = '/usr /bin /sbin /lib /lib32 /lib64 /etc/alternatives /etc/ld.so.cache /nix/store'.split(' ');
 
 const isolated = (readable: readonly string[]): Command => [

@@ -19,7 +19,7 @@ export class BuildUser {
     private readonly endLease: () => Promise<void>,
   ) {}
 
-  /** The caller must `retire` the user. */
+  /** Reserves an unused id. The caller must `release` the user. */
   static async create(leases: Leases): Promise<BuildUser> {
     const accounts = await Promise.all(['/etc/passwd', '/etc/group'].map(readIfThere));
     for (let tries = 0; tries < MAX_TRIES; tries++) {
@@ -33,7 +33,7 @@ export class BuildUser {
     throw new HostError(`no user id from ${IDS.first} to ${IDS.end - 1} is free to build as`, 'Install bubblewrap.');
   }
 
-  /** Whether a shell script succeeds when this user runs it. The script finds `args` in "$@". */
+  /** Tells whether a shell script succeeds when this user runs it. The script finds `args` in "$@". */
   async succeeds(script: string, args: readonly string[] = []): Promise<boolean> {
     const options = { uid: this.id, gid: this.id, cwd: '/', extendEnv: false, stdio: 'ignore', reject: false } as const;
     return !(await execa('/bin/sh', ['-c', script, 'sh', ...args], options)).failed;

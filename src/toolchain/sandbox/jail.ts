@@ -61,7 +61,10 @@ export class Jail {
     return program;
   }
 
-  /** How to start `command` in the jail. A command that a limit kills ends with a status, as any failure does. */
+  /**
+   * Returns how to spawn `command` in the jail. If a limit kills the command, it ends with an exit status like any
+   * other failure.
+   */
   async launch(command: Command, limits: Limits): Promise<Launch> {
     const TMPDIR = await (this.temporaryFolder ??= this.addFolder('tmp'));
     // The host's environment may hold a CI's tokens. Programs on Windows do not start without SystemRoot.
@@ -70,9 +73,10 @@ export class Jail {
     return { command: withLimits(command, limits), options: { env, extendEnv: false } };
   }
 
-  /** Ends the processes that commands have left behind, where their process group is not enough to find them. */
+  /** Kills the processes that commands have left behind, including any that left their process group. */
   async stopAll(): Promise<void> {}
 
+  /** Gives the build's user ownership of a folder. Only a jail that builds as another user needs to do so. */
   protected async handOver(path: string): Promise<void> {
     void path;
   }
@@ -92,11 +96,14 @@ function withLimits(command: Command, { fileBytes, cpuSeconds, memoryBytes, proc
   return ['/bin/sh', '-c', `${settings.join('')}"$@"; exit $?`, 'sh', ...command];
 }
 
-/** The folders that a program needs in order to run. They are never its whole prefix, which may be a home folder. */
+/**
+ * Finds a program and the folders that it needs in order to run. They never include its whole prefix, which may be a
+ * home folder.
+ */
 export async function installationOf(program: string): Promise<{ path: string; folders: string[] } | undefined> {
   const path = await locate(program);
   if (!path) return undefined;
-  // A compiler finds its parts from where it really is.
+  // A compiler finds its parts relative to its real path, with links resolved.
   const prefix = dirname(dirname(await realpath(path)));
   const machine = program.endsWith('gcc') ? await outputOf([program, '-dumpmachine']) : undefined;
   const parts = ['bin', 'lib', 'lib64', 'libexec', 'include', 'sysroot', ...(machine ? [machine] : [])];

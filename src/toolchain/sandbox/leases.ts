@@ -1,5 +1,5 @@
-// Several graders may run as root on one host, as shards do. Each records here what it is using, so that no other takes
-// the same user id, or opens a folder again that must still be private.
+// Several graders may run as root on one host, as shards do. Each records here what it is using, so that no other
+// grader takes the same user id, or restores access to a folder that must still be private.
 import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 
@@ -7,7 +7,7 @@ import { join } from 'node:path';
 const SHARED_FOLDER = '/run/xv6-grader';
 
 export interface Lease {
-  /** What its holder noted. */
+  /** The text that the holder stored with the lease. */
   readonly value: string;
   /** False if its holder was killed before it could end the lease. */
   readonly isLive: boolean;

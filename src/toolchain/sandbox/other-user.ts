@@ -57,7 +57,7 @@ export class OtherUserSandbox {
   }
 
   async withJail<T>(folder: string, work: (jail: Jail) => Promise<T>): Promise<T> {
-    // A grader that ended just as this one began may have opened them again.
+    // A grader that ended just as this one began may have restored access to the private paths.
     await this.closePaths();
     const user = await BuildUser.create(this.leases);
     try {
@@ -71,7 +71,10 @@ export class OtherUserSandbox {
     }
   }
 
-  /** Gives a copy of an installed file or folder that any user can reach. Copies keep their places among each other. */
+  /**
+   * Copies an installed file or folder to where any user can reach it, and returns the copy's path. Copies keep their
+   * relative positions.
+   */
   async mirror(path: string): Promise<string> {
     const copy = join(this.folder, 'mirror', path);
     const above = [path, ...ancestorsOf(path)].find((each) => this.mirrored.has(each));
@@ -145,7 +148,7 @@ class OtherUserJail extends Jail {
   }
 }
 
-/** Whether any user can pass through a folder, also once the private paths are closed. */
+/** Tells whether every user can pass through a folder, even after the private paths are closed. */
 async function isSearchable(folder: string, privatePaths: readonly string[]): Promise<boolean> {
   for (const each of [resolve(folder), ...ancestorsOf(resolve(folder))]) {
     const stats = await stat(each).catch(() => undefined);
@@ -155,7 +158,10 @@ async function isSearchable(folder: string, privatePaths: readonly string[]): Pr
   return true;
 }
 
-/** Makes hard links where it can, since a toolchain is large. */
+/**
+ * Copies a file or a folder so that every user can read it. It makes hard links where it can, since a toolchain is
+ * large.
+ */
 async function copyForAll(from: string, to: string, skipped: readonly string[]): Promise<void> {
   const stats = await lstat(from).catch(() => undefined);
   if (!stats || (!stats.isDirectory() && (await lstat(to).catch(() => undefined)))) return;

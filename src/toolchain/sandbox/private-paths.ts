@@ -1,15 +1,16 @@
-// Another user can read whatever is open to all, as a course's files usually are. So they are closed while it builds.
+// A build's user could read any world-readable file, as a course's files usually are. So the permissions for others are
+// removed from those files while builds run.
 import { chmod, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Leases } from './leases.js';
 
 const OTHERS = 0o007;
 const STICKY = 0o1000;
-/** Closing one of these would stop the host's other users, and the build itself. */
+/** Removing access to one of these folders would stop the host's other users, and the build itself. */
 const SYSTEM_FOLDER =
   /^\/((bin|dev|etc|home|lib\w*|media|mnt|opt|proc|run|sbin|srv|sys|usr|var)|(usr(\/local)?|var)\/\w+)?$/;
 
-/** Takes the permissions of other users from files and folders, and gives them back. */
+/** Removes the permission bits for others from files and folders ("closes" them), and later restores the bits. */
 export class PrivatePaths {
   private readonly closed = new Map<string, { path: string; mode: number; endLease: () => Promise<void> }>();
 
@@ -22,7 +23,7 @@ export class PrivatePaths {
     if (!stats || isShared || !(stats.isFile() || stats.isDirectory())) return;
     const key = `mode-${stats.dev}-${stats.ino}`;
     if (!this.closed.has(key)) {
-      // Another grader may have closed it already, and then knows the mode that it had.
+      // If another grader has already closed the path, its lease records the original mode.
       const noted = (await this.leases.on(key)).find(({ value }) => value !== '');
       const mode = stats.mode & OTHERS || !noted ? stats.mode : Number(noted.value);
       if ((mode & OTHERS) === 0) return;
@@ -44,6 +45,6 @@ export class PrivatePaths {
   }
 }
 
-/** The folders above a path, from the nearest up to the root. */
+/** Returns the folders above a path, from the nearest up to the root. */
 export const ancestorsOf = (path: string): string[] =>
   dirname(path) === path ? [] : [dirname(path), ...ancestorsOf(dirname(path))];

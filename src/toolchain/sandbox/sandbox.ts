@@ -8,7 +8,7 @@ import { Jail } from './jail.js';
 import { OtherUserSandbox } from './other-user.js';
 
 export interface Sandbox {
-  /** False if builds get limits alone, and can reach whatever we can. */
+  /** Whether builds are isolated. If not, they get only resource limits, and can reach whatever we can. */
   readonly isConfined: boolean;
   /** A scratch folder. Every jail must lie below it. */
   readonly folder: string;
@@ -19,9 +19,9 @@ export interface Sandbox {
 export interface SandboxOptions {
   /** Files and folders that no build may read or write. */
   readonly privatePaths: readonly string[];
-  /** Reject with a `HostError` if builds cannot be confined. */
+  /** Whether to reject with a `HostError` if builds cannot be confined. */
   readonly isRequired?: boolean;
-  /** Is told if bubblewrap cannot be used. */
+  /** Receives a warning if bubblewrap cannot be used. */
   readonly onNotice?: (text: string) => void;
 }
 
