@@ -6,14 +6,14 @@ import { targetOfPrograms } from '../mkfs/host-entries.js';
 import type { GuestResult } from '../session/options.js';
 import { getTarget } from '../targets/index.js';
 import { defaultImage, entriesToAdd } from './files.js';
-import { type BootOptions, onThisHost } from './options.js';
+import { type BootOptions, withNodeOptions } from './options.js';
 import { resolveTree } from './tree.js';
 
 const HARDWARE_OPTIONS = ['cpus', 'memory', 'seed', 'engine', 'gdb'] as const;
 
 /** Boots an image or a tree. Unless it is interactive, the output has no prompts, echo or boot messages. */
 export function boot(given: BootOptions = {}): Promise<GuestResult> {
-  return onThisHost(given, async (hosted) => {
+  return withNodeOptions(given, async (hosted) => {
     const options = await resolveTree(hosted);
     const { kernel, image, save } = options;
     if (save && image === undefined)

@@ -40,7 +40,7 @@ export interface BootOptions extends GuestOptions, ShellOptions, HardwareOptions
 }
 
 /** Runs `work` with the options adapted to Node. The result also gets the notices of earlier steps, such as a build. */
-export async function onThisHost<Options extends GuestOptions>(
+export async function withNodeOptions<Options extends GuestOptions>(
   options: Options,
   work: (options: Options) => Promise<GuestResult>,
 ): Promise<GuestResult> {

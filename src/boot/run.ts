@@ -3,7 +3,7 @@ import { targetOfPrograms } from '../mkfs/host-entries.js';
 import type { GuestResult } from '../session/options.js';
 import { getTarget } from '../targets/index.js';
 import { defaultImage, entriesToAdd, loadFile } from './files.js';
-import { type GuestOptions, onThisHost } from './options.js';
+import { type GuestOptions, withNodeOptions } from './options.js';
 
 export interface RunOptions extends GuestOptions {
   /** A C source, an ELF file or a #! script. */
@@ -14,7 +14,7 @@ export interface RunOptions extends GuestOptions {
 
 /** Runs one program on the built-in kernel, beside our userland. `input` reaches its descriptor 0 byte for byte. */
 export function run(given: RunOptions): Promise<GuestResult> {
-  return onThisHost(given, async (options) => {
+  return withNodeOptions(given, async (options) => {
     const { file, args = [] } = options;
     const target = getTarget(options.target ?? (await targetOfPrograms([file])));
     const setup = { fs: await defaultImage(target), target, add: entriesToAdd(target, options) };

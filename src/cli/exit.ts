@@ -19,11 +19,11 @@ export async function runToExit(work: () => Promise<unknown>): Promise<void> {
   }
 
   // An error in a callback, or work that waits for something that can never happen, must be reported too.
-  const accident = new Promise((_, reject) => {
+  const uncaught = new Promise((_, reject) => {
     process.on('uncaughtException', reject);
     process.once('beforeExit', () => reject(new Error('the command stopped before it was done')));
   });
-  await Promise.race([work(), accident]).catch(report);
+  await Promise.race([work(), uncaught]).catch(report);
   await flush();
   if (writeFailure) {
     report(writeFailure);

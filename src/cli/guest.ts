@@ -17,11 +17,11 @@ interface ReportFlags {
  * Connects a guest to our stdout, stderr, signals and exit code. A signal, or a closed stdout, stops the guest in an
  * orderly way, so that the terminal is restored and `--save` still saves.
  */
-export async function hostGuest(
+export async function runGuestOnStdio(
   { json, 'profile-file': profileFile = 'profile.speedscope.json' }: ReportFlags,
   start: (options: GuestOptions) => Promise<GuestResult>,
 ): Promise<void> {
-  tuneHost();
+  tuneV8();
   const stop = new AbortController();
   let signalled: (typeof STOP_SIGNALS)[number] | undefined;
   for (const name of STOP_SIGNALS) {
@@ -73,7 +73,7 @@ function areStreamsMerged(): boolean {
 }
 
 /** Tunes V8 for running guests. The library does not set these flags, because they apply to the whole process. */
-function tuneHost(): void {
+function tuneV8(): void {
   if (parseInt(process.versions.v8) >= 14) return;
   // A translated region runs as soon as it is compiled, so lazy compilation gains nothing. It would also make V8 wake
   // four times for each module to report statistics.

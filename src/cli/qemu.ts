@@ -17,8 +17,8 @@ export const main = (root: string): Promise<void> =>
   });
 
 async function runMachine(line: ReturnType<typeof parseCommandLine>): Promise<void> {
-  const [{ standIn }, { hostGuest }, { inRawMode, keysUntilQuit }] = await Promise.all([
-    import('../qemu-compat/stand-in.js'),
+  const [{ runCommandLine }, { runGuestOnStdio }, { inRawMode, keysUntilQuit }] = await Promise.all([
+    import('../qemu-compat/run.js'),
     import('./guest.js'),
     import('./stdio.js'),
   ]);
@@ -27,10 +27,11 @@ async function runMachine(line: ReturnType<typeof parseCommandLine>): Promise<vo
     // As on QEMU, the machine keeps running after piped input ends.
     if (process.stdin.readableEnded && !process.stdin.isTTY) await new Promise(() => undefined);
   }
-  await hostGuest({ json: false }, (hosted) => {
+  await runGuestOnStdio({ json: false }, (hosted) => {
     // Graders read standard error with the console, and count words such as "xv6" in it.
     const onNotice = process.stderr.isTTY || line.gdbPort === 0 ? hosted.onNotice : undefined;
-    const start = (): ReturnType<typeof standIn> => standIn(line, { ...hosted, onNotice, input: input() });
+    const start = (): ReturnType<typeof runCommandLine> =>
+      runCommandLine(line, { ...hosted, onNotice, input: input() });
     return process.stdin.isTTY ? inRawMode(start) : start();
   });
 }

@@ -1,6 +1,6 @@
 import { gdbFlag, guestFlags, hardwareFlags, layoutFlag, wholeNumberFlag } from '../cli/flags.js';
 import { Args, Command, Flags } from '@oclif/core';
-import { hostGuest } from '../cli/guest.js';
+import { runGuestOnStdio } from '../cli/guest.js';
 import { say } from '../cli/output.js';
 import { showBuildProgress } from '../cli/progress.js';
 import { inRawMode, keysUntilQuit, standardInput } from '../cli/stdio.js';
@@ -59,7 +59,7 @@ export default class Boot extends Command {
     if (args.image === undefined && flags.kernel === undefined)
       noticeIgnoredTree('boot', 'this is the built-in kernel');
 
-    await hostGuest(flags, async (hosted) => {
+    await runGuestOnStdio(flags, async (hosted) => {
       const request = {
         ...options,
         ...hosted,

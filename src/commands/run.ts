@@ -1,6 +1,6 @@
 import { guestFlags } from '../cli/flags.js';
 import { Args, Command } from '@oclif/core';
-import { hostGuest } from '../cli/guest.js';
+import { runGuestOnStdio } from '../cli/guest.js';
 import { standardInput } from '../cli/stdio.js';
 
 export default class Run extends Command {
@@ -21,7 +21,7 @@ export default class Run extends Command {
     const { argv, flags } = await this.parse(Run);
     const [file, ...args] = argv as string[];
     const { run } = await import('../boot/run.js');
-    await hostGuest(flags, (hosted) =>
+    await runGuestOnStdio(flags, (hosted) =>
       run({ ...flags, ...hosted, file, args, input: standardInput(), interactive: process.stdin.isTTY }),
     );
   }

@@ -40,7 +40,7 @@ export interface Builder {
 }
 
 /** Caches checks of the host's tools, so that each check runs once however many submissions there are. */
-export class HostFacts {
+export class ToolChecks {
   private readonly answers = new Map<string, Promise<unknown>>();
 
   constructor(readonly toolchain?: string) {}

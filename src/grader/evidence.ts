@@ -22,7 +22,7 @@ export const scriptOf = ({ run, stdin, timeout }: Test, kernel: KernelKind): She
 });
 
 /** Runs `read` on a disk that a student's code made. If the disk cannot be read, returns `otherwise(reason)`. */
-export async function tryDisk<T>(read: () => T | Promise<T>, otherwise: (reason: string) => T): Promise<T> {
+export async function readDiskOr<T>(read: () => T | Promise<T>, otherwise: (reason: string) => T): Promise<T> {
   try {
     return await read();
   } catch (error) {
@@ -40,7 +40,7 @@ export class Evidence {
    * The run's system calls. They are recorded only if the verdict may depend on them, since that slows a real kernel.
    */
   readonly calls = new CallLog();
-  private readonly flood = new AbortController();
+  private readonly outputLimit = new AbortController();
   private readonly allCalls: CallLog;
   /**
    * The commands that are not on the disk at the start. They may still be built into the shell, or be made by the test.
@@ -61,15 +61,15 @@ export class Evidence {
       onSyscall: judgesCalls || this.absent.length > 0 ? this.allCalls.record : undefined,
       onOutput: (bytes) => {
         this.output += asByteString(bytes.subarray(0, Math.max(0, maxBytes + 1 - this.output.length)));
-        if (this.output.length > maxBytes) this.flood.abort();
+        if (this.output.length > maxBytes) this.outputLimit.abort();
       },
-      signal: this.flood.signal,
+      signal: this.outputLimit.signal,
     };
   }
 
   /** Whether the run was stopped because it printed too much. */
-  get isFlooded(): boolean {
-    return this.flood.signal.aborted;
+  get hasExceededOutputLimit(): boolean {
+    return this.outputLimit.signal.aborted;
   }
 
   /** The commands that are known, from the shell's system calls, not to have started. */

@@ -7,8 +7,8 @@ import { inScratch } from '../host/scratch.js';
 import { expandWildcards } from '../host/wildcards.js';
 import { printable } from '../text.js';
 import { findAssignment, loadAssignment } from './assignment.js';
-import { type Examination, type GraderOptions, withExamination } from './examination.js';
-import type { Examined } from './examine.js';
+import { type GradingContext, type GraderOptions, withGradingContext } from './context.js';
+import type { GradedSubmission } from './grade-submission.js';
 import type { Format } from './format-names.js';
 import {
   discard,
@@ -26,7 +26,7 @@ import {
 import { UnreadableError } from './handin/unreadable.js';
 import { countJobs } from './pool.js';
 import { sumOf, toolVersion } from './report.js';
-import type { Entrant } from './roster.js';
+import type { RosterEntry } from './roster.js';
 import { settled } from './run-test.js';
 
 export interface Progress extends Score {
@@ -79,13 +79,13 @@ async function gradeIn(scratch: string, options: GradeOptions): Promise<GradeRep
   const scores: Score[] = [];
   let done = 0;
   const privatePaths = [out, ...paths];
-  await withExamination(assignment, { ...options, tests, jobs, privatePaths }, (examination) => {
+  await withGradingContext(assignment, { ...options, tests, jobs, privatePaths }, (context) => {
     const queue = share.entries();
     async function work(): Promise<void> {
-      for (const [i, entrant] of queue) {
-        const { name } = entrant;
+      for (const [i, entry] of queue) {
+        const { name } = entry;
         const earlier = await readSaved(out, name);
-        const result = await examineEntrant(entrant, examination, earlier).catch(withoutScore);
+        const result = await gradeEntry(entry, context, earlier).catch(withoutScore);
         // An interruption may have reached a compiler too, whose failure then means nothing.
         signal?.throwIfAborted();
         const formats = format === 'json' ? [] : [format];
@@ -93,7 +93,7 @@ async function gradeIn(scratch: string, options: GradeOptions): Promise<GradeRep
         else if (result.status === 'setup-error') await discard(out, name);
         else {
           const { message, remedy } = result.error;
-          const heading = { assignment: assignment.name, submission: entrant.path, tool: toolVersion() };
+          const heading = { assignment: assignment.name, submission: entry.path, tool: toolVersion() };
           await saveUnreadable(out, name, { ...heading, status: 'unreadable', message, remedy }, formats);
         }
         scores[i] = 'report' in result ? scoreOf(name, result.report) : { name, ...result };
@@ -120,18 +120,18 @@ async function gradeIn(scratch: string, options: GradeOptions): Promise<GradeRep
 /**
  * Grades one entry. A student's files are extracted from a class archive only now, so a shard extracts only its share.
  */
-async function examineEntrant(
-  { path, upload }: Entrant,
-  examination: Examination,
-  earlier?: Examined,
-): Promise<Examined> {
-  const [{ examine }, { expandUpload }] = await Promise.all([
-    import('./examine.js'),
+async function gradeEntry(
+  { path, upload }: RosterEntry,
+  context: GradingContext,
+  earlier?: GradedSubmission,
+): Promise<GradedSubmission> {
+  const [{ gradeSubmission }, { expandUpload }] = await Promise.all([
+    import('./grade-submission.js'),
     import('./handin/class-archive.js'),
   ]);
-  if (!upload) return examine({ path, label: path }, examination, earlier);
+  if (!upload) return gradeSubmission({ path, label: path }, context, earlier);
   return inScratch(async (scratch) =>
-    examine({ path: await expandUpload(upload, scratch), label: path }, examination, earlier),
+    gradeSubmission({ path: await expandUpload(upload, scratch), label: path }, context, earlier),
   );
 }
 

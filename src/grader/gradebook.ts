@@ -4,7 +4,7 @@ import { readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { writeAtomically } from '../host/files.js';
 import { printable } from '../text.js';
-import type { Examined } from './examine.js';
+import type { GradedSubmission } from './grade-submission.js';
 import { EXTENSIONS, type Format, FORMATS } from './format-names.js';
 import { formatReport } from './formats.js';
 import { formatUnreadable, type UnreadableReport } from './handin/unreadable-report.js';
@@ -59,7 +59,7 @@ export const scoreOf = (name: string, { passed, score, tests }: TestReport): Sco
 /**
  * Reads an earlier report. Returns undefined if it is missing or unreadable, and the submission is then graded again.
  */
-export async function readSaved(out: string, name: string): Promise<Examined | undefined> {
+export async function readSaved(out: string, name: string): Promise<GradedSubmission | undefined> {
   try {
     const { fingerprint, ...report } = JSON.parse(await readFile(reportPath(out, name, 'json'), 'utf8'));
     return Array.isArray(report.tests) ? { fingerprint, report } : undefined;
@@ -71,7 +71,7 @@ export async function readSaved(out: string, name: string): Promise<Examined | u
 export async function save(
   out: string,
   name: string,
-  { report, fingerprint }: Examined,
+  { report, fingerprint }: GradedSubmission,
   formats: readonly Format[],
 ): Promise<void> {
   await writeAtomically(reportPath(out, name, 'json'), `${JSON.stringify({ ...report, fingerprint }, null, 2)}\n`);

@@ -37,7 +37,7 @@ export async function merge(options: MergeOptions): Promise<GradeReport> {
     for (const name of (await reading(folder, readdir(folder))).sort())
       if (SHARD_FILE.test(name)) shards.push(await readShard(folder, join(folder, name)));
   }
-  checkWhole(shards.sort((a, b) => a.index - b.index));
+  checkComplete(shards.sort((a, b) => a.index - b.index));
 
   await makeFolder(join(out, 'reports'));
   for (const { folder, scores } of shards.filter(({ folder }) => resolve(folder) !== resolve(out))) {
@@ -68,15 +68,15 @@ async function readShard(folder: string, path: string): Promise<Found> {
   throw new InputError(`${printable(path)} is damaged`, 'Run that shard again; it resumes from its reports.');
 }
 
-function checkWhole(shards: Found[]): void {
+function checkComplete(shards: Found[]): void {
   const [first] = shards;
   if (!first)
     throw new InputError('no shard has finished in those folders', 'Name the --out folders of xv6 grade --shard.');
   const pair = (one: Found, other: Found): string => printable(`${one.path} and ${other.path}`);
-  const stranger = shards.find(({ digest, count }) => digest !== first.digest || count !== first.count);
-  if (stranger) {
+  const mismatched = shards.find(({ digest, count }) => digest !== first.digest || count !== first.count);
+  if (mismatched) {
     throw new InputError(
-      `${pair(first, stranger)} are of different gradings`,
+      `${pair(first, mismatched)} are of different gradings`,
       'Give every shard the same xv6, assignment, submissions and N. Remove what an older grading left.',
     );
   }

@@ -16,13 +16,13 @@ import { isCSource, MAX_SOURCE_BYTES, targetOfSources } from '../toolchain/sourc
 import { findToolchain } from '../toolchain/toolchain.js';
 import { BuildContext } from '../toolchain/build-context.js';
 import { type Assignment, packedName } from './assignment.js';
-import { type Builder, type BuildRequest, type Built, type HostFacts, NEEDED_TO_BOOT } from './builder.js';
+import { type Builder, type BuildRequest, type Built, type ToolChecks, NEEDED_TO_BOOT } from './builder.js';
 import { overwrite } from './submission.js';
 
 const MAX_PROGRAMS = 100;
 
 /** Returns a builder for the submission in `folder`, which already has the replacements that students may see. */
-export async function programBuilder(folder: string, assignment: Assignment, host: HostFacts): Promise<Builder> {
+export async function programBuilder(folder: string, assignment: Assignment, host: ToolChecks): Promise<Builder> {
   const { add, replace } = assignment;
   const replaced = replace.map(({ path }) => path).filter((path) => !path.includes('/'));
   const own =

@@ -16,7 +16,7 @@ import {
 } from './handin/class-archive.js';
 import { keyOf, parseLmsName } from './handin/lms-names.js';
 
-export interface Entrant {
+export interface RosterEntry {
   /** The submission's name, which is unique and is safe as a file name. */
   readonly name: string;
   /**
@@ -45,7 +45,7 @@ const ENDING = /(?<=.)\.(zip|tar(\.(gz|xz|bz2|zst))?|tgz|txz|tbz2?|tzst|7z|rar|c
 const MAX_NAME_BYTES = 200;
 
 /** Lists one entry for each path, or for each student if a path is the download of a class. They are sorted by name. */
-export async function makeRoster(given: readonly string[], options: RosterOptions = {}): Promise<Entrant[]> {
+export async function makeRoster(given: readonly string[], options: RosterOptions = {}): Promise<RosterEntry[]> {
   const paths = [...new Map(given.map((path) => [resolve(path), path])).values()];
   if (paths.length === 0) throw new InputError('there is no submission to grade', 'Name folders, archives or C files.');
   for (const path of paths) {
@@ -98,7 +98,7 @@ async function findClasses(
 }
 
 /** An entry before it is named. It gets the `short` name, unless another entry has the same one. */
-type Unnamed = Omit<Entrant, 'name'> & { short: string; long: string };
+type Unnamed = Omit<RosterEntry, 'name'> & { short: string; long: string };
 
 /**
  * Names each path by the part in which it differs from the others: alice for in/alice.zip, and for in/alice/lab.zip.
@@ -114,27 +114,27 @@ function namesOfPaths(paths: readonly string[]): Unnamed[] {
   return paths.map((path, i) => ({ path, short: stem(parts[i].join('_')), long: parts[i].join('_') }));
 }
 
-function named(unnamed: readonly Unnamed[]): Entrant[] {
+function named(unnamed: readonly Unnamed[]): RosterEntry[] {
   // Some hosts take Alice and alice for one file.
   const folded = (name: string): string => fileName(name).toLowerCase();
   const uses = new Map<string, number>();
   for (const { short } of unnamed) uses.set(folded(short), (uses.get(folded(short)) ?? 0) + 1);
-  const entrants = unnamed.map(({ short, long, ...entrant }) => ({
-    ...entrant,
+  const entries = unnamed.map(({ short, long, ...entry }) => ({
+    ...entry,
     name: fileName(uses.get(folded(short)) === 1 ? short : long),
   }));
-  entrants.sort(
+  entries.sort(
     (a, b) =>
       Buffer.compare(Buffer.from(a.name), Buffer.from(b.name)) ||
       Buffer.compare(Buffer.from(a.path), Buffer.from(b.path)),
   );
 
   const taken = new Set<string>();
-  return entrants.map((entrant) => {
-    let { name } = entrant;
-    for (let n = 2; taken.has(name.toLowerCase()); n++) name = `${entrant.name}~${n}`;
+  return entries.map((entry) => {
+    let { name } = entry;
+    for (let n = 2; taken.has(name.toLowerCase()); n++) name = `${entry.name}~${n}`;
     taken.add(name.toLowerCase());
-    return { ...entrant, name };
+    return { ...entry, name };
   });
 }
 

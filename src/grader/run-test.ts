@@ -8,7 +8,7 @@ import type { TestResult, TrialResult } from './report.js';
 import { namesUsedBy } from './secrecy.js';
 import { visibleLog } from './visible.js';
 
-export type Tried = TrialResult & Pick<TestResult, 'seeds' | 'hiddenDetails'>;
+export type TestOutcome = TrialResult & Pick<TestResult, 'seeds' | 'hiddenDetails'>;
 
 export interface TestRunner {
   readonly assignment: Assignment;
@@ -32,8 +32,8 @@ export async function runTest(
   { full, shown }: Builds,
   builder: Builder | undefined,
   runner: TestRunner,
-): Promise<Tried> {
-  const runOn = (built: Built): Promise<Tried> => runOnBuild(test, built, builder, runner);
+): Promise<TestOutcome> {
+  const runOn = (built: Built): Promise<TestOutcome> => runOnBuild(test, built, builder, runner);
   if (full === shown) return runOn(full);
   if (test.visibility !== 'visible') {
     const result = await runOn(full);
@@ -50,10 +50,15 @@ export async function runTest(
   return { verdict, seeds, reason: FAILS_DIFFERENTLY, hiddenDetails: result };
 }
 
-async function runOnBuild(test: Test, built: Built, builder: Builder | undefined, runner: TestRunner): Promise<Tried> {
+async function runOnBuild(
+  test: Test,
+  built: Built,
+  builder: Builder | undefined,
+  runner: TestRunner,
+): Promise<TestOutcome> {
   const { image, kernel, borrowed } = built;
   if (!image || !builder) return { verdict: 'build-error', reason: 'the submission did not build', seeds: [] };
-  const blame = (names: string[]): Tried | undefined => {
+  const blame = (names: string[]): TestOutcome | undefined => {
     const name = names.find((each) => built.broken.includes(each));
     return name === undefined
       ? undefined
@@ -79,7 +84,7 @@ async function trySeeds(
   test: Test,
   { pool, seed }: TestRunner,
   run: (seed: number) => Promise<TrialResult>,
-): Promise<Tried> {
+): Promise<TestOutcome> {
   const seeds = seed === undefined ? Array.from({ length: test.seeds ?? 1 }, (_, i) => i) : [seed];
   const results: TrialResult[] = [];
   const firstFailure = (): number => results.findIndex(({ verdict }) => verdict !== 'passed');

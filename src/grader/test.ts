@@ -7,7 +7,7 @@ import { printable } from '../text.js';
 import type { BuildProgress } from '../toolchain/build-tree.js';
 import { folderMembers } from './handin/member.js';
 import { findAssignment, loadAssignment, type Test } from './assignment.js';
-import { type GraderOptions, withExamination } from './examination.js';
+import { type GraderOptions, withGradingContext } from './context.js';
 import { countJobs } from './pool.js';
 import type { TestReport } from './report.js';
 import { isLeftOut } from './submission.js';
@@ -41,9 +41,9 @@ export async function test(options: TestOptions = {}): Promise<TestReport> {
   const trials = tests.reduce((sum, { seeds = 1 }) => sum + seeds, 0);
   const jobs = Math.min(countJobs(options.jobs), trials);
   const privatePaths = [dir, ...(options.privatePaths ?? [])];
-  return withExamination(assignment, { ...options, tests, jobs, privatePaths }, async (examination) => {
-    const { examine } = await import('./examine.js');
-    return (await examine({ path: dir, label: dir }, examination)).report;
+  return withGradingContext(assignment, { ...options, tests, jobs, privatePaths }, async (context) => {
+    const { gradeSubmission } = await import('./grade-submission.js');
+    return (await gradeSubmission({ path: dir, label: dir }, context)).report;
   });
 }
 

@@ -14,13 +14,13 @@ import type { Jail } from '../toolchain/sandbox/jail.js';
 import { type Damage, describeDamage, findDamage } from '../toolchain/saved-on-windows.js';
 import { isCSource, programName } from '../toolchain/sources.js';
 import { type Assignment, packedName, type StaffFile } from './assignment.js';
-import { type Builder, type BuildRequest, type Built, type HostFacts, NEEDED_TO_BOOT } from './builder.js';
+import { type Builder, type BuildRequest, type Built, type ToolChecks, NEEDED_TO_BOOT } from './builder.js';
 import { isProgram } from './secrecy.js';
 import { overwrite } from './submission.js';
 
 export interface TreeBuilderOptions {
   readonly assignment: Assignment;
-  readonly host: HostFacts;
+  readonly host: ToolChecks;
   readonly onBuildProgress?: (progress: BuildProgress) => void;
   readonly signal?: AbortSignal;
 }
@@ -28,16 +28,16 @@ export interface TreeBuilderOptions {
 const EMPTY_PROGRAM = 'int main(void) { for (;;) {} }\n';
 
 /** Removes the student's files that make or the compiler would choose before one that the staff replace. */
-export async function removeRivals(folder: string, { path }: StaffFile): Promise<void> {
+export async function removeShadowingFiles(folder: string, { path }: StaffFile): Promise<void> {
   const { dir, base } = posix.parse(path);
-  const rivals = MAKEFILES.includes(base)
+  const shadowing = MAKEFILES.includes(base)
     ? MAKEFILES.map((name) => posix.join(dir, name))
     : // A quoted #include is first looked for beside the source, and GCC prefers a precompiled header.
       base.endsWith('.h')
       ? [`${path}.gch`, ...(dir ? ['user', 'kernel'].map((source) => `${source}/${path}`) : [])]
       : [];
   // If a plain file is in the way of the path, the file to remove does not exist, so errors are ignored.
-  for (const rival of rivals) await rm(join(folder, rival), { recursive: true, force: true }).catch(() => undefined);
+  for (const file of shadowing) await rm(join(folder, file), { recursive: true, force: true }).catch(() => undefined);
 }
 
 export async function treeBuilder(original: CourseTree, options: TreeBuilderOptions): Promise<Builder> {

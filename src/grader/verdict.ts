@@ -4,7 +4,7 @@ import type { FileSystem } from '../fs/file-system.js';
 import type { GuestResult } from '../session/options.js';
 import { printable } from '../text.js';
 import { checkCalls, checkFiles, checkOutput, type Mismatch } from './checks.js';
-import { type Evidence, tryDisk } from './evidence.js';
+import { type Evidence, readDiskOr } from './evidence.js';
 import { reportedAsFailed } from './not-started.js';
 import type { TrialResult } from './report.js';
 import { visibleText } from './visible.js';
@@ -16,10 +16,10 @@ const MAX_NOTICES = 5;
 /** Returns why the test failed, or undefined if it passed. `readDisk` gives the disk as the guest left it. */
 export async function judge(
   { outcome, reason = outcome }: GuestResult,
-  { test, output, calls, seenToFail, isFlooded }: Evidence,
+  { test, output, calls, seenToFail, hasExceededOutputLimit }: Evidence,
   readDisk: () => FileSystem,
 ): Promise<Failure | undefined> {
-  if (isFlooded) return { verdict: 'timeout', reason: 'it was stopped after 1 MiB of output' };
+  if (hasExceededOutputLimit) return { verdict: 'timeout', reason: 'it was stopped after 1 MiB of output' };
   if (outcome === 'timeout' || outcome === 'deadlock') return { verdict: 'timeout', reason };
   if (outcome !== 'finished') return { verdict: 'panic', reason };
   if (calls.wasAnyKilled && test.status !== 'killed')
@@ -28,7 +28,7 @@ export async function judge(
   const mismatch =
     (await checkOutput(test, output, seenToFail)) ??
     checkCalls(test, calls) ??
-    (test.files && (await tryDisk(checkDisk, (problem) => ({ reason: problem }))));
+    (test.files && (await readDiskOr(checkDisk, (problem) => ({ reason: problem }))));
   return mismatch && { verdict: 'wrong-output', ...mismatch };
 }
 
@@ -41,9 +41,9 @@ export async function describeFailure(
 ): Promise<TrialResult> {
   const output = visibleText(evidence.output);
   // How far a run gets before it is stopped for its output depends on the host, so nothing else about it is reported.
-  if (evidence.isFlooded) return { ...failure, output };
+  if (evidence.hasExceededOutputLimit) return { ...failure, output };
   const [unstarted] = [...reportedAsFailed(evidence.test, evidence.output), ...evidence.seenToFail];
-  const whyUnstarted = unstarted && readDisk && (await tryDisk(() => whyNotStarted(unstarted, readDisk()), String));
+  const whyUnstarted = unstarted && readDisk && (await readDiskOr(() => whyNotStarted(unstarted, readDisk()), String));
   const remarks = [explanation, ...notices.slice(0, MAX_NOTICES), whyUnstarted];
   return { ...failure, output, notices: remarks.flatMap((remark) => remark || []), guestSeconds };
 }

@@ -116,17 +116,17 @@ export class PathLock {
   static async acquire(path: string, label: string, writer: Writer): Promise<PathLock> {
     const lock = new PathLock(path);
     for (let round = 0, failures = 0; ; round++) {
-      const [rival] = lock.rivals();
-      if (rival) {
-        lock.giveUpIfDue(rival, label);
+      const [other] = lock.otherClaims();
+      if (other) {
+        lock.giveUpIfDue(other, label);
       } else {
         try {
           if (lock.claim(writer)) return lock;
         } catch (error) {
           lock.release();
           // Another writer may be just removing the lock's folder, or may not yet have opened it to other users.
-          const isPassing = ['ENOENT', 'EACCES', 'EPERM'].includes(errorCode(error));
-          if (!isPassing || ++failures === MAX_FAILED_CLAIMS) return Object.assign(lock, { failure: error });
+          const isTransient = ['ENOENT', 'EACCES', 'EPERM'].includes(errorCode(error));
+          if (!isTransient || ++failures === MAX_FAILED_CLAIMS) return Object.assign(lock, { failure: error });
         }
       }
       await sleep(Math.random() * Math.min(2 + 2 * round, 50));
@@ -157,7 +157,7 @@ export class PathLock {
     const path = join(this.folder, name);
     mkdirSync(path);
     this.own = parseClaim(name);
-    if (this.rivals(readdirSync(this.folder)).length > 0) {
+    if (this.otherClaims(readdirSync(this.folder)).length > 0) {
       this.release();
       return false;
     }
@@ -180,7 +180,7 @@ export class PathLock {
   }
 
   /** Returns the live claims of other writers, and removes the dead ones. */
-  private rivals(names = attempt(() => readdirSync(this.folder)) ?? []): Claim[] {
+  private otherClaims(names = attempt(() => readdirSync(this.folder)) ?? []): Claim[] {
     const live: Claim[] = [];
     for (const claim of names.map(parseClaim)) {
       if (!claim || claim.id === this.own?.id) continue;
@@ -204,8 +204,8 @@ export class PathLock {
 
   private giveUpIfDue({ id, writer, pid, host, scope }: Claim, label: string): void {
     const seen = this.observations.get(id);
-    const patience = isMachine(writer) ? WAIT_FOR_MACHINE_MS : WAIT_FOR_COMMAND_MS;
-    if (seen?.isProvenAlive && performance.now() - seen.firstSeenAt > patience)
+    const maxWait = isMachine(writer) ? WAIT_FOR_MACHINE_MS : WAIT_FOR_COMMAND_MS;
+    if (seen?.isProvenAlive && performance.now() - seen.firstSeenAt > maxWait)
       throw lockedError(label, writer, ` (process ${pid}${scope === this.scope ? '' : ` on ${printable(host)}`})`);
   }
 

@@ -4,7 +4,7 @@ import { inodesInUse } from '../fs/inode.js';
 import type { TargetName } from '../targets/index.js';
 import { type ImageOptions, type Kind, kindOf, withImage } from './open.js';
 
-const STRETCHES = 64;
+const RANGES = 64;
 
 export interface ImageInfo {
   image: string;
@@ -44,9 +44,9 @@ export const fsInfo = (options: ImageOptions): Promise<ImageInfo> =>
     for (const { type } of inodesInUse(disk)) kinds[kindOf(type)]++;
 
     const dataBlocks = blocks - dataStart;
-    const stretch = Math.ceil(dataBlocks / STRETCHES);
-    const used = new Array<number>(Math.ceil(dataBlocks / stretch)).fill(0);
-    disk.eachUsed(dataStart, (block) => used[Math.floor((block - dataStart) / stretch)]++);
+    const rangeBlocks = Math.ceil(dataBlocks / RANGES);
+    const used = new Array<number>(Math.ceil(dataBlocks / rangeBlocks)).fill(0);
+    disk.eachUsed(dataStart, (block) => used[Math.floor((block - dataStart) / rangeBlocks)]++);
     return {
       image: options.image,
       target: target.name,
@@ -61,6 +61,6 @@ export const fsInfo = (options: ImageOptions): Promise<ImageInfo> =>
       logBlocksApplied: replayed,
       areas: areas.filter((area) => area.blocks > 0),
       kinds,
-      use: used.map((count, i) => count / Math.min(stretch, dataBlocks - i * stretch)),
+      use: used.map((count, i) => count / Math.min(rangeBlocks, dataBlocks - i * rangeBlocks)),
     };
   });

@@ -32,10 +32,10 @@ const ON_STDIO = /^(mon:)?stdio$/;
 const NONE = /^none$/;
 
 /** Thrown when an option's value asks for a feature that we do not have. The message names the feature. */
-class Lack extends Error {}
+class UnsupportedOption extends Error {}
 
-function need(value: string, pattern: RegExp, what = ''): string {
-  if (!pattern.test(value)) throw new Lack(what);
+function requireMatch(value: string, pattern: RegExp, what = ''): string {
+  if (!pattern.test(value)) throw new UnsupportedOption(what);
   return value;
 }
 
@@ -43,48 +43,54 @@ function need(value: string, pattern: RegExp, what = ''): string {
  * Parses suboptions such as "a,key=b". `known` has a pattern for each key's value, and the name of its first key may be
  * left out. Two commas stand for a literal comma.
  */
-function settings<Key extends string>(text: string, known: Record<Key, RegExp>): Partial<Record<Key, string>> {
+function parseSuboptions<Key extends string>(text: string, known: Record<Key, RegExp>): Partial<Record<Key, string>> {
   const items = (text.match(/(?:[^,]|,,)+/g) ?? []).map((item) => item.replaceAll(',,', ','));
   const pairs = items.map((item, i) => {
     const [, key = i === 0 ? Object.keys(known)[0] : '', value] = /^(?:([^=]*)=)?(.*)$/s.exec(item) ?? [];
-    if (!Object.hasOwn(known, key)) throw new Lack(item);
-    return [key, need(value, known[key as Key], item)];
+    if (!Object.hasOwn(known, key)) throw new UnsupportedOption(item);
+    return [key, requireMatch(value, known[key as Key], item)];
   });
   return Object.fromEntries(pairs);
 }
 
 function portOf(text: string): number {
-  if (!NUMBER.test(text) || Number(text) > MAX_PORT) throw new Lack(`port ${text}`);
+  if (!NUMBER.test(text) || Number(text) > MAX_PORT) throw new UnsupportedOption(`port ${text}`);
   return Number(text);
 }
 
 function addDrive({ drives }: CommandLine, text: string): void {
   const known = { file: ANY, id: ANY, index: /^[01]$/, if: /^(none|ide)$/, format: /^raw$/, media: /^disk$/ };
-  const { file, id, index = drives.some((drive) => drive.index === 0) ? 1 : 0, if: bus } = settings(text, known);
-  if (file === undefined) throw new Lack('drive without a file');
+  const { file, id, index = drives.some((drive) => drive.index === 0) ? 1 : 0, if: bus } = parseSuboptions(text, known);
+  if (file === undefined) throw new UnsupportedOption('drive without a file');
   drives.push({ path: file, id, index: bus === 'none' ? undefined : Number(index) });
 }
 
 function setCpus(line: CommandLine, text: string): void {
-  const given = settings(text, { cpus: NUMBER, sockets: NUMBER, cores: NUMBER, threads: NUMBER, maxcpus: NUMBER });
+  const given = parseSuboptions(text, {
+    cpus: NUMBER,
+    sockets: NUMBER,
+    cores: NUMBER,
+    threads: NUMBER,
+    maxcpus: NUMBER,
+  });
   const { sockets = 1, cores = 1, threads = 1, cpus = Number(sockets) * Number(cores) * Number(threads) } = given;
   line.cpus = Number(cpus);
 }
 
 function setMachine(line: CommandLine, text: string): void {
-  line.machine = settings(text, { type: /^(virt|pc)$/, accel: /^tcg$/ }).type as CommandLine['machine'];
+  line.machine = parseSuboptions(text, { type: /^(virt|pc)$/, accel: /^tcg$/ }).type as CommandLine['machine'];
 }
 
 function addDevice(line: CommandLine, text: string): void {
-  const { drive } = settings(text, { driver: /^virtio-blk-device$/, drive: ANY, bus: /^virtio-mmio-bus\.0$/ });
-  if (drive === undefined) throw new Lack('disk without a drive');
-  if (line.virtioDrive !== undefined) throw new Lack('second virtio disk');
+  const { drive } = parseSuboptions(text, { driver: /^virtio-blk-device$/, drive: ANY, bus: /^virtio-mmio-bus\.0$/ });
+  if (drive === undefined) throw new UnsupportedOption('disk without a drive');
+  if (line.virtioDrive !== undefined) throw new UnsupportedOption('second virtio disk');
   line.virtioDrive = drive;
 }
 
 function setGdb(line: CommandLine, text: string): void {
   const [, port] = /^tcp:(?:localhost|127\.0\.0\.1)?:(.*)$/.exec(text) ?? [];
-  if (port === undefined) throw new Lack('way to gdb but tcp::PORT, on loopback');
+  if (port === undefined) throw new UnsupportedOption('way to gdb but tcp::PORT, on loopback');
   line.gdbPort = portOf(port);
 }
 
@@ -104,9 +110,9 @@ const WITH_VALUE: Record<string, RegExp | ((line: CommandLine, value: string) =>
   machine: setMachine,
   M: setMachine,
   kernel: (line, value) => (line.kernel = value),
-  m: (line, value) => (line.memory = settings(value, { size: ANY }).size),
+  m: (line, value) => (line.memory = parseSuboptions(value, { size: ANY }).size),
   smp: setCpus,
-  seed: (line, value) => (line.seed = Number(need(value, NUMBER))),
+  seed: (line, value) => (line.seed = Number(requireMatch(value, NUMBER))),
   drive: addDrive,
   hda: ({ drives }, path) => drives.push({ path, index: 0 }),
   hdb: ({ drives }, path) => drives.push({ path, index: 1 }),
@@ -134,7 +140,7 @@ const lookUp = <T>(table: Record<string, T>, name: string): T | undefined =>
  */
 export function parseCommandLine(args: readonly string[]): CommandLine {
   const line: CommandLine = { drives: [] };
-  const lacking: string[] = [];
+  const unsupported: string[] = [];
   for (const rest = [...args]; rest.length > 0;) {
     const word = rest.shift() as string;
     const isOption = word.startsWith('-');
@@ -144,21 +150,21 @@ export function parseCommandLine(args: readonly string[]): CommandLine {
       Object.assign(line, effect);
     } else if (!take) {
       if (!rest[0]?.startsWith('-')) rest.shift();
-      lacking.push(word);
+      unsupported.push(word);
     } else {
       const value = isOption ? rest.shift() : word;
       if (value === undefined) throw new InputError(`${word} needs a value`, 'xv6-qemu -help lists the options.');
       try {
-        void (take instanceof RegExp ? need(value, take) : take(line, value));
+        void (take instanceof RegExp ? requireMatch(value, take) : take(line, value));
       } catch (error) {
-        if (!(error instanceof Lack)) throw error;
-        lacking.push(error.message ? `${error.message} (${word})` : `${word} ${value}`);
+        if (!(error instanceof UnsupportedOption)) throw error;
+        unsupported.push(error.message ? `${error.message} (${word})` : `${word} ${value}`);
       }
     }
   }
-  if (lacking.length === 0 || line.asks) return line;
+  if (unsupported.length === 0 || line.asks) return line;
   throw new InputError(
-    `xv6-qemu has no ${printable(lacking.join(', no '))}`,
+    `xv6-qemu has no ${printable(unsupported.join(', no '))}`,
     'Use QEMU for this. xv6-qemu -help lists the options that it has.',
   );
 }

@@ -12,13 +12,13 @@ import type { QemuModel, QemuRequest } from './model.js';
 import { type Exit, QemuProcess } from './process.js';
 
 /** A poll stalls QEMU, so each poll waits for a pause in the output, and polls get rarer as the pause goes on. */
-const POLL = { lull: 2 * MILLISECOND, backOff: 0.25, atLeastEvery: 100 * MILLISECOND } as const;
+const POLL = { quietTime: 2 * MILLISECOND, backOff: 0.25, atLeastEvery: 100 * MILLISECOND } as const;
 /** A guest that polls its UART gives no sign of it. After this much time, the UART is assumed to be set up. */
 const SET_UP_TIME = 200 * MILLISECOND;
 const UART = { interruptEnable: 1, lineStatus: 5 } as const;
-const ANSWER_SECONDS = 60;
+const REPLY_SECONDS = 60;
 /** Once this many bytes of output are waiting for `takeOutput`, we stop reading from QEMU, which blocks the guest. */
-const MAX_UNTAKEN_BYTES = 2 ** 20;
+const MAX_BUFFERED_BYTES = 2 ** 20;
 
 /** A real kernel on QEMU. Guest time is the host's time, counted only during calls of `run`. */
 export class QemuGuest implements Guest {
@@ -28,7 +28,7 @@ export class QemuGuest implements Guest {
   private timeSpent = 0;
   private runningSince?: number;
   private lastPoll = 0;
-  private untaken = 0;
+  private bufferedBytes = 0;
   private hasNewKeys = false;
   private exit?: Exit;
 
@@ -40,11 +40,11 @@ export class QemuGuest implements Guest {
   ) {
     this.monitor = new ConsoleMonitor(request.kernel, {
       now: () => this.now,
-      send: (keys) => qemu.keyboard.write(keys),
+      send: (keys) => qemu.serialIn.write(keys),
     });
-    qemu.screen.on('data', (bytes: Uint8Array) => {
+    qemu.serialOut.on('data', (bytes: Uint8Array) => {
       this.monitor.onOutput(bytes);
-      if ((this.untaken += bytes.length) > MAX_UNTAKEN_BYTES) qemu.screen.pause();
+      if ((this.bufferedBytes += bytes.length) > MAX_BUFFERED_BYTES) qemu.serialOut.pause();
     });
     void qemu.exited.then((exit) => (this.exit = exit));
   }
@@ -59,8 +59,8 @@ export class QemuGuest implements Guest {
   ): Promise<QemuGuest> {
     const process = new QemuProcess(qemu.program, model.flags(request, qemu, notice), folder);
     const guest = new QemuGuest(process, model, folder, request);
-    if (await guest.answered(process.ask('qmp_capabilities'))) {
-      void process.ask('cont');
+    if (await guest.awaitReply(process.execute('qmp_capabilities'))) {
+      void process.execute('cont');
       return guest;
     }
     await process.stop();
@@ -106,8 +106,8 @@ export class QemuGuest implements Guest {
   }
 
   takeOutput(): Uint8Array {
-    this.untaken = 0;
-    this.qemu.screen.resume();
+    this.bufferedBytes = 0;
+    this.qemu.serialOut.resume();
     return this.monitor.takeOutput();
   }
 
@@ -116,7 +116,7 @@ export class QemuGuest implements Guest {
   }
 
   async describeActivity(): Promise<string> {
-    const registers = await this.answered(this.askQemu('info registers -a'));
+    const registers = await this.awaitReply(this.monitorCommand('info registers -a'));
     const cpus = registers.split(/^CPU#\d+/m).slice(1);
     return describeCpus(this.request.kernel, cpus.map(this.model.cpuActivity));
   }
@@ -128,7 +128,7 @@ export class QemuGuest implements Guest {
   private get nextPoll(): number {
     const [{ lastPoll }, { lastActivity }] = [this, this.monitor];
     if (this.hasNewKeys) return lastPoll;
-    const pause = Math.max(POLL.lull, (lastPoll - lastActivity) * POLL.backOff);
+    const pause = Math.max(POLL.quietTime, (lastPoll - lastActivity) * POLL.backOff);
     return Math.min(Math.max(lastPoll, lastActivity) + pause, lastPoll + POLL.atLeastEvery);
   }
 
@@ -137,12 +137,14 @@ export class QemuGuest implements Guest {
     this.hasNewKeys = false;
     const files = this.monitor.variables.map((_, i) => join(this.folder, `memory-${i}`));
     const saved = this.monitor.variables.map(({ address, length }, i) =>
-      qemu.ask('pmemsave', { val: address, size: length, filename: files[i] }),
+      qemu.execute('pmemsave', { val: address, size: length, filename: files[i] }),
     );
     const registers = [UART.interruptEnable, UART.lineStatus].map(async (register) =>
-      parseInt((await this.askQemu(model.readUart(register))).split('0x').at(-1) ?? '', 16),
+      parseInt((await this.monitorCommand(model.readUart(register))).split('0x').at(-1) ?? '', 16),
     );
-    const [answers, [enabled, status]] = await this.answered(Promise.all([Promise.all(saved), Promise.all(registers)]));
+    const [answers, [enabled, status]] = await this.awaitReply(
+      Promise.all([Promise.all(saved), Promise.all(registers)]),
+    );
     // Output that the guest printed before these replies is in another pipe, so let the event loop read it first.
     await nextTurn();
     this.lastPoll = this.now;
@@ -157,25 +159,25 @@ export class QemuGuest implements Guest {
 
   /** Works out from QEMU's exit how the guest halted. When a guest powers off, QEMU exits without a message. */
   private haltOf(exit: Exit): Halt {
-    const { code, complaint } = exit;
+    const { code, stderr } = exit;
     const { log } = this.request;
-    if (code === undefined || (code <= 1 && /terminating on signal/.test(complaint)) || (code === 1 && complaint))
+    if (code === undefined || (code <= 1 && /terminating on signal/.test(stderr)) || (code === 1 && stderr))
       throw qemuFailure('QEMU stopped', exit);
     return this.model.haltOf(code, existsSync(log) ? readFileSync(log, 'latin1') : '');
   }
 
-  private async askQemu(command: string): Promise<string> {
-    return String((await this.qemu.ask('human-monitor-command', { 'command-line': command })) ?? '');
+  private async monitorCommand(command: string): Promise<string> {
+    return String((await this.qemu.execute('human-monitor-command', { 'command-line': command })) ?? '');
   }
 
   /** Awaits a reply. If QEMU takes too long it is killed, which resolves every pending command. */
-  private async answered<T>(answer: Promise<T>): Promise<T> {
-    const timer = setTimeout(() => void this.stop(), ANSWER_SECONDS * 1000);
+  private async awaitReply<T>(answer: Promise<T>): Promise<T> {
+    const timer = setTimeout(() => void this.stop(), REPLY_SECONDS * 1000);
     return answer.finally(() => clearTimeout(timer));
   }
 }
 
-function qemuFailure(what: string, { code, signal, complaint }: Exit): HostError {
-  const cause = complaint.split('\n').map(printable).join('\n') || (signal ?? `exit code ${code}`);
+function qemuFailure(what: string, { code, signal, stderr }: Exit): HostError {
+  const cause = stderr.split('\n').map(printable).join('\n') || (signal ?? `exit code ${code}`);
   return new HostError(`${what}: ${cause}`, 'Check it with xv6 doctor, or leave out --engine qemu.');
 }

@@ -19,25 +19,25 @@ const CONNECTIONS = [
   '-chardev', 'stdio,id=console,signal=off', '-serial', 'chardev:console',
   '-chardev', 'socket,id=qmp,fd=3', '-mon', 'chardev=qmp,mode=control',
 ];
-const MAX_COMPLAINT_CHARS = 2000;
+const MAX_STDERR_CHARS = 2000;
 /** QEMU 7.2 can hang for good, with its disks written, if the guest powers off while a monitor command is pending. */
-const EXIT_PATIENCE_MS = 500;
+const EXIT_GRACE_MS = 500;
 
 export interface Exit {
   readonly code?: number;
   readonly signal?: string;
   /** The end of what QEMU wrote to stderr. */
-  readonly complaint: string;
+  readonly stderr: string;
 }
 
 /** A QEMU that starts paused, with its serial port and its monitor (QMP) on pipes that only we hold. */
 export class QemuProcess {
-  readonly keyboard: Writable;
-  readonly screen: Readable;
+  readonly serialIn: Writable;
+  readonly serialOut: Readable;
   readonly exited: Promise<Exit>;
   readonly stop: () => Promise<void>;
   private readonly monitor: Duplex;
-  private readonly awaited: ((reply: unknown) => void)[] = [];
+  private readonly pending: ((reply: unknown) => void)[] = [];
   private hasPoweredOff = false;
 
   /** `folder` holds QEMU's temporary files, and is removed if we die. */
@@ -52,50 +52,50 @@ export class QemuProcess {
     const qemu = execa(program, [...CONNECTIONS, ...flags], { ...options, stdio: ['pipe', 'pipe', 'pipe', 'pipe'] });
     watchdog.stdin.write(String(qemu.pid ?? 0));
 
-    this.keyboard = qemu.stdin;
-    this.screen = qemu.stdout;
+    this.serialIn = qemu.stdin;
+    this.serialOut = qemu.stdout;
     this.monitor = qemu.stdio[3] as Duplex;
-    let complaint = '';
-    qemu.stderr.on('data', (chunk: Buffer) => (complaint = (complaint + String(chunk)).slice(-MAX_COMPLAINT_CHARS)));
+    let stderr = '';
+    qemu.stderr.on('data', (chunk: Buffer) => (stderr = (stderr + String(chunk)).slice(-MAX_STDERR_CHARS)));
     const replies = createInterface(this.monitor).on('line', (line) => this.receive(line));
     // Writing to a QEMU that has just ended fails. `exited` reports the end, so the error can be ignored.
-    for (const stream of [this.keyboard, this.monitor, replies]) stream.on('error', () => undefined);
+    for (const stream of [this.serialIn, this.monitor, replies]) stream.on('error', () => undefined);
 
     // When one stream fails, execa drops what the others still hold, unless they are read to their end first.
-    const drained = once(this.screen, 'close').catch(() => undefined);
+    const drained = once(this.serialOut, 'close').catch(() => undefined);
     this.exited = qemu.then(async ({ exitCode, signal }) => {
       // QEMU's process id may soon be reused, so the watchdog must not kill it.
       watchdog.kill('SIGKILL');
       await Promise.all([watchdog, drained]);
-      for (const answer of this.awaited.splice(0)) answer(undefined);
+      for (const answer of this.pending.splice(0)) answer(undefined);
       this.monitor.destroy();
       return {
         code: qemu.exitCode ?? exitCode ?? (this.hasPoweredOff ? 0 : undefined),
         signal,
-        complaint: complaint.trim(),
+        stderr: stderr.trim(),
       };
     });
     this.stop = async () => {
       qemu.kill('SIGKILL');
-      this.screen.resume();
+      this.serialOut.resume();
       await this.exited;
     };
   }
 
   /** Runs a QMP command, and returns its result, or undefined if it fails or QEMU has ended. */
-  ask(command: string, parameters: object = {}): Promise<unknown> {
+  execute(command: string, parameters: object = {}): Promise<unknown> {
     if (!this.monitor.writable) return Promise.resolve(undefined);
     this.monitor.write(`${JSON.stringify({ execute: command, arguments: parameters })}\n`);
-    return new Promise((resolve) => this.awaited.push(resolve));
+    return new Promise((resolve) => this.pending.push(resolve));
   }
 
   private receive(line: string): void {
     if (line.includes('"event": "SHUTDOWN"') && line.includes('"guest": true')) {
       this.hasPoweredOff = true;
-      setTimeout(() => void this.stop(), EXIT_PATIENCE_MS).unref();
+      setTimeout(() => void this.stop(), EXIT_GRACE_MS).unref();
     }
     // QMP's greeting and its events are not replies to any command.
     if (/^\{"(return|error)"/.test(line) && line.endsWith('}'))
-      this.awaited.shift()?.((JSON.parse(line) as { return?: unknown }).return);
+      this.pending.shift()?.((JSON.parse(line) as { return?: unknown }).return);
   }
 }

@@ -21,7 +21,7 @@ const Csr = { stimecmp: 0x14d, firstPmp: 0x3a0, lastPmp: 0x3ef } as const;
 const MRET = 0x3020_0073;
 
 export function riscvNeeds(elf: ElfFile): RiscvNeeds {
-  const sweep = new Sweep();
+  const sweep = new LinearSweep();
   for (const code of codeOf(elf)) sweep.read(viewOf(code));
   const stores = (register: number): boolean => sweep.stores.has(VIRTIO.base + register);
   return {
@@ -40,7 +40,7 @@ function codeOf(elf: ElfFile): Uint8Array[] {
 }
 
 /** Decodes code in address order, and tracks only the instructions that build a constant address. */
-class Sweep {
+class LinearSweep {
   readonly csrs = new Set<number>();
   /** The addresses of 32-bit stores. */
   readonly stores = new Set<number>();

@@ -8,7 +8,7 @@ import { printable } from '../text.js';
 import { type CourseTree, readCourseTree, readScript } from './course-tree.js';
 import { absolutePrefix, type GnuCompiler, requireGnuCompiler } from './gnu.js';
 import { type MakeRequest, type MakeResult, runMake } from './make.js';
-import { curesFor, undoNewerDefaults } from './relaxations.js';
+import { workaroundsFor, undoNewerDefaults } from './workarounds.js';
 import { describeDamage, findDamage } from './saved-on-windows.js';
 import { isCSource, programName } from './sources.js';
 
@@ -40,7 +40,7 @@ export interface TreeBuild {
   readonly broken?: { readonly programs: readonly string[]; readonly log: string };
 }
 
-export interface TreeRequest extends Omit<MakeRequest, 'prefix' | 'relaxations' | 'programs' | 'onCompile'> {
+export interface TreeRequest extends Omit<MakeRequest, 'prefix' | 'workarounds' | 'programs' | 'onCompile'> {
   readonly onBuildProgress?: (progress: BuildProgress) => void;
   /** Says whether the disk is of use without this program. By default, any program that does not build is an error. */
   readonly mayLeaveOut?: (program: string) => boolean;
@@ -100,12 +100,12 @@ export async function toolsFor({ target }: CourseTree, toolchain = process.env.T
  */
 export function makeTree(request: TreeRequest, compiler: GnuCompiler): Promise<TreeBuild> {
   request.onBuildProgress?.({ kind: 'start' });
-  return makeWithCures(request, compiler).finally(() => request.onBuildProgress?.({ kind: 'end' }));
+  return makeWithWorkarounds(request, compiler).finally(() => request.onBuildProgress?.({ kind: 'end' }));
 }
 
-async function makeWithCures(request: TreeRequest, compiler: GnuCompiler): Promise<TreeBuild> {
+async function makeWithWorkarounds(request: TreeRequest, compiler: GnuCompiler): Promise<TreeBuild> {
   const { tree, timeoutSeconds, mayLeaveOut, onBuildProgress } = request;
-  const relaxations = await undoNewerDefaults(tree, compiler);
+  const workarounds = await undoNewerDefaults(tree, compiler);
   const started = performance.now();
   let flags = request.flags ?? [];
   let broken: TreeBuild['broken'];
@@ -114,7 +114,7 @@ async function makeWithCures(request: TreeRequest, compiler: GnuCompiler): Promi
     const result = await runMake({
       ...request,
       prefix: compiler.prefix,
-      relaxations,
+      workarounds,
       programs,
       onCompile: (path) => onBuildProgress?.({ kind: 'compile', path }),
       flags: ['--keep-going', ...flags],
@@ -124,27 +124,29 @@ async function makeWithCures(request: TreeRequest, compiler: GnuCompiler): Promi
       const report = {
         compiler: nameOf(compiler),
         files: tree.goals.map((goal) => join(tree.folder, goal)),
-        relaxed: relaxations.map(({ says }) => says),
+        relaxed: workarounds.map(({ description }) => description),
         warnings: [
-          ...compilerWarnings(result.log, relaxations.map(({ compilerFlags }) => compilerFlags).join(' ')),
+          ...compilerWarnings(result.log, workarounds.map(({ compilerFlags }) => compilerFlags).join(' ')),
           ...(await unlistedPrograms(tree, [...result.programs, ...(broken?.programs ?? [])])),
         ],
       };
       return { report, broken };
     }
 
-    const cures = curesFor(result.log, tree).filter((cure) => relaxations.every(({ says }) => says !== cure.says));
+    const suggested = workaroundsFor(result.log, tree).filter((each) =>
+      workarounds.every(({ description }) => description !== each.description),
+    );
     const missing = result.programs.filter((program) => !result.made.has(program));
     const hasKernel = result.made.has(tree.goals[0]);
     const canGoOn = !broken && hasKernel && missing.length > 0 && missing.every((program) => mayLeaveOut?.(program));
-    if ((cures.length === 0 && !canGoOn) || result.timedOut || attempt === MAX_ATTEMPTS)
+    if ((suggested.length === 0 && !canGoOn) || result.timedOut || attempt === MAX_ATTEMPTS)
       throw await explain({ ...result, log: broken ? `${broken.log}\n${result.log}` : result.log }, request);
-    if (cures.length === 0) {
+    if (suggested.length === 0) {
       broken = { programs: missing, log: result.log };
       programs = result.programs.filter((program) => result.made.has(program));
     }
-    relaxations.push(...cures);
-    flags = cures.some(({ rebuildsAll }) => rebuildsAll) ? ['--always-make'] : [];
+    workarounds.push(...suggested);
+    flags = suggested.some(({ rebuildsAll }) => rebuildsAll) ? ['--always-make'] : [];
   }
 }
 

@@ -8,13 +8,13 @@ import { inScratch } from '../host/scratch.js';
 import type { CourseTree } from './course-tree.js';
 import type { Command } from './gnu.js';
 import { MakeLog, Mark } from './make-log.js';
-import type { Relaxation } from './relaxations.js';
+import type { Workaround } from './workarounds.js';
 import { type Jail, MAX_PROCESS_BYTES } from './sandbox/jail.js';
 
 export interface MakeRequest {
   readonly tree: CourseTree;
   readonly prefix: string;
-  readonly relaxations?: readonly Relaxation[];
+  readonly workarounds?: readonly Workaround[];
   /** Paths in the tree to pack beside its UPROGS. */
   readonly extras?: readonly string[];
   /** Paths to pack in place of the tree's UPROGS and `extras`. */
@@ -44,7 +44,7 @@ export interface MakeResult {
 
 export const MAKE_LIMITS = { fileBytes: MAX_IMAGE_BYTES, memoryBytes: MAX_PROCESS_BYTES };
 /** A phony goal of ours, which makes make print the name of each file that it was able to build. */
-const ROLL_CALL = 'xv6-roll-call';
+const REPORT_GOAL = 'xv6-report-made';
 
 export async function runMake(request: MakeRequest): Promise<MakeResult> {
   const { jail } = request;
@@ -66,7 +66,7 @@ async function runWith(overrides: string, request: MakeRequest): Promise<MakeRes
     ...[`TOOLPREFIX=${prefix}`, 'QEMU=true'],
     // Only the command line can change a variable before the Makefile's rules have read it.
     ...(programs ? [`UPROGS=${programs.join(' ')}`] : []),
-    ...[...tree.goals, ...(jail ? [ROLL_CALL] : [])],
+    ...[...tree.goals, ...(jail ? [REPORT_GOAL] : [])],
   ];
   const launch = await jail?.launch(command, MAKE_LIMITS);
   const [program, ...args] = launch?.command ?? command;
@@ -117,7 +117,7 @@ async function runWith(overrides: string, request: MakeRequest): Promise<MakeRes
 
   const text = log
     .finish()
-    .replace(new RegExp(`^make.*${ROLL_CALL}.*\n?`, 'gm'), '')
+    .replace(new RegExp(`^make.*${REPORT_GOAL}.*\n?`, 'gm'), '')
     .replaceAll(`${overrides}/`, '')
     .replaceAll(`${cwd}/`, '')
     .trimEnd();
@@ -125,13 +125,13 @@ async function runWith(overrides: string, request: MakeRequest): Promise<MakeRes
 }
 
 async function writeOverrides(request: MakeRequest, folder: string): Promise<void> {
-  const { tree, relaxations = [], jail } = request;
+  const { tree, workarounds = [], jail } = request;
   const all = (kind: 'compilerFlags' | 'hostFlags' | 'programLinkFlags'): string =>
-    relaxations.flatMap((each) => each[kind] ?? []).join(' ');
+    workarounds.flatMap((each) => each[kind] ?? []).join(' ');
   const extras = (request.programs ? [] : (request.extras ?? [])).join(' ');
   // The folder's name would otherwise be in every program, and so change the disk and the run.
   const hideFolder = jail ? `"-fdebug-prefix-map=$(CURDIR)=."` : '';
-  const answers = `$(addsuffix .${ROLL_CALL},$(sort $(UPROGS) ${tree.goals[0]}))`;
+  const reportGoals = `$(addsuffix .${REPORT_GOAL},$(sort $(UPROGS) ${tree.goals[0]}))`;
   const lines = [
     // An image that mkfs gave up on must not count as built. Nor must the output of a script that could not start. make
     // deletes that only if a shell ran the recipe, and changing .SHELLFLAGS makes it always use one.
@@ -144,14 +144,14 @@ async function writeOverrides(request: MakeRequest, folder: string): Promise<voi
     `fs.img: ${extras}`,
     ...(all('programLinkFlags') ? [`$(UPROGS): LDFLAGS += ${all('programLinkFlags')}`] : []),
     `$(info ${Mark.programs}$(UPROGS))`,
-    `.PHONY: ${ROLL_CALL} ${answers}`,
-    `${ROLL_CALL}: ${answers}`,
-    `${answers}: %.${ROLL_CALL}: % ; $(info ${Mark.made}$<)`,
+    `.PHONY: ${REPORT_GOAL} ${reportGoals}`,
+    `${REPORT_GOAL}: ${reportGoals}`,
+    `${reportGoals}: %.${REPORT_GOAL}: % ; $(info ${Mark.made}$<)`,
   ];
   await writeFile(join(folder, 'xv6.mk'), `${lines.join('\n')}\n`);
   if (!all('hostFlags')) return;
   // Makefiles hard-code the command that compiles mkfs, so only a wrapper around gcc can add flags to it.
   await mkdir(join(folder, 'bin'));
-  const standIn = `case "$*" in *mkfs.c*) set -- "$@" ${all('hostFlags')};; esac\nPATH=\${PATH#*:} exec gcc "$@"`;
-  await writeFile(join(folder, 'bin', 'gcc'), `#!/bin/sh\n${standIn}\n`, { mode: 0o755 });
+  const wrapper = `case "$*" in *mkfs.c*) set -- "$@" ${all('hostFlags')};; esac\nPATH=\${PATH#*:} exec gcc "$@"`;
+  await writeFile(join(folder, 'bin', 'gcc'), `#!/bin/sh\n${wrapper}\n`, { mode: 0o755 });
 }

@@ -4,7 +4,7 @@ import { readFile, stat } from 'node:fs/promises';
 import { ChunkReader, gunzip } from '../../host/gzip.js';
 import { inMebibytes, MAX_WORK_BYTES } from './limits.js';
 import type { Compression } from './sniff.js';
-import { tooMuch } from './unreadable.js';
+import { overLimit } from './unreadable.js';
 
 /** Takes the output piece by piece, and throws to stop it. */
 export type Sink = (bytes: Uint8Array) => void;
@@ -21,7 +21,7 @@ export async function decompress(file: string, start: number, format: Compressio
     }
   }
   if ((await stat(file)).size > MAX_WORK_BYTES)
-    throw tooMuch(`it holds a ${format} file of more than ${inMebibytes(MAX_WORK_BYTES)}`);
+    throw overLimit(`it holds a ${format} file of more than ${inMebibytes(MAX_WORK_BYTES)}`);
   const bytes = (await readFile(file)).subarray(start);
   return (await { xz: unxz, bzip2: bunzip2, zstd: unzstd }[format](bytes, sink)) < bytes.length;
 }

@@ -18,7 +18,7 @@ import {
   looksLikeC,
 } from './sniff.js';
 import { tarMembers } from './tar.js';
-import { tooMuch, UnreadableError } from './unreadable.js';
+import { overLimit, UnreadableError } from './unreadable.js';
 import { findZip, hasTrailingBytes, zipMembers } from './zip.js';
 
 /** These documents are zips inside. */
@@ -42,7 +42,7 @@ export class Extractor {
    */
   async open(file: Member, isSuspected: boolean, depth = 0): Promise<Member[] | undefined> {
     const { path, size } = file;
-    if (depth > MAX_NESTING) throw tooMuch(`${path} is compressed more than ${MAX_NESTING} times`);
+    if (depth > MAX_NESTING) throw overLimit(`${path} is compressed more than ${MAX_NESTING} times`);
     const head = await headOf(file, HEAD_BYTES);
     if (isForeignArchive(head))
       throw new UnreadableError(`${path} is ${describe(head)}`, 'Hand in a zip or a tar.gz instead.');
@@ -100,7 +100,7 @@ export class Extractor {
     try {
       await produce((bytes) => {
         if ((this.bytes += bytes.length) > this.maxBytes)
-          throw tooMuch(`its archives expand to more than ${inMebibytes(this.maxBytes)}`);
+          throw overLimit(`its archives expand to more than ${inMebibytes(this.maxBytes)}`);
         writeFileSync(descriptor, bytes);
       });
     } finally {
@@ -117,6 +117,6 @@ async function copy(file: Member, sink: Sink): Promise<void> {
 async function listed(path: string, members: AsyncIterable<Member>): Promise<Member[]> {
   const all: Member[] = [];
   for await (const member of members)
-    if (all.push(member) > MAX_MEMBERS) throw tooMuch(`${path} has more than ${grouped(MAX_MEMBERS)} members`);
+    if (all.push(member) > MAX_MEMBERS) throw overLimit(`${path} has more than ${grouped(MAX_MEMBERS)} members`);
   return all;
 }

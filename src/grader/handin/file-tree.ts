@@ -5,7 +5,7 @@ import { dirname, join, posix } from 'node:path';
 import { grouped } from '../../text.js';
 import { inMebibytes, MAX_FILES, MAX_FOLDER_DEPTH } from './limits.js';
 import { isLeftOut, type Member, namesOf } from './member.js';
-import { readFailure, tooMuch, UnreadableError } from './unreadable.js';
+import { readFailure, overLimit, UnreadableError } from './unreadable.js';
 
 export type FileTree = Map<string, Member>;
 
@@ -23,7 +23,7 @@ export const foldersAbove = (path: string): string[] =>
   path === '' ? [] : [folderOf(path), ...foldersAbove(folderOf(path))];
 
 export function addFile(tree: FileTree, path: string, file: Member): void {
-  if (tree.set(path, file).size > MAX_FILES) throw tooMuch(`it has more than ${grouped(MAX_FILES)} files`);
+  if (tree.set(path, file).size > MAX_FILES) throw overLimit(`it has more than ${grouped(MAX_FILES)} files`);
 }
 
 /** Drops what is left out, and resolves links. Of two members with one path, the later one counts, as in tar. */
@@ -93,7 +93,7 @@ export function subtree(tree: FileTree, folder: string): FileTree {
 export async function writeTree(tree: FileTree, into: string, top: string, maxBytes: number): Promise<string> {
   const digest = createHash('sha256');
   if ([...tree.values()].reduce((sum, { size }) => sum + size, 0) > maxBytes)
-    throw tooMuch(`it holds more than ${inMebibytes(maxBytes)}`);
+    throw overLimit(`it holds more than ${inMebibytes(maxBytes)}`);
   let bytes = 0;
   for (const [below, member] of tree) {
     const path = inFolder(top, below);
@@ -103,7 +103,7 @@ export async function writeTree(tree: FileTree, into: string, top: string, maxBy
       const file = await open(join(into, path), 'w', member.isRunnable ? 0o755 : 0o644);
       try {
         for await (const chunk of member.contents()) {
-          if ((bytes += chunk.length) > maxBytes) throw tooMuch(`it holds more than ${inMebibytes(maxBytes)}`);
+          if ((bytes += chunk.length) > maxBytes) throw overLimit(`it holds more than ${inMebibytes(maxBytes)}`);
           digest.update(chunk);
           await file.writeFile(chunk);
         }

@@ -34,9 +34,10 @@ export interface Work {
 }
 
 /** A folder with one of these words in its name seldom holds the work, so other folders are preferred to it. */
-const ASIDE =
+const UNLIKELY_NAME =
   /^\.|(?<![a-z])(old|bak|backups?|orig|original|starter|skeleton|template|examples?|samples?|tests?|docs?)(?![a-z])/i;
-const asideness = (folder: string): number => folder.split('/').filter((name) => ASIDE.test(name)).length;
+const unlikelyNameCount = (folder: string): number =>
+  folder.split('/').filter((name) => UNLIKELY_NAME.test(name)).length;
 
 function least<T>(items: readonly T[], measure: (item: T) => number): T[] {
   const measures = items.map(measure);
@@ -48,7 +49,7 @@ function least<T>(items: readonly T[], measure: (item: T) => number): T[] {
 function likeliest(folders: Iterable<string>): string[] {
   const all = new Set(folders);
   const outermost = [...all].filter((folder) => !foldersAbove(folder).some((above) => all.has(above)));
-  return least(outermost.sort(), asideness);
+  return least(outermost.sort(), unlikelyNameCount);
 }
 
 const shown = (folder: string): string => (folder === '' ? 'the top folder' : folder);
@@ -86,9 +87,9 @@ export async function locate(tree: FileTree, wanted: Wanted): Promise<Work | und
   const inside = new Set([...sources(top).keys()].map((path) => posix.basename(path)));
   const isBeside = (path: string): boolean => foldersAbove(top).some((folder) => tree.has(inFolder(folder, path)));
   if (wanted.programs.some((path) => !inside.has(path) && isBeside(path))) return findPrograms(tree, wanted);
-  const rival = roots.find((root) => root !== top && !isBelow(root, top));
-  const notes = rival === undefined ? [] : [`the tree in ${shown(top)} is graded, and not the one in ${rival}.`];
-  return { top, isTree: true, moves: new Map(), isComplete: asideness(top) === 0, notes };
+  const other = roots.find((root) => root !== top && !isBelow(root, top));
+  const notes = other === undefined ? [] : [`the tree in ${shown(top)} is graded, and not the one in ${other}.`];
+  return { top, isTree: true, moves: new Map(), isComplete: unlikelyNameCount(top) === 0, notes };
 }
 
 async function courseTrees(tree: FileTree, { replaced }: Wanted): Promise<string[]> {
@@ -138,7 +139,7 @@ async function findPrograms(tree: FileTree, { programs, areListed, replaced }: W
     const all = matches.filter((match) => match.program === program);
     const near = all.filter(({ root }) => tops.includes(root));
     // Programs may each have a folder of their own. A guess from the tests' commands is too weak to follow so far.
-    const far = all.filter(({ root }) => areListed && asideness(root) <= asideness(top));
+    const far = all.filter(({ root }) => areListed && unlikelyNameCount(root) <= unlikelyNameCount(top));
     const roots = likeliest((near.length > 0 ? near : far).map(({ root }) => root));
     const paths = roots.flatMap((root) => {
       const here = all.filter((match) => match.root === root).map(({ path }) => path);
@@ -148,10 +149,10 @@ async function findPrograms(tree: FileTree, { programs, areListed, replaced }: W
     found++;
     const path = await soleFile(tree, paths, program);
     if (path !== inFolder(top, program)) moves.set(program, path);
-    const rival = all.find((match) => match.path !== path);
-    if (rival) notes.push(`${path} is graded, and not ${rival.path}.`);
+    const other = all.find((match) => match.path !== path);
+    if (other) notes.push(`${path} is graded, and not ${other.path}.`);
   }
-  return { top, moves, isComplete: asideness(top) === 0 && (!areListed || found === own.length), notes };
+  return { top, moves, isComplete: unlikelyNameCount(top) === 0 && (!areListed || found === own.length), notes };
 }
 
 /** Guesses the top folder of a hand-in that has sources, but none of those that were looked for. */

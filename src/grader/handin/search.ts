@@ -13,7 +13,7 @@ import { keyOf } from './lms-names.js';
 import { locate, moveHeaders, topOfSources, type Wanted, type Work } from './locate.js';
 import { headOf, type Member } from './member.js';
 import { ARCHIVE_ENDING, describe, HEAD_BYTES, isSourceName, looksLikeC } from './sniff.js';
-import { readFailure, tooMuch, UnreadableError } from './unreadable.js';
+import { readFailure, overLimit, UnreadableError } from './unreadable.js';
 
 export interface Found {
   /** The folder of the hand-in that is built. An archive inside the hand-in counts as a folder. */
@@ -66,7 +66,7 @@ export class Search {
   }
 
   async inMembers(members: Iterable<Member> | AsyncIterable<Member>): Promise<Found> {
-    let layer = await this.graft('', members);
+    let layer = await this.addMembers('', members);
     let work = await locate(this.tree, this.wanted);
     for (let depth = 1; !work?.isComplete && layer.length > 0; depth++) {
       layer = await this.openArchives(layer, depth);
@@ -79,7 +79,7 @@ export class Search {
   }
 
   /** Adds members to the tree below `folder`, and returns their paths. */
-  private async graft(folder: string, members: Iterable<Member> | AsyncIterable<Member>): Promise<string[]> {
+  private async addMembers(folder: string, members: Iterable<Member> | AsyncIterable<Member>): Promise<string[]> {
     if (Array.isArray(members)) await this.refuseClass(folder, members);
     const files = [...(await readTree(members, this.notes))].map(([path, file]) => ({ ...file, path }));
     if (!Array.isArray(members)) await this.refuseClass(folder, files);
@@ -111,9 +111,9 @@ export class Search {
       try {
         const members = await this.extractor.open(file, paths.length === 1 && !this.isLoneFile);
         if (!members) continue;
-        if (depth >= MAX_NESTING) throw tooMuch(`its archives are nested more than ${MAX_NESTING} deep`);
-        if (this.opened.add(path).size > MAX_ARCHIVES) throw tooMuch(`it holds more than ${MAX_ARCHIVES} archives`);
-        added.push(await this.graft(path, members));
+        if (depth >= MAX_NESTING) throw overLimit(`its archives are nested more than ${MAX_NESTING} deep`);
+        if (this.opened.add(path).size > MAX_ARCHIVES) throw overLimit(`it holds more than ${MAX_ARCHIVES} archives`);
+        added.push(await this.addMembers(path, members));
       } catch (error) {
         const failure = readFailure(path, error);
         if (!(failure instanceof UnreadableError) || failure instanceof ClassError) throw failure;

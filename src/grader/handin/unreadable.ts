@@ -13,7 +13,8 @@ export class UnreadableError extends InputError {
   }
 }
 
-export const tooMuch = (finding: string): UnreadableError => new UnreadableError(finding, 'Hand in the sources alone.');
+export const overLimit = (finding: string): UnreadableError =>
+  new UnreadableError(finding, 'Hand in the sources alone.');
 
 /** These errors are the host's fault, whatever was handed in. */
 const HOST_CODES = ['ENOSPC', 'EDQUOT', 'EROFS', 'EMFILE', 'ENFILE', 'ENOMEM', 'EIO'];

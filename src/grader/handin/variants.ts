@@ -2,7 +2,7 @@
 import { parseLmsName } from './lms-names.js';
 
 /** Each function undoes one kind of change to a name. */
-const UNDOINGS: ((name: string) => string)[] = [
+const UNDO_STEPS: ((name: string) => string)[] = [
   (name) => parseLmsName(name)?.file ?? name,
   // Notepad adds .txt, and Windows hides the .c that a student then types again.
   (name) => name.replace(/\.txt$|(?<=\.c)\.c$/, ''),
@@ -15,7 +15,7 @@ const MAX_CHANGES = 4;
 export function originalNames(name: string): string[] {
   const names = new Set([name.toLowerCase()]);
   for (let changes = 0; changes < MAX_CHANGES; changes++)
-    for (const each of [...names]) for (const undo of UNDOINGS) names.add(undo(each));
+    for (const each of [...names]) for (const undo of UNDO_STEPS) names.add(undo(each));
   return [...names];
 }
 

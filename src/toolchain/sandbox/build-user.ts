@@ -48,7 +48,7 @@ export class BuildUser {
   }
 
   /** Removes what the build left outside its folders, so that a later build cannot read it. */
-  async retire(): Promise<void> {
+  async release(): Promise<void> {
     for (const path of await sharedFilesOf(this.id)) await rm(path, { recursive: true, force: true });
     await this.endLease();
   }

@@ -47,7 +47,7 @@ export class Jail {
     this.writable.push(path);
     await mkdir(path).catch((error: unknown) => Promise.reject(fileError('create', path, error)));
     await fill?.(path);
-    await this.handOver(path);
+    await this.giveToUser(path);
     return path;
   }
 
@@ -77,7 +77,7 @@ export class Jail {
   async stopAll(): Promise<void> {}
 
   /** Gives the build's user ownership of a folder. Only a jail that builds as another user needs to do so. */
-  protected async handOver(path: string): Promise<void> {
+  protected async giveToUser(path: string): Promise<void> {
     void path;
   }
 }

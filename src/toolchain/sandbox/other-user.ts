@@ -67,7 +67,7 @@ export class OtherUserSandbox {
       return await work(new OtherUserJail(folder, user, this));
     } finally {
       await chmod(folder, OWNER_ONLY);
-      await user.retire();
+      await user.release();
     }
   }
 
@@ -100,7 +100,7 @@ export class OtherUserSandbox {
       }
       return undefined;
     } finally {
-      await user.retire();
+      await user.release();
     }
   }
 }
@@ -141,10 +141,10 @@ class OtherUserJail extends Jail {
     return this.user.stopProcesses();
   }
 
-  protected override async handOver(path: string): Promise<void> {
+  protected override async giveToUser(path: string): Promise<void> {
     await lchown(path, this.user.id, this.user.id);
     if ((await lstat(path)).isDirectory())
-      for (const name of await readdir(path)) await this.handOver(join(path, name));
+      for (const name of await readdir(path)) await this.giveToUser(join(path, name));
   }
 }
 

@@ -2,9 +2,9 @@
 import type { CourseTree } from './course-tree.js';
 import { type GnuCompiler, outputOf } from './gnu.js';
 
-export interface Relaxation {
+export interface Workaround {
   /** What was done, as in "made -Wfoo non-fatal". */
-  readonly says: string;
+  readonly description: string;
   /** Flags for the cross compiler. They go before the Makefile's own flags, which therefore win. */
   readonly compilerFlags?: string;
   /** Flags for the host's gcc, which builds mkfs. */
@@ -18,55 +18,55 @@ export interface Relaxation {
  * Defaults that changed after the trees were written. A predefined `macro` reveals each, and it is undone unless the
  * Makefile contains `choice`.
  */
-const NEWER_DEFAULTS: (Relaxation & { macro: RegExp; choice: string })[] = [
+const NEWER_DEFAULTS: (Workaround & { macro: RegExp; choice: string })[] = [
   {
     macro: /__STDC_VERSION__ 202/,
     choice: '-std=',
     compilerFlags: '-std=gnu17',
     hostFlags: '-std=gnu17',
-    says: 'compiled as C17 (-std=gnu17), since C23 gives f() another meaning',
+    description: 'compiled as C17 (-std=gnu17), since C23 gives f() another meaning',
   },
   {
     macro: /__CET__/,
     choice: '-fcf-protection',
     compilerFlags: '-fcf-protection=none -Wa,-mx86-used-note=no',
-    says: 'left out branch protection (-fcf-protection=none), whose note makes a segment that exec refuses',
+    description: 'left out branch protection (-fcf-protection=none), whose note makes a segment that exec refuses',
   },
   {
     macro: /__riscv_(vector|zb[abs]|zcb|zicond) /,
     choice: '-march=rv64gc',
     compilerFlags: '-march=rv64gc',
-    says: 'compiled for RV64GC (-march=rv64gc), without the newer extensions',
+    description: 'compiled for RV64GC (-march=rv64gc), without the newer extensions',
   },
 ];
 
 /**
  * Each workaround applies when the log of a failed build matches its `symptom`, unless the Makefile contains `choice`.
  */
-const CURES: (Relaxation & { symptom: RegExp; choice?: string })[] = [
+const KNOWN_FAILURES: (Workaround & { symptom: RegExp; choice?: string })[] = [
   {
     symptom: /multiple definition of/,
     choice: '-fno-common',
     compilerFlags: '-fcommon',
     rebuildsAll: true,
-    says: 'let several files declare one variable (-fcommon), as GCC did before version 10',
+    description: 'let several files declare one variable (-fcommon), as GCC did before version 10',
   },
   {
     symptom: /redefinition of 'struct stat'/,
     hostFlags: '-D_POSIX_C_SOURCE=200112L -include strings.h',
-    says: "kept the host's struct stat out of mkfs (-D_POSIX_C_SOURCE=200112L)",
+    description: "kept the host's struct stat out of mkfs (-D_POSIX_C_SOURCE=200112L)",
   },
   {
     symptom: /\.\/mkfs: (1: Syntax error|cannot execute|Exec format)|(libc-header-start|stubs-32)\.h: No such/,
     hostFlags: '-m64',
     rebuildsAll: true,
-    says: 'built mkfs for 64 bits (-m64), since this host cannot build or run it for 32',
+    description: 'built mkfs for 64 bits (-m64), since this host cannot build or run it for 32',
   },
   {
     symptom: /mkfs.*Assertion.*(MAXFILE|used <)|Assertion.*(MAXFILE|used <).*mkfs/,
     programLinkFlags: '--strip-debug',
     rebuildsAll: true,
-    says: 'linked the programs without debug information, with which they do not fit the disk',
+    description: 'linked the programs without debug information, with which they do not fit the disk',
   },
 ];
 
@@ -79,12 +79,12 @@ const OLD_WARNINGS = new Set(
    int-to-pointer-cast pointer-to-int-cast pointer-sign sequence-point switch comment`.split(/\s+/),
 );
 
-export async function undoNewerDefaults(tree: CourseTree, { prefix }: GnuCompiler): Promise<Relaxation[]> {
+export async function undoNewerDefaults(tree: CourseTree, { prefix }: GnuCompiler): Promise<Workaround[]> {
   const macros = (await outputOf([`${prefix}gcc`, '-dM', '-E', '-x', 'c', '-'])) ?? '';
   return NEWER_DEFAULTS.filter(({ macro, choice }) => macro.test(macros) && !tree.makefileText.includes(choice));
 }
 
-export function curesFor(log: string, { makefileText }: CourseTree): Relaxation[] {
+export function workaroundsFor(log: string, { makefileText }: CourseTree): Workaround[] {
   // GCC 14 makes errors of some old warnings by itself, and then tags them -Wname, not -Werror=name.
   const isStrict = /^\s*CFLAGS\b.*-Werror(\s|$)/m.test(makefileText);
   const warnings = [...log.matchAll(/ error: .*\[-W(?:error=|error,-W)?([a-z][a-z\d-]*)=?\]$/gm)]
@@ -92,11 +92,11 @@ export function curesFor(log: string, { makefileText }: CourseTree): Relaxation[
     .filter((name) => name !== 'error' && !(isStrict && OLD_WARNINGS.has(name)));
   return [
     ...[...new Set(warnings)].map((name) => ({
-      says: `made the warning -W${name} non-fatal`,
+      description: `made the warning -W${name} non-fatal`,
       compilerFlags: `-Wno-error=${name}`,
       // The host's compiler is a different one, and may not know this warning.
       hostFlags: new RegExp(`^\\S*mkfs\\.c:.*${name}=?\\]$`, 'm').test(log) ? `-Wno-error=${name}` : undefined,
     })),
-    ...CURES.filter(({ symptom, choice }) => symptom.test(log) && !(choice && makefileText.includes(choice))),
+    ...KNOWN_FAILURES.filter(({ symptom, choice }) => symptom.test(log) && !(choice && makefileText.includes(choice))),
   ];
 }

@@ -9,12 +9,12 @@ import { readCourseTree } from '../toolchain/course-tree.js';
 import type { Test } from './assignment.js';
 import type { Builder } from './builder.js';
 import { buildAll, type Builds, failedBuild } from './builds.js';
-import type { Examination } from './examination.js';
+import type { GradingContext } from './context.js';
 import { programBuilder } from './program-builder.js';
 import { sumOf, type TestReport, type TestResult, toolVersion } from './report.js';
-import { runTest, settled, type Tried } from './run-test.js';
+import { runTest, settled, type TestOutcome } from './run-test.js';
 import { overwrite, unpack } from './submission.js';
-import { removeRivals, treeBuilder } from './tree-builder.js';
+import { removeShadowingFiles, treeBuilder } from './tree-builder.js';
 import { visibleLog } from './visible.js';
 
 /** One student's work. */
@@ -25,7 +25,7 @@ export interface HandIn {
   readonly label: string;
 }
 
-export interface Examined {
+export interface GradedSubmission {
   readonly report: TestReport;
   /** A hash of everything that decides the report. It is absent if the report cannot be reused. */
   readonly fingerprint?: string;
@@ -37,8 +37,12 @@ const MAX_NOTES = 20;
  * Grades a submission, or returns `earlier` if its fingerprint still matches. Faults of the submission go in the
  * report. A fault in the set-up rejects, and so gives no score.
  */
-export function examine({ path, label }: HandIn, examination: Examination, earlier?: Examined): Promise<Examined> {
-  const { assignment, tests, sandbox } = examination;
+export function gradeSubmission(
+  { path, label }: HandIn,
+  context: GradingContext,
+  earlier?: GradedSubmission,
+): Promise<GradedSubmission> {
+  const { assignment, tests, sandbox } = context;
   return inScratch(async (scratch) => {
     let [builder, fingerprint]: [Builder?, string?] = [];
     let builds: Builds;
@@ -47,13 +51,13 @@ export function examine({ path, label }: HandIn, examination: Examination, earli
       await mkdir(join(scratch, 'work'), { mode: 0o700 });
       const submission = await unpack(path, join(scratch, 'work'), assignment);
       notes.push(...submission.notes);
-      builder = await chooseBuilder(submission.folder, examination);
+      builder = await chooseBuilder(submission.folder, context);
       const tools = [toolVersion(), builder.compiler, sandbox.isConfined];
       const inputs = [...tools, assignment.digest, assignment.path, submission.digest, label];
       fingerprint = createHash('sha256').update(JSON.stringify(inputs)).digest('hex');
       if (earlier?.fingerprint === fingerprint) return earlier;
-      notes.push(...checkFit(builder, examination));
-      builds = await buildAll(submission.folder, scratch, builder, examination);
+      notes.push(...checkKernelSupport(builder, context));
+      builds = await buildAll(submission.folder, scratch, builder, context);
     } catch (error) {
       if (!(error instanceof FailureError)) throw error;
       const failed = failedBuild(error);
@@ -61,10 +65,10 @@ export function examine({ path, label }: HandIn, examination: Examination, earli
     }
     // Only a build's time limit depends on the host's load. Such a submission gets another try.
     if (builds.full.timedOut || builds.shown.timedOut) fingerprint = undefined;
-    examination.signal?.throwIfAborted();
+    context.signal?.throwIfAborted();
 
     const results = await settled(
-      tests.map(async (test) => scored(test, await runTest(test, builds, builder, examination), label, examination)),
+      tests.map(async (test) => scored(test, await runTest(test, builds, builder, context), label, context)),
     );
     const report: TestReport = {
       assignment: assignment.name,
@@ -82,9 +86,9 @@ export function examine({ path, label }: HandIn, examination: Examination, earli
   }, sandbox.folder);
 }
 
-async function chooseBuilder(folder: string, examination: Examination): Promise<Builder> {
-  const { assignment, secrecy, host } = examination;
-  for (const file of assignment.replace) await removeRivals(folder, file);
+async function chooseBuilder(folder: string, context: GradingContext): Promise<Builder> {
+  const { assignment, secrecy, host } = context;
+  for (const file of assignment.replace) await removeShadowingFiles(folder, file);
   // The staff's Makefile decides whether this is a tree.
   for (const file of assignment.replace)
     if (!secrecy.secret.has(file) && !secrecy.shared.has(file)) await overwrite(folder, file.path, file.bytes);
@@ -95,11 +99,11 @@ async function chooseBuilder(folder: string, examination: Examination): Promise<
   const { architecture } = getTarget(assignment.target ?? tree.target.name);
   if (architecture !== tree.target.architecture)
     throw new FailureError(`the tree is for ${tree.target.name}, and the assignment for ${assignment.target}`, remedy);
-  return treeBuilder(tree, examination);
+  return treeBuilder(tree, context);
 }
 
 /** Throws if a test could never pass on this kernel. Returns notes about keys that have no effect on it. */
-function checkFit({ kernel, target }: Builder, { assignment, tests }: Examination): string[] {
+function checkKernelSupport({ kernel, target }: Builder, { assignment, tests }: GradingContext): string[] {
   const known: readonly string[] = target.kernel.syscalls;
   for (const test of tests) {
     const at = ['tests', assignment.tests.indexOf(test)];
@@ -124,14 +128,14 @@ function checkFit({ kernel, target }: Builder, { assignment, tests }: Examinatio
     : [];
 }
 
-function scored(test: Test, tried: Tried, path: string, { assignment, host }: Examination): TestResult {
+function scored(test: Test, outcome: TestOutcome, path: string, { assignment, host }: GradingContext): TestResult {
   const { name, points, visibility } = test;
-  const hasPassed = tried.verdict === 'passed';
+  const hasPassed = outcome.verdict === 'passed';
   const replay = [
     ...['xv6', 'test', assignment.path.replace(/^-/, './-')],
     ...(path === '.' ? [] : flag('--dir', path)),
     ...flag('--filter', name),
-    ...tried.seeds.slice(-1).flatMap((seed) => ['--seed', String(seed)]),
+    ...outcome.seeds.slice(-1).flatMap((seed) => ['--seed', String(seed)]),
     ...(host.toolchain === undefined ? [] : flag('--toolchain', host.toolchain)),
     ...(visibility === 'visible' ? [] : ['--show-hidden']),
   ];
@@ -140,7 +144,7 @@ function scored(test: Test, tried: Tried, path: string, { assignment, host }: Ex
     score: hasPassed ? points : 0,
     maxScore: points,
     visibility,
-    ...tried,
+    ...outcome,
     ...(!hasPassed && { replay: replay.map(shellWord).join(' ') }),
   };
 }

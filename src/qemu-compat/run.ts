@@ -23,7 +23,7 @@ const FLAG_NAMES = { cpus: '-smp', memory: '-m', seed: '-seed' };
  * Runs what a QEMU command line asks for, until `input` ends. Guest time follows the host's clock as QEMU's does,
  * since scripts written for it mix the guest's ticks with their own sleeps.
  */
-export async function standIn(line: CommandLine, options: SessionOptions): Promise<GuestResult> {
+export async function runCommandLine(line: CommandLine, options: SessionOptions): Promise<GuestResult> {
   const { gdbPort: port, isHeld = false } = line;
   if (isHeld && port === undefined) throw new InputError('-S waits for gdb, which has no port', 'Add -gdb tcp::PORT.');
   const kernel = await findKernel(line);

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import type { BuildProgress } from '../toolchain/build-tree.js';
 import { withSandbox } from '../toolchain/sandbox/sandbox.js';
 import type { Assignment, Test } from './assignment.js';
-import { HostFacts } from './builder.js';
+import { ToolChecks } from './builder.js';
 import type { BuildPlan } from './builds.js';
 import { withPool } from './pool.js';
 import type { TestRunner } from './run-test.js';
@@ -20,7 +20,7 @@ export interface GraderOptions {
   signal?: AbortSignal;
 }
 
-export interface ExaminationOptions extends GraderOptions {
+export interface GradingContextOptions extends GraderOptions {
   /** The tests to run, which may be only some of the assignment's. */
   readonly tests: readonly Test[];
   readonly jobs: number;
@@ -30,16 +30,16 @@ export interface ExaminationOptions extends GraderOptions {
   readonly onBuildProgress?: (progress: BuildProgress) => void;
 }
 
-export interface Examination
-  extends BuildPlan, TestRunner, Pick<ExaminationOptions, 'tests' | 'onBuildProgress' | 'signal'> {
-  readonly host: HostFacts;
+export interface GradingContext
+  extends BuildPlan, TestRunner, Pick<GradingContextOptions, 'tests' | 'onBuildProgress' | 'signal'> {
+  readonly host: ToolChecks;
 }
 
 /** Starts the threads and the sandbox, runs `work`, and stops them even if `work` throws. */
-export function withExamination<T>(
+export function withGradingContext<T>(
   assignment: Assignment,
-  options: ExaminationOptions,
-  work: (examination: Examination) => Promise<T>,
+  options: GradingContextOptions,
+  work: (context: GradingContext) => Promise<T>,
 ): Promise<T> {
   const { tests, jobs, seed, toolchain, requireSandbox: isRequired, onNotice, onBuildProgress, signal } = options;
   const secrecy = findSecrecy(assignment);
@@ -54,7 +54,7 @@ export function withExamination<T>(
         secrecy,
         sandbox,
         tests,
-        host: new HostFacts(toolchain),
+        host: new ToolChecks(toolchain),
         pool,
         seed,
         onBuildProgress,
