@@ -1,4 +1,4 @@
-import { fileError } from '../host/files.js';
+import { fileError } from '../host/file-errors.js';
 
 const CTRL_A = 0x01;
 const QUIT_KEYS = [0x78, 0x58];

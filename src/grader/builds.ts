@@ -4,7 +4,8 @@ import { chmod, constants, copyFile, lstat, mkdir, readdir, readFile } from 'nod
 import { join } from 'node:path';
 import { guestText } from '../bytes.js';
 import { FailureError, InputError } from '../errors.js';
-import { fileError, makeFolder, writeAtomically } from '../host/files.js';
+import { fileError } from '../host/file-errors.js';
+import { makeFolder, writeAtomically } from '../host/files.js';
 import { ImageFile } from '../host/image-file.js';
 import type { Sandbox } from '../toolchain/sandbox/sandbox.js';
 import { type Assignment, packedName, type StaffFile } from './assignment.js';

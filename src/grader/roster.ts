@@ -2,7 +2,7 @@
 import { stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { InputError } from '../errors.js';
-import { fileError } from '../host/files.js';
+import { fileError } from '../host/file-errors.js';
 import { counted, printable } from '../text.js';
 import {
   type ClassList,

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { mkdir, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { fileError } from '../host/files.js';
+import { fileError } from '../host/file-errors.js';
 import { inScratch } from '../host/scratch.js';
 import { printable } from '../text.js';
 import type { Assignment } from './assignment.js';
@@ -13,8 +13,6 @@ import { MAX_EXPANDED_BYTES, MAX_WORK_BYTES } from './handin/limits.js';
 import { folderMembers, hostMember, isLeftOut } from './handin/member.js';
 import { type Found, Search } from './handin/search.js';
 import { readFailure, UnreadableError } from './handin/unreadable.js';
-
-export { isLeftOut };
 
 export interface Submission {
   /** The top of the student's work in the copy. */

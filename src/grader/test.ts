@@ -5,12 +5,11 @@ import { InputError, Xv6Error } from '../errors.js';
 import { isFolder } from '../host/files.js';
 import { printable } from '../text.js';
 import type { BuildProgress } from '../toolchain/build-tree.js';
-import { folderMembers } from './handin/member.js';
+import { folderMembers, isLeftOut } from './handin/member.js';
 import { findAssignment, loadAssignment, type Test } from './assignment.js';
 import { type GraderOptions, withGradingContext } from './context.js';
 import { countJobs } from './pool.js';
 import type { TestReport } from './report.js';
-import { isLeftOut } from './submission.js';
 
 export interface TestOptions extends GraderOptions {
   /** The assignment file. Default: xv6.yaml, xv6.yml or xv6.json, in `dir` or else in the current folder. */

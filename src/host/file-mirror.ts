@@ -1,7 +1,8 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { padded, roundUp } from '../bytes.js';
 import type { Fetch } from '../fs/disk.js';
-import { fileError, readAt, reading, readInput, sizeOfFile } from './files.js';
+import { fileError, reading } from './file-errors.js';
+import { readAt, readInput, sizeOfFile } from './files.js';
 import type { LockedFile } from './locked-file.js';
 
 export const CHUNK_BYTES = 0x10000;

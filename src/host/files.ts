@@ -8,8 +8,6 @@ import { errorCode, fileError, reading } from './file-errors.js';
 import type { Fill } from './locked-file.js';
 import type { Writer } from './path-lock.js';
 
-export { fileError, reading };
-
 /** The largest input that is read at all. It may be far too large for an image, and still fit once it is stripped. */
 export const MAX_INPUT_BYTES = 128 * 2 ** 20;
 

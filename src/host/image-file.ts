@@ -4,7 +4,7 @@ import { HEAD_BYTES, MAX_IMAGE_BYTES } from '../fs/format.js';
 import { mount, type Mounted, type MountOptions } from '../fs/mount.js';
 import { printable } from '../text.js';
 import { FileMirror } from './file-mirror.js';
-import { reading } from './files.js';
+import { reading } from './file-errors.js';
 import { LockedFile } from './locked-file.js';
 import { isMachine, type Writer } from './path-lock.js';
 import { findHints, type LayoutOption } from './tree-headers.js';

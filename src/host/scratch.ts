@@ -2,7 +2,7 @@ import { chmod, mkdtemp, readdir, realpath, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { HostError } from '../errors.js';
-import { fileError } from './files.js';
+import { fileError } from './file-errors.js';
 
 /**
  * Makes an empty folder, runs `work`, and removes the folder even if `work` throws. The folder's path is absolute, with

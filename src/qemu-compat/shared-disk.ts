@@ -2,9 +2,9 @@ import { closeSync, constants, fstatSync, fsyncSync, openSync, statSync, writeSy
 import { roundUp } from '../bytes.js';
 import { type Drive, SECTOR_BYTES } from '../emulator/devices/drive.js';
 import { InputError } from '../errors.js';
-import { attempt, errorCode } from '../host/file-errors.js';
+import { attempt, errorCode, fileError } from '../host/file-errors.js';
 import { type Chunk, CHUNK_BYTES, writeChunks } from '../host/file-mirror.js';
-import { fileError, readAt } from '../host/files.js';
+import { readAt } from '../host/files.js';
 import { LOCKING_OPEN_FLAGS, lockInode } from '../host/inode-lock.js';
 import { LockedFile } from '../host/locked-file.js';
 import { lockedError } from '../host/path-lock.js';

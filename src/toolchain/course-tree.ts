@@ -1,7 +1,8 @@
 // Recognises a course tree from its Makefile, without running anything in it.
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { isFolder, reading, readInput, sizeOfFile } from '../host/files.js';
+import { reading } from '../host/file-errors.js';
+import { isFolder, readInput, sizeOfFile } from '../host/files.js';
 import { type Target, TARGETS } from '../targets/index.js';
 import { markedEncoding } from '../text.js';
 

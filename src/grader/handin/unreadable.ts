@@ -1,5 +1,5 @@
 import { InputError, Xv6Error } from '../../errors.js';
-import { fileError } from '../../host/files.js';
+import { fileError } from '../../host/file-errors.js';
 import { printable } from '../../text.js';
 
 /** No work could be read from a hand-in. It gets no score, because a zero would judge work that nobody has seen. */

@@ -1,6 +1,6 @@
 import { mkdir, realpath } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { fileError } from '../../host/files.js';
+import { fileError } from '../../host/file-errors.js';
 import { locate } from '../../host/locate.js';
 import { type Command, outputOf } from '../gnu.js';
 

@@ -2,7 +2,7 @@
 import { chmod, chown, copyFile, lchown, link, lstat, mkdir, readdir, readlink, stat, symlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
-import { fileError } from '../../host/files.js';
+import { fileError } from '../../host/file-errors.js';
 import { isWithin } from '../../host/paths.js';
 import { inScratch } from '../../host/scratch.js';
 import { printable } from '../../text.js';
