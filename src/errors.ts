@@ -1,7 +1,11 @@
 /** Tells apart the errors that our own code must recognise, so that none is matched by its text. */
 export type ErrorCode =
   /** A build ran out of time on the host's clock. With less load on the host, it might succeed. */
-  'build-timeout';
+  | 'build-timeout'
+  /** A path on the host does not exist. */
+  | 'not-found'
+  /** The host ran out of a resource, and the message already names which. */
+  | 'host-limit';
 
 /** An error that the user can act on: `message` names the cause and `remedy` the next step. */
 export abstract class Xv6Error extends Error {

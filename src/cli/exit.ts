@@ -71,9 +71,11 @@ function explain(error: unknown): { message: string; remedy: string; exitCode: n
   // A failure may quote a compiler or a guest, whose words say nothing about this host.
   if (error instanceof FailureError) return error;
   const message = error instanceof Error ? error.message : String(error);
-  if (/no such file/.test(message) && workingFolder() === undefined)
+  const code = error instanceof Xv6Error ? error.code : undefined;
+  // Node's own errors are recognised by their text, which survives being wrapped or sent from a thread.
+  if ((code === 'not-found' || message.includes('ENOENT: ')) && workingFolder() === undefined)
     return new HostError(`the working folder has been deleted (${message})`, 'Change to a folder that exists.');
-  if (error instanceof Xv6Error) return asLimitError(message) ?? error;
+  if (error instanceof Xv6Error) return code === 'host-limit' ? error : (asLimitError(message) ?? error);
   return (
     asLimitError(message) ?? {
       message: `internal error: ${process.env.XV6_DEBUG && error instanceof Error ? error.stack : String(error)}`,

@@ -35,9 +35,9 @@ export function fileError(action: string, path: string, error: unknown): Xv6Erro
   const code = errorCode(error);
   const failed = `cannot ${action} ${printable(path)}`;
   const limit = HOST_LIMITS[code];
-  if (limit) return new HostError(`${failed}: ${limit[0]}`, limit[1]);
+  if (limit) return new HostError(`${failed}: ${limit[0]}`, limit[1], 'host-limit');
   const [cause, remedy] = CAUSES[code] ?? [(error as Error).message, 'Check the path and its permissions.'];
-  return new InputError(`${failed}: ${cause}`, remedy);
+  return new InputError(`${failed}: ${cause}`, remedy, code === 'ENOENT' ? 'not-found' : undefined);
 }
 
 /** Awaits `work`, and reports its failure as a failure to read `path`. */

@@ -80,23 +80,28 @@ export function limitError(resource: Resource, consequence: string): HostError {
     needsNewerNode
       ? 'Use Node 20.15 or later, which can do with 2 GB, or have that limit raised to 16 GB.'
       : "Raise that limit, or ask the host's administrator to.",
+    'host-limit',
   );
+}
+
+/** Returns the error for a program that could not run. `cause` is an errno name, a signal's name or a few words. */
+export function spawnError(program: string, cause: string | undefined, remedy: string): HostError {
+  const message = `cannot run ${program}: ${cause}`;
+  // The linker aborts if it cannot start a thread for each core.
+  const lacksProcesses = cause === 'EAGAIN' || (cause === 'SIGABRT' && roomFor('processes') <= availableParallelism());
+  return lacksProcesses ? limitError('processes', message) : new HostError(message, remedy);
 }
 
 const OUT_OF_MEMORY = /could not allocate memory|allocation failed|WebAssembly.*out of memory|\bENOMEM\b/i;
 
 /**
- * The error for a failure that a limit of the host caused, or undefined for any other. It goes by the message, which
- * is all that is left of an error that came from a thread or was wrapped in another.
+ * Returns the error for a failure that a limit of the host caused, or undefined for any other. It looks for the words
+ * of Node and V8 in the message, which is all that is left of an error that came from a thread or was wrapped.
  */
 export function asLimitError(message: string): HostError | undefined {
-  if (message.includes('(ulimit ')) return undefined;
   if (/\bEMFILE\b/.test(message)) return limitError('openFiles', message);
   if (/\b(EFBIG|SIGXFSZ)\b/.test(message) && limitOn('fileSize') < Infinity) return limitError('fileSize', message);
-  if (/(spawn|cannot run|worker).*\bEAGAIN\b/i.test(message)) return limitError('processes', message);
-  // The linker aborts if it cannot start a thread for each core.
-  if (/^cannot run .*SIGABRT$/.test(message) && roomFor('processes') <= availableParallelism())
-    return limitError('processes', message);
+  if (/(spawn|worker).*\bEAGAIN\b/i.test(message)) return limitError('processes', message);
   if (!OUT_OF_MEMORY.test(message)) return undefined;
   const resource = memoryLimit();
   return resource

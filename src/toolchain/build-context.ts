@@ -1,9 +1,10 @@
 import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { execa } from 'execa';
-import { FailureError, HostError, InputError } from '../errors.js';
+import { FailureError, InputError } from '../errors.js';
 import { fileError } from '../host/file-errors.js';
 import { readInput } from '../host/files.js';
+import { spawnError } from '../host/resource-limits.js';
 import { inScratch } from '../host/scratch.js';
 import { filesIn, shippedFiles, shippedFolder, USERLAND_SOURCES } from '../host/userland.js';
 import type { Target } from '../targets/index.js';
@@ -187,10 +188,8 @@ export class BuildContext {
         'build-timeout',
       );
     if (result.exitCode === undefined) {
-      throw new HostError(
-        `cannot run ${program}: ${result.code === 'ENOENT' ? 'not found' : (result.code ?? result.signal)}`,
-        this.toolchain.remedy,
-      );
+      const cause = result.code === 'ENOENT' ? 'not found' : (result.code ?? result.signal);
+      throw spawnError(program, cause, this.toolchain.remedy);
     }
     if (result.exitCode > KILLED_ABOVE) {
       throw new FailureError(

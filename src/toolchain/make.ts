@@ -2,8 +2,8 @@
 import { mkdir, realpath, writeFile } from 'node:fs/promises';
 import { delimiter, join } from 'node:path';
 import { execa } from 'execa';
-import { HostError } from '../errors.js';
 import { MAX_IMAGE_BYTES } from '../fs/format.js';
+import { spawnError } from '../host/resource-limits.js';
 import { inScratch } from '../host/scratch.js';
 import type { CourseTree } from './course-tree.js';
 import type { Command } from './gnu.js';
@@ -113,7 +113,7 @@ async function runWith(overrides: string, request: MakeRequest): Promise<MakeRes
   clearTimeout(timer);
   signal?.removeEventListener('abort', abandon);
   signal?.throwIfAborted();
-  if (child.pid === undefined) throw new HostError(`cannot run ${program}: ${code}`, 'Check that it is installed.');
+  if (child.pid === undefined) throw spawnError(program, code, 'Check that it is installed.');
 
   const text = log
     .finish()
