@@ -11,7 +11,7 @@ export const jsonFlag = Flags.boolean({ description: 'Print the result as JSON.'
 
 export const layoutFlag = Flags.string({
   helpValue: 'standard|big-file|TREE',
-  description: "How an inode lists its blocks. Default: what the image shows, or the fs.h of the image's tree.",
+  description: 'The layout of block addresses in an inode. Default: read from the image, or from the fs.h of its tree.',
 });
 
 export const toolchainFlag = Flags.string({
@@ -27,7 +27,7 @@ export const wholeNumberFlag = Flags.custom<number>({
   },
 });
 
-export const jobsFlag = wholeNumberFlag({ description: 'How many run at once. Default: one for each core.' });
+export const jobsFlag = wholeNumberFlag({ description: 'How many jobs to run at once. Default: one for each core.' });
 
 export const requireSandboxFlag = Flags.boolean({
   description: 'Stop with exit 3 if this host cannot confine the build. By default that is only a warning.',
@@ -35,7 +35,7 @@ export const requireSandboxFlag = Flags.boolean({
 
 export const gdbFlag = wholeNumberFlag({
   helpValue: 'PORT',
-  description: 'Hold a real kernel at its first instruction, and wait for gdb on this port.',
+  description: 'Pause a real kernel at its first instruction, and wait for gdb on this port.',
 });
 
 /** The flags that describe the machine on which a real kernel runs. */
@@ -45,8 +45,10 @@ export const hardwareFlags = {
     helpValue: 'SIZE',
     description: 'The size of RAM, as in 256M or 1G. Default: 128M, or 512M on x86.',
   }),
-  seed: wholeNumberFlag({ description: 'Decides how the CPUs of the built-in machine take turns. Default: 0.' }),
-  engine: Flags.option({ options: ENGINES, description: 'What runs a real kernel. Default: builtin.' })(),
+  seed: wholeNumberFlag({
+    description: 'The seed for the order in which the built-in machine schedules its CPUs. Default: 0.',
+  }),
+  engine: Flags.option({ options: ENGINES, description: 'The emulator that runs a real kernel. Default: builtin.' })(),
 };
 
 /** The flags that `boot` and `run` both take. */
@@ -56,7 +58,7 @@ export const guestFlags = {
     multiple: true,
     multipleNonGreedy: true,
     helpValue: 'PATH',
-    description: 'Put a file, a folder or the program of a C source in the image, for this run only.',
+    description: 'Add a file or a folder to the image, for this run only. A C source is compiled first.',
   }),
   timeout: Flags.custom<number>({
     helpValue: 'SECONDS',
@@ -78,7 +80,7 @@ export const guestFlags = {
   'profile-file': Flags.string({
     helpValue: 'FILE',
     dependsOn: ['profile'],
-    description: 'Where to write it. Default: profile.speedscope.json.',
+    description: 'The file that --profile writes. Default: profile.speedscope.json.',
   }),
   json: jsonFlag,
 };

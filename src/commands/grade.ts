@@ -30,10 +30,14 @@ export default class Grade extends Command {
 
   static override flags = {
     out: Flags.string({ helpValue: 'DIR', description: 'The folder for the results. Default: grades.' }),
-    shard: Flags.string({ helpValue: 'I/N', description: 'Grade share I of N, from 1. xv6 merge joins the shares.' }),
+    shard: Flags.string({
+      helpValue: 'I/N',
+      description:
+        'Split the submissions into N shards, and grade shard I, counted from 1. xv6 merge joins the shards.',
+    }),
     format: Flags.option({
       options: FORMATS,
-      description: 'The report that each gets beside its JSON. Default: pretty.',
+      description: 'The format of the report that each submission gets beside its JSON report. Default: pretty.',
     })(),
     'require-sandbox': requireSandboxFlag,
     jobs: jobsFlag,

@@ -15,7 +15,7 @@ export default class Merge extends Command {
   static override flags = {
     out: Flags.string({
       helpValue: 'DIR',
-      description: 'The folder for the results. Default: the one DIR, or grades.',
+      description: 'The folder for the results. Default: the input folder if there is just one, or else grades.',
     }),
     json: jsonFlag,
   };

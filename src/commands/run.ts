@@ -6,7 +6,7 @@ import { standardInput } from '../cli/stdio.js';
 export default class Run extends Command {
   static override summary = 'Build one program if need be, and run it on the built-in kernel';
   static override description =
-    'Our standard input is its standard input. The exit code is its status, where exit takes one; or 1 if exec refuses it, if it is killed, or if it times out.';
+    "The program reads this command's standard input. The exit code is the program's status, on a target whose exit takes one. It is 1 if exec refuses the program, or if the program is killed or times out.";
   static override usage = 'run FILE [FLAGS] [-- ARGS...]';
   static override examples = ['xv6 run hello.c', 'xv6 run _grep -- -x <notes.txt'];
   static override strict = false;

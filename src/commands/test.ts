@@ -26,17 +26,20 @@ export default class Test extends Command {
   static override flags = {
     dir: Flags.string({
       helpValue: 'DIR',
-      description: 'The work: a folder, a zip or a tar.gz. Default: this folder.',
+      description: "The student's work: a folder, a zip or a tar.gz. Default: this folder.",
     }),
     filter: Flags.string({
       helpValue: 'TEXT',
-      description: 'Run the test of this name, or those with this in their names.',
+      description: 'Run the test named TEXT, or else the tests whose names contain it.',
     }),
-    seed: wholeNumberFlag({ description: 'Try this seed alone.' }),
+    seed: wholeNumberFlag({ description: 'Run the tests with this seed only.' }),
     watch: Flags.boolean({ description: 'Run again whenever a file changes.' }),
-    format: Flags.option({ options: FORMATS, description: 'The form of the report. Default: pretty.' })(),
+    format: Flags.option({ options: FORMATS, description: 'The format of the report. Default: pretty.' })(),
     json: Flags.boolean({ description: 'The same as --format json.', exclusive: ['format'] }),
-    output: Flags.string({ helpValue: 'FILE', description: 'Write the report there, and print the pretty one.' }),
+    output: Flags.string({
+      helpValue: 'FILE',
+      description: 'Write the report to FILE, and print it in the pretty format too.',
+    }),
     'show-hidden': Flags.boolean({ description: 'Tell why a test that is not visible failed.' }),
     'require-sandbox': requireSandboxFlag,
     jobs: jobsFlag,

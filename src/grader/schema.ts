@@ -11,53 +11,100 @@ const timeout = z.number().positive().max(86_400);
 const cpus = z.int().min(1).max(8);
 
 const test = z.strictObject({
-  name: text.describe('Unique in the file.'),
-  run: oneOrMore.describe('A command, or several, each typed at the prompt.'),
-  stdin: z.string().optional().describe('Typed to the programs that read the console. An end of file follows.'),
-  expect: z.string().optional().describe('The whole output, exactly.'),
-  match: oneOrMore.optional().describe('Regular expressions. Each must match some line of the output.'),
-  reject: oneOrMore.optional().describe('Regular expressions. None may match any line of the output.'),
+  name: text.describe("The test's name, which must be unique in the file."),
+  run: oneOrMore.describe("The command to run, or a list of commands. Each is typed at the shell's prompt."),
+  stdin: z
+    .string()
+    .optional()
+    .describe('The text to type to programs that read the console. An end of file follows it.'),
+  expect: z.string().optional().describe('The exact text that the whole output must equal.'),
+  match: oneOrMore
+    .optional()
+    .describe('A regular expression, or a list of them. Each must match some line of the output.'),
+  reject: oneOrMore
+    .optional()
+    .describe('A regular expression, or a list of them. None may match any line of the output.'),
   status: z
     .union([z.int32(), z.literal('killed')])
     .optional()
-    .describe('What the last command gives to exit, which needs the riscv target; or "killed".'),
+    .describe(
+      'The exit status that the last command must have, or "killed" if it must be killed. A number needs "target: riscv".',
+    ),
   files: z
     .record(text, z.union([z.string(), z.boolean()]))
     .optional()
-    .describe('Paths on the disk afterwards: the exact contents, true if it must exist, or false if it must not.'),
-  syscalls: oneOrMore.optional().describe('System calls that some program other than init and sh must make.'),
+    .describe(
+      'The files to check on the disk after the test. Map each path to its exact contents, to true if it must exist, or to false if it must not.',
+    ),
+  syscalls: oneOrMore.optional().describe('The system calls that must be made by some program other than init and sh.'),
   crashSweep: z
     .boolean()
     .optional()
-    .describe("For a tree's kernel: after a power cut at any disk write and a reboot, the disk must check clean."),
-  cpus: cpus.optional().describe("For a tree's kernel."),
-  seeds: z.int().min(1).max(10_000).optional().describe('It must pass with every seed from 0 to this, less one.'),
-  timeout: timeout.optional().describe('In seconds of guest time, the boot included.'),
-  points: z.number().min(0).max(1e6).optional().describe('Default: 1.'),
-  visibility: z.enum(VISIBILITIES).optional().describe("Gradescope's values. Default: visible."),
+    .describe(
+      "Whether to cut the power after each disk write, reboot, and require that the disk checks clean. This needs a tree's kernel.",
+    ),
+  cpus: cpus
+    .optional()
+    .describe('How many CPUs a tree\'s kernel gets in this test. Default: the assignment\'s "cpus".'),
+  seeds: z
+    .int()
+    .min(1)
+    .max(10_000)
+    .optional()
+    .describe('How many seeds to try. With 3, the test must pass with seeds 0, 1 and 2. Default: 1.'),
+  timeout: timeout
+    .optional()
+    .describe('The time limit in seconds of guest time, including the boot. Default: the assignment\'s "timeout".'),
+  points: z.number().min(0).max(1e6).optional().describe('The points that the test earns if it passes. Default: 1.'),
+  visibility: z
+    .enum(VISIBILITIES)
+    .optional()
+    .describe("When students may see the test's details. The values are those of Gradescope. Default: visible."),
 });
 
 export const ASSIGNMENT = z
   .strictObject({
     $schema: z.string().optional(),
     name: text.optional().describe('The title of the reports.'),
-    target: z.enum(TARGET_NAMES).optional().describe('Default: read from the sources.'),
+    target: z
+      .enum(TARGET_NAMES)
+      .optional()
+      .describe('The version of xv6 that the assignment is for. Default: read from the sources.'),
     kernel: z
       .enum(['builtin', 'tree'])
       .optional()
-      .describe("The built-in kernel, or that of the student's tree. Default: the tree's, if there is one."),
+      .describe(
+        'The kernel that runs the tests: "builtin" for the built-in kernel, or "tree" for that of the student\'s tree. Default: "tree" if the submission is a tree.',
+      ),
     programs: z
       .array(text)
       .optional()
-      .describe("The student's C files, for the built-in kernel. Default: all at the top of the folder."),
+      .describe(
+        "The student's C files to build for the built-in kernel. Each is one program. Default: all the C files at the top of the folder.",
+      ),
     replace: z
       .union([z.array(text), z.record(text, text)])
       .optional()
-      .describe("Staff files that take the place of the student's: a list of paths, or student's path: staff's path."),
-    add: z.array(text).optional().describe('Staff files to pack, under their base names. C files become programs.'),
-    timeout: timeout.optional().describe("Each test's default. Default: 10, or 120 for a tree."),
-    cpus: cpus.optional().describe("Each test's default. Default: what the Makefile says."),
-    buildTimeout: timeout.optional().describe("Seconds on the host's clock for a tree's Makefile. Default: 120."),
+      .describe(
+        "Staff files that overwrite the student's before the build. Give a list of paths, or map each student's path to the path of a staff file.",
+      ),
+    add: z
+      .array(text)
+      .optional()
+      .describe('Staff files to put on the disk, under their base names. Each C file is compiled into a program.'),
+    timeout: timeout
+      .optional()
+      .describe(
+        'The time limit of each test that sets none, in seconds of guest time. Default: 10, or 120 for a tree.',
+      ),
+    cpus: cpus
+      .optional()
+      .describe(
+        "How many CPUs a tree's kernel gets in each test that sets no number. Default: CPUS in the Makefile, or 1.",
+      ),
+    buildTimeout: timeout
+      .optional()
+      .describe("The time limit for running a tree's Makefile, in seconds on the host's clock. Default: 120."),
     tests: z.array(test).min(1).max(MAX_TESTS),
   })
   .meta({ title: 'xv6 assignment' });

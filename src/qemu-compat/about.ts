@@ -20,7 +20,7 @@ usage: make qemu QEMU=xv6-qemu
 -gdb tcp::PORT     listen for gdb, on 127.0.0.1 alone
 -s [-p PORT]       the same, by default on port 1234
 -S                 wait for gdb before the first instruction
--seed N            decides how the CPUs take turns; default: 0
+-seed N            the seed for the order in which the CPUs are scheduled; default: 0
 -version, -help
 
 These change nothing: -nographic, -serial mon:stdio, -parallel mon:stdio, -display none, -monitor none, -bios none,

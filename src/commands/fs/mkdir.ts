@@ -8,7 +8,7 @@ export default class FsMkdir extends Command {
   static override flags = {
     parents: Flags.boolean({
       char: 'p',
-      description: 'Make the directories on the way too, and accept any that exist.',
+      description: 'Make missing parent directories too, and accept directories that exist.',
     }),
     ...imageFlags,
   };
