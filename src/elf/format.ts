@@ -6,12 +6,30 @@ export const hasElfMagic = (bytes: Uint8Array): boolean => startsWith(bytes, [0x
 /** The size of e_ident, which comes before the header's other fields. */
 export const IDENT_BYTES = 16;
 
-export const FileType = { relocatable: 1, shared: 3 } as const;
+export const FileType = { relocatable: 1, executable: 2, shared: 3 } as const;
 export const SegmentType = { load: 1, dynamic: 2, interpreter: 3 } as const;
 export const SegmentFlag = { execute: 1, write: 2 } as const;
-export const SectionType = { symbols: 2, noBits: 8, dynamicSymbols: 11 } as const;
-export const SectionFlag = { alloc: 2n, execute: 4n, threadLocal: 0x400n } as const;
-export const SymbolType = { none: 0, function: 2, section: 3 } as const;
+// prettier-ignore
+export const SectionType = {
+  null: 0, bits: 1, symbols: 2, strings: 3, rela: 4, note: 7, noBits: 8, rel: 9, dynamicSymbols: 11, group: 17,
+  extendedIndices: 18,
+} as const;
+export const SectionFlag = {
+  write: 1n,
+  alloc: 2n,
+  execute: 4n,
+  group: 0x200n,
+  threadLocal: 0x400n,
+  exclude: 0x80000000n,
+} as const;
+export const SymbolType = { none: 0, object: 1, function: 2, section: 3, file: 4 } as const;
+export const ElfMachine = { i386: 3, x86_64: 62, riscv: 243 } as const;
+export const SymbolBinding = { local: 0, global: 1, weak: 2 } as const;
+/** These stand in a symbol's section number. None from `reserved` upwards is a section. */
+export const SectionIndex = { undefined: 0, reserved: 0xff00, absolute: 0xfff1, common: 0xfff2 } as const;
+
+export const typeOf = ({ info }: SymbolEntry): number => info & 0xf;
+export const bindingOf = ({ info }: SymbolEntry): number => info >> 4;
 
 // prettier-ignore
 const HEADER = {

@@ -39,6 +39,12 @@ export class Struct<const F extends Fields> {
     return record as Decoded<F>;
   }
 
+  encode(record: Decoded<F>): Uint8Array {
+    const bytes = new Uint8Array(this.size);
+    this.write(bytes, 0, record);
+    return bytes;
+  }
+
   write(bytes: Uint8Array, at: number, record: Decoded<F>): void {
     for (const { name, offset, width } of this.fields) {
       const value = BigInt(record[name]);
