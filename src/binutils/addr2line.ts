@@ -1,4 +1,6 @@
-import { SourceMap, type SourcePlace } from '../elf/source-map.js';
+import type { Frame } from '../elf/source-map.js';
+import { printable } from '../text.js';
+import { DebugInfo, placeText } from './debug-info.js';
 import { isAllocated, type ObjectFile } from './object-file.js';
 
 export interface Addr2lineOptions {
@@ -11,11 +13,12 @@ export interface Addr2lineOptions {
 
 /** Returns a function that gives the lines that addr2line prints for one address, which is in hexadecimal. */
 export function addr2line(file: ObjectFile, options: Addr2lineOptions): (text: string) => string[] {
-  const map = new SourceMap(file.elf);
-  const describe = ({ function: name, file: path, line }: SourcePlace): string[] => {
-    const place = `${(options.basenames ? path?.replace(/.*\//, '') : path) ?? '??'}:${line ?? '?'}`;
+  const debugInfo = new DebugInfo(file);
+  const describe = (frame: Frame): string[] => {
+    const place = placeText(options.basenames ? { ...frame, path: frame.path?.replace(/.*\//, '') } : frame);
+    const name = printable(frame.function ?? '??');
     if (!options.functions) return [place];
-    return options.pretty ? [`${name ?? '??'} at ${place}`] : [name ?? '??', place];
+    return options.pretty ? [`${name} at ${place}`] : [name, place];
   };
   const unknown = !options.functions ? ['??:0'] : options.pretty ? ['?? ??:0'] : ['??', '??:0'];
 
@@ -27,8 +30,9 @@ export function addr2line(file: ObjectFile, options: Addr2lineOptions): (text: s
     const section = file.sections.find(
       (each) => isAllocated(each) && address >= each.address && address < each.address + each.size,
     );
-    const places = section ? map.at(Number(address)).slice(0, options.inlines ? undefined : 1) : [];
-    const [first, ...rest] = places.some((place) => place.function ?? place.file) ? places.flatMap(describe) : unknown;
+    const frames = section ? debugInfo.framesAt(section, Number(address - section.address)) : [];
+    const shown = options.inlines ? frames : frames.slice(0, 1);
+    const [first, ...rest] = shown.some((frame) => frame.function ?? frame.path) ? shown.flatMap(describe) : unknown;
     const label = `0x${file.word(address)}`;
     if (!options.pretty) return [...(options.addresses ? [label] : []), first, ...rest];
     return [options.addresses ? `${label}: ${first}` : first, ...rest.map((line) => ` (inlined by) ${line}`)];

@@ -14,6 +14,9 @@ import {
   type ObjectSection,
 } from './object-file.js';
 
+/** objdump has no names for the types of segment that belong to one processor. */
+const FIRST_PROCESSOR_TYPE = 0x70000000;
+
 const namesOfTrue = (flags: Record<string, unknown>): string =>
   Object.keys(flags)
     .filter((name) => flags[name])
@@ -34,9 +37,9 @@ export function listFormats(machine: number): string[] {
 
 /** `objdump -f`. */
 export function fileHeader(file: ObjectFile): string[] {
-  const { header, sections, segments, symbols } = file.elf;
+  const { header, segments, symbols } = file.elf;
   const flags: [name: string, bit: number, isSet: boolean][] = [
-    ['HAS_RELOC', 0x1, sections.some((section) => isRelocationTable(section) && !isAllocated(section))],
+    ['HAS_RELOC', 0x1, file.hasRelocations],
     ['EXEC_P', 0x2, header.type === FileType.executable],
     ['HAS_SYMS', 0x10, symbols.length > 0],
     ['DYNAMIC', 0x40, header.type === FileType.shared],
@@ -57,7 +60,7 @@ export function programHeaders(file: ObjectFile): string[] {
   const { segments, header } = file.elf;
   const word = (value: bigint): string => `0x${file.word(value)}`;
   const rows = segments.flatMap(({ type, offset, vaddr, paddr, align, filesz, memsz, flags }) => {
-    const name = segmentTypeName(type, header.machine).replace(/^GNU_/, '');
+    const name = type >= FIRST_PROCESSOR_TYPE ? hex(type) : segmentTypeName(type, header.machine).replace(/^GNU_/, '');
     const permissions = [...'rwx'].map((letter, i) => (flags & (4 >> i) ? letter : '-')).join('');
     return [
       `${name.padStart(8)} off    ${word(offset)} vaddr ${word(vaddr)} paddr ${word(paddr)} align 2**${log2(align)}`,
@@ -104,6 +107,10 @@ export function sectionHeaders(file: ObjectFile, sections: readonly ObjectSectio
   ];
 }
 
+/** Shows bytes as ASCII, with a dot for each one that is not printable. */
+export const asText = (bytes: Iterable<number>): string =>
+  Array.from(bytes, (byte) => (byte >= 0x20 && byte < 0x7f ? String.fromCharCode(byte) : '.')).join('');
+
 /** `objdump -s`, for one section. */
 export function sectionContents(file: ObjectFile, section: ObjectSection): string[] {
   const bytes = file.elf.contents(section);
@@ -113,9 +120,8 @@ export function sectionContents(file: ObjectFile, section: ObjectSection): strin
   for (let at = 0; at < bytes.length; at += 16) {
     const row = [...bytes.subarray(at, at + 16)];
     const numbers = row.map((byte, i) => `${i % 4 === 0 ? ' ' : ''}${byte.toString(16).padStart(2, '0')}`).join('');
-    const text = row.map((byte) => (byte >= 0x20 && byte < 0x7f ? String.fromCharCode(byte) : '.')).join('');
     const address = (section.address + BigInt(at)).toString(16).padStart(digits, '0');
-    lines.push(` ${address}${numbers.padEnd(36)}  ${text.padEnd(16)}`);
+    lines.push(` ${address}${numbers.padEnd(36)}  ${asText(row).padEnd(16)}`);
   }
   return lines;
 }

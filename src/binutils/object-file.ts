@@ -76,6 +76,10 @@ export class ObjectFile {
     return this.elf.header.type === FileType.relocatable;
   }
 
+  get hasRelocations(): boolean {
+    return this.elf.sections.some((section) => isRelocationTable(section) && !isAllocated(section));
+  }
+
   /** The static symbol table, by index. It is empty if the file is stripped, and otherwise starts with the null symbol. */
   get symbolTable(): ElfSymbol[] {
     const table = this.elf.sections.find(({ type }) => type === SectionType.symbols);

@@ -28,8 +28,8 @@ export const SymbolBinding = { local: 0, global: 1, weak: 2 } as const;
 /** These stand in a symbol's section number. None from `reserved` upwards is a section. */
 export const SectionIndex = { undefined: 0, reserved: 0xff00, absolute: 0xfff1, common: 0xfff2 } as const;
 
-export const typeOf = ({ info }: SymbolEntry): number => info & 0xf;
-export const bindingOf = ({ info }: SymbolEntry): number => info >> 4;
+export const typeOf = ({ info }: Pick<SymbolEntry, 'info'>): number => info & 0xf;
+export const bindingOf = ({ info }: Pick<SymbolEntry, 'info'>): number => info >> 4;
 
 // prettier-ignore
 const HEADER = {

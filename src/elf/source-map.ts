@@ -1,6 +1,6 @@
 import { untilDamage } from './dwarf/cursor.js';
 import type { Sections } from './dwarf/forms.js';
-import { LineTable } from './dwarf/line-table.js';
+import { type LineRow, LineTable } from './dwarf/line-table.js';
 import { Attribute, type Entry, type Range, Unit } from './dwarf/unit.js';
 import type { ElfFile } from './elf-file.js';
 
@@ -13,6 +13,13 @@ export interface SourceLocation {
   readonly function?: string;
   readonly file?: string;
   readonly line?: number;
+}
+
+/** A source location with all that addr2line prints about it. */
+export interface Frame extends SourceLocation {
+  /** This is `file`, joined to the folder where the compiler ran. */
+  readonly path?: string;
+  readonly discriminator?: number;
 }
 
 /** A function's code, or a copy of it inside another. */
@@ -51,30 +58,46 @@ export class SourceMap {
    * Returns the source location of an address, and then that of each inlined call around it. The list is never empty.
    */
   at(address: number): SourceLocation[] {
-    const symbol = this.elf.functionAt(address)?.name;
-    for (const source of this.sources.values()) {
-      const { unit, lines } = source;
-      const row = lines.rows.find(({ start, end }) => address >= start && address < end);
-      if (!row) continue;
-      const placeOf = (name: string | undefined, file = -1, line = 0): SourceLocation => ({
-        function: name,
-        ...(lines.files[file] && { file: lines.files[file], ...(line > 0 && { line }) }),
-      });
+    return this.framesAt(address).map(({ function: name, file, line }) => ({
+      function: name,
+      ...(file && { file }),
+      ...(line && { line }),
+    }));
+  }
 
-      const scopes = (source.scopes ??= scopesIn(unit)).filter(({ ranges }) =>
-        ranges.some(([start, end]) => address >= start && address < end),
-      );
-      const places: SourceLocation[] = [];
-      let [file, line]: (number | undefined)[] = [row.file, row.line];
-      for (const { entry } of scopes.reverse()) {
-        const name = untilDamage(() => this.nameOf(unit, entry));
-        if (entry.tag === Tag.function) return [...places, placeOf(name ?? symbol, file, line)];
-        places.push(placeOf(name, file, line));
-        [file, line] = [Attribute.callFile, Attribute.callLine].map((each) => entry.values.get(each)?.number);
-      }
-      return [...places, placeOf(symbol, file, line)];
+  /** Returns the same locations as `at`, in more detail. */
+  framesAt(address: number): Frame[] {
+    const symbol = (): string | undefined => this.elf.functionAt(address)?.name;
+    const [source, row] = this.rowAt(address) ?? [];
+    if (!source || !row) return [{ function: symbol() }];
+    const { unit, lines } = source;
+    const scopes = (source.scopes ??= scopesIn(unit)).filter(({ ranges }) =>
+      ranges.some(([start, end]) => address >= start && address < end),
+    );
+    const frames: Frame[] = [];
+    let place = placeIn(lines, row);
+    for (const { entry } of scopes.reverse()) {
+      const name = untilDamage(() => this.nameOf(unit, entry));
+      if (entry.tag === Tag.function) return [...frames, { function: name ?? symbol(), ...place }];
+      frames.push({ function: name, ...place });
+      const [file, line] = [Attribute.callFile, Attribute.callLine].map((each) => entry.values.get(each)?.number);
+      place = placeIn(lines, { file, line });
     }
-    return [{ function: symbol }];
+    return [...frames, { function: symbol(), ...place }];
+  }
+
+  /** Returns the innermost location without its function, which is much quicker to find. */
+  lineAt(address: number): Frame {
+    const [source, row] = this.rowAt(address) ?? [];
+    return source && row ? placeIn(source.lines, row) : {};
+  }
+
+  private rowAt(address: number): [Source, LineRow] | undefined {
+    for (const source of this.sources.values()) {
+      const row = source.lines.rowAt(address);
+      if (row) return [source, row];
+    }
+    return undefined;
   }
 
   private nameOf(unit: Unit, entry: Entry, references = 0): string | undefined {
@@ -85,6 +108,10 @@ export class SourceMap {
     const home = this.units.findLast(({ start }) => start <= offset) ?? unit;
     return this.nameOf(home, home.entryAt(offset), references + 1);
   }
+}
+
+function placeIn({ files, fullPaths }: LineTable, { file = -1, line = 0, discriminator }: Partial<LineRow>): Frame {
+  return files[file] ? { file: files[file], path: fullPaths[file], ...(line > 0 && { line, discriminator }) } : {};
 }
 
 function scopesIn(unit: Unit): Scope[] {

@@ -1,10 +1,11 @@
 // Reads one unit's table of source lines, as section 6.2 of DWARF 5 defines it.
 import { stringAt } from '../elf-file.js';
+import { countWhile } from '../search.js';
 import { Cursor, untilDamage } from './cursor.js';
 import { readValue, type Sections, stringOf, type UnitFormat } from './forms.js';
 
 const Opcode = { extended: 0, copy: 1, advancePc: 2, advanceLine: 3, setFile: 4, constAddPc: 8, fixedAdvancePc: 9 };
-const Extended = { endSequence: 1, setAddress: 2 };
+const Extended = { endSequence: 1, setAddress: 2, setDiscriminator: 4 };
 const Content = { path: 1, directory: 2 };
 
 /** The code from `start` to `end` came from one line. */
@@ -13,6 +14,8 @@ export interface LineRow {
   readonly end: number;
   readonly file: number;
   readonly line: number;
+  /** This tells apart the blocks of code that come from one line. */
+  readonly discriminator: number;
 }
 
 interface Header {
@@ -25,12 +28,19 @@ interface Header {
 
 type Name = { path: string; directory: number };
 
+/** Joins a path to a folder, unless it is absolute on Unix or on Windows. */
+const within = (folder: string | undefined, path: string): string =>
+  folder && path && !/^(\/|[a-z]:[\\/])/i.test(path) ? `${folder}/${path}` : path;
+
 export class LineTable {
   /**
    * The paths of the source files, by file number. A path inside the folder where the compiler ran is relative to it.
    */
   readonly files: string[] = [];
-  readonly rows: LineRow[] = [];
+  /** The same paths, joined to the folder where the compiler ran. */
+  readonly fullPaths: string[] = [];
+  /** Each holds rows that follow each other with no gap. */
+  private readonly sequences: LineRow[][] = [];
 
   constructor(
     private readonly sections: Sections,
@@ -41,6 +51,11 @@ export class LineTable {
       const { body, offsetBytes } = new Cursor(sections('line'), offset).unit();
       this.runProgram(body, this.readHeader(body, offsetBytes));
     });
+  }
+
+  rowAt(address: number): LineRow | undefined {
+    const rows = this.sequences.find((each) => address >= each[0].start && address < each[each.length - 1].end);
+    return rows?.[countWhile(rows, ({ end }) => end <= address)];
   }
 
   private readHeader(cursor: Cursor, offsetBytes: number): Header {
@@ -58,7 +73,7 @@ export class LineTable {
     const format = { version, offsetBytes, addressBytes };
     const directories = version === 5 ? this.readNames(cursor, format) : readOldNames(cursor, false);
     const files = version === 5 ? this.readNames(cursor, format) : readOldNames(cursor, true);
-    for (const { path, directory } of files) this.files.push(this.pathOf(directories.at(directory)?.path, path));
+    for (const { path, directory } of files) this.addFile(directories.at(directory)?.path, path);
     cursor.at = programStart;
     return { instructionBytes, lineBase, lineRange, operandCounts };
   }
@@ -78,20 +93,26 @@ export class LineTable {
     });
   }
 
-  private pathOf(directory: string | undefined, name: string): string {
-    const path = directory && name && !name.startsWith('/') ? `${directory}/${name}` : name;
+  private addFile(directory: string | undefined, name: string): void {
+    const path = within(directory, name);
     const folder = `${this.compilerFolder}/`;
-    return (this.compilerFolder && path.startsWith(folder) ? path.slice(folder.length) : path).replace(/^(\.\/)+/, '');
+    const relative = this.compilerFolder && path.startsWith(folder) ? path.slice(folder.length) : path;
+    this.files.push(relative.replace(/^(\.\/)+/, ''));
+    this.fullPaths.push(directory === this.compilerFolder ? path : within(this.compilerFolder, path));
   }
 
   private runProgram(cursor: Cursor, { instructionBytes, lineBase, lineRange, operandCounts }: Header): void {
     const firstSpecial = operandCounts.length + 1;
     const advanceOf = (opcode: number): number => Math.floor((opcode - firstSpecial) / lineRange) * instructionBytes;
-    let [address, file, line] = [0, 1, 1];
+    let [address, file, line, discriminator] = [0, 1, 1, 0];
     let open: Omit<LineRow, 'end'> | undefined;
     const addRow = (): void => {
-      if (open && address > open.start) this.rows.push({ ...open, end: address });
-      open = { start: address, file, line };
+      if (open && address > open.start) {
+        if (this.sequences.at(-1)?.at(-1)?.end !== open.start) this.sequences.push([]);
+        this.sequences[this.sequences.length - 1].push({ ...open, end: address });
+      }
+      open = { start: address, file, line, discriminator };
+      discriminator = 0;
     };
 
     while (cursor.left > 0) {
@@ -105,6 +126,7 @@ export class LineTable {
         const operands = new Cursor(cursor.bytes, cursor.skip(length));
         const kind = operands.unsigned(1);
         if (kind === Extended.setAddress) address = operands.unsigned(Math.min(8, length - 1));
+        if (kind === Extended.setDiscriminator) discriminator = operands.leb();
         if (kind !== Extended.endSequence) continue;
         addRow();
         [address, file, line, open] = [0, 1, 1, undefined];

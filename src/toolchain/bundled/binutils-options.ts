@@ -18,7 +18,7 @@ export class CommandLine {
     const options: Record<string, { type: 'string'; short?: string }> = {};
     for (const row of table) {
       const [suffix] = /\[?=]?$/.exec(row) ?? [];
-      const spellings = row.slice(0, suffix && -suffix.length).split(' ');
+      const spellings = row.slice(0, row.length - (suffix?.length ?? 0)).split(' ');
       for (const spelling of spellings) {
         known.set(spelling, { name: spellings[spellings.length - 1].replace(/^-+/, ''), suffix });
         const bare = spelling.replace(/^-+/, '');

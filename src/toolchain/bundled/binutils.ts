@@ -1,6 +1,6 @@
 // The binary utilities that the bundled compiler lacks. This file has their options, files and streams, and
 // src/binutils/ does the work. A Makefile starts a process for each use, so each tool loads only what it needs.
-import { fstatSync, statSync, writeFileSync } from 'node:fs';
+import { fstatSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import {
   fileHeader,
   listFormats,
@@ -10,7 +10,8 @@ import {
   sizeTable,
 } from '../../binutils/headers.js';
 import type { CopyOptions } from '../../binutils/objcopy.js';
-import { FORMATS, ObjectFile } from '../../binutils/object-file.js';
+import { FORMATS, isCode, ObjectFile, type ObjectSection } from '../../binutils/object-file.js';
+import { relocationRecords } from '../../binutils/relocations.js';
 import { nm, symbolTable } from '../../binutils/symbols.js';
 import { InputError, Xv6Error } from '../../errors.js';
 import { attempt, errorCode, fileError } from '../../host/file-errors.js';
@@ -31,7 +32,7 @@ interface Tool {
 /** The release of GNU Binutils whose output these tools follow. */
 const VERSION = '(xv6, compatible with GNU Binutils) 2.40';
 
-// prettier-ignore
+const LINES_PER_WRITE = 4096;
 const STRIP_OPTIONS = ['--strip-unneeded', '-R --remove-section='];
 
 // prettier-ignore
@@ -40,7 +41,10 @@ const TOOLS: Record<Binutil, Tool> = {
     operands: 'FILE...',
     options: [
       '-i --info', '-f --file-headers', '-p --private-headers', '-h --headers --section-headers', '-t --syms',
-      '-s --full-contents', '-j --section=', '-v -V --version', '-H --help',
+      '-s --full-contents', '-r --reloc', '-x --all-headers', '-j --section=', '-d --disassemble[=]',
+      '-D --disassemble-all', '-S --source', '-l --line-numbers', '-M --disassembler-options=', '-m --architecture=',
+      '-z --disassemble-zeroes', '--no-show-raw-insn', '--start-address=', '--stop-address=', '-w --wide', '-C --demangle',
+      '-v -V --version', '-H --help',
     ],
     run: objdump,
   },
@@ -119,7 +123,10 @@ const inputsOf = ({ operands }: CommandLine): string[] => (operands.length > 0 ?
 
 async function objdump(line: CommandLine, { elfMachine }: Architecture): Promise<void> {
   if (line.has('info')) return print([`BFD header file version ${VERSION}`, ...listFormats(elfMachine)]);
-  if (!line.has('file-headers', 'private-headers', 'section-headers', 'syms', 'full-contents'))
+  const showsHeader = (name: string): boolean => line.has(name, 'all-headers');
+  const disassembles = line.has('disassemble', 'disassemble-all', 'source');
+  const tables = ['file-headers', 'private-headers', 'section-headers', 'syms', 'reloc', 'full-contents'];
+  if (!disassembles && !tables.some(showsHeader))
     throw new InputError('no option says what to show', 'Give one such as -d, -S, -h or -t.');
   const names = line.has('section') ? line.values('section') : undefined;
   let hasFoundSection = false;
@@ -128,16 +135,48 @@ async function objdump(line: CommandLine, { elfMachine }: Architecture): Promise
     const sections = file.sections.filter(({ name }) => names?.includes(name) ?? true);
     hasFoundSection ||= sections.length > 0;
     const parts = [['', `${printable(path)}:     file format ${file.format.name}`]];
-    parts.push(line.has('file-headers') ? fileHeader(file) : ['']);
-    if (line.has('private-headers')) parts.push(programHeaders(file));
-    if (line.has('section-headers')) parts.push(sectionHeaders(file, sections));
-    if (line.has('syms')) parts.push(symbolTable(file, names));
-    if (line.has('full-contents')) parts.push(...sections.map((section) => sectionContents(file, section)));
+    if (line.has('all-headers')) parts.push([printable(path)]);
+    parts.push(showsHeader('file-headers') ? fileHeader(file) : ['']);
+    if (showsHeader('private-headers')) parts.push(programHeaders(file));
+    if (showsHeader('section-headers')) parts.push(sectionHeaders(file, sections));
+    if (showsHeader('syms')) parts.push(symbolTable(file, names));
+    if (showsHeader('reloc') && !disassembles) parts.push(sections.flatMap((each) => relocationRecords(file, each)));
+    if (line.has('full-contents')) parts.push(sections.flatMap((each) => sectionContents(file, each)));
     await print(parts.flat());
+    if (disassembles)
+      await printListing(file, names || line.has('disassemble-all') ? sections : sections.filter(isCode), line);
   }
   if (names && !hasFoundSection)
     throw new InputError(`no file has the section ${printable(names.join(' or '))}`, 'List the sections with -h.');
 }
+
+async function printListing(file: ObjectFile, sections: readonly ObjectSection[], line: CommandLine): Promise<void> {
+  const { listing } = await import('../../binutils/listing.js');
+  const words = [...line.values('architecture'), ...line.values('disassembler-options')];
+  const lines = await listing(file, sections, {
+    all: line.has('disassemble-all'),
+    symbol: line.value('disassemble'),
+    startAddress: line.number('start-address'),
+    stopAddress: line.number('stop-address'),
+    showsZeros: line.has('disassemble-zeroes'),
+    hidesBytes: line.has('no-show-raw-insn'),
+    relocations: line.has('reloc', 'all-headers'),
+    wide: line.has('wide'),
+    lineNumbers: line.has('line-numbers'),
+    readSource: line.has('source') ? readSource : undefined,
+    disassemblerOptions: words.flatMap((word) => word.split(',')),
+  });
+  const batch: string[] = [];
+  for (const text of lines) if (batch.push(text) === LINES_PER_WRITE) await print(batch.splice(0));
+  await print(batch);
+}
+
+/** Debugging information may name any path, so only a plain file of a sensible size is read. */
+const readSource = (path: string): Uint8Array | undefined =>
+  attempt(() => {
+    const stats = statSync(path);
+    return stats.isFile() && stats.size <= MAX_INPUT_BYTES ? readFileSync(path) : undefined;
+  });
 
 function copyOptions(line: CommandLine): CopyOptions {
   return {

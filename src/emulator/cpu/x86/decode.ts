@@ -55,8 +55,10 @@ const FLOWS: Partial<Record<Mnemonic, Instruction['flow']>> = {
   jmp: 'jump', call: 'call', ret: 'return', ljmp: 'trap', lcall: 'trap', lret: 'trap', iret: 'trap',
 };
 
-const Prefix = { operandSize: 0x66, addressSize: 0x67, lock: 0xf0, repeatWhileDifferent: 0xf2, repeatWhileEqual: 0xf3 };
-const OVERRIDES: Record<number, number | undefined> = { 0x26: ES, 0x2e: CS, 0x36: SS, 0x3e: DS, 0x64: FS, 0x65: GS };
+// prettier-ignore
+export const Prefix = { operandSize: 0x66, addressSize: 0x67, lock: 0xf0, repeatWhileDifferent: 0xf2, repeatWhileEqual: 0xf3 };
+// prettier-ignore
+export const OVERRIDES: Record<number, number | undefined> = { 0x26: ES, 0x2e: CS, 0x36: SS, 0x3e: DS, 0x64: FS, 0x65: GS };
 const PREFIXES = new Set([...Object.values(Prefix), ...Object.keys(OVERRIDES).map(Number)]);
 /** The built-in kernel's programs have one segment, and addresses of 32 bits. */
 const PROGRAM_PREFIXES = new Set([...PREFIXES].filter((prefix) => ![0x64, 0x65, Prefix.addressSize].includes(prefix)));
@@ -69,8 +71,10 @@ const REGISTERS_16 = [[EBX, ESI], [EBX, EDI], [EBP, ESI], [EBP, EDI], [ESI], [ED
 const INVALID: Row = ['', 'invalid'];
 const PAUSE: Row = ['', 'pause'];
 
+type Group = { hasModRm: boolean; byRegField: (Row | undefined)[] };
+
 /** For each opcode, its row for each value of ModRM's reg field. */
-const ROWS = new Map<number, { hasModRm: boolean; byRegField: (Row | undefined)[] }>();
+const ROWS = new Map<number, Group>();
 for (const row of [...OPCODES, ...SYSTEM_OPCODES]) {
   const { opcode, count, regField } = parseEncoding(row[0]);
   const group = ROWS.get(opcode) ?? { hasModRm: usesModRm(row), byRegField: Array<Row | undefined>(8) };
@@ -78,6 +82,11 @@ for (const row of [...OPCODES, ...SYSTEM_OPCODES]) {
   else group.byRegField[regField] = row;
   for (let i = 0; i < count; i++) ROWS.set(opcode + i, group);
 }
+
+const rowIn = (group: Group | undefined, modRm: number): Row => group?.byRegField[(modRm >> 3) & 7] ?? INVALID;
+
+/** Returns the row of the opcode table that an opcode selects, together with the byte after it. */
+export const rowFor = (opcode: number, modRm: number): Row => rowIn(ROWS.get(opcode), modRm);
 
 /** Reads an instruction's bytes. Past their end it reads zeros, so the caller must check `at` afterwards. */
 class Reader {
@@ -133,7 +142,7 @@ export function decode(bytes: Uint8Array, offset: number, pc: number, mode = 0):
   const group = ROWS.get(opcode);
   const modRm = bytes[reader.at] ?? 0;
   const isPause = isOnPc && opcode === NOP && prefixes.includes(Prefix.repeatWhileEqual);
-  const [, mnemonic, ...codes] = isPause ? PAUSE : (group?.byRegField[(modRm >> 3) & 7] ?? INVALID);
+  const [, mnemonic, ...codes] = isPause ? PAUSE : rowIn(group, modRm);
   if (group?.hasModRm || isFloatingPoint(opcode)) reader.at++;
   const hasAddress = group?.hasModRm && modRm >> 6 !== 3 && !codes.includes('R');
   const address = hasAddress ? (addressSize === 4 ? readAddress32 : readAddress16)(reader, modRm, segment) : undefined;
