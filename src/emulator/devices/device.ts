@@ -19,9 +19,6 @@ export const statelessDevice = ({ load, store }: Pick<Device, 'load' | 'store'>)
   store,
 });
 
-/** Makes a device that always reads the same, and ignores stores. */
-export const constantDevice = (value: number): Device => statelessDevice({ load: () => value, store: () => undefined });
-
 /** Returns the 32 bits of a 64-bit register that an offset names. */
 export const halfOf = (value: bigint, offset: number): number =>
   Number(BigInt.asUintN(32, value >> (offset & 4 ? 32n : 0n)));

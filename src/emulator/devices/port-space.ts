@@ -9,6 +9,11 @@ interface Attached {
 /** The I/O ports of a PC, as one device. A port with no device reads as all ones. */
 export class PortSpace implements Device {
   readonly savedFields = ['devices'];
+  /**
+   * Finds the device at a port that is not attached here, such as one behind a PCI card's BAR.
+   * @unsaved The board sets it once.
+   */
+  decodeOther?: (port: number, size: number) => { device: Device; offset: number } | undefined;
   private readonly devices: Device[] = [];
   private readonly byPort = new Map<number, Attached>();
 
@@ -27,6 +32,8 @@ export class PortSpace implements Device {
   load(port: number, size: number): number {
     const found = this.byPort.get(port);
     if (found?.isWide) return found.device.load(0, size);
+    const other = found ? undefined : this.decodeOther?.(port, size);
+    if (other) return other.device.load(other.offset, size);
     const byte = (found ? found.device.load(port - found.start, 1) : -1) & 0xff;
     return size === 1 ? byte : byte | (this.load(port + 1, size - 1) << 8);
   }
@@ -34,6 +41,8 @@ export class PortSpace implements Device {
   store(port: number, size: number, value: number): void {
     const found = this.byPort.get(port);
     if (found?.isWide) return found.device.store(0, size, value);
+    const other = found ? undefined : this.decodeOther?.(port, size);
+    if (other) return other.device.store(other.offset, size, value);
     found?.device.store(port - found.start, 1, value & 0xff);
     if (size > 1) this.store(port + 1, size - 1, value >>> 8);
   }

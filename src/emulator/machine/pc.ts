@@ -6,11 +6,12 @@ import { type PhysicalMemory, X86Mmus } from '../cpu/x86/system/mmu.js';
 import { Bus } from '../devices/bus.js';
 import { Cmos, CMOS_BYTES } from '../devices/cmos.js';
 import { CRT_BYTES, CrtController } from '../devices/crt-controller.js';
-import { constantDevice, type Device, type IrqLine, statelessDevice } from '../devices/device.js';
+import { type Device, type IrqLine, statelessDevice } from '../devices/device.js';
 import { Ide, IDE_BYTES } from '../devices/ide.js';
 import { IO_APIC_ADDRESS, IO_APIC_BYTES, IoApic } from '../devices/io-apic.js';
 import { KeyboardController, type SystemControl, systemControlPort } from '../devices/keyboard-controller.js';
 import { APIC_ADDRESS, APIC_BYTES, APIC_MIRRORED_BYTES, ApicBus, LocalApic, Register } from '../devices/local-apic.js';
+import type { PciBus } from '../devices/pci-bus.js';
 import { CASCADE, Pic, PIC_BYTES } from '../devices/pic.js';
 import { Pit, PIT_BYTES } from '../devices/pit.js';
 import { PortSpace } from '../devices/port-space.js';
@@ -18,6 +19,7 @@ import { type Uart, UART_BYTES } from '../devices/uart.js';
 import { PAGE_BYTES } from '../memory/layout.js';
 import { Machine, MACHINE_FIELDS, type MachineOptions } from './machine.js';
 import { CRT_PORT, pinOf, runFirmware, SERIAL_PORT } from './pc-firmware.js';
+import { assignPciResources, newPcPciBus } from './pc-pci.js';
 import { DEBUG_EXIT_PORTS, poweredOff, RESET } from './power.js';
 
 // prettier-ignore
@@ -35,11 +37,12 @@ const FirstVector = { first: 0x08, second: 0x70 };
 const A20 = 1 << 20;
 
 export class PcMachine extends Machine implements CoreHost, PhysicalMemory, SystemControl {
-  readonly savedFields = [...MACHINE_FIELDS, 'bus', 'ports', 'apics', 'addressMask'];
+  readonly savedFields = [...MACHINE_FIELDS, 'bus', 'ports', 'pci', 'apics', 'addressMask'];
   readonly serial: Uart;
   readonly ramBytes: number;
   readonly bus = new Bus();
   readonly ports = new PortSpace();
+  readonly pci: PciBus;
   /**
    * Kernels read their APIC's id several times for each lock, so the page after RAM holds a copy that is fast to read.
    * @unsaved It only says where that copy is.
@@ -78,7 +81,8 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
       both((irq < 8 ? pic : secondPic).irqLine(irq % 8), ioApic.irqLine(pinOf(irq)));
     bus.attach(APIC_ADDRESS, APIC_BYTES, this.currentApic());
     bus.attach(IO_APIC_ADDRESS, IO_APIC_BYTES, ioApic);
-    bus.attach(0, 2 ** 32, constantDevice(0));
+    this.pci = newPcPciBus(ports, lineOf);
+    bus.attach(0, 2 ** 32, this.pci.window('memory', 0, 0));
 
     const pit = new Pit(clock, lineOf(Irq.timer));
     const keyboard = new KeyboardController(lineOf(Irq.keyboard), this, () => this.noteEmptyPoll());
@@ -98,6 +102,7 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
     ports.attach(SERIAL_PORT, UART_BYTES, this.serial);
     this.attachPowerSwitches();
 
+    assignPciResources(this.pci);
     first.startAt(runFirmware(this.jit.ram.fixed, memoryBytes, options.cpus, kernel));
     this.start(this.cores);
   }

@@ -6,9 +6,10 @@ import type { Pmp } from '../cpu/riscv/pmp.js';
 import { HART_END, Interrupt } from '../cpu/riscv/state.js';
 import { Bus } from '../devices/bus.js';
 import { Clint, CLINT_BYTES, Timebase } from '../devices/clint.js';
-import { constantDevice, type Device, type IrqLine, statelessDevice } from '../devices/device.js';
+import { type Device, type IrqLine, statelessDevice } from '../devices/device.js';
 import { Dma } from '../devices/dma.js';
 import { GOLDFISH_RTC_BYTES, GoldfishRtc } from '../devices/goldfish-rtc.js';
+import { bridge, PciBus } from '../devices/pci-bus.js';
 import { Plic, PLIC_BYTES } from '../devices/plic.js';
 import { type Uart, UART_BYTES } from '../devices/uart.js';
 import { Register, VIRTIO_BYTES, VirtioSlot } from '../devices/virtio-mmio.js';
@@ -19,24 +20,29 @@ const Address = {
   powerOff: 0x10_0000,
   rtc: 0x10_1000,
   clint: 0x200_0000,
+  pciPorts: 0x300_0000,
   plic: 0xc00_0000,
   uart: 0x1000_0000,
   virtio: 0x1000_1000,
   pciConfiguration: 0x3000_0000,
+  pciMemory: 0x4000_0000,
 };
-const Source = { virtio: 1, uart: 10 };
+const Source = { virtio: 1, uart: 10, pci: 32 };
 const VIRTIO_SLOTS = 8;
 const SLOT_BYTES = 0x1000;
-const PCI_CONFIGURATION_BYTES = 0x1000_0000;
+const PciBytes = { ports: 0x1_0000, configuration: 0x1000_0000, memory: 0x4000_0000 };
+const PCI_INTERRUPTS = 4;
+const PCI_HOST_BRIDGE = { vendorId: 0x1b36, deviceId: 0x0008, classCode: 0x06_0000 };
 const PowerOff = { fail: 0x3333, pass: 0x5555, reset: 0x7777 };
 /** A driver that accepts the version writes to its device within this many instructions. */
 const TRIAL_INSTRUCTIONS = 20_000;
 const MAX_PMP_SETTINGS = 256;
 
 export class VirtMachine extends Machine implements HartHost {
-  readonly savedFields = [...MACHINE_FIELDS, 'bus', 'timebase', 'isVersionChosen'];
+  readonly savedFields = [...MACHINE_FIELDS, 'bus', 'pci', 'timebase', 'isVersionChosen'];
   readonly serial: Uart;
   readonly timebase = new Timebase(this.clock);
+  readonly pci: PciBus;
   private readonly bus = new Bus();
   /** @unsaved It is only a cache. */
   private readonly mmus = new Map<string, RiscvMmus>();
@@ -72,7 +78,14 @@ export class VirtMachine extends Machine implements HartHost {
     [this.diskSlot] = slots;
     bus.attach(Address.powerOff, SLOT_BYTES, this.powerOffDevice());
     bus.attach(Address.rtc, GOLDFISH_RTC_BYTES, new GoldfishRtc(clock));
-    bus.attach(Address.pciConfiguration, PCI_CONFIGURATION_BYTES, constantDevice(-1));
+    this.pci = new PciBus(
+      (slot) => Source.pci + (slot % PCI_INTERRUPTS),
+      (source) => plic.irqLine(source),
+    );
+    this.pci.plug(bridge(PCI_HOST_BRIDGE));
+    bus.attach(Address.pciConfiguration, PciBytes.configuration, this.pci.ecam());
+    bus.attach(Address.pciPorts, PciBytes.ports, this.pci.window('io', 0));
+    bus.attach(Address.pciMemory, PciBytes.memory, this.pci.window('memory', Address.pciMemory));
     this.start(harts);
   }
 
