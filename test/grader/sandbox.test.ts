@@ -48,6 +48,10 @@ describe.skipIf(!isRoot)('as root, with bubblewrap refused', () => {
     expect(output).toMatch(/Permission denied/);
     expect(output).not.toContain('nothing');
     expect(statSync(at('source')).mode).toBe(mode);
+
+    writeFileSync(at('submission_metadata.json'), '{"previous_submissions": [{"results": "nothing"}]}');
+    writeFileSync(at('submission/top folder/upper.c'), `#include "${at('submission_metadata.json')}"\n`);
+    expect((await results()).output).toMatch(/Permission denied/);
   });
 
   it.skipIf(!(has('make') && has('gcc') && has('perl')))('a Makefile reaches neither tests nor results', async () => {
