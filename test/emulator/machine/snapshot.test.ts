@@ -94,7 +94,8 @@ describe('a run that is saved at a random instruction goes on as if it had never
     const landmarks: number[] = [];
     used.serial.onOutput = used.disk.onWrite = () => void landmarks.push(used.instructions);
     const expected = finish(used);
-    expect(expected.halt.outcome).toBe('finished');
+    // A PC's guest ends as finished even if its own checks fail.
+    expect([expected.halt.outcome, expected.output]).toEqual(['finished', expect.not.stringMatching(/FAIL/)]);
 
     // Hot loops take most of a guest's instructions, so half of the points lie just before a use of a device.
     const points = Array.from({ length: 4 }, (_, i) =>

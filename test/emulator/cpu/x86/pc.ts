@@ -13,7 +13,7 @@ const run = (cwd: string, [program, ...first]: readonly string[], ...args: strin
   execaSync(program, [...first, ...args], { cwd });
 let runtime: string[] | undefined;
 
-/** Compiles a guest, and returns of the ELF file. */
+/** Compiles a guest, and returns the path of the ELF file. */
 export function buildGuest(name: string, macros: Record<string, number | string> = {}) {
   const at = folder();
   if (!runtime) {
