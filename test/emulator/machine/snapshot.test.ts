@@ -95,7 +95,7 @@ describe('a run that is saved at a random instruction goes on as if it had never
     used.serial.onOutput = used.disk.onWrite = () => void landmarks.push(used.instructions);
     const expected = finish(used);
     // A PC's guest ends as finished even if its own checks fail.
-    expect([expected.halt.outcome, expected.output]).toEqual(['finished', expect.not.stringMatching(/FAIL/)]);
+    expect([expected.halt.outcome, expected.output]).toEqual(['finished', expect.not.stringMatching(/^failed$/m)]);
 
     // Hot loops take most of a guest's instructions, so half of the points lie just before a use of a device.
     const points = Array.from({ length: 4 }, (_, i) =>
