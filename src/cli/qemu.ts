@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { HELP, versionText } from '../qemu-compat/about.js';
-import { parseCommandLine } from '../qemu-compat/command-line.js';
+import { parseCommandLine } from '../qemu/command-line.js';
 import { runToExit } from './exit.js';
 import { print, say } from './output.js';
 import { withinMemoryLimit } from './relaunch.js';

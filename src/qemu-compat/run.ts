@@ -12,7 +12,7 @@ import { NEWLINE } from '../session/keys.js';
 import type { GuestResult, SessionOptions } from '../session/options.js';
 import { Session } from '../session/session.js';
 import { printable } from '../text.js';
-import type { CommandLine } from './command-line.js';
+import type { CommandLine } from '../qemu/command-line.js';
 import { SerialGuest } from './serial-guest.js';
 import { SharedDisk } from './shared-disk.js';
 

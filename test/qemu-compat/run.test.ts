@@ -7,7 +7,7 @@ import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { ElfFile } from '../../dist/elf/elf-file.js';
 import { PcMachine } from '../../dist/emulator/machine/pc.js';
 import { mkfs } from '../../dist/index.js';
-import { parseCommandLine } from '../../dist/qemu-compat/command-line.js';
+import { parseCommandLine } from '../../dist/qemu/command-line.js';
 import { SerialGuest } from '../../dist/qemu-compat/serial-guest.js';
 import { tinyKernel } from '../boot/tiny-kernel.js';
 import { bootSector } from '../emulator/cpu/x86/pc.js';
