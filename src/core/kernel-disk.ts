@@ -3,12 +3,13 @@ import { hasElfMagic } from '../elf/format.js';
 import type { Drive } from '../emulator/devices/drive.js';
 import { InputError } from '../errors.js';
 import type { LayoutHints } from '../fs/file-layout.js';
-import { HEAD_BYTES, readSuperblock } from '../fs/format.js';
+import { HEAD_BYTES, MAX_HEAD_BYTES, readSuperblock } from '../fs/format.js';
 import type { ImageBytes } from '../fs/lazy-copy.js';
 import { replayLog } from '../fs/log.js';
 import { mount, targetOfImage } from '../fs/mount.js';
 import { Additions } from '../fs/pack/additions.js';
 import type { Entries } from '../fs/pack/entry.js';
+import { mayBeFileSystem } from '../fs/unknown/superblock.js';
 import type { Target } from '../targets/index.js';
 import { counted, grouped } from '../text.js';
 import type { KernelFile } from './kernel-file.js';
@@ -24,7 +25,7 @@ export interface DiskImage extends Drive {
 }
 
 function headOf(disk: DiskImage): Uint8Array {
-  const head = new Uint8Array(Math.min(HEAD_BYTES, disk.byteLength));
+  const head = new Uint8Array(Math.min(MAX_HEAD_BYTES, disk.byteLength));
   disk.read(0, head);
   return head;
 }
@@ -57,7 +58,7 @@ export function checkDisk(disk: DiskImage, kernel: KernelFile): string[] {
       'Copy it again, or make it again.',
     );
   }
-  return kernel.isXv6 && !layout
+  return kernel.isXv6 && !layout && !mayBeFileSystem(head, disk.fileBytes)
     ? [`${label} has no superblock of ${kernel.target.name}; the kernel may refuse it.`]
     : [];
 }

@@ -29,6 +29,7 @@ export class Disk {
     this.maxFileBytes = maxFileBytes(layout.format);
     this.searchFrom = layout.dataStart;
     fetch?.(0, layout.dataStart * this.blockBytes);
+    fetch?.(layout.logStart * this.blockBytes, (layout.logStart + layout.logBlocks) * this.blockBytes);
   }
 
   static blank(layout: Layout): Disk {
@@ -53,13 +54,13 @@ export class Disk {
   }
 
   isData(block: number): boolean {
-    return block >= this.layout.dataStart && block < this.layout.blocks;
+    return block >= this.layout.dataStart && block < this.layout.dataEnd;
   }
 
   /** Allocates and zeroes the lowest free block. Returns its number, or 0 if the disk is full. */
   allocate(): number {
-    while (this.searchFrom < this.layout.blocks && this.isUsed(this.searchFrom)) this.searchFrom++;
-    if (this.searchFrom === this.layout.blocks) return 0;
+    while (this.searchFrom < this.layout.dataEnd && this.isUsed(this.searchFrom)) this.searchFrom++;
+    if (this.searchFrom === this.layout.dataEnd) return 0;
     this.mark(this.searchFrom, true);
     this.block(this.searchFrom).fill(0);
     return this.searchFrom;
@@ -73,14 +74,14 @@ export class Disk {
   }
 
   countFree(): number {
-    let free = this.layout.blocks - this.searchFrom;
+    let free = this.layout.dataEnd - this.searchFrom;
     this.eachUsed(this.searchFrom, () => free--);
     return free;
   }
 
   /** Visits the blocks that the bitmap marks, and is quick over the stretches where it marks none. */
   eachUsed(from: number, visit: (block: number) => void): void {
-    for (let block = from; block < this.layout.blocks; block++) {
+    for (let block = from; block < this.layout.dataEnd; block++) {
       if (this.bytes[this.bitmapByte(block)] === 0) block |= 7;
       else if (this.isUsed(block)) visit(block);
     }

@@ -1,21 +1,31 @@
 // Detects which file layout an image has. Only a file of more than 11 blocks reads differently in the two layouts, so
 // only such a file is evidence.
 import { InputError } from '../errors.js';
-import type { TargetName } from '../targets/index.js';
+import type { Target } from '../targets/index.js';
 import { Disk } from './disk.js';
-import { DIRECT_BLOCKS, FILE_LAYOUTS, type FileLayout, ROOT_INODE, withFileLayout } from './format.js';
+import {
+  type Addressing,
+  DIRECT_BLOCKS,
+  directBlocks,
+  FILE_LAYOUTS,
+  type FileLayout,
+  layoutNameOf,
+  type LayoutName,
+  ROOT_INODE,
+  withFileLayout,
+} from './format.js';
 import { Inode, inodesInUse } from './inode.js';
 
 /** What a tree's fs.h says about its disk. */
 export interface DeclaredFormat {
   readonly label: string;
-  /**
-   * The declared file layout. It is missing if the inodes or the directories are not as we know them, or if `isOpen`.
-   */
-  readonly layout?: FileLayout;
-  /** The targets whose disk fits the declarations. It is missing if the format is `unknown` or `isOpen`. */
-  readonly targets?: readonly TargetName[];
-  /** The first declaration that fits no format of ours. */
+  /** The declared file layout. It is missing if the inodes or the directories cannot be worked out, or if `isOpen`. */
+  readonly layout?: FileLayout | Addressing;
+  /** The declared disk, as each target whose programs it may hold. It is missing if the format is `unknown` or `isOpen`. */
+  readonly targets?: readonly Target[];
+  /** Whether the disk is none of the stock ones, so that an image cannot be understood without the header. */
+  readonly isCustom?: boolean;
+  /** The first declaration that cannot be worked out. */
   readonly unknown?: string;
   /** Whether the format depends on a macro that the header does not define. */
   readonly isOpen?: boolean;
@@ -38,7 +48,7 @@ export interface LayoutHints {
 
 export interface DetectedLayout {
   readonly disk: Disk;
-  readonly fileLayout: FileLayout;
+  readonly fileLayout: LayoutName;
   /**
    * What decided the layout. It is `assumed` if there is no evidence, and every file reads the same in both layouts.
    */
@@ -60,13 +70,16 @@ export const unknownDeclaration = ({ label, unknown }: DeclaredFormat): InputErr
     `${USE_OWN_TOOLS} If the image is not that tree's: ${ASK}`,
   );
 
-export function declaredLayout({ asked, header }: LayoutHints): FileLayout | undefined {
+export function declaredLayout({ asked, header }: LayoutHints): DeclaredFormat['layout'] {
   if (!asked && header?.unknown && !header.layout) throw unknownDeclaration(header);
   return asked ?? header?.layout;
 }
 
 /** Decides an image's file layout, and throws if its files could be misread. */
 export function detectLayout(raw: Disk, label: string, hints: LayoutHints): DetectedLayout {
+  const { format } = raw.layout;
+  if (typeof format.fileLayout === 'object')
+    return { disk: raw, fileLayout: layoutNameOf(format), layoutFrom: 'header' };
   const disks = FILE_LAYOUTS.map((name) => new Disk(raw.bytes, withFileLayout(raw.layout, name), raw.fetch));
   const as = (fileLayout: FileLayout, layoutFrom: DetectedLayout['layoutFrom']): DetectedLayout => ({
     disk: disks[FILE_LAYOUTS.indexOf(fileLayout)],
@@ -88,7 +101,7 @@ export function detectLayout(raw: Disk, label: string, hints: LayoutHints): Dete
   if (asked) return as(asked, 'flag');
   if (proven.length === 1) return as(proven[0], 'image');
   const declared = declaredLayout(hints);
-  if (declared) return as(declared, 'header');
+  if (typeof declared === 'string') return as(declared, 'header');
   if (largeFiles.length === 0) return as('standard', 'assumed');
 
   // Every large file is damaged, or reads whole both ways.
@@ -103,7 +116,7 @@ export function detectLayout(raw: Disk, label: string, hints: LayoutHints): Dete
 /**
  * Returns a file's length in blocks. The root counts one less, since the original mkfs can leave its last block out.
  */
-const lengthOf = (inode: Inode): number =>
+export const lengthOf = (inode: Inode): number =>
   Math.ceil(inode.claimedSize / inode.disk.blockBytes) - Number(inode.number === ROOT_INODE);
 
 /** Whether a file has all its blocks, and no more, in the layout of its disk. */
@@ -112,7 +125,10 @@ export const readsWhole = (inode: Inode): boolean => read(inode).isWhole;
 function read(inode: Inode): Reading {
   const length = lengthOf(inode);
   // One block more than the largest standard file is enough to tell.
-  const examined = Math.min(length, DIRECT_BLOCKS.standard + inode.disk.blockBytes / 4 + 1);
+  const examined = Math.min(
+    length,
+    Math.max(DIRECT_BLOCKS.standard, directBlocks(inode.disk.layout.format)) + inode.disk.blockBytes / 4 + 1,
+  );
   let found = 0;
   for (let index = 0; index < examined; index++) if (inode.probe(index)) found++;
   // A write that failed may have left one block past the end.

@@ -1,4 +1,4 @@
-import type { ByteString } from '../bytes.js';
+import { type ByteString, startsWith } from '../bytes.js';
 import { addEntry, isDotName, lookUp, namesIn, removeEntry } from './directory.js';
 import { Disk } from './disk.js';
 import { InodeType, type Layout, ROOT_INODE } from './format.js';
@@ -54,6 +54,8 @@ export class FileSystem {
   create(place: Place, type: number, major = 0, minor = 0): Inode | undefined {
     const inode = this.firstFreeInode();
     if (!inode || !isVacant(place)) return undefined;
+    const usual = this.usualAddedFields(type);
+    inode.addedFields.forEach((field, i) => field.fill(0).set(usual[i]));
     inode.reset(type, major, minor);
     if ((inode.isDirectory && !addDots(inode, place.directory)) || !addEntry(place.directory, place.name, inode)) {
       inode.destroy();
@@ -111,6 +113,19 @@ export class FileSystem {
   /** A removed directory can still be someone's cwd, but its ".." may by now name a freed inode. */
   private child(directory: Inode, name: ByteString): Inode | undefined {
     return directory.links === 0 && name === '..' ? undefined : lookUp(directory, name);
+  }
+
+  /**
+   * Returns what a new inode gets in each added field. A value that all inodes of its type share, such as a mode, is
+   * evidently the tree's default. Otherwise the result is empty, and the field is 0, as xv6's ialloc leaves it.
+   */
+  private usualAddedFields(type: number): Uint8Array[] {
+    const { added } = this.disk.layout.format.inode;
+    if (added.length === 0) return [];
+    const peers = [...inodesInUse(this.disk)].filter((inode) => inode.type === type).map((inode) => inode.addedFields);
+    return added.map((_, i) =>
+      peers.length > 1 && peers.every((fields) => startsWith(fields[i], peers[0][i])) ? peers[0][i] : new Uint8Array(),
+    );
   }
 
   private collect(inode: Inode): void {

@@ -1,5 +1,15 @@
+import type { InodeFormat } from '../targets/index.js';
 import { DamagedImageError, type Disk } from './disk.js';
-import { depthOfSlot, directBlocks, INODE, INODE_SLOTS, InodeType, ROOT_INODE, spanOf } from './format.js';
+import {
+  addressingOf,
+  depthOfSlot,
+  inodesPerBlock,
+  InodeType,
+  MAX_TABLE_DEPTH,
+  ROOT_INODE,
+  slotCount,
+  spanOf,
+} from './format.js';
 
 /** A block number other than 0, in an inode or in one of its tables. */
 export interface Pointer {
@@ -29,7 +39,7 @@ export function eachPointer(disk: Disk, visit: (pointer: Pointer) => void): void
     inode.walk((pointer) => {
       if (!disk.isData(pointer.block)) return false;
       visit(pointer);
-      const key = 2 * pointer.block + pointer.depth;
+      const key = MAX_TABLE_DEPTH * pointer.block + pointer.depth;
       return pointer.depth > 0 && !entered.has(key) && Boolean(entered.add(key));
     });
   }
@@ -38,6 +48,7 @@ export function eachPointer(disk: Disk, visit: (pointer: Pointer) => void): void
 /** A view of one inode on the disk. It holds no state, so any two views of an inode agree. */
 export class Inode {
   private readonly at: number;
+  private readonly offsets: InodeFormat;
 
   constructor(
     readonly disk: Disk,
@@ -46,15 +57,18 @@ export class Inode {
     if (number >= disk.layout.inodes) {
       throw new DamagedImageError(`a directory names inode ${number}, and the last is ${disk.layout.inodes - 1}`);
     }
-    this.at = disk.layout.inodeStart * disk.blockBytes + number * INODE.bytes;
+    const { format, inodeStart } = disk.layout;
+    const perBlock = inodesPerBlock(format);
+    this.offsets = format.inode;
+    this.at = (inodeStart + Math.floor(number / perBlock)) * disk.blockBytes + (number % perBlock) * format.inode.bytes;
   }
 
   get type(): number {
-    return this.disk.view.getInt16(this.at + INODE.type, true);
+    return this.disk.view.getInt16(this.at + this.offsets.type, true);
   }
 
   set type(type: number) {
-    this.disk.view.setInt16(this.at + INODE.type, type, true);
+    this.disk.view.setInt16(this.at + this.offsets.type, type, true);
   }
 
   get isDirectory(): boolean {
@@ -62,24 +76,24 @@ export class Inode {
   }
 
   get major(): number {
-    return this.disk.view.getInt16(this.at + INODE.major, true);
+    return this.disk.view.getInt16(this.at + this.offsets.major, true);
   }
 
   get minor(): number {
-    return this.disk.view.getInt16(this.at + INODE.minor, true);
+    return this.disk.view.getInt16(this.at + this.offsets.minor, true);
   }
 
   get links(): number {
-    return this.disk.view.getInt16(this.at + INODE.links, true);
+    return this.disk.view.getInt16(this.at + this.offsets.links, true);
   }
 
   set links(count: number) {
-    this.disk.view.setInt16(this.at + INODE.links, count, true);
+    this.disk.view.setInt16(this.at + this.offsets.links, count, true);
   }
 
   /** The size as it is stored, even if no file can be so large. */
   get claimedSize(): number {
-    return this.disk.view.getUint32(this.at + INODE.size, true);
+    return this.disk.view.getUint32(this.at + this.offsets.size, true);
   }
 
   get size(): number {
@@ -91,16 +105,22 @@ export class Inode {
   }
 
   set size(bytes: number) {
-    this.disk.view.setUint32(this.at + INODE.size, bytes, true);
+    this.disk.view.setUint32(this.at + this.offsets.size, bytes, true);
   }
 
-  /** Clears the inode, so that it has no data and no links. */
+  /** The bytes of each field that a course has added. They are views of the disk, so changing them changes it. */
+  get addedFields(): Uint8Array[] {
+    return this.offsets.added.map(({ offset, bytes }) => this.disk.bytes.subarray(this.at + offset).subarray(0, bytes));
+  }
+
+  /** Clears the inode, so that it has no data and no links. Added fields keep their values. */
   reset(type: number, major = 0, minor = 0): void {
-    const { bytes, view } = this.disk;
-    bytes.fill(0, this.at, this.at + INODE.bytes);
-    view.setInt16(this.at + INODE.type, type, true);
-    view.setInt16(this.at + INODE.major, major, true);
-    view.setInt16(this.at + INODE.minor, minor, true);
+    const { view } = this.disk;
+    this.dropData();
+    this.links = 0;
+    view.setInt16(this.at + this.offsets.type, type, true);
+    view.setInt16(this.at + this.offsets.major, major, true);
+    view.setInt16(this.at + this.offsets.minor, minor, true);
   }
 
   /** Returns a copy of the bytes, or fewer at the end of the file. A block that was never allocated reads as zeros. */
@@ -135,7 +155,7 @@ export class Inode {
       return true;
     });
     for (const block of blocks) this.disk.free(block);
-    this.disk.bytes.fill(0, this.at + INODE.size, this.at + INODE.bytes);
+    this.dropData();
   }
 
   /**
@@ -153,7 +173,7 @@ export class Inode {
       const [start, span] = [disk.offsetOf(table), spanOf(format, depth - 1)];
       for (let i = 0; i < disk.blockBytes / 4; i++) follow(start + 4 * i, depth - 1, index + i * span);
     };
-    for (let slot = 0, index = 0; slot < INODE_SLOTS; slot++) {
+    for (let slot = 0, index = 0; slot < slotCount(format); slot++) {
       const depth = depthOfSlot(format, slot);
       follow(this.slot(slot), depth, index);
       index += spanOf(format, depth);
@@ -185,6 +205,11 @@ export class Inode {
     });
   }
 
+  private dropData(): void {
+    this.size = 0;
+    this.disk.bytes.fill(0, this.slot(0), this.slot(slotCount(this.disk.layout.format)));
+  }
+
   private eachPiece(
     offset: number,
     length: number,
@@ -207,11 +232,12 @@ export class Inode {
   /** Goes down the tables to the file's block `index`. `blockIn` reads the block number at a byte offset of the disk. */
   private descend(index: number, blockIn: (slot: number) => number): number {
     const { format } = this.disk.layout;
-    const direct = directBlocks(format);
+    const { direct, tables } = addressingOf(format);
     if (index < direct) return blockIn(this.slot(index));
-    let [slot, depth, rest] = [direct, 1, index - direct];
-    for (; rest >= spanOf(format, depth); slot++) rest -= spanOf(format, depth++);
-    let block = slot < INODE_SLOTS ? blockIn(this.slot(slot)) : 0;
+    let [table, rest] = [0, index - direct];
+    while (table < tables.length && rest >= spanOf(format, tables[table])) rest -= spanOf(format, tables[table++]);
+    if (table === tables.length) return 0;
+    let [block, depth] = [blockIn(this.slot(direct + table)), tables[table]];
     while (block !== 0 && depth-- > 0) {
       const span = spanOf(format, depth);
       block = blockIn(this.disk.offsetOf(block) + 4 * Math.floor(rest / span));
@@ -222,7 +248,7 @@ export class Inode {
 
   /** Returns the byte offset on the disk of the inode's addrs[index]. */
   slot(index: number): number {
-    return this.at + INODE.blocks + 4 * index;
+    return this.at + this.offsets.blocks + 4 * index;
   }
 
   private checked(block: number): number {

@@ -6,14 +6,14 @@ const headerWord = (disk: Disk, index: number): number =>
 
 /** Returns the reason why the log cannot be replayed, or undefined if it can. */
 export function faultInLog(disk: Disk): string | undefined {
-  const { logStart, logBlocks, blocks } = disk.layout;
+  const { logBlocks, inodeStart, dataEnd } = disk.layout;
   if (logBlocks === 0) return undefined;
   const count = headerWord(disk, 0);
   if (count >= Math.min(logBlocks, disk.blockBytes / 4))
     return `the log of ${logBlocks} blocks claims to hold ${count}`;
   for (let i = 1; i <= count; i++) {
     const home = headerWord(disk, i);
-    if (home < logStart + logBlocks || home >= blocks) return `the log has a write to block ${home}`;
+    if (home < inodeStart || home >= dataEnd) return `the log has a write to block ${home}`;
   }
   return undefined;
 }

@@ -1,18 +1,19 @@
 import { InputError } from '../errors.js';
 import { hasElfMagic } from '../elf/format.js';
-import { ANY_TARGET, getTarget, type Target, TARGETS, type TargetName } from '../targets/index.js';
+import { ANY_TARGET, getTarget, STOCK_DISKS, type Target, type TargetName } from '../targets/index.js';
 import { counted, grouped } from '../text.js';
 import { DamagedImageError, Disk, type Fetch } from './disk.js';
 import { type LayoutHints, type DetectedLayout, detectLayout, UnknownFormatError } from './file-layout.js';
+import { declaredDisk, declaredMismatch, readDeclared } from './declared.js';
 import { FileSystem } from './file-system.js';
-import { HEAD_BYTES, type Layout, readSuperblock } from './format.js';
+import { type Layout, MAX_HEAD_BYTES, readSuperblock } from './format.js';
 import { replayLog } from './log.js';
 import { requireKnownDeclaration, requireKnownTables, requireReadable, requireWritable } from './unknown/index.js';
 import { otherSuperblock } from './unknown/superblock.js';
 
-/** Returns the target whose superblock an image has. */
+/** Returns the target whose stock superblock an image has, with that format as its `disk`. */
 export const targetOfImage = (image: Uint8Array): Target | undefined =>
-  Object.values(TARGETS).find((target) => readSuperblock(image, target.disk));
+  STOCK_DISKS.find((target) => readSuperblock(image, target.disk));
 
 export interface MountOptions extends LayoutHints {
   /** Overrides the kernel that goes with the disk's format, which is always read from the superblock. */
@@ -29,11 +30,18 @@ export interface Mounted extends Omit<DetectedLayout, 'disk'> {
   readonly replayed: number;
 }
 
-/** Reads an image's superblock, and checks that the image is not truncated. `label` names it in errors. */
-export function readImage(image: Uint8Array, label: string, fetch?: Fetch): { layout: Layout; target: Target } {
-  const target = targetOfImage(image);
-  const layout = target && readSuperblock(image, target.disk);
-  if (!layout) {
+/**
+ * Reads an image's superblock, and checks that the image is not truncated. `label` names it in errors. An image that
+ * lacks the format which its tree declares is still read as a stock one, but is not written.
+ */
+export function readImage(image: Uint8Array, label: string, options: MountOptions): { layout: Layout; target: Target } {
+  const { fetch, header, willWrite } = options;
+  const declared = declaredDisk(options);
+  const own = declared && readDeclared(image, declared.disk, fetch);
+  const target = own ? declared : targetOfImage(image);
+  const layout = own ?? (target && readSuperblock(image, target.disk));
+  if (header && declared && !own && (willWrite || !layout)) throw declaredMismatch(label, header);
+  if (!target || !layout) {
     const other = otherSuperblock(image, fetch);
     if (other) throw new UnknownFormatError(label, other);
     throw hasElfMagic(image)
@@ -55,9 +63,9 @@ export function readImage(image: Uint8Array, label: string, fetch?: Fetch): { la
 
 /** Opens an image in place. */
 export function mount(image: Uint8Array, label: string, options: MountOptions = {}): Mounted {
-  options.fetch?.(0, HEAD_BYTES);
+  options.fetch?.(0, Math.min(image.length, MAX_HEAD_BYTES));
   if (options.willWrite) requireKnownDeclaration(options);
-  const { layout, target } = readImage(image, label, options.fetch);
+  const { layout, target } = readImage(image, label, options);
   const raw = new Disk(image, layout, options.fetch);
   (options.willWrite ? requireWritable : requireReadable)(raw, label);
   const replayed = replayLog(raw);

@@ -1,7 +1,7 @@
 import type { ByteString } from '../bytes.js';
 import { InputError } from '../errors.js';
 import { shown } from '../text.js';
-import { entriesIn, isDotName, isLegalName, namedInode } from './directory.js';
+import { entriesOf, isDotName, isLegalName, namedInode } from './directory.js';
 import { DamagedImageError } from './disk.js';
 import type { Inode } from './inode.js';
 
@@ -25,7 +25,7 @@ export function below(top: Named, isRecursive = true): Named[] {
 
   const enter = ({ names: above, inode: directory }: Named): void => {
     const taken = new Set<ByteString>();
-    for (const { name, number } of entriesIn(directory.read())) {
+    for (const { name, number } of entriesOf(directory)) {
       if (isDotName(name)) continue;
       const names = [...above, name];
       const damaged = (problem: string): Error => new DamagedImageError(`/${shown(names.join('/'))} ${problem}`);

@@ -1,4 +1,12 @@
 // Reads the constants and structs of a C header. It is no compiler: what it cannot work out, it reports as unknown.
+import { roundUp } from '../bytes.js';
+
+export interface PlacedField {
+  readonly name: string;
+  readonly offset: number;
+  /** The size of the whole field. */
+  readonly bytes: number;
+}
 
 export interface Field {
   readonly name: string;
@@ -42,13 +50,31 @@ function sizeOfInteger(type: string): number | undefined {
   return /^(u?int)?$/.test(plain) ? 4 : undefined;
 }
 
+/** Lays a struct out as C does, with each field aligned to its size. Returns undefined if some size is unknown. */
+export function placeFields(fields: readonly Field[]): { bytes: number; fields: PlacedField[] } | undefined {
+  const placed: PlacedField[] = [];
+  let [end, alignment] = [0, 1];
+  for (const { name, bytes, length } of fields) {
+    if (bytes === undefined || length === undefined || length < 0) return undefined;
+    const offset = roundUp(end, bytes);
+    placed.push({ name, offset, bytes: bytes * length });
+    [end, alignment] = [offset + bytes * length, Math.max(alignment, bytes)];
+  }
+  return { bytes: roundUp(end, alignment), fields: placed };
+}
+
 /** A header after preprocessing, with one choice made for each condition. */
 export class CHeader {
   private readonly macros = new Map<string, string>();
-  private code = '';
+  private isMeasuring = false;
+  /** The lines that are not directives, without comments, as one line. */
+  code = '';
 
-  /** Returns the header under each choice of the conditions that it leaves open, or undefined if there are too many. */
-  static configurations(text: string): CHeader[] | undefined {
+  /**
+   * Returns the header under each choice of the conditions that it leaves open, or undefined if there are too many.
+   * `isUndefined` says which macros the compiler's flags are known not to define.
+   */
+  static configurations(text: string, isUndefined?: (macro: string) => boolean): CHeader[] | undefined {
     const lines = text
       .replace(/\r\n?/g, '\n')
       .replace(/\\[ \t]*\n/g, '')
@@ -61,6 +87,7 @@ export class CHeader {
     for (const choices of pending) {
       const header = new CHeader();
       header.preprocess(lines, (condition) => {
+        if (/^\w+$/.test(condition) && isUndefined?.(condition)) return false;
         if (!choices.has(condition)) {
           if (pending.length <= MAX_CONFIGURATIONS) pending.push(new Map(choices).set(condition, true));
           choices.set(condition, false);
@@ -83,7 +110,7 @@ export class CHeader {
 
   /** Returns the value of an integer expression, or undefined if it cannot be worked out. */
   evaluate(expression: string): number | undefined {
-    const text = this.expand(expression).replace(/\bsizeof ?\(([\w ]+)\)/g, (_, type) => `${sizeOfInteger(type)}`);
+    const text = this.expand(expression).replace(/\bsizeof ?\(([\w ]+)\)/g, (_, type) => `${this.sizeOf(type)}`);
     const tokens = text.match(/\w+|<<|>>|[<>=!]=|&&|\|\||\S/g) ?? [];
     let at = 0;
     const operand = (): number => {
@@ -111,6 +138,17 @@ export class CHeader {
     const code = this.code.replace(/__attribute__ ?\(\((?:[^()]|\([^()]{0,80}\)){0,80}\)\)/g, ' ');
     const body = new RegExp(`\\bstruct +${name} *\\{([^}]*)`).exec(code)?.[1];
     return body?.split(';').flatMap((declaration) => (declaration.trim() ? this.fieldsOf(declaration) : []));
+  }
+
+  private sizeOf(type: string): number | undefined {
+    const name = /^ ?struct (\w+) ?$/.exec(type)?.[1];
+    if (!name) return sizeOfInteger(type);
+    // The length of a struct's array could be given by the size of that same struct.
+    if (this.isMeasuring) return undefined;
+    this.isMeasuring = true;
+    const fields = this.struct(name);
+    this.isMeasuring = false;
+    return fields && placeFields(fields)?.bytes;
   }
 
   private fieldsOf(declaration: string): Field[] {

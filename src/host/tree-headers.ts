@@ -25,7 +25,7 @@ export interface TreeHints extends LayoutHints {
 }
 
 const MAX_HEADER_BYTES = 2 ** 20;
-const HEADER_FOLDERS = ['kernel', '.', 'include', 'kernel/include'];
+const HEADER_FOLDERS = ['kernel', '.', 'include', 'inc', 'kernel/include'];
 
 export async function findHints(image: string, layout?: string): Promise<TreeHints> {
   const asked = FILE_LAYOUTS.find((name) => name === layout);
@@ -50,7 +50,7 @@ export async function findHints(image: string, layout?: string): Promise<TreeHin
   return { asked, header, tree: header && tree, declaredTypes };
 }
 
-async function readFormat(tree: string): Promise<LayoutHints['header']> {
+export async function readFormat(tree: string): Promise<LayoutHints['header']> {
   const fs = await readHeader(tree, 'fs.h');
   if (!fs) return undefined;
   const isComplete = ['BSIZE', 'NDIRECT', 'DIRSIZ'].every((name) =>
@@ -62,8 +62,13 @@ async function readFormat(tree: string): Promise<LayoutHints['header']> {
   return format && { ...format, label: printable(fs.path) };
 }
 
-async function readHeader(tree: string, name: string): Promise<{ path: string; text: string } | undefined> {
-  for (const path of HEADER_FOLDERS.map((folder) => join(tree, folder, name))) {
+/** Reads the first file of a name in some of a tree's folders. */
+export async function readHeader(
+  tree: string,
+  name: string,
+  folders = HEADER_FOLDERS,
+): Promise<{ path: string; text: string } | undefined> {
+  for (const path of folders.map((folder) => join(tree, folder, name))) {
     if ((await sizeOfFile(path)) === 0) continue;
     const bytes = await readInput(path, MAX_HEADER_BYTES);
     // Dropping the NULs reads the ASCII of a UTF-16 file that has no byte-order mark.

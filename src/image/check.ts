@@ -1,6 +1,6 @@
 import { checkImage, repairDisk, type CheckResult } from '../fs/check/check.js';
 import type { Problem } from '../fs/check/problems.js';
-import type { FileLayout } from '../fs/format.js';
+import type { LayoutName } from '../fs/format.js';
 import { ImageFile } from '../host/image-file.js';
 import { findHints } from '../host/tree-headers.js';
 import type { TargetName } from '../targets/index.js';
@@ -9,7 +9,7 @@ import type { ImageOptions } from './open.js';
 export interface CheckReport {
   image: string;
   target: TargetName;
-  layout: FileLayout;
+  layout: LayoutName;
   /** The number of blocks of a committed transaction that were replayed from the log before the check. */
   logBlocksApplied: number;
   /** The problems that were found, before any repair. */

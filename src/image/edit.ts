@@ -117,7 +117,7 @@ export const fsPut = (options: PutOptions): Promise<EditReport> =>
     const { format } = fs.disk.layout;
     const tally = new Tally(format);
     for await (const given of entriesToPut(fs, options)) {
-      checkNames(given);
+      checkNames(given, format.nameBytes);
       const entry = fitEntry(given, target, format, options.strip ?? false);
       tally.add(entry);
       editor.write(entry);
@@ -155,7 +155,7 @@ export const fsMkdir = (options: ImageOptions & { paths: readonly string[]; pare
     for (const path of options.paths) {
       const names = namesOf(path);
       const directory = (names: ByteString[]): Entry => ({ kind: 'directory', source: pathOf(names), names });
-      checkNames(directory(names));
+      checkNames(directory(names), editor.fs.disk.layout.format.nameBytes);
       if (!options.parents && editor.fs.find(names.join('/')))
         throw new InputError(`${pathOf(names)} is in the image already`, 'Choose another path, or add --parents.');
       for (let depth = options.parents ? 1 : names.length; depth <= names.length; depth++)

@@ -1,5 +1,5 @@
 import type { DetectedLayout } from '../fs/file-layout.js';
-import { type FileLayout, FIRST_AREA, SUPERBLOCK } from '../fs/format.js';
+import { directBlocks, FIRST_AREA, gapsIn, type LayoutName, SUPERBLOCK } from '../fs/format.js';
 import { inodesInUse } from '../fs/inode.js';
 import type { TargetName } from '../targets/index.js';
 import { type ImageOptions, type Kind, kindOf, withImage } from './open.js';
@@ -9,7 +9,8 @@ const RANGES = 64;
 export interface ImageInfo {
   image: string;
   target: TargetName;
-  layout: FileLayout;
+  layout: LayoutName;
+  directBlocks: number;
   layoutFrom: DetectedLayout['layoutFrom'];
   blockBytes: number;
   blocks: number;
@@ -21,7 +22,12 @@ export interface ImageInfo {
    * The number of blocks of a committed transaction in the log. The other fields describe the disk after its replay.
    */
   logBlocksApplied: number;
-  areas: { name: 'boot' | 'superblock' | 'log' | 'inodes' | 'bitmap' | 'data'; start: number; blocks: number }[];
+  /** The areas in the disk's order. One that a course has added, such as a swap area, is `reserved`. */
+  areas: {
+    name: 'boot' | 'superblock' | 'log' | 'inodes' | 'bitmap' | 'data' | 'reserved';
+    start: number;
+    blocks: number;
+  }[];
   /** The number of inodes in use, by kind. */
   kinds: Record<Kind, number>;
   /** The fraction of blocks in use, in each of up to 64 equal ranges of the data area. */
@@ -31,19 +37,22 @@ export interface ImageInfo {
 export const fsInfo = (options: ImageOptions): Promise<ImageInfo> =>
   withImage(options, ({ fs, target, fileLayout, layoutFrom, replayed }) => {
     const { disk } = fs;
-    const { blocks, inodes, logStart, logBlocks, inodeStart, bitmapStart, dataStart } = disk.layout;
+    const { blocks, inodes, logStart, logBlocks, inodeStart, bitmapStart, dataStart, dataEnd } = disk.layout;
+    const gaps = gapsIn(disk.layout);
+    const gapAt = (place: string): number => gaps.find((gap) => gap.place === place)?.blocks ?? 0;
     const areas: ImageInfo['areas'] = [
       { name: 'boot', start: 0, blocks: SUPERBLOCK },
       { name: 'superblock', start: SUPERBLOCK, blocks: FIRST_AREA - SUPERBLOCK },
       { name: 'log', start: logStart, blocks: logBlocks },
-      { name: 'inodes', start: inodeStart, blocks: bitmapStart - inodeStart },
-      { name: 'bitmap', start: bitmapStart, blocks: dataStart - bitmapStart },
-      { name: 'data', start: dataStart, blocks: blocks - dataStart },
+      { name: 'inodes', start: inodeStart, blocks: bitmapStart - inodeStart - gapAt('bitmap') },
+      { name: 'bitmap', start: bitmapStart, blocks: dataStart - bitmapStart - gapAt('data') },
+      { name: 'data', start: dataStart, blocks: dataEnd - dataStart },
+      ...gaps.map(({ start, blocks }) => ({ name: 'reserved' as const, start, blocks })),
     ];
     const kinds = { directory: 0, file: 0, device: 0, unknown: 0 };
     for (const { type } of inodesInUse(disk)) kinds[kindOf(type)]++;
 
-    const dataBlocks = blocks - dataStart;
+    const dataBlocks = dataEnd - dataStart;
     const rangeBlocks = Math.ceil(dataBlocks / RANGES);
     const used = new Array<number>(Math.ceil(dataBlocks / rangeBlocks)).fill(0);
     disk.eachUsed(dataStart, (block) => used[Math.floor((block - dataStart) / rangeBlocks)]++);
@@ -51,6 +60,7 @@ export const fsInfo = (options: ImageOptions): Promise<ImageInfo> =>
       image: options.image,
       target: target.name,
       layout: fileLayout,
+      directBlocks: directBlocks(disk.layout.format),
       layoutFrom,
       blockBytes: disk.blockBytes,
       blocks,
@@ -59,7 +69,7 @@ export const fsInfo = (options: ImageOptions): Promise<ImageInfo> =>
       freeInodes: fs.countFreeInodes(),
       maxFileBytes: disk.maxFileBytes,
       logBlocksApplied: replayed,
-      areas: areas.filter((area) => area.blocks > 0),
+      areas: areas.filter((area) => area.blocks > 0).sort((a, b) => a.start - b.start),
       kinds,
       use: used.map((count, i) => count / Math.min(rangeBlocks, dataBlocks - i * rangeBlocks)),
     };

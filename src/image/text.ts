@@ -1,6 +1,5 @@
 // Formats the reports of the `fs` commands as text.
 import { formatProblem, placeOf } from '../fs/check/problems.js';
-import { DIRECT_BLOCKS } from '../fs/format.js';
 import { counted, grouped, printable } from '../text.js';
 import type { CheckReport } from './check.js';
 import type { ImageInfo } from './info.js';
@@ -25,7 +24,7 @@ export function formatInfo(info: ImageInfo): string {
   const border = `+${widths.map((width) => '-'.repeat(width + 2)).join('+')}+`;
   const row = (i: number): string => `| ${columns.map((cells, at) => cells[i].padEnd(widths[at])).join(' | ')} |`;
   const bar = info.use.map((share) => (share === 0 ? '.' : share < 1 ? '+' : '#')).join('');
-  const dataBlocks = areas[areas.length - 1].blocks;
+  const dataBlocks = areas.find(({ name }) => name === 'data')?.blocks ?? 0;
   const inUse = Object.entries(kinds).filter(([, count]) => count > 0);
   return lines([
     `${printable(info.image)}: ${info.target}, ${counted(info.blocks, 'block')} of ${counted(info.blockBytes, 'byte')}`,
@@ -35,7 +34,7 @@ export function formatInfo(info: ImageInfo): string {
     `Data     [${bar}]`,
     `         ${grouped(dataBlocks - info.freeBlocks)} of ${counted(dataBlocks, 'block')} used, ${grouped(info.freeBlocks)} free`,
     `Inodes   ${grouped(info.freeInodes)} of ${grouped(info.inodes)} free; in use: ${inUse.map(([kind, count]) => `${kind} ${grouped(count)}`).join(', ')}`,
-    `Layout   ${layout}, with ${DIRECT_BLOCKS[layout]} direct blocks (${LAYOUT_SOURCES[info.layoutFrom]})`,
+    `Layout   ${layout}, with ${info.directBlocks} direct blocks (${LAYOUT_SOURCES[info.layoutFrom]})`,
     `         the largest file has ${counted(info.maxFileBytes, 'byte')}`,
     ...appliedLog(info.logBlocksApplied),
   ]);

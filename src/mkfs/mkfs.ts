@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { InputError } from '../errors.js';
 import { declaredLayout, type LayoutHints } from '../fs/file-layout.js';
-import type { FileLayout } from '../fs/format.js';
+import { type LayoutName, layoutNameOf, writeSuperblock } from '../fs/format.js';
 import { targetOfImage } from '../fs/mount.js';
 import { requireKnownDeclaration } from '../fs/unknown/index.js';
 import { sizeOfFile, writeAtomically } from '../host/files.js';
@@ -11,6 +11,7 @@ import { getTarget, type Target, type TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import type { Entry } from '../fs/pack/entry.js';
 import { hostEntries, targetOfPrograms, userlandEntries } from './host-entries.js';
+import { planDisk } from './tree-disk.js';
 import { pack } from '../fs/pack/pack.js';
 
 /** The path of a file, a folder or a .tar, .tar.gz or .tgz archive; or the bytes of an archive, as a stream. */
@@ -24,7 +25,7 @@ export interface MkfsOptions extends LayoutOption {
   target?: TargetName;
   /** Whether to add our init, sh and tools. Default: only if there are no inputs. */
   userland?: boolean;
-  /** The size of the disk in blocks. */
+  /** The size of the disk in blocks. The default for this and the next two is what the tree declares, or the target's. */
   size?: number;
   inodes?: number;
   logBlocks?: number;
@@ -35,7 +36,7 @@ export interface MkfsOptions extends LayoutOption {
 export interface MkfsReport {
   image: string;
   target: TargetName;
-  layout: FileLayout;
+  layout: LayoutName;
   /** The number of files, directories and links, not counting the root. */
   entries: number;
   blockBytes: number;
@@ -55,18 +56,21 @@ export async function mkfs(options: MkfsOptions = {}): Promise<MkfsReport> {
   const hints = await findHints(image, options.layout);
   requireKnownDeclaration(hints);
   const target = await chooseTarget(options, hints);
+  const sizes = { blocks: size, inodes, logBlocks };
+  const plan = await planDisk(target, hints, sizes);
 
   async function* entries(): AsyncGenerator<Entry> {
     if (options.userland ?? inputs.length === 0) yield* await userlandEntries(target);
-    for (const input of inputs) yield* entriesOf(input, image);
+    for (const input of inputs) yield* entriesOf(input, image, target.disk.nameBytes);
   }
   const fileLayout = declaredLayout(hints) ?? 'standard';
-  const asked = { blocks: size, inodes, logBlocks, strip, fileLayout };
+  const asked = { ...plan, strip, fileLayout };
   const { fs, entries: count, warnings } = await pack(entries(), target, asked);
 
   const { bytes, layout, blockBytes } = fs.disk;
+  writeSuperblock(bytes, layout, plan.addedWords);
   const freeBlocks = fs.disk.countFree();
-  await writeAtomically(image, bytes.subarray(0, (layout.blocks - freeBlocks) * blockBytes), {
+  await writeAtomically(image, bytes.subarray(0, (layout.dataEnd - freeBlocks) * blockBytes), {
     length: bytes.length,
     writer: 'mkfs',
   });
@@ -74,7 +78,7 @@ export async function mkfs(options: MkfsOptions = {}): Promise<MkfsReport> {
   return {
     image,
     target: target.name,
-    layout: fileLayout,
+    layout: layoutNameOf(layout.format),
     entries: count,
     blockBytes,
     blocks: layout.blocks,
@@ -97,9 +101,10 @@ async function chooseTarget({ target, inputs = [] }: MkfsOptions, { asked, heade
     );
   }
   const usual = getTarget(wanted);
-  if (targets.includes(usual.name)) return usual;
+  const same = targets.find(({ name }) => name === usual.name);
+  if (same) return same;
   // Programs for the two x86 targets can look alike.
-  const declared = getTarget(targets[0]);
+  const [declared] = targets;
   if (!wanted || (!target && declared.architecture === usual.architecture)) return declared;
   throw new InputError(
     `${label} declares the disk of ${declared.name}, and the image would be for ${wanted}`,
@@ -107,10 +112,12 @@ async function chooseTarget({ target, inputs = [] }: MkfsOptions, { asked, heade
   );
 }
 
-async function* entriesOf(input: MkfsInput, image: string): AsyncGenerator<Entry> {
+async function* entriesOf(input: MkfsInput, image: string, nameBytes: number): AsyncGenerator<Entry> {
   if (typeof input === 'string' && !isArchive(input)) return yield* hostEntries(input, image);
   const { tarEntries } = await import('./tar-entries.js');
-  yield* typeof input === 'string' ? tarEntries(createReadStream(input), input) : tarEntries(input, 'standard input');
+  yield* typeof input === 'string'
+    ? tarEntries(createReadStream(input), input, nameBytes)
+    : tarEntries(input, 'standard input', nameBytes);
 }
 
 /** Catches `xv6 mkfs README _cat`, where the image's name was forgotten. */

@@ -16,7 +16,11 @@ const EXPORT_TIME = { offset: 136, bytes: utf8('00000000000 ') };
 const ARCHIVE_REMEDY = 'Give a whole tar or tar.gz archive, as tar -cf or tar -czf makes.';
 
 /** Yields the entries of a tar archive, gzipped or not, as they arrive. */
-export async function* tarEntries(input: AsyncIterable<Uint8Array>, label: string): AsyncGenerator<Entry> {
+export async function* tarEntries(
+  input: AsyncIterable<Uint8Array>,
+  label: string,
+  nameBytes = NAME_BYTES,
+): AsyncGenerator<Entry> {
   try {
     const given = new ChunkReader(input);
     if ((await given.peek(1)).length === 0)
@@ -31,7 +35,7 @@ export async function* tarEntries(input: AsyncIterable<Uint8Array>, label: strin
         /(^|\/)\._[^/]*$/.test(name) &&
         (entry.kind === 'file' ? startsWith(entry.bytes, APPLE_DOUBLE_MAGIC) : skipped.has(linkname ?? ''));
       // macOS's tar adds these members for extended attributes. In an export, they are files of the image.
-      if (isMacMetadata && !(isExport && fitsImage(entry))) skipped.add(name);
+      if (isMacMetadata && !(isExport && fitsImage(entry, nameBytes))) skipped.add(name);
       else if (entry.names.length > 0) yield entry;
     }
   } catch (error) {
@@ -58,7 +62,7 @@ async function startsLikeExport(tar: ChunkReader): Promise<boolean> {
   return startsWith((await tar.peek(offset + bytes.length)).subarray(offset), bytes);
 }
 
-const fitsImage = ({ names }: Entry): boolean => names.every((name) => name.length <= NAME_BYTES);
+const fitsImage = ({ names }: Entry, nameBytes: number): boolean => names.every((name) => name.length <= nameBytes);
 
 function members(tar: ChunkReader): Extract {
   // The format of Unix V7 has no magic number, and so counts as unknown.

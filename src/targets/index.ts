@@ -1,4 +1,5 @@
 import { InputError } from '../errors.js';
+import { DISK_2009, DISK_2011, DISK_2015, DISK_RISCV } from './disks.js';
 import type { Architecture, SyscallName, Target, TargetName } from './target.js';
 
 export type * from './target.js';
@@ -81,7 +82,7 @@ export const TARGETS: Readonly<Record<TargetName, Target>> = {
       userSelectors: { code: 0x1b, data: 0x23 },
     },
     library: { hasConstPrototypes: true, hasFprintf: false, hasHeaderFolders: false },
-    disk: { blockBytes: 512, hasLog: true, defaults: { blocks: 1000, inodes: 200, logBlocks: 30 } },
+    disk: DISK_2015,
   },
   'x86-2009': {
     name: 'x86-2009',
@@ -108,7 +109,7 @@ export const TARGETS: Readonly<Record<TargetName, Target>> = {
       userSelectors: { code: 0x23, data: 0x2b },
     },
     library: { hasConstPrototypes: false, hasFprintf: false, hasHeaderFolders: false },
-    disk: { blockBytes: 512, hasLog: false, defaults: { blocks: 1024, inodes: 200, logBlocks: 0 } },
+    disk: DISK_2009,
   },
   riscv: {
     name: 'riscv',
@@ -143,9 +144,12 @@ export const TARGETS: Readonly<Record<TargetName, Target>> = {
       killMessage: 'usertrap(): unexpected scause 0x{cause} pid={pid}\n            sepc=0x{pc} stval=0x{value}\n',
     },
     library: { hasConstPrototypes: true, hasFprintf: true, hasHeaderFolders: true },
-    disk: { blockBytes: 1024, magic: 0x10203040, hasLog: true, defaults: { blocks: 2000, inodes: 200, logBlocks: 31 } },
+    disk: DISK_RISCV,
   },
 };
+
+/** Every disk that an image alone can identify, each as the target whose programs it holds. */
+export const STOCK_DISKS: readonly Target[] = [...Object.values(TARGETS), { ...TARGETS.x86, disk: DISK_2011 }];
 
 export const TARGET_NAMES = Object.keys(TARGETS) as TargetName[];
 

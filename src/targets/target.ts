@@ -44,12 +44,29 @@ export interface Architecture {
   readonly stackAlignment: number;
 }
 
+/** The size of a `struct dinode`, and the byte offset of each field. `size` and `blocks` are 32-bit, the others 16-bit. */
+export interface InodeFormat {
+  readonly bytes: number;
+  readonly type: number;
+  readonly major: number;
+  readonly minor: number;
+  readonly links: number;
+  readonly size: number;
+  readonly blocks: number;
+  /** The fields that a course has added. They are kept, and never interpreted. */
+  readonly added: readonly { readonly name: string; readonly offset: number; readonly bytes: number }[];
+}
+
 export interface DiskFormat {
   readonly blockBytes: number;
-  /** The superblock's first word, if the format has a magic number. */
+  /** The value of the superblock's field `magic`, if it has one. */
   readonly magic?: number;
-  /** Whether the disk has a log, and with it a superblock that says where each area starts. */
   readonly hasLog: boolean;
+  /** The names of the superblock's 32-bit words, in order. Any name that stock xv6 lacks is a course's addition. */
+  readonly superblock: readonly string[];
+  readonly inode: InodeFormat;
+  /** The longest name, DIRSIZ. A directory entry is a 16-bit inode number (0 if unused) and a name padded with NULs. */
+  readonly nameBytes: number;
   readonly defaults: { readonly blocks: number; readonly inodes: number; readonly logBlocks: number };
 }
 

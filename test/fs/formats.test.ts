@@ -1,4 +1,4 @@
-// Sound images and headers of formats that we do not know. The images come from a mkfs of the test's own.
+// Sound images whose format no header declares, and headers that cannot be worked out.
 import { existsSync, readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
@@ -7,68 +7,11 @@ import { CHeader } from '../../dist/host/c-header.js';
 import { boot, fsCat, fsCheck, fsMkdir, InputError, mkfs, sweepCrashes } from '../../dist/index.js';
 import { tinyKernel } from '../boot/tiny-kernel.js';
 import { cli, folder, savedForms } from '../support/host.js';
-import { pattern, sample, saved, setWord } from './sample.js';
-
-const SUPER = 'size nblocks ninodes nlog logstart inodestart bmapstart';
-const FILES = { one: pattern(100), two: pattern(3000, 1), three: pattern(9000, 2), four: pattern(700, 3) };
-
-/** `inode` lists fields with their sizes in bytes; a field that xv6 lacks holds 420. `gaps` precede the named areas. */
-function imageOf({
-  blockBytes = 512,
-  superblock = SUPER,
-  inode = 'type:2 major:2 minor:2 nlink:2 size:4 addrs:52',
-  direct = 12,
-  nameBytes = 14,
-  numberBytes = 2,
-  gaps = {},
-  isLogLast = false,
-  added = 420,
-  ninodes = 200,
-} = {}) {
-  const fields = inode.split(' ').map((field) => [field.split(':')[0], Number(field.split(':')[1])]);
-  const inodeBytes = fields.reduce((sum, [, bytes]) => sum + bytes, 0);
-  const [size, nlog, gap] = [600, 30, (area) => gaps[area] ?? 0];
-  const logstart = 2 + gap('log');
-  const inodestart = isLogLast ? 2 : logstart + nlog + gap('inodes');
-  const bmapstart = inodestart + Math.floor((ninodes * inodeBytes) / blockBytes) + 1 + gap('bitmap');
-  let next = bmapstart + 1 + gap('data');
-  const nblocks = size - next - (isLogLast ? nlog : gap('end'));
-  const image = Buffer.alloc(size * blockBytes);
-  const words = { magic: 0x10203040, size, nblocks, ninodes, nlog, logstart, inodestart, bmapstart };
-  superblock.split(' ').forEach((name, i) => image.writeUInt32LE(words[name] ?? 64, blockBytes + 4 * i));
-
-  const names = ['.', '..', ...Object.keys(FILES)];
-  const root = Buffer.alloc(names.length * (numberBytes + nameBytes));
-  for (const [i, name] of names.entries()) {
-    root.writeUInt16LE(Math.max(1, i), i * (numberBytes + nameBytes));
-    root.write(name, i * (numberBytes + nameBytes) + numberBytes);
-  }
-  for (const [i, contents] of [root, ...Object.values(FILES)].entries()) {
-    contents.copy(image, next * blockBytes);
-    const addrs = Array.from({ length: Math.ceil(contents.length / blockBytes) }, () => next++);
-    const rest = addrs.splice(direct);
-    rest.forEach((block, index) => image.writeUInt32LE(block, next * blockBytes + 4 * index));
-    if (rest.length > 0) addrs.push(next++);
-    const values = { type: i === 0 ? 1 : 2, major: 0, minor: 0, nlink: 1, size: contents.length };
-    let at = inodestart * blockBytes + (i + 1) * inodeBytes;
-    for (const [name, bytes] of fields) {
-      if (name === 'addrs') addrs.forEach((block, slot) => image.writeUInt32LE(block, at + 4 * slot));
-      else image.writeUIntLE((values[name] ?? added) % 256 ** bytes, at, Math.min(bytes, 4));
-      at += bytes;
-    }
-  }
-  for (let block = 0; block < size; block++)
-    if (block < next || block >= size - gap('end')) image[bmapstart * blockBytes + (block >> 3)] |= 1 << (block % 8);
-  return image;
-}
-
-const RISCV = { blockBytes: 1024, superblock: `magic ${SUPER}` };
-const REV7 = { superblock: 'size nblocks ninodes nlog', isLogLast: true };
-const inode = (fields, more = {}) => ({ inode: `type:2 major:2 minor:2 nlink:2 ${fields}`, ...more });
+import { FILES, imageOf, inode, RISCV, SUPER } from './reference-mkfs.js';
+import { sample, saved, setWord } from './sample.js';
 
 /** The format, what the refusal says, and whether files can still be read. */
 const UNKNOWN = [
-  [REV7, 'rev6 to rev8'],
   [{ superblock: SUPER.replace('nlog', 'nlog nswap swapstart'), gaps: { log: 64 } }, 'has 9 fields'],
   [{ superblock: SUPER.replace('nlog', 'nlog nswap') }, 'has 8 fields'],
   [{ superblock: `${SUPER} swapstart` }, 'has 8 fields', true],
@@ -123,8 +66,8 @@ describe('an image', () => {
   });
 
   it('of an unknown format is exit 2, takes no additions and no sweep, and is saved by a real kernel', async () => {
-    const at = folder({ 'fs.img': imageOf({ ...RISCV, gaps: { log: 8 } }), 'rev7.img': imageOf(REV7), note: '' });
-    expect((await cli(['fs', 'check', at('rev7.img'), '--repair'])).exitCode).toBe(2);
+    const at = folder({ 'fs.img': imageOf({ ...RISCV, gaps: { log: 8 } }), note: '' });
+    expect((await cli(['fs', 'check', at('fs.img'), '--repair'])).exitCode).toBe(2);
     const options = { image: at('fs.img'), kernel: await tinyKernel(), commands: ['store mine'] };
     await expect(boot({ ...options, add: [at('note')] })).rejects.toThrow('unknown use');
     await expect(boot({ image: at('fs.img'), add: [at('note')] })).rejects.toThrow('unknown use');
@@ -193,21 +136,16 @@ describe("a tree's fs.h", () => {
   });
 
   it.each([
-    ['added field mode', HEADER.replace('unsigned int size;', 'uint size; uint mode;')],
-    ['NDIRECT 11 and addrs[12]', withEleven(HEADER).replace('+1];', '+1]; uint mode;')],
+    ['the field times, whose size', HEADER.replace('unsigned int size;', 'uint size; struct date times;')],
     ['without the field minor', HEADER.replace(', minor', '')],
     ['field size has another size', HEADER.replace('unsigned int', 'uint64')],
-    ['field major has another size or place', HEADER.replace('type, major', 'major, type')],
-    ['added field unused, depending on an #if', HEADER.replace('#if 0', '#ifdef PROJECT5')],
-    ['bmapstart, swapstart', HEADER.replace('bmapstart', 'bmapstart, swapstart')],
-    ['superblock of size, nblocks, ninodes, nlog,', X86.replace(/, logstart.*bmapstart/, '')],
-    ['BSIZE 4096', HEADER.replace('<< 10', '<< 12')],
-    ['BSIZE 1024', X86.replace('512', '1024')],
+    ['a format of its own, depending on an #if', HEADER.replace('#if 0', '#ifdef PROJECT5')],
+    ['superblock of magic, size, nblocks, ninodes, nlog, bmapstart', HEADER.replace('logstart, inodestart, ', '')],
+    ['BSIZE 1536', HEADER.replace('1 << 10', '1536')],
     ['BSIZE in a way that cannot', HEADER.replace('1 << 10', 'PGSIZE')],
-    ['FSMAGIC 0x10203041', HEADER.replace('40U', '41')],
-    ['DIRSIZ 30', HEADER.replace('DIRSIZ 14', 'DIRSIZ 30')],
+    ['DIRSIZ 20', HEADER.replace('DIRSIZ 14', 'DIRSIZ 20')],
     ['dirent whose field inum', HEADER.replace('ushort inum', 'uint inum')],
-    ['MAXFILE 523', BIG.replace('  BSIZE /', '2 * BSIZE /')],
+    ['MAXFILE 524', HEADER.replace('  BSIZE /', '2 * BSIZE /')],
   ])('is refused for "%s"', async (message, text) => {
     const [tree, image] = [folder({ 'kernel/fs.h': text }), folder()('fs.img')];
     await expect(mkfs({ image, layout: tree() })).rejects.toThrow(message);

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { words } from '../../dist/bytes.js';
-import { entriesIn, writeEntry } from '../../dist/fs/directory.js';
+import { entriesOf, writeEntry } from '../../dist/fs/directory.js';
 import { FileSystem } from '../../dist/fs/file-system.js';
 import { InodeType, planLayout } from '../../dist/fs/format.js';
 import { TARGETS } from '../../dist/targets/index.js';
@@ -73,7 +73,7 @@ export function saved(fs, image = folder()('fs.img')) {
 /** Changes the entry that a path ends in. */
 export function setEntry(fs, path: string, change: { name?: string; number?: number }) {
   const { directory, name } = fs.placeOf(path);
-  writeEntry(directory, { ...entriesIn(directory.read()).find((entry) => entry.name === name), ...change });
+  writeEntry(directory, { ...entriesOf(directory).find((entry) => entry.name === name), ...change });
 }
 
 export const setWord = (fs, offset: number, value: number) => fs.disk.view.setUint32(offset, value, true);

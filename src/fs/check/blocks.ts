@@ -2,7 +2,7 @@
 import { roundUp } from '../../bytes.js';
 import { counted } from '../../text.js';
 import type { Disk } from '../disk.js';
-import { directBlocks, ENTRY_BYTES, InodeType, ROOT_INODE } from '../format.js';
+import { directBlocks, entryBytes, InodeType, ROOT_INODE } from '../format.js';
 import { eachPointer, Inode, inodesInUse, type Pointer } from '../inode.js';
 import { type Findings, noRoom } from './problems.js';
 
@@ -95,8 +95,8 @@ function checkSize(inode: Inode, isDirectory: boolean, data: readonly Pointer[],
   } else if (hasSurplus) {
     const where = { inode: number, block: data.at(-1)?.block };
     findings.add('stray-blocks', 'it has blocks far past its end', where, () => cut(inode, length));
-  } else if (isDirectory && size % ENTRY_BYTES !== 0) {
-    resize('which is no whole number of entries', roundUp(size, ENTRY_BYTES));
+  } else if (isDirectory && size % entryBytes(disk.layout.format) !== 0) {
+    resize('which is no whole number of entries', roundUp(size, entryBytes(disk.layout.format)));
   } else if (data.length < end) {
     const first = data.findIndex(({ index }, position) => index !== position);
     const missing = end - data.length;

@@ -1,8 +1,9 @@
 import { FailureError } from '../../errors.js';
 import { counted } from '../../text.js';
+import { declaredDisk } from '../declared.js';
 import { Disk, type Fetch } from '../disk.js';
 import { type LayoutHints, type DetectedLayout, detectLayout } from '../file-layout.js';
-import { InodeType, SUPERBLOCK, writeSuperblock } from '../format.js';
+import { InodeType, MAX_HEAD_BYTES, SUPERBLOCK, writeSuperblock } from '../format.js';
 import { emptyLog, faultInLog, replayLog } from '../log.js';
 import { readImage } from '../mount.js';
 import { requireKnownDeclaration, requireWritable } from '../unknown/index.js';
@@ -38,18 +39,19 @@ export interface CheckResult extends DetectedLayout {
  */
 export function checkImage(image: Uint8Array, label: string, options: CheckOptions = {}): CheckResult {
   requireKnownDeclaration(options);
+  options.fetch?.(0, Math.min(image.length, MAX_HEAD_BYTES));
   const findings = new Findings();
   const repairNow: Findings['add'] = (code, message, where, fix) => {
     findings.add(code, message, where, fix);
     fix();
   };
-  const damage = findSuperblockDamage(image, label, options.fetch);
+  const damage = findSuperblockDamage(image, label, options.fetch, declaredDisk(options)?.disk);
   if (damage) {
     repairNow('bad-superblock', damage.differences.join('; '), { block: SUPERBLOCK }, () =>
       writeSuperblock(image, damage.layout),
     );
   }
-  const { layout, target } = readImage(image, label, options.fetch);
+  const { layout, target } = readImage(image, label, { ...options, willWrite: true });
   const raw = new Disk(image, layout, options.fetch);
   requireWritable(raw, label);
   const fault = faultInLog(raw);

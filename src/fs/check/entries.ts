@@ -2,7 +2,7 @@
 import type { ByteString } from '../../bytes.js';
 import { shown } from '../../text.js';
 import { addEntry, type DirectoryEntry, entriesIn, isDotName, isLegalName, writeEntry } from '../directory.js';
-import { ENTRY_BYTES, InodeType } from '../format.js';
+import { entryBytes, type Format, InodeType } from '../format.js';
 import type { Inode, Pointer } from '../inode.js';
 import { noRoom } from './problems.js';
 
@@ -32,8 +32,8 @@ export function readDirectory(inode: Inode, data: readonly Pointer[], isRead: Se
     const base = index * disk.blockBytes;
     if (base >= claimedSize || isRead.has(block)) continue;
     isRead.add(block);
-    for (const entry of entriesIn(disk.block(block).subarray(0, claimedSize - base), base)) {
-      const position = entry.offset / ENTRY_BYTES;
+    for (const entry of entriesIn(disk.layout.format, disk.block(block).subarray(0, claimedSize - base), base)) {
+      const position = entry.offset / entryBytes(disk.layout.format);
       if (DOTS[position] === entry.name) dots[position] = { ...entry, block };
       else others.push({ ...entry, block });
     }
@@ -51,10 +51,10 @@ export function problemInName(name: ByteString, earlier: ReadonlySet<ByteString>
 }
 
 /** Makes up a name for an inode that is not yet in `taken`, and adds it there. */
-export function freshName(number: number, taken: Set<ByteString>): ByteString {
-  let name = `inode${number}`;
+export function freshName({ nameBytes }: Format, number: number, taken: Set<ByteString>): ByteString {
+  let name = `inode${number}`.slice(-nameBytes);
   // Starting from the count of names skips those that were made before.
-  for (let suffix = taken.size; taken.has(name); suffix++) name = `i${number}.${suffix}`;
+  for (let suffix = taken.size; taken.has(name); suffix++) name = `i${number}.${suffix}`.slice(-nameBytes);
   taken.add(name);
   return name;
 }
@@ -64,10 +64,11 @@ export const clearEntry = (directory: Inode, { offset }: Entry): void =>
 
 /** Writes "." and "..", and moves any other entry that has their place. */
 export function writeDots({ inode, others }: Directory, parent: Inode): void {
+  const size = entryBytes(inode.disk.layout.format);
   const isWritten = [inode, parent].every(({ number }, i) =>
-    writeEntry(inode, { name: DOTS[i], number, offset: i * ENTRY_BYTES }),
+    writeEntry(inode, { name: DOTS[i], number, offset: i * size }),
   );
-  const displaced = others.filter(({ offset }) => offset < DOTS.length * ENTRY_BYTES);
+  const displaced = others.filter(({ offset }) => offset < DOTS.length * size);
   if (!isWritten || !displaced.every((entry) => addEntry(inode, entry.name, entry)))
     throw noRoom(`for the entries of directory ${inode.number}`);
 }

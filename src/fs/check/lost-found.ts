@@ -2,7 +2,7 @@ import { type ByteString, roundUp } from '../../bytes.js';
 import { addEntry, lookUp, namesIn, writeEntry } from '../directory.js';
 import type { Disk } from '../disk.js';
 import { FileSystem } from '../file-system.js';
-import { ENTRY_BYTES, InodeType } from '../format.js';
+import { entryBytes, InodeType } from '../format.js';
 import type { Inode } from '../inode.js';
 import { freshName } from './entries.js';
 import { noRoom } from './problems.js';
@@ -27,8 +27,8 @@ export class LostFound {
       this.current = { directory, names: new Set(namesIn(directory)) };
     }
     const { directory, names } = this.current;
-    const entry = { name: freshName(inode.number, names), number: inode.number };
-    const offset = roundUp(directory.size, ENTRY_BYTES);
+    const entry = { name: freshName(disk.layout.format, inode.number, names), number: inode.number };
+    const offset = roundUp(directory.size, entryBytes(disk.layout.format));
     if (directory !== root && writeEntry(directory, { ...entry, offset })) return;
     if (!addEntry(root, entry.name, inode)) throw noRoom(`to name inode ${inode.number}`);
   }
@@ -38,7 +38,8 @@ export class LostFound {
     const { root, disk } = this.fs;
     root.links = Math.max(1, root.links);
     for (;;) {
-      const name = ++this.opened === 1 ? NAME : `${NAME}${this.opened}`;
+      const suffix = ++this.opened === 1 ? '' : String(this.opened);
+      const name = NAME.slice(0, disk.layout.format.nameBytes - suffix.length) + suffix;
       const found = lookUp(root, name) ?? this.fs.create({ directory: root, name }, InodeType.directory);
       if (!found || (found.isDirectory && found.size < disk.maxFileBytes)) return found;
     }

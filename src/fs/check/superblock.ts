@@ -1,20 +1,24 @@
 // A superblock has no copy, but its fields follow from three numbers, and the root directory shows whether those are right.
-import { viewOf } from '../../bytes.js';
-import { type DiskFormat, TARGETS } from '../../targets/index.js';
+import { STOCK_DISKS } from '../../targets/index.js';
 import { counted } from '../../text.js';
+import { readDeclared } from '../declared.js';
 import { Disk, type Fetch } from '../disk.js';
 import { UnknownFormatError } from '../file-layout.js';
 import {
   FIRST_AREA,
   HEAD_BYTES,
-  INODE,
+  addedWords,
+  type Format,
+  GAP_PLACES,
+  inodesPerBlock,
+  recordsStarts,
+  statedWords,
   InodeType,
   type Layout,
   MAX_INODES,
   planLayout,
   readSuperblock,
   ROOT_INODE,
-  SUPERBLOCK,
   superblockOf,
 } from '../format.js';
 import { Inode } from '../inode.js';
@@ -32,13 +36,21 @@ export interface SuperblockDamage {
 
 /**
  * Compares the superblock with the rest of the image. Returns undefined if it is sound, or if nothing shows what it
- * should say. Throws if the differences suggest another format, and not damage.
+ * should say. Throws if the differences suggest another format, and not damage. A `declared` format takes the place
+ * of the stock ones.
  */
-export function findSuperblockDamage(image: Uint8Array, label: string, fetch?: Fetch): SuperblockDamage | undefined {
+export function findSuperblockDamage(
+  image: Uint8Array,
+  label: string,
+  fetch?: Fetch,
+  declared?: Format,
+): SuperblockDamage | undefined {
   if (image.length < HEAD_BYTES) return undefined;
-  const formats = Object.values(TARGETS).map(({ disk }) => disk);
+  const formats = declared ? [declared] : STOCK_DISKS.map(({ disk }) => disk);
+  const own = declared && readDeclared(image, declared, fetch);
+  if (own && !gapIn(own, image)) return undefined;
   const fits = (layout: Layout): boolean => {
-    if (layout.dataStart >= layout.blocks || layout.blocks * layout.format.blockBytes > image.length) return false;
+    if (layout.dataStart >= layout.dataEnd || layout.blocks * layout.format.blockBytes > image.length) return false;
     // mkfs gives the root the first data block, and no kernel takes it away.
     const disk = new Disk(image, layout, fetch);
     const root = new Inode(disk, ROOT_INODE);
@@ -48,14 +60,21 @@ export function findSuperblockDamage(image: Uint8Array, label: string, fetch?: F
     .flatMap((format) => guesses(image, format))
     .filter(fits)
     .map((layout) => ({ layout, differences: differences(image, layout) }))
-    .sort((a, b) => agreement(b) - agreement(a));
+    .sort((a, b) => agreement(b) - agreement(a) || a.differences.length - b.differences.length);
   if (!best || best.differences.length === 0) return undefined;
+  // More than one wrong word is likelier to mean that the image is older than the tree's fs.h.
+  if (
+    declared &&
+    (best.differences.length > 1 ||
+      (STOCK_DISKS.some(({ disk }) => readSuperblock(image, disk)) && addedWords(declared).length > 0))
+  )
+    return undefined;
   const stated = formats.map((format) => readSuperblock(image, format)).find(Boolean);
   // A course's mkfs may lay the areas out in its own way, and its superblock then describes the disk rightly.
-  if (stated && fits(stated) && !(gapIn(stated) && isMistake(stated, best, new Disk(image, best.layout, fetch))))
+  if (stated && fits(stated) && !(gapIn(stated, image) && isMistake(stated, best, new Disk(image, best.layout, fetch))))
     return undefined;
   const other =
-    (stated ? undefined : otherSuperblock(image, fetch)) ??
+    (stated || declared ? undefined : otherSuperblock(image, fetch)) ??
     extraFields(image, best.layout) ??
     movedFields(image, best.layout) ??
     reservedTail(new Disk(image, best.layout, fetch));
@@ -78,7 +97,7 @@ function isMistake(stated: Layout, { layout, differences }: SuperblockDamage, di
 
 /** Detects a superblock with another order of fields. Damage would not put the right values into the wrong fields. */
 function movedFields(image: Uint8Array, layout: Layout): string | undefined {
-  const [stated, right] = [statedFields(image, layout), superblockOf(layout)];
+  const [stated, right] = [statedWords(image, layout.format), superblockOf(layout)];
   const wrong = Object.keys(right).filter((name) => stated[name] !== right[name]);
   const moved = wrong.filter((name) => wrong.some((other) => stated[name] === right[other]));
   return moved.length > 0 ? 'its superblock has its fields in another order, or lacks some' : undefined;
@@ -87,7 +106,7 @@ function movedFields(image: Uint8Array, layout: Layout): string | undefined {
 /** The blocks that nblocks leaves out at the disk's end are an area of their own if the bitmap reserves just those. */
 function reservedTail(disk: Disk): string | undefined {
   const { blocks, dataStart } = disk.layout;
-  const { size, nblocks } = statedFields(disk.bytes, disk.layout);
+  const { size, nblocks } = statedWords(disk.bytes, disk.layout.format);
   const end = dataStart + nblocks;
   if (size !== blocks || end >= blocks || disk.isUsed(end - 1)) return undefined;
   for (let block = end; block < blocks; block++) if (!disk.isUsed(block)) return undefined;
@@ -105,37 +124,40 @@ function marksPastEnd(disk: Disk): boolean {
 const agreement = ({ layout, differences }: SuperblockDamage): number =>
   Object.keys(superblockOf(layout)).length - differences.length;
 
-/** Reads the image's superblock as this layout's fields, without checking them. */
-function statedFields(image: Uint8Array, layout: Layout): Record<string, number> {
-  const at = SUPERBLOCK * layout.format.blockBytes;
-  const names = Object.keys(superblockOf(layout));
-  return Object.fromEntries(names.map((name, i) => [name, viewOf(image).getUint32(at + 4 * i, true)]));
-}
-
 function differences(image: Uint8Array, layout: Layout): string[] {
-  const stated = statedFields(image, layout);
+  const stated = statedWords(image, layout.format);
   return Object.entries(superblockOf(layout))
     .filter(([name, value]) => stated[name] !== value)
     .map(([name, value]) => `${name} is ${stated[name]}, and should be ${value}`);
 }
 
-function guesses(image: Uint8Array, format: DiskFormat): Layout[] {
+function guesses(image: Uint8Array, format: Format): Layout[] {
   const { blockBytes, defaults } = format;
-  const stated = statedFields(image, planLayout(format, defaults));
+  if (image.length < FIRST_AREA * blockBytes) return [];
+  const stated = statedWords(image, format);
   const fileBlocks = Math.floor(image.length / blockBytes);
-  const inodeBlocks = format.hasLog
+  const bare = planLayout(format, { blocks: stated.size, inodes: 0, logBlocks: stated.nlog ?? 0 });
+  const inodeBlocks = recordsStarts(format)
     ? stated.bmapstart - stated.inodestart
-    : stated.size - stated.nblocks - planLayout(format, { blocks: stated.size, inodes: 0, logBlocks: 0 }).dataStart + 1;
-  const inodeCounts = [stated.ninodes, defaults.inodes, (inodeBlocks * blockBytes) / INODE.bytes - 1];
-  const logSizes = format.hasLog ? [stated.nlog, stated.inodestart - FIRST_AREA, defaults.logBlocks] : [0];
+    : bare.dataEnd - stated.nblocks - bare.dataStart + 1;
+  const inodeCounts = [stated.ninodes, defaults.inodes, inodeBlocks * inodesPerBlock(format) - 1];
+  const logSizes = recordsStarts(format)
+    ? [stated.nlog, stated.inodestart - FIRST_AREA, stated.inodestart - stated.logstart, defaults.logBlocks]
+    : format.hasLog
+      ? [stated.nlog, ...USUAL_LOG_BLOCKS].filter(Boolean)
+      : [0];
   // If the fields agree with each other and not with the file's length, it is the file that has been cut.
   const own = readSuperblock(image, format);
-  const sizes = own && own.dataStart === planLayout(format, own).dataStart ? [stated.size] : [stated.size, fileBlocks];
+  const sizes = own && !gapIn(own, image) ? [stated.size] : [stated.size, fileBlocks];
+  // An added word may be the length of an area of the course's own.
+  const gaps = addedWords(format).flatMap((name) => GAP_PLACES.map((place) => ({ [place]: stated[name] })));
   return sizes.flatMap((blocks) =>
     inodeCounts
       .filter((inodes) => inodes > ROOT_INODE && inodes <= MAX_INODES)
       .flatMap((inodes) =>
-        logSizes.filter((size) => size >= 0).map((logBlocks) => planLayout(format, { blocks, inodes, logBlocks })),
+        [...new Set(logSizes)]
+          .filter((logBlocks) => logBlocks >= 0)
+          .flatMap((logBlocks) => [{}, ...gaps].map((gap) => planLayout(format, { blocks, inodes, logBlocks }, gap))),
       ),
   );
 }

@@ -150,7 +150,7 @@ export class TreeCheck {
         findings.add('bad-name', fault, where(), () => {
           // An entry that another repair has removed stays removed.
           if (directory.inode.read(entry.offset, 2).some(Boolean))
-            writeEntry(directory.inode, { ...entry, name: freshName(number, taken) });
+            writeEntry(directory.inode, { ...entry, name: freshName(this.disk.layout.format, number, taken) });
         });
       }
     }

@@ -1,13 +1,13 @@
 // Checks the type of each inode against its contents.
 import { entriesIn, isDotName } from '../directory.js';
 import type { Disk } from '../disk.js';
-import { ENTRY_BYTES, InodeType, LAST_COURSE_TYPE, ROOT_INODE } from '../format.js';
+import { entryBytes, InodeType, LAST_COURSE_TYPE, ROOT_INODE } from '../format.js';
 import { Inode, inodesInUse } from '../inode.js';
 import type { Findings } from './problems.js';
 
 function firstEntries(inode: Inode): ReturnType<typeof entriesIn> {
   const block = inode.probe(0);
-  return block ? entriesIn(inode.disk.block(block)) : [];
+  return block ? entriesIn(inode.disk.layout.format, inode.disk.block(block)) : [];
 }
 
 /** Says whether an inode's data starts as a directory does, whatever its type says. */
@@ -21,8 +21,9 @@ export const typeOfContents = (inode: Inode): number => (holdsDots(inode) ? Inod
 /** Detects a file whose type wrongly says "directory". Repairing it as a directory would destroy its contents. */
 function isMistypedFile(inode: Inode): boolean {
   const entries = firstEntries(inode);
-  if (entries.some(({ name, offset }) => isDotName(name) && offset < 2 * ENTRY_BYTES)) return false;
-  return inode.claimedSize % ENTRY_BYTES !== 0 || entries.some(({ number }) => number >= inode.disk.layout.inodes);
+  const size = entryBytes(inode.disk.layout.format);
+  if (entries.some(({ name, offset }) => isDotName(name) && offset < 2 * size)) return false;
+  return inode.claimedSize % size !== 0 || entries.some(({ number }) => number >= inode.disk.layout.inodes);
 }
 
 /** Returns each inode's type as it will be once it is repaired. */

@@ -33,7 +33,7 @@ export class Additions {
   /** A program that is too large with its symbols goes in without them. */
   private add(given: Entry): void {
     const { fs, target } = this;
-    checkNames(given);
+    checkNames(given, fs.disk.layout.format.nameBytes);
     const strip = given.kind === 'file' && given.bytes.length > fs.disk.maxFileBytes;
     const entry = fitEntry(given, target, fs.disk.layout.format, strip);
     this.tally.add(entry);
@@ -57,6 +57,7 @@ export class Additions {
         'Make an image with a larger --size or --inodes, and boot that.',
       );
     }
+    hidden?.addedFields.forEach((field, i) => inode.addedFields[i].set(field));
     // The inodes are held open, so that their numbers cannot be reused for other files.
     this.added.push({
       place: { ...place, directory: fs.hold(place.directory) },

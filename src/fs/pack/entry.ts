@@ -27,7 +27,7 @@ export const directoryPath = (names: readonly string[]): ByteString[] => names.m
 export const filePath = (names: readonly string[]): ByteString[] =>
   directoryPath(names.map((name, i) => (i === names.length - 1 ? name.replace(/^_(?=.)/s, '') : name)));
 
-export function checkNames({ names, source }: Entry): void {
+export function checkNames({ names, source }: Entry, nameBytes = NAME_BYTES): void {
   const refuse = (problem: string, remedy: string): never => {
     throw new InputError(`${printable(source)}: ${problem}`, remedy);
   };
@@ -35,9 +35,9 @@ export function checkNames({ names, source }: Entry): void {
   for (const name of names) {
     if (isDotName(name) || !isLegalName(name) || name.includes('\0'))
       refuse(`"${shown(name)}" cannot be a name in an image`, 'Rename it.');
-    if (name.length > NAME_BYTES) {
+    if (name.length > nameBytes) {
       refuse(
-        `the name "${shown(name)}" has ${name.length} bytes, and the limit is ${NAME_BYTES}`,
+        `the name "${shown(name)}" has ${name.length} bytes, and the limit is ${nameBytes}`,
         'Give it a shorter name.',
       );
     }

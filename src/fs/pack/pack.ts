@@ -1,6 +1,6 @@
 import { InputError } from '../../errors.js';
 import { FileSystem } from '../file-system.js';
-import { blocksToStore, type FileLayout, type Geometry, type Layout, MAX_INODES, maxFileBytes } from '../format.js';
+import { blocksToStore, type Format, type Geometry, type Layout, MAX_INODES, maxFileBytes } from '../format.js';
 import type { Target } from '../../targets/index.js';
 import { counted, grouped, printable } from '../../text.js';
 import { checkNames, type Entries, fitEntry } from './entry.js';
@@ -10,7 +10,9 @@ import { Tally } from './tally.js';
 
 export interface PackOptions extends Partial<Geometry> {
   readonly strip?: boolean;
-  readonly fileLayout?: FileLayout;
+  readonly fileLayout?: Format['fileLayout'];
+  /** The place of every area, for a disk whose areas do not follow from its sizes. */
+  readonly layout?: Layout;
 }
 
 export interface Packed {
@@ -25,15 +27,15 @@ export interface Packed {
  * goes on counting, so that the error can say what size would do.
  */
 export async function pack(entries: Entries, target: Target, options: PackOptions = {}): Promise<Packed> {
-  const layout = chooseLayout(target, options, options.fileLayout);
+  const layout = options.layout ?? chooseLayout(target, options, options.fileLayout);
   const tally = new Tally(layout.format);
-  const hasRoom = (): boolean => tally.dataBlocks <= layout.blocks - layout.dataStart && tally.inodes <= layout.inodes;
+  const hasRoom = (): boolean => tally.dataBlocks <= layout.dataEnd - layout.dataStart && tally.inodes <= layout.inodes;
   const fs = hasRoom() ? FileSystem.blank(layout) : undefined;
   let firstLeftOut: string | undefined;
   let count = 0;
 
   for await (const given of entries) {
-    checkNames(given);
+    checkNames(given, layout.format.nameBytes);
     const entry = fitEntry(given, target, layout.format, options.strip ?? false);
     const toMake = tally.add(entry);
     count += toMake.length;

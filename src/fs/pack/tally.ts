@@ -1,5 +1,5 @@
 import { InputError } from '../../errors.js';
-import { blocksToStore, ENTRY_BYTES, type Format, maxFileBytes } from '../format.js';
+import { blocksToStore, entryBytes, type Format, maxFileBytes } from '../format.js';
 import { grouped, printable, shown } from '../../text.js';
 import type { Entry } from './entry.js';
 
@@ -58,7 +58,8 @@ export class Tally {
     const entries = this.directorySizes.get(path) ?? 0;
     // The big-file layout does not raise this limit, because adding a name takes time in proportion to the names that
     // are there.
-    const limit = maxFileBytes({ ...this.format, fileLayout: 'standard' }) / ENTRY_BYTES;
+    const size = entryBytes(this.format);
+    const limit = Math.min(maxFileBytes(this.format), maxFileBytes({ ...this.format, fileLayout: 'standard' })) / size;
     if (entries === limit) {
       throw new InputError(
         `${printable(source)} does not fit in /${shown(path)}: a directory holds at most ${grouped(limit - DOTS)} names`,
@@ -66,7 +67,6 @@ export class Tally {
       );
     }
     this.directorySizes.set(path, entries + 1);
-    this.dataBlocks +=
-      blocksToStore(this.format, (entries + 1) * ENTRY_BYTES) - blocksToStore(this.format, entries * ENTRY_BYTES);
+    this.dataBlocks += blocksToStore(this.format, (entries + 1) * size) - blocksToStore(this.format, entries * size);
   }
 }

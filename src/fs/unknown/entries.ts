@@ -2,9 +2,8 @@
 // block.
 import { toByteString } from '../../bytes.js';
 import type { Disk } from '../disk.js';
-import { ENTRY_BYTES, NAME_BYTES } from '../format.js';
+import { entryBytes as usualEntryBytes, NAME_OFFSET } from '../format.js';
 
-const NAME_OFFSET = ENTRY_BYTES - NAME_BYTES;
 const MAX_NAME_OFFSET = 16;
 
 export function otherEntries(disk: Disk): string | undefined {
@@ -13,7 +12,7 @@ export function otherEntries(disk: Disk): string | undefined {
   const dotDot = text.indexOf('..\0', dot + 2);
   if (dot < 0 || dot > MAX_NAME_OFFSET || dotDot < 0) return undefined;
   const entryBytes = dotDot - dot;
-  const isUsual = dot === NAME_OFFSET && entryBytes === ENTRY_BYTES;
+  const isUsual = dot === NAME_OFFSET && entryBytes === usualEntryBytes(disk.layout.format);
   // In any format the two entries agree in all but their names, since both name the root.
   const [first, second] = [text.slice(0, entryBytes), text.slice(entryBytes, 2 * entryBytes)];
   const unnamed = (entry: string): string => entry.slice(0, dot) + entry.slice(dot + 3);

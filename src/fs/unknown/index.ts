@@ -2,6 +2,7 @@
 // is scattered, while another format differs in the same way throughout. Each test looks for that.
 import type { Disk } from '../disk.js';
 import { type LayoutHints, unknownDeclaration, UnknownFormatError } from '../file-layout.js';
+import { blocksOfAddedFields } from './added-fields.js';
 import { otherEntries } from './entries.js';
 import { addedFields, otherDirectCount, otherInodeShape } from './inodes.js';
 import { extraFields, gapIn } from './superblock.js';
@@ -22,7 +23,11 @@ export function requireKnownTables(disk: Disk, label: string): void {
 export function requireWritable(disk: Disk, label: string): void {
   requireReadable(disk, label);
   requireKnownTables(disk, label);
-  const difference = extraFields(disk.bytes, disk.layout) ?? gapIn(disk.layout) ?? addedFields(disk);
+  const difference =
+    extraFields(disk.bytes, disk.layout) ??
+    gapIn(disk.layout, disk.bytes) ??
+    addedFields(disk) ??
+    blocksOfAddedFields(disk);
   if (difference) throw new UnknownFormatError(label, difference);
 }
 

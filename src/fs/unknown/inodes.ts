@@ -4,8 +4,7 @@ import { Disk } from '../disk.js';
 import { readsWhole, SHARED_BLOCKS } from '../file-layout.js';
 import {
   FILE_LAYOUTS,
-  INODE,
-  INODE_SLOTS,
+  slotCount,
   InodeType,
   LAST_COURSE_TYPE,
   maxFileBytes,
@@ -35,7 +34,8 @@ function holdsForMost(inodes: readonly Inode[], test: (inode: Inode) => boolean,
 /** Finds inodes of another size, or with their fields in other places. */
 export function otherInodeShape(disk: Disk): string | undefined {
   const inodes = plausibleInodes(disk);
-  const largest = maxFileBytes({ ...disk.layout.format, fileLayout: 'big-file' });
+  const { inode: shape } = disk.layout.format;
+  const largest = Math.max(disk.maxFileBytes, maxFileBytes({ ...disk.layout.format, fileLayout: 'big-file' }));
   const isSized = (inode: Inode): boolean => inode.claimedSize > 0;
   const sized = inodes.filter(isSized);
   // A field in the place of the first address, such as a mode, can pass for a block, but many inodes share its value.
@@ -49,11 +49,11 @@ export function otherInodeShape(disk: Disk): string | undefined {
 
   // mkfs gives the root the first data block, so that number shows where the root's first address is.
   const offset = offsetOfRootAddress(disk);
-  if (offset !== undefined && offset !== ROOT_INODE * INODE.bytes + INODE.blocks) {
-    const start = offset - INODE.blocks;
+  if (offset !== undefined && offset !== ROOT_INODE * shape.bytes + shape.blocks) {
+    const start = offset - shape.blocks;
     const typeThere = start > 0 && disk.view.getInt16(disk.layout.inodeStart * disk.blockBytes + start, true);
     if (start % 32 === 0 && typeThere === InodeType.directory) return `its inodes have ${start} bytes`;
-    if (offset < INODE.bytes || !holdsForMost(inodes, isUsual))
+    if (offset < shape.bytes || !holdsForMost(inodes, isUsual))
       return 'its inodes have their addresses in another place, as when a field is added or removed';
   }
   if (holdsForMost(inodes, (inode) => inode.type >>> 8 !== 0)) return 'its inodes have another field in their type';
@@ -68,7 +68,7 @@ function offsetOfRootAddress({ view, layout, blockBytes }: Disk): number | undef
   const holdsIt = (offset: number): boolean =>
     layout.inodeStart * blockBytes + offset + 4 <= view.byteLength &&
     view.getUint32(layout.inodeStart * blockBytes + offset, true) === layout.dataStart;
-  const usual = ROOT_INODE * INODE.bytes + INODE.blocks;
+  const usual = ROOT_INODE * layout.format.inode.bytes + layout.format.inode.blocks;
   if (holdsIt(usual)) return usual;
   for (let offset = 0; offset < 2 * MAX_INODE_BYTES; offset += 2) if (holdsIt(offset)) return offset;
   return undefined;
@@ -80,7 +80,7 @@ export function addedFields(disk: Disk): string | undefined {
   const plain = inodes.filter(({ type }) => type < InodeType.device);
   if (holdsForMost(plain, ({ major, minor }) => major !== 0 || minor !== 0, 1))
     return 'its files use the fields major and minor for something else';
-  for (let slot = 1; slot < INODE_SLOTS; slot++) {
+  for (let slot = 1; slot < slotCount(disk.layout.format); slot++) {
     // A file whose addresses run on to this slot has a wrong size, and no field there.
     const runsOn = (inode: Inode): boolean => [slot - 1, slot].every((each) => disk.isData(addressIn(inode, each)));
     const short = inodes.filter((inode) => blocksOf(inode) < slot && !runsOn(inode));
@@ -97,6 +97,7 @@ export function addedFields(disk: Disk): string | undefined {
 
 /** Finds an NDIRECT below both of ours: a file has its table of addresses in an earlier slot, and no file says otherwise. */
 export function otherDirectCount(disk: Disk): string | undefined {
+  if (typeof disk.layout.format.fileLayout === 'object') return undefined;
   const inodes = plausibleInodes(disk);
   const known = FILE_LAYOUTS.map((name) => new Disk(disk.bytes, withFileLayout(disk.layout, name), disk.fetch));
   const isWhole = ({ number }: Inode): boolean => known.some((each) => readsWhole(new Inode(each, number)));
