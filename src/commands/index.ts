@@ -8,6 +8,7 @@ import { FS_COMMANDS } from './fs/index.js';
 import Grade from './grade.js';
 import Help from './help.js';
 import Init from './init.js';
+import Make from './make.js';
 import Merge from './merge.js';
 import Mkfs from './mkfs.js';
 import Run from './run.js';
@@ -24,6 +25,7 @@ export const COMMANDS = {
   grade: Grade,
   help: Help,
   init: Init,
+  make: Make,
   merge: Merge,
   mkfs: Mkfs,
   run: Run,

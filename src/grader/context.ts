@@ -1,4 +1,5 @@
 // Sets up what all the submissions of one `test` or `grade` command share: the worker threads and the sandbox.
+import { availableParallelism } from 'node:os';
 import { dirname } from 'node:path';
 import type { BuildProgress } from '../toolchain/build-tree.js';
 import { withSandbox } from '../toolchain/sandbox/sandbox.js';
@@ -24,6 +25,8 @@ export interface GradingContextOptions extends GraderOptions {
   /** The tests to run, which may be only some of the assignment's. */
   readonly tests: readonly Test[];
   readonly jobs: number;
+  /** How many submissions are built at once. They share the cores. Default: 1. */
+  readonly builds?: number;
   readonly seed?: number;
   /** The submissions and the results, which no build may reach. The assignment's files are added to these. */
   readonly privatePaths: readonly string[];
@@ -33,6 +36,8 @@ export interface GradingContextOptions extends GraderOptions {
 export interface GradingContext
   extends BuildPlan, TestRunner, Pick<GradingContextOptions, 'tests' | 'onBuildProgress' | 'signal'> {
   readonly host: ToolChecks;
+  /** How many recipes one build may run at once. */
+  readonly makeJobs: number;
 }
 
 /** Starts the threads and the sandbox, runs `work`, and stops them even if `work` throws. */
@@ -55,6 +60,7 @@ export function withGradingContext<T>(
         sandbox,
         tests,
         host: new ToolChecks(toolchain),
+        makeJobs: Math.max(1, Math.floor(Math.min(jobs, availableParallelism()) / (options.builds ?? 1))),
         pool,
         seed,
         onBuildProgress,

@@ -79,7 +79,8 @@ async function gradeIn(scratch: string, options: GradeOptions): Promise<GradeRep
   const scores: Score[] = [];
   let done = 0;
   const privatePaths = [out, ...paths];
-  await withGradingContext(assignment, { ...options, tests, jobs, privatePaths }, (context) => {
+  const builds = Math.max(1, Math.min(jobs, share.length));
+  await withGradingContext(assignment, { ...options, tests, jobs, builds, privatePaths }, (context) => {
     const queue = share.entries();
     async function work(): Promise<void> {
       for (const [i, entry] of queue) {

@@ -21,6 +21,8 @@ import { overwrite } from './submission.js';
 export interface TreeBuilderOptions {
   readonly assignment: Assignment;
   readonly host: ToolChecks;
+  /** How many recipes one build may run at once. */
+  readonly makeJobs: number;
   readonly onBuildProgress?: (progress: BuildProgress) => void;
   readonly signal?: AbortSignal;
 }
@@ -70,6 +72,7 @@ export async function treeBuilder(original: CourseTree, options: TreeBuilderOpti
       flags: ['--always-make'],
       mayLeaveOut: (program: string) => !NEEDED_TO_BOOT.includes(packedName(program)),
       timeoutSeconds: assignment.buildTimeout,
+      jobs: options.makeJobs,
       ...{ jail, onBuildProgress, signal },
     };
     const checkHost = (): Promise<void> => host.once(`jail ${target.name}`, () => checkTools(jail, `${prefix}gcc`));

@@ -1,5 +1,6 @@
 import { readdir } from 'node:fs/promises';
-import { basename, join } from 'node:path';
+import { availableParallelism } from 'node:os';
+import { basename, join, resolve } from 'node:path';
 import { FailureError, HostError, InputError } from '../errors.js';
 import { locate } from '../host/locate.js';
 import { limitMetByBuild } from '../host/resource-limits.js';
@@ -7,8 +8,8 @@ import { howToInstall } from '../qemu/find.js';
 import { printable } from '../text.js';
 import { type CourseTree, readCourseTree, readScript } from './course-tree.js';
 import { absolutePrefix, type GnuCompiler, requireGnuCompiler } from './gnu.js';
-import { type MakeRequest, type MakeResult, runMake } from './make.js';
-import { workaroundsFor, undoNewerDefaults } from './workarounds.js';
+import { type MakeRequest, type MakeResult, runMake, secondsLeft } from './make.js';
+import { foreseenWorkarounds, type Workaround, workaroundsFor } from './workarounds.js';
 import { describeDamage, findDamage } from './saved-on-windows.js';
 import { isCSource, programName } from './sources.js';
 
@@ -36,6 +37,8 @@ export interface TreeReport {
 
 export interface TreeBuild {
   readonly report: TreeReport;
+  /** The workarounds that a later make of this tree needs. Those that were foreseen come first. */
+  readonly workarounds: readonly Workaround[];
   /** The programs that were left off the disk because they did not build, and what make printed about that. */
   readonly broken?: { readonly programs: readonly string[]; readonly log: string };
 }
@@ -86,12 +89,16 @@ export const remarksOn = ({ compiler, relaxed, warnings }: TreeReport): string[]
 /** Checks that the host has every tool that a tree's Makefile runs, and returns the compiler. */
 export async function toolsFor({ target }: CourseTree, toolchain = process.env.TOOLPREFIX): Promise<GnuCompiler> {
   const compiler = await requireGnuCompiler(target.architecture, absolutePrefix(toolchain));
-  for (const tool of HOST_TOOLS) {
-    if (await locate(tool)) continue;
-    const remedy = howToInstall({ apt: tool, dnf: tool, pacman: tool, brew: tool });
-    throw new HostError(`${tool} is not installed, and a course tree needs it`, remedy);
-  }
+  for (const tool of HOST_TOOLS) await requireHostTool(tool);
   return compiler;
+}
+
+/** Returns the path of a program that a tree's build needs. */
+export async function requireHostTool(tool: string): Promise<string> {
+  const path = await locate(tool);
+  if (path) return resolve(path);
+  const remedy = howToInstall({ apt: tool, dnf: tool, pacman: tool, brew: tool });
+  throw new HostError(`${tool} is not installed, and a course tree needs it`, remedy);
 }
 
 /**
@@ -105,7 +112,10 @@ export function makeTree(request: TreeRequest, compiler: GnuCompiler): Promise<T
 
 async function makeWithWorkarounds(request: TreeRequest, compiler: GnuCompiler): Promise<TreeBuild> {
   const { tree, timeoutSeconds, mayLeaveOut, onBuildProgress } = request;
-  const workarounds = await undoNewerDefaults(tree, compiler);
+  const workarounds = await foreseenWorkarounds(tree, compiler);
+  const foreseen = workarounds.length;
+  const byWrappers = new Set<string>();
+  let { jobs = availableParallelism() } = request;
   const started = performance.now();
   let flags = request.flags ?? [];
   let broken: TreeBuild['broken'];
@@ -116,30 +126,37 @@ async function makeWithWorkarounds(request: TreeRequest, compiler: GnuCompiler):
       prefix: compiler.prefix,
       workarounds,
       programs,
+      jobs,
       onCompile: (path) => onBuildProgress?.({ kind: 'compile', path }),
       flags: ['--keep-going', ...flags],
-      timeoutSeconds: timeoutSeconds && Math.max(0, timeoutSeconds - (performance.now() - started) / 1000),
+      timeoutSeconds: secondsLeft(timeoutSeconds, started),
     });
+    for (const description of result.relaxed) byWrappers.add(description);
     if (result.succeeded) {
       const report = {
         compiler: nameOf(compiler),
         files: tree.goals.map((goal) => join(tree.folder, goal)),
-        relaxed: workarounds.map(({ description }) => description),
+        relaxed: workarounds.map(({ description }) => description).toSpliced(foreseen, 0, ...[...byWrappers].sort()),
         warnings: [
-          ...compilerWarnings(result.log, workarounds.map(({ compilerFlags }) => compilerFlags).join(' ')),
+          ...compilerWarnings(result.log, [...byWrappers].join(' ')),
           ...(await unlistedPrograms(tree, [...result.programs, ...(broken?.programs ?? [])])),
         ],
       };
-      return { report, broken };
+      return { report, workarounds, broken };
     }
 
     const suggested = workaroundsFor(result.log, tree).filter((each) =>
       workarounds.every(({ description }) => description !== each.description),
     );
+    if (result.wasParallel && suggested.length === 0 && !result.timedOut) {
+      // The verdict and the log are those of a serial make, which are the same in every run.
+      jobs = 1;
+      continue;
+    }
     const missing = result.programs.filter((program) => !result.made.has(program));
     const hasKernel = result.made.has(tree.goals[0]);
     const canGoOn = !broken && hasKernel && missing.length > 0 && missing.every((program) => mayLeaveOut?.(program));
-    if ((suggested.length === 0 && !canGoOn) || result.timedOut || attempt === MAX_ATTEMPTS)
+    if ((suggested.length === 0 && !canGoOn) || result.timedOut || attempt >= MAX_ATTEMPTS)
       throw await explain({ ...result, log: broken ? `${broken.log}\n${result.log}` : result.log }, request);
     if (suggested.length === 0) {
       broken = { programs: missing, log: result.log };
@@ -152,11 +169,13 @@ async function makeWithWorkarounds(request: TreeRequest, compiler: GnuCompiler):
 
 /**
  * Returns one line for each warning in the log, except those that were made non-fatal, which the report already lists.
+ * They are sorted, since parallel jobs print in any order.
  */
-const compilerWarnings = (log: string, relaxedFlags: string): string[] =>
+const compilerWarnings = (log: string, relaxed: string): string[] =>
   [...log.matchAll(/^\S+:\d+:\d+: warning: .*?(?:\[-W([\w-]+)=?\])?$/gm)]
-    .filter(([, name]) => !relaxedFlags.includes(`-Wno-error=${name}`))
-    .map(([line]) => printable(line));
+    .filter(([, name]) => !new RegExp(`-W(no-error=)?${name}[ )]`).test(relaxed))
+    .map(([line]) => printable(line))
+    .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
 
 async function explain({ log, timedOut }: MakeResult, request: TreeRequest): Promise<Error> {
   if (timedOut) {

@@ -1,6 +1,6 @@
 // Recognises a course tree from its Makefile, without running anything in it.
 import { readdir } from 'node:fs/promises';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { reading } from '../host/file-errors.js';
 import { isFolder, readInput, sizeOfFile } from '../host/files.js';
 import { type Target, TARGETS } from '../targets/index.js';
@@ -31,11 +31,11 @@ export async function readScript(path: string): Promise<string> {
 }
 
 /** Returns the tree in `folder`, or undefined if the folder has no Makefile that builds a kernel. */
-export async function readCourseTree(folder: string): Promise<CourseTree | undefined> {
+export async function readCourseTree(folder: string, given?: string): Promise<CourseTree | undefined> {
   const names = await reading(folder, readdir(folder));
-  const makefile = MAKEFILES.find((name) => names.includes(name));
+  const makefile = given ?? MAKEFILES.find((name) => names.includes(name));
   if (!makefile) return undefined;
-  const makefileText = await readScript(join(folder, makefile));
+  const makefileText = await readScript(resolve(folder, makefile));
   const hasBootDisk = /^[^#\n]*\bxv6\.img\b/m.test(makefileText);
   const hasKernelRule = /^(\$K|\$\(K\)|kernel)\/kernel\b[^=\n]*:/m.test(makefileText);
   if (!hasBootDisk && !hasKernelRule) return undefined;

@@ -1,12 +1,22 @@
-// Runs a tree's own Makefile once. Our changes are in a second makefile, which make reads after the tree's.
-import { mkdir, realpath, writeFile } from 'node:fs/promises';
-import { delimiter, join } from 'node:path';
+// Runs a tree's own Makefile once, and reads its output. A second makefile, read after the tree's, reports on the build.
+import { realpath, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { execa } from 'execa';
 import { MAX_IMAGE_BYTES } from '../fs/format.js';
+import { locate } from '../host/locate.js';
 import { spawnError } from '../host/resource-limits.js';
 import { inScratch } from '../host/scratch.js';
+import { allowsDryRun, DRY_RUN_ARGUMENTS, orderRules } from './build-order.js';
 import type { CourseTree } from './course-tree.js';
 import type { Command } from './gnu.js';
+import {
+  makeEnvironment,
+  type MakeSetup,
+  makeVariables,
+  ORDERED,
+  serialiseNestedMakes,
+  writeMakeEnvironment,
+} from './make-environment.js';
 import { MakeLog, Mark } from './make-log.js';
 import type { Workaround } from './workarounds.js';
 import { type Jail, MAX_PROCESS_BYTES } from './sandbox/jail.js';
@@ -22,6 +32,10 @@ export interface MakeRequest {
   /** Paths in the tree that make must take as they are, even if it has a rule for them. */
   readonly fixed?: readonly string[];
   readonly flags?: readonly string[];
+  /** Assignments for make's command line, as in "CPUS=1". */
+  readonly variables?: readonly string[];
+  /** How many recipes may run at once. Default: 1. */
+  readonly jobs?: number;
   /**
    * The jail for a Makefile that is not trusted. The tree must be one of its folders, and the tools must be exposed.
    */
@@ -40,30 +54,62 @@ export interface MakeResult {
   readonly programs: string[];
   /** The programs and the kernel, as far as they are now up to date. The set is empty unless make ran in a jail. */
   readonly made: ReadonlySet<string>;
+  /** The workarounds that single commands needed, sorted. */
+  readonly relaxed: readonly string[];
+  /** Whether recipes ran at the same time, in which case the order of the log can change from run to run. */
+  readonly wasParallel: boolean;
 }
 
 export const MAKE_LIMITS = { fileBytes: MAX_IMAGE_BYTES, memoryBytes: MAX_PROCESS_BYTES };
 /** A phony goal of ours, which makes make print the name of each file that it was able to build. */
 const REPORT_GOAL = 'xv6-report-made';
 
+const MAX_TRACE_CHARACTERS = 2 ** 23;
+
 export async function runMake(request: MakeRequest): Promise<MakeResult> {
-  const { jail } = request;
-  if (jail) return runWith(await jail.addFolder('make', (folder) => writeOverrides(request, folder)), request);
-  return inScratch(async (folder) => {
+  const { tree, jobs = 1, flags = [], timeoutSeconds } = request;
+  if (jobs === 1 || !allowsDryRun(tree.makefileText)) return runOnce(request);
+  const started = performance.now();
+  const dryRun = await runOnce({ ...request, flags: [...flags, ...DRY_RUN_ARGUMENTS], onCompile: undefined });
+  if (dryRun.timedOut) return dryRun;
+  const order = dryRun.succeeded ? orderRules(dryRun.log, tree.folder) : undefined;
+  return runOnce({ ...request, timeoutSeconds: secondsLeft(timeoutSeconds, started) }, order);
+}
+
+export const secondsLeft = (seconds: number | undefined, started: number): number | undefined =>
+  seconds && Math.max(0.001, seconds - (performance.now() - started) / 1000);
+
+/** With an `order`, make runs as many jobs as the request allows. */
+async function runOnce(request: MakeRequest, order?: string): Promise<MakeResult> {
+  const { tree, prefix, workarounds, jail } = request;
+  // Some Makefiles ask QEMU for its version, whatever the goal.
+  const setup: MakeSetup = { tools: { tree, prefix }, workarounds, qemu: ['true'] };
+  async function fill(folder: string): Promise<void> {
+    await writeMakeEnvironment(folder, setup, order);
     await writeOverrides(request, folder);
-    return runWith(folder, request);
+    if (order) await serialiseNestedMakes(folder, make);
+  }
+  const make = (await locate('make')) ?? 'make';
+  const start: Command = [make, ...(order ? [`-j${request.jobs}`] : []), ...makeVariables(setup)];
+  if (jail) return runWith(await jail.addFolder('make', fill), start, request, order !== undefined);
+  return inScratch(async (folder) => {
+    await fill(folder);
+    return runWith(folder, start, request, order !== undefined);
   });
 }
 
-async function runWith(overrides: string, request: MakeRequest): Promise<MakeResult> {
-  const { tree, prefix, programs, fixed = [], flags = [], jail, timeoutSeconds, signal } = request;
+async function runWith(
+  overrides: string,
+  start: Command,
+  request: MakeRequest,
+  isOrdered: boolean,
+): Promise<MakeResult> {
+  const { tree, programs, fixed = [], flags = [], variables = [], jail, timeoutSeconds, signal } = request;
   const cwd = await realpath(tree.folder);
   const command: Command = [
-    'make',
-    ...['--silent', '--no-print-directory', ...flags, ...fixed.map((path) => `--old-file=${path}`)],
+    ...start,
+    ...['--silent', '--no-print-directory', ...flags, ...fixed.map((path) => `--old-file=${path}`), ...variables],
     ...['-f', tree.makefile, '-f', join(overrides, 'xv6.mk')],
-    // Some Makefiles ask QEMU for its version, whatever the goal.
-    ...[`TOOLPREFIX=${prefix}`, 'QEMU=true'],
     // Only the command line can change a variable before the Makefile's rules have read it.
     ...(programs ? [`UPROGS=${programs.join(' ')}`] : []),
     ...[...tree.goals, ...(jail ? [REPORT_GOAL] : [])],
@@ -75,7 +121,7 @@ async function runWith(overrides: string, request: MakeRequest): Promise<MakeRes
   const child = execa(program, args, {
     ...launch?.options,
     cwd,
-    env: { ...env, PATH: [join(overrides, 'bin'), env.PATH].join(delimiter), PWD: cwd, LC_ALL: 'C' },
+    env: { ...makeEnvironment(overrides, env), ...(isOrdered && ORDERED), PWD: cwd, LC_ALL: 'C' },
     // With a process group of its own, make can be killed together with everything that it starts.
     detached: jail !== undefined,
     stdin: 'ignore',
@@ -83,7 +129,7 @@ async function runWith(overrides: string, request: MakeRequest): Promise<MakeRes
     buffer: false,
     reject: false,
   });
-  const log = new MakeLog(request.onCompile);
+  const log = new MakeLog(request.onCompile, flags.includes('--dry-run') ? MAX_TRACE_CHARACTERS : undefined);
   child.all.setEncoding('utf8').on('data', (text: string) => log.append(text));
 
   let stopping: Promise<void> | undefined;
@@ -121,37 +167,37 @@ async function runWith(overrides: string, request: MakeRequest): Promise<MakeRes
     .replaceAll(`${overrides}/`, '')
     .replaceAll(`${cwd}/`, '')
     .trimEnd();
-  return { succeeded: exitCode === 0, timedOut, log: text, programs: log.programs, made: log.made };
+  const relaxed = [...log.relaxed].sort();
+  return {
+    succeeded: exitCode === 0,
+    timedOut,
+    log: text,
+    programs: log.programs,
+    made: log.made,
+    relaxed,
+    wasParallel: isOrdered,
+  };
 }
 
 async function writeOverrides(request: MakeRequest, folder: string): Promise<void> {
-  const { tree, workarounds = [], jail } = request;
-  const all = (kind: 'compilerFlags' | 'hostFlags' | 'programLinkFlags'): string =>
-    workarounds.flatMap((each) => each[kind] ?? []).join(' ');
+  const { tree, jail } = request;
   const extras = (request.programs ? [] : (request.extras ?? [])).join(' ');
   // The folder's name would otherwise be in every program, and so change the disk and the run.
   const hideFolder = jail ? `"-fdebug-prefix-map=$(CURDIR)=."` : '';
   const reportGoals = `$(addsuffix .${REPORT_GOAL},$(sort $(UPROGS) ${tree.goals[0]}))`;
   const lines = [
-    // An image that mkfs gave up on must not count as built. Nor must the output of a script that could not start. make
-    // deletes that only if a shell ran the recipe, and changing .SHELLFLAGS makes it always use one.
-    '.DELETE_ON_ERROR:',
+    // The output of a script that could not start must not count as built. make deletes it only if a shell ran the
+    // recipe, and changing .SHELLFLAGS makes it always use one.
     '.SHELLFLAGS += --',
-    `XV6_CC := $(CC) ${all('compilerFlags')} ${hideFolder}`,
+    `XV6_CC := $(CC) ${hideFolder}`,
     // make expands this as it starts each recipe that compiles, which is how we learn of its progress.
     `override CC = $(if $@,$(info ${Mark.compiling}$@))$(XV6_CC)`,
     `override UPROGS := $(filter-out ${extras},$(UPROGS)) ${extras}`,
     `fs.img: ${extras}`,
-    ...(all('programLinkFlags') ? [`$(UPROGS): LDFLAGS += ${all('programLinkFlags')}`] : []),
     `$(info ${Mark.programs}$(UPROGS))`,
     `.PHONY: ${REPORT_GOAL} ${reportGoals}`,
     `${REPORT_GOAL}: ${reportGoals}`,
     `${reportGoals}: %.${REPORT_GOAL}: % ; $(info ${Mark.made}$<)`,
   ];
   await writeFile(join(folder, 'xv6.mk'), `${lines.join('\n')}\n`);
-  if (!all('hostFlags')) return;
-  // Makefiles hard-code the command that compiles mkfs, so only a wrapper around gcc can add flags to it.
-  await mkdir(join(folder, 'bin'));
-  const wrapper = `case "$*" in *mkfs.c*) set -- "$@" ${all('hostFlags')};; esac\nPATH=\${PATH#*:} exec gcc "$@"`;
-  await writeFile(join(folder, 'bin', 'gcc'), `#!/bin/sh\n${wrapper}\n`, { mode: 0o755 });
 }

@@ -1,6 +1,10 @@
-// Compiler and linker flags that let an older tree build with a newer compiler, with no change to its files.
+// Flags and rules that let an older tree build with a newer compiler, with no change to its files. These apply to a
+// whole build. bin/wrap-tool.sh has the workarounds that a single command needs.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import type { CourseTree } from './course-tree.js';
 import { type GnuCompiler, outputOf } from './gnu.js';
+import { forgetStaleDependencies } from './stale-dependencies.js';
 
 export interface Workaround {
   /** What was done, as in "made -Wfoo non-fatal". */
@@ -10,6 +14,8 @@ export interface Workaround {
   /** Flags for the host's gcc, which builds mkfs. */
   readonly hostFlags?: string;
   readonly programLinkFlags?: string;
+  /** Rules that make reads before the tree's Makefile. */
+  readonly rules?: string;
   /** Whether files that were built without these flags must be built again. */
   readonly rebuildsAll?: boolean;
 }
@@ -73,30 +79,34 @@ const KNOWN_FAILURES: (Workaround & { symptom: RegExp; choice?: string })[] = [
 /**
  * Even the oldest tree's compiler had these warnings. They point at mistakes of the author, so -Werror still applies.
  */
-const OLD_WARNINGS = new Set(
+const OLD_WARNINGS =
   `unused-variable unused-function unused-label unused-value uninitialized return-type format parentheses
    implicit-function-declaration implicit-int int-conversion incompatible-pointer-types discarded-qualifiers
-   int-to-pointer-cast pointer-to-int-cast pointer-sign sequence-point switch comment`.split(/\s+/),
-);
+   int-to-pointer-cast pointer-to-int-cast pointer-sign sequence-point switch comment`.split(/\s+/);
 
-export async function undoNewerDefaults(tree: CourseTree, { prefix }: GnuCompiler): Promise<Workaround[]> {
+/** Returns the warnings that are never made non-fatal. A Makefile without -Werror was written to pass them all. */
+export const fatalWarnings = ({ makefileText }: CourseTree): readonly string[] =>
+  /^[^#\n]*(CFLAGS|C_FLAGS)\b.*-Werror(\s|$)/m.test(makefileText) ? OLD_WARNINGS : [];
+
+const FRAME_POINTERS: Workaround = {
+  compilerFlags: '-fno-omit-frame-pointer',
+  description: 'kept frame pointers (-fno-omit-frame-pointer), which getcallerpcs follows, as GCC did before 4.6',
+};
+
+/** Returns the workarounds whose need shows before anything is built. */
+export async function foreseenWorkarounds(tree: CourseTree, { prefix }: GnuCompiler): Promise<Workaround[]> {
+  const { folder, makefileText, target } = tree;
   const macros = (await outputOf([`${prefix}gcc`, '-dM', '-E', '-x', 'c', '-'])) ?? '';
-  return NEWER_DEFAULTS.filter(({ macro, choice }) => macro.test(macros) && !tree.makefileText.includes(choice));
-}
-
-export function workaroundsFor(log: string, { makefileText }: CourseTree): Workaround[] {
-  // GCC 14 makes errors of some old warnings by itself, and then tags them -Wname, not -Werror=name.
-  const isStrict = /^\s*CFLAGS\b.*-Werror(\s|$)/m.test(makefileText);
-  const warnings = [...log.matchAll(/ error: .*\[-W(?:error=|error,-W)?([a-z][a-z\d-]*)=?\]$/gm)]
-    .map(([, name]) => name)
-    .filter((name) => name !== 'error' && !(isStrict && OLD_WARNINGS.has(name)));
+  // Only a kernel with paging can fault on a wild frame pointer.
+  const hasPaging = ['vm.c', 'kernel/vm.c'].some((path) => existsSync(join(folder, path)));
+  const lacksFrames =
+    target.architecture.name === 'i386' && hasPaging && !/^[^#\n]*omit-frame-pointer/m.test(makefileText);
   return [
-    ...[...new Set(warnings)].map((name) => ({
-      description: `made the warning -W${name} non-fatal`,
-      compilerFlags: `-Wno-error=${name}`,
-      // The host's compiler is a different one, and may not know this warning.
-      hostFlags: new RegExp(`^\\S*mkfs\\.c:.*${name}=?\\]$`, 'm').test(log) ? `-Wno-error=${name}` : undefined,
-    })),
-    ...KNOWN_FAILURES.filter(({ symptom, choice }) => symptom.test(log) && !(choice && makefileText.includes(choice))),
+    ...NEWER_DEFAULTS.filter(({ macro, choice }) => macro.test(macros) && !makefileText.includes(choice)),
+    ...(lacksFrames ? [FRAME_POINTERS] : []),
+    ...(await forgetStaleDependencies(folder)),
   ];
 }
+
+export const workaroundsFor = (log: string, { makefileText }: CourseTree): Workaround[] =>
+  KNOWN_FAILURES.filter(({ symptom, choice }) => symptom.test(log) && !(choice && makefileText.includes(choice)));

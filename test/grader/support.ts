@@ -11,7 +11,7 @@ export const assignment = (tests, rest = {}) =>
 
 /** The prefix of a toolchain that only answers questions, for trees whose Makefile compiles nothing. */
 export function standInToolchain(macros = '') {
-  const gcc = `#!/bin/sh\ncase "$*" in *-dumpfull*) echo 99.1;; *-dM*) echo '${macros}';; esac\n`;
+  const gcc = `#!/bin/sh\ncase "$*" in *-dumpfull*) echo 99.1;; *-dM*) echo '${macros}';; *--echo*) echo "$@";; esac\n`;
   const at = folder({ 'bin/my-gcc': gcc, 'bin/my-ld': '#!/bin/sh\necho elf64lriscv elf_i386\n' });
   for (const tool of ['gcc', 'ld']) chmodSync(at(`bin/my-${tool}`), 0o755);
   return at('bin/my-');

@@ -78,9 +78,9 @@ _%: %.c
 describe.skipIf(!canMake)('a tree', () => {
   it("has a newer compiler's defaults undone, unless its Makefile chooses", async () => {
     const newer = standInToolchain('#define __STDC_VERSION__ 202311L\n#define __riscv_vector 1');
-    const at = folder({ ...tiny, Makefile: `CC = cc\nCFLAGS = -std=gnu99\n${makefile('echo $(CC) > flags')}` });
+    const at = folder({ ...tiny, Makefile: `CFLAGS = -std=gnu99\n${makefile('$(TOOLPREFIX)gcc --echo > flags')}` });
     expect((await buildTree({ dir: at(), toolchain: newer })).relaxed).toEqual([expect.stringContaining('RV64GC')]);
-    expect(readFileSync(at('flags'), 'utf8')).toBe('cc -march=rv64gc\n');
+    expect(readFileSync(at('flags'), 'utf8')).toBe('-march=rv64gc --echo\n');
   });
 
   it('with no compiler gets the command that installs one', async () => {

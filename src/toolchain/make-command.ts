@@ -1,0 +1,118 @@
+// The work of `xv6 make`: runs make on the user's terminal, with our tools in place.
+import { spawn } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
+import { join, resolve } from 'node:path';
+import { FailureError } from '../errors.js';
+import { isFolder } from '../host/files.js';
+import { spawnError } from '../host/resource-limits.js';
+import { inScratch } from '../host/scratch.js';
+import { allowsDryRun, DRY_RUN_ARGUMENTS, orderRules } from './build-order.js';
+import { makeTree, requireHostTool, toolsFor } from './build-tree.js';
+import { type CourseTree, readCourseTree } from './course-tree.js';
+import { type MakeArguments, parseMakeArguments } from './make-arguments.js';
+import {
+  type Environment,
+  makeEnvironment,
+  type MakeSetup,
+  makeVariables,
+  ORDERED,
+  serialiseNestedMakes,
+  writeMakeEnvironment,
+  XV6_QEMU,
+} from './make-environment.js';
+import { foreseenWorkarounds, type Workaround, workaroundsFor } from './workarounds.js';
+
+/** How make ended: with an exit status, or by a signal. */
+export type MakeStatus = number | NodeJS.Signals;
+
+interface Attempt {
+  readonly status: MakeStatus;
+  /** What the compiler and the linker printed when they failed. */
+  readonly failures: string;
+  readonly hasLinked: boolean;
+}
+
+const PASSED_ON = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
+
+export async function makeOnTerminal(argv: readonly string[], notice: (text: string) => void): Promise<MakeStatus> {
+  const request = parseMakeArguments(argv);
+  const { folder, variables } = request;
+  const make = await requireHostTool('make');
+  const tree = (await isFolder(folder)) ? await readCourseTree(folder, request.makefile) : undefined;
+  const qemu = variables.has('QEMU') && variables.get('QEMU') !== 'xv6-qemu' ? undefined : XV6_QEMU;
+  if (!tree) return (await attempt(make, request, { qemu })).status;
+
+  const compiler = await toolsFor(tree, request.toolchain ?? variables.get('TOOLPREFIX'));
+  const attemptWith = (workarounds: readonly Workaround[]): Promise<Attempt> =>
+    attempt(make, request, { tools: { tree, prefix: compiler.prefix }, workarounds, qemu, isWatched: true });
+  const foreseen = await foreseenWorkarounds(tree, compiler);
+  for (const { description } of foreseen) notice(`${description}.`);
+  const first = await attemptWith(foreseen);
+  if (!mayNeedRebuild(first, tree)) return first.status;
+
+  // Some workarounds change every object, and only a build whose output we read can find them.
+  const flags = [...variables].filter(([name]) => name !== 'TOOLPREFIX').map(([name, value]) => `${name}=${value}`);
+  const build = await makeTree({ tree, variables: flags }, compiler).catch((error: unknown) =>
+    error instanceof FailureError ? undefined : Promise.reject(error),
+  );
+  const learnt = build?.workarounds.slice(foreseen.length) ?? [];
+  if (learnt.length === 0) return first.status;
+  for (const { description } of learnt) notice(`${description}.`);
+  notice('the tree builds that way, so make runs again.');
+  return (await attemptWith([...foreseen, ...learnt])).status;
+}
+
+/** We do not see what mkfs prints. It has probably failed if programs were linked, and there is still no disk. */
+const mayNeedRebuild = ({ status, failures, hasLinked }: Attempt, tree: CourseTree): boolean =>
+  status === 2 &&
+  (failures
+    ? workaroundsFor(failures, tree).length > 0
+    : hasLinked && !tree.goals.every((goal) => existsSync(join(tree.folder, goal))));
+
+async function attempt(make: string, request: MakeArguments, setup: MakeSetup): Promise<Attempt> {
+  // Our TOOLPREFIX leads to the one that the user gave, so it goes last, and wins.
+  const args = [...request.args, ...makeVariables(setup)];
+  const order = await findOrder(make, args, request, setup);
+  return inScratch(async (folder) => {
+    await writeMakeEnvironment(folder, setup, order);
+    if (order) await serialiseNestedMakes(folder, make);
+    const env = { ...makeEnvironment(folder, process.env), ...(order && ORDERED) };
+    const status = await runInheriting(make, order ? [`-j${availableParallelism()}`, ...args] : args, env);
+    const failures = await readFile(join(folder, 'failures'), 'utf8').catch(() => '');
+    return { status, failures, hasLinked: existsSync(join(folder, 'linked')) };
+  });
+}
+
+async function findOrder(
+  make: string,
+  args: string[],
+  request: MakeArguments,
+  setup: MakeSetup,
+): Promise<string | undefined> {
+  const tree = setup.tools?.tree;
+  if (!tree || !request.leavesJobsToUs || availableParallelism() === 1 || !allowsDryRun(tree.makefileText))
+    return undefined;
+  const { execa } = await import('execa');
+  return inScratch(async (folder) => {
+    await writeMakeEnvironment(folder, setup);
+    const env = { ...makeEnvironment(folder, process.env), LC_ALL: 'C' };
+    const { failed, stdout } = await execa(make, [...DRY_RUN_ARGUMENTS, ...args], {
+      env,
+      stdin: 'ignore',
+      reject: false,
+    });
+    return failed ? undefined : orderRules(stdout, resolve(tree.folder));
+  });
+}
+
+function runInheriting(make: string, args: string[], env: Environment): Promise<MakeStatus> {
+  const child = spawn(make, args, { argv0: 'make', env, stdio: 'inherit' });
+  const passOn = (signal: NodeJS.Signals): void => void child.kill(signal);
+  for (const signal of PASSED_ON) process.on(signal, passOn);
+  return new Promise<MakeStatus>((done, fail) => {
+    child.once('error', ({ code }: NodeJS.ErrnoException) => fail(spawnError('make', code, 'Install it again.')));
+    child.once('exit', (code, signal) => done(signal ?? code ?? 1));
+  }).finally(() => PASSED_ON.forEach((signal) => process.off(signal, passOn)));
+}

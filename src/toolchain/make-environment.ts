@@ -1,0 +1,114 @@
+// Puts the compiler, the workarounds and xv6-qemu under a Makefile. All of it travels in make's environment and in the
+// variables of its command line, so it also reaches a make that a recipe or a grading script starts.
+import { link, mkdir, readFile, writeFile } from 'node:fs/promises';
+import { basename, delimiter, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { CourseTree } from './course-tree.js';
+import { DIVISION_SOURCE } from './division.js';
+import type { Command } from './gnu.js';
+import { Mark } from './make-log.js';
+import { fatalWarnings, type Workaround } from './workarounds.js';
+
+export interface MakeSetup {
+  /** The tree, and the prefix of its cross tools. Without them, the Makefile finds its own compiler. */
+  readonly tools?: { readonly tree: CourseTree; readonly prefix: string };
+  readonly workarounds?: readonly Workaround[];
+  /** The command that runs in place of QEMU, under any of its names. Without it, the Makefile finds its own QEMU. */
+  readonly qemu?: Command;
+  /** Whether a user reads make's output. If not, the wrappers report in lines that `MakeLog` takes out. */
+  readonly isWatched?: boolean;
+}
+
+export type Environment = Record<string, string | undefined>;
+
+/** This file is two folders deep in the package, both as compiled and as bundled. */
+const inPackage = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+export const XV6_QEMU: Command = [process.execPath, inPackage('bin/qemu.js')];
+
+const QEMU_NAMES = ['xv6-qemu', 'qemu', 'qemu-system-i386', 'qemu-system-x86_64', 'qemu-system-riscv64'];
+const CROSS_TOOLS = 'gcc g++ cpp as ld ar ranlib nm objcopy objdump addr2line readelf size strip'.split(' ');
+const PLAIN_X86_TOOLS = ['ld', 'objcopy', 'objdump'];
+const MAX_PREFIXES = 8;
+
+const quoted = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
+
+/** Returns the value for TOOLPREFIX. It has no folder, so that make finds the wrappers on the PATH. */
+const wrapperPrefix = (prefix: string): string => basename(`${prefix}gcc`).slice(0, -3) || (prefix && 'cross-');
+
+/** Returns the variables for make's command line. make hands them on to nested makes by itself. */
+export const makeVariables = ({ tools, qemu }: MakeSetup): string[] => [
+  ...(tools ? [`TOOLPREFIX=${wrapperPrefix(tools.prefix)}`] : []),
+  ...(qemu ? ['QEMU=xv6-qemu'] : []),
+];
+
+/** Returns `env`, changed so that make uses what `writeMakeEnvironment` put in `folder`. */
+export const makeEnvironment = (folder: string, env: Environment): Environment => ({
+  ...env,
+  PATH: [join(folder, 'bin'), env.PATH].join(delimiter),
+  MAKEFILES: [env.MAKEFILES, join(folder, 'first.mk').replaceAll(' ', '\\ ')].filter(Boolean).join(' '),
+});
+
+/** Fills an empty folder, which the build must be able to write. `rules` are read before every Makefile. */
+export async function writeMakeEnvironment(folder: string, setup: MakeSetup, rules = ''): Promise<void> {
+  const { tools, workarounds = [], qemu } = setup;
+  await mkdir(join(folder, 'bin'));
+  const lines = [
+    // An image that mkfs gave up on must not count as built.
+    '.DELETE_ON_ERROR:',
+    ...workarounds.flatMap((each) => each.rules ?? []),
+    rules,
+  ];
+  await Promise.all([
+    writeFile(join(folder, 'first.mk'), `${lines.join('\n')}\n`),
+    qemu && writeScript(folder, QEMU_NAMES, `exec ${qemu.map(quoted).join(' ')} "$@"`),
+    tools && writeWrappers(folder, tools, setup),
+  ]);
+}
+
+async function writeScript(folder: string, names: readonly string[], text: string): Promise<void> {
+  const [first, ...others] = [...new Set(names)].map((name) => join(folder, 'bin', name));
+  await writeFile(first, `#!/bin/sh\n${text}\n`, { mode: 0o755 });
+  await Promise.all(others.map((path) => link(first, path)));
+}
+
+async function writeWrappers(
+  folder: string,
+  { tree, prefix }: NonNullable<MakeSetup['tools']>,
+  { workarounds = [], isWatched }: MakeSetup,
+): Promise<void> {
+  const { architecture } = tree.target;
+  const isX86 = architecture.name === 'i386';
+  const all = (kind: 'compilerFlags' | 'hostFlags' | 'programLinkFlags'): string =>
+    workarounds.flatMap((each) => each[kind] ?? []).join(' ');
+  const variables = {
+    folder,
+    prefix,
+    is_x86: isX86 ? 'yes' : '',
+    cross_flags: all('compilerFlags'),
+    host_flags: all('hostFlags'),
+    program_link_flags: all('programLinkFlags'),
+    fatal_warnings: fatalWarnings(tree).join(' '),
+    mark: isWatched ? '' : Mark.relaxed,
+  };
+  // A Makefile may spell out the compiler of its author's computer, and graders look for addr2line by the usual name.
+  const spelt = tree.makefileText.match(/\b(riscv64|i[36]86|x86_64)(-\w{1,12}){1,3}-(?=(gcc|ld)\b)/g) ?? [];
+  const prefixes = [...new Set([wrapperPrefix(prefix), architecture.gnu.prefix, ...spelt])].slice(0, MAX_PREFIXES);
+  const names = [
+    ...['gcc', 'cc', ...(isX86 ? PLAIN_X86_TOOLS : [])],
+    ...prefixes.filter(Boolean).flatMap((each) => CROSS_TOOLS.map((tool) => `${each}${tool}`)),
+  ];
+  const settings = Object.entries(variables).map(([name, value]) => `${name}=${quoted(value)}\n`);
+  await writeScript(folder, names, settings.join('') + (await readFile(inPackage('bin/wrap-tool.sh'), 'utf8')));
+  if (isX86) await writeFile(join(folder, 'divide.c'), DIVISION_SOURCE);
+}
+
+/** The environment of a make that follows `orderRules`. It makes $(MAKE) find the script of `serialiseNestedMakes`. */
+export const ORDERED = { XV6_ORDERED: 'yes', MAKE: 'make' };
+
+/** Makes each nested make run one job at a time. The order that makes -j safe is known for the first make alone. */
+export function serialiseNestedMakes(folder: string, make: string): Promise<void> {
+  const script = `MAKEFLAGS=$(printf '%s\\n' "$MAKEFLAGS" | sed -E 's/(^| )(-j[0-9]*|--jobserver-[a-z]+=[^ ]*)//g')
+unset MFLAGS XV6_ORDERED
+exec ${quoted(make)} "$@"`;
+  return writeScript(folder, ['make'], script);
+}
