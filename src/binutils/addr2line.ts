@@ -31,7 +31,9 @@ export function addr2line(file: ObjectFile, options: Addr2lineOptions): (text: s
       (each) => isAllocated(each) && address >= each.address && address < each.address + each.size,
     );
     const frames = section ? debugInfo.framesAt(section, Number(address - section.address)) : [];
-    const shown = options.inlines ? frames : frames.slice(0, 1);
+    // GNU's addr2line repeats the innermost discriminator for each call around it.
+    const discriminator = frames.at(0)?.discriminator;
+    const shown = frames.slice(0, options.inlines ? undefined : 1).map((frame) => ({ ...frame, discriminator }));
     const [first, ...rest] = shown.some((frame) => frame.function ?? frame.path) ? shown.flatMap(describe) : unknown;
     const label = `0x${file.word(address)}`;
     if (!options.pretty) return [...(options.addresses ? [label] : []), first, ...rest];

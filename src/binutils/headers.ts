@@ -88,21 +88,23 @@ function sectionFlags({ elf }: ObjectFile, section: ObjectSection): string {
   });
 }
 
-/** `objdump -h`. */
-export function sectionHeaders(file: ObjectFile, sections: readonly ObjectSection[]): string[] {
+/** `objdump -h`. If it is `wide`, each section takes one line. */
+export function sectionHeaders(file: ObjectFile, sections: readonly ObjectSection[], wide = false): string[] {
+  const nameWidth = sections.reduce((width, { name }) => (wide ? Math.max(width, name.length) : width), 13);
   const heading = (name: string): string => name.padEnd(file.word(0).length);
   const field = (value: bigint): string => value.toString(16).padStart(8, '0');
   return [
     'Sections:',
-    `Idx Name          Size      ${heading('VMA')}  ${heading('LMA')}  File off  Algn`,
+    `Idx ${'Name'.padEnd(nameWidth)} Size      ${heading('VMA')}  ${heading('LMA')}  File off  Algn${wide ? '  Flags' : ''}`,
     ...sections.flatMap((section) => {
       const { name, size, address, loadAddress, offset, align } = section;
       const number = String(file.sections.indexOf(section)).padStart(3);
       const columns = [field(size), file.word(address), file.word(loadAddress), field(offset), `2**${log2(align)}`];
-      return [
-        `${number} ${printable(name).padEnd(13)} ${columns.join('  ')}`,
-        `${' '.repeat(18)}${sectionFlags(file, section)}`,
+      const [row, flags] = [
+        `${number} ${printable(name).padEnd(nameWidth)} ${columns.join('  ')}`,
+        sectionFlags(file, section),
       ];
+      return wide ? `${row}  ${flags}` : [row, ' '.repeat(18) + flags];
     }),
   ];
 }

@@ -4,7 +4,7 @@ import { countWhile } from '../elf/search.js';
 import type { AddressFormatter, Disassembler } from '../emulator/cpu/disassembler.js';
 import { InputError } from '../errors.js';
 import { hex, printable } from '../text.js';
-import { isCode, MAPPING_SYMBOL, type ObjectFile, type ObjectSection } from './object-file.js';
+import { MAPPING_SYMBOL, type ObjectFile, type ObjectSection } from './object-file.js';
 import { compare } from './symbols.js';
 
 export interface InstructionSet {
@@ -70,7 +70,7 @@ async function riscv(
         .sort((a, b) => compare(a.value, b.value));
       return (bytes, offset, pc) => {
         const next = countWhile(marks, ({ value }) => value <= pc);
-        const isData = next > 0 ? marks[next - 1].name.startsWith('$d') : !isCode(section);
+        const isData = next > 0 && marks[next - 1].name.startsWith('$d');
         if (!isData) return disassemble(bytes, offset, pc);
         const room = (marks.at(next)?.value ?? section.address + section.size) - pc;
         const [directive, length] = room >= 4n ? ['.word', 4] : room >= 2n ? ['.short', 2] : ['.byte', 1];

@@ -2,11 +2,11 @@
 import type { ElfSymbol } from '../elf/elf-file.js';
 import { SymbolType, typeOf } from '../elf/format.js';
 import type { Disassembler } from '../emulator/cpu/disassembler.js';
-import { hex, printable } from '../text.js';
+import { printable } from '../text.js';
 import { type InstructionSet, loadInstructionSet } from './instruction-sets.js';
 import { hasContents, type ObjectFile, type ObjectSection } from './object-file.js';
 import { asText } from './headers.js';
-import { describeRelocations } from './relocations.js';
+import { type DescribedRelocation, describeRelocations } from './relocations.js';
 import { SourceAnnotator, type SourceOptions } from './source-annotator.js';
 import { relativeTo, SymbolIndex } from './symbol-index.js';
 
@@ -29,6 +29,7 @@ export interface ListingOptions extends SourceOptions {
 const SKIPPED_ZEROS = 8;
 const SKIPPED_ZEROS_AT_END = 2;
 const DATA_BYTES_PER_LINE = 16;
+const MAX_BATCH_LINES = 1024;
 
 /** The bytes from one label to the next, as offsets in their section. */
 interface Block {
@@ -49,12 +50,12 @@ function groupsOf(bytes: Uint8Array, perGroup: number): string {
   return text;
 }
 
-/** Returns the lines of the listing. They are made as they are read, so a large file takes little memory. */
+/** Returns the lines of the listing, in batches. Each is made when it is asked for, so a large file takes little memory. */
 export async function listing(
   file: ObjectFile,
   sections: readonly ObjectSection[],
   options: ListingOptions,
-): Promise<Iterable<string>> {
+): Promise<Iterable<string[]>> {
   const symbols = new SymbolIndex(file);
   let current: ObjectSection;
   const instructions = await loadInstructionSet(file, options.disassemblerOptions ?? [], (address) =>
@@ -79,17 +80,17 @@ class Lister {
     private readonly source?: SourceAnnotator,
   ) {}
 
-  *section(section: ObjectSection): Generator<string> {
+  *section(section: ObjectSection): Generator<string[]> {
     const { file, options } = this;
     const blocks = this.blocksOf(section);
     if (blocks.length === 0) return;
-    yield* ['', `Disassembly of section ${printable(section.name)}:`];
+    yield ['', `Disassembly of section ${printable(section.name)}:`];
     const disassemble = this.instructions.disassemblerFor(section);
     const relocations = options.relocations ? describeRelocations(file, section) : [];
-    const pending = relocations.sort((a, b) => b.offset - a.offset);
+    const pending = relocations.sort((a, b) => a.offset - b.offset).reverse();
     for (const block of this.chosen(blocks, section)) {
       const address = section.address + BigInt(block.start);
-      yield* ['', `${file.word(address)} ${relativeTo(block.label, address, section)}:`];
+      yield ['', `${file.word(address)} ${relativeTo(block.label, address, section)}:`];
       while (pending.length > 0 && pending[pending.length - 1].offset < block.start) pending.pop();
       yield* this.block(section, block, disassemble, pending);
     }
@@ -127,8 +128,8 @@ class Lister {
     section: ObjectSection,
     { label, start, end }: Block,
     disassemble: Disassembler,
-    relocations: { offset: number; type: string; target: string }[],
-  ): Generator<string> {
+    relocations: DescribedRelocation[],
+  ): Generator<string[]> {
     const { file, options } = this;
     const bytes = file.elf.contents(section).subarray(0, end);
     const isVariable = label && typeOf(label) === SymbolType.object && label.value <= section.address + BigInt(start);
@@ -136,39 +137,36 @@ class Lister {
     const addressText = (offset: number): string => (section.address + BigInt(offset)).toString(16);
     const margin = (offset: number): string => `${addressText(offset).padStart(width)}:\t`;
 
+    const lines: string[] = [];
     for (let at = start, length; at < end; at += length) {
       length = options.showsZeros ? 0 : skippedZeros(bytes, at);
+      if (length === 0) this.source?.linesBefore(section, at).forEach((line) => lines.push(line));
       if (length > 0) {
-        yield '\t...';
+        lines.push('\t...');
+      } else if (isVariable && !options.all) {
+        const row = bytes.subarray(at, at + DATA_BYTES_PER_LINE);
+        length = row.length;
+        lines.push(`${margin(at)}${this.byteColumn(row, DATA_BYTES_PER_LINE)}    ${asText(row)}`);
       } else {
-        if (this.source) yield* this.source.linesBefore(section, at);
-        if (isVariable && !options.all) {
-          const row = bytes.subarray(at, at + DATA_BYTES_PER_LINE);
-          length = row.length;
-          yield `${margin(at)}${this.byteColumn(row, DATA_BYTES_PER_LINE)}    ${asText(row)}`;
-        } else {
-          const instruction = disassemble(bytes, at, section.address + BigInt(at));
-          length = instruction?.length ?? 0;
-          if (!instruction) {
-            yield* [
-              `${margin(at)}${' '.repeat(11)}\tAddress ${hex(section.address + BigInt(at))} is out of bounds.`,
-              '',
-            ];
-            return;
-          }
-          const { perLine, perGroup } = this.instructions.layout(length);
-          this.perGroup = perGroup;
-          const own = bytes.subarray(at, at + length);
-          const shown = options.wide || options.hidesBytes ? length : perLine;
-          const column = options.hidesBytes ? '' : `${this.byteColumn(own.subarray(0, shown), perLine)}\t`;
-          yield `${margin(at)}${column}${instruction.text}`;
-          for (let i = shown; i < length; i += perLine)
-            yield `${margin(at + i)}${groupsOf(own.subarray(i, i + perLine), perGroup)}`;
+        const instruction = disassemble(bytes, at, section.address + BigInt(at));
+        if (!instruction) {
+          lines.push(`${margin(at)}${' '.repeat(11)}\tAddress 0x${addressText(at)} is out of bounds.`, '');
+          break;
         }
+        length = instruction.length;
+        const { perLine, perGroup } = this.instructions.layout(length);
+        this.perGroup = perGroup;
+        const shown = options.wide || options.hidesBytes ? length : Math.min(length, perLine);
+        const column = options.hidesBytes ? '' : `${this.byteColumn(bytes.subarray(at, at + shown), perLine)}\t`;
+        lines.push(`${margin(at)}${column}${instruction.text}`);
+        for (let i = at + shown; i < at + length; i += perLine)
+          lines.push(margin(i) + groupsOf(bytes.subarray(i, Math.min(i + perLine, at + length)), perGroup));
       }
       for (let next; (next = relocations.at(-1)) && next.offset < at + length; relocations.pop())
-        yield `\t\t\t${addressText(next.offset)}: ${next.type}\t${next.target}`;
+        lines.push(`\t\t\t${addressText(next.offset)}: ${next.type}\t${next.target}`);
+      if (lines.length >= MAX_BATCH_LINES) yield lines.splice(0);
     }
+    yield lines;
   }
 
   private byteColumn(bytes: Uint8Array, perLine: number): string {

@@ -111,7 +111,9 @@ export function copyElf(file: ObjectFile, options: CopyOptions): Uint8Array {
   const symbolNumbers = new Map(symbols.map(({ index }, i) => [index, i]));
 
   const output = sections.map((section): OutputSection => {
-    const staysInPlace = elf.segments.some((segment) => segmentHolds(segment, section)) && isAllocated(section);
+    const staysInPlace =
+      isAllocated(section) &&
+      elf.segments.some((each) => each.type === SegmentType.load && segmentHolds(each, section));
     const copy = {
       ...section,
       flags: groups.length > 0 ? section.flags : section.flags & ~SectionFlag.group,

@@ -42,15 +42,17 @@ export class SourceAnnotator {
   private placeLines(section: ObjectSection, offset: number): string[] {
     const [place] = this.debugInfo.framesAt(section, offset);
     const lines: string[] = [];
-    if (place.function && place.function !== this.lastFunction) lines.push(`${printable(place.function)}():`);
+    if (place.function && place.function !== this.lastFunction) {
+      lines.push(`${printable(place.function)}():`);
+      [this.lastFunction, this.lastPlace] = [place.function, undefined];
+    }
     if (place.line && placeText(place) !== this.lastPlace) lines.push((this.lastPlace = placeText(place)));
-    this.lastFunction = place.function ?? this.lastFunction;
     return lines;
   }
 
   private sourceLines(path: string, line: number): string[] {
-    const file = this.files.get(path) ?? { lines: this.read(path), lastShown: 0, highestShown: 0 };
-    this.files.set(path, file);
+    let file = this.files.get(path);
+    if (!file) this.files.set(path, (file = { lines: this.read(path), lastShown: 0, highestShown: 0 }));
     if (line === file.lastShown) return [];
     const first = Math.min(line, Math.max(line - CONTEXT_LINES, file.highestShown + 1));
     file.lastShown = line;

@@ -3,6 +3,7 @@ import type { Sections } from './dwarf/forms.js';
 import { type LineRow, LineTable } from './dwarf/line-table.js';
 import { Attribute, type Entry, type Range, Unit } from './dwarf/unit.js';
 import type { ElfFile } from './elf-file.js';
+import { countWhile } from './search.js';
 
 const Tag = { inlinedFunction: 0x1d, function: 0x2e };
 /** A function's name lies at most this many references away. */
@@ -34,23 +35,35 @@ interface Source {
   scopes?: Scope[];
 }
 
+/** Rows of one unit that cover the addresses from `start` to `end` with no gap. */
+interface Sequence {
+  readonly source: Source;
+  readonly start: number;
+  readonly end: number;
+  readonly rows: readonly LineRow[];
+}
+
 /**
  * Maps an executable's addresses to source locations, by its symbols and by DWARF 2 to 5. A damaged file gives fewer
  * details, and never causes an exception.
  */
 export class SourceMap {
   private readonly units: Unit[];
-  private readonly sources = new Map<number, Source>();
+  private readonly sequences: Sequence[] = [];
 
   constructor(private readonly elf: ElfFile) {
     const contents = new Map(elf.sections.map((section) => [section.name, elf.contents(section)]));
     const sections: Sections = (name) => contents.get(`.debug_${name}`) ?? new Uint8Array();
     this.units = Unit.allIn(sections);
+    const seen = new Set<number>();
     for (const unit of this.units) {
       const offset = unit.root.values.get(Attribute.lineTable)?.number;
-      if (offset === undefined || this.sources.has(offset)) continue;
+      if (offset === undefined || seen.has(offset)) continue;
+      seen.add(offset);
       const folder = untilDamage(() => unit.string(unit.root, Attribute.compilerFolder));
-      this.sources.set(offset, { unit, lines: new LineTable(sections, offset, folder ?? '') });
+      const source = { unit, lines: new LineTable(sections, offset, folder ?? '') };
+      for (const rows of source.lines.sequences)
+        this.sequences.push({ source, start: rows[0].start, end: rows[rows.length - 1].end, rows });
     }
   }
 
@@ -65,17 +78,17 @@ export class SourceMap {
     }));
   }
 
-  /** Returns the same locations as `at`, in more detail. */
-  framesAt(address: number): Frame[] {
-    const symbol = (): string | undefined => this.elf.functionAt(address)?.name;
-    const [source, row] = this.rowAt(address) ?? [];
-    if (!source || !row) return [{ function: symbol() }];
+  /** Returns the same locations as `at`, in more detail. `symbol` names the function if DWARF does not. */
+  framesAt(address: number, symbol = (): string | undefined => this.elf.functionAt(address)?.name): Frame[] {
+    const sequence = this.sequenceAt(address);
+    if (!sequence) return [{ function: symbol() }];
+    const { source } = sequence;
     const { unit, lines } = source;
     const scopes = (source.scopes ??= scopesIn(unit)).filter(({ ranges }) =>
       ranges.some(([start, end]) => address >= start && address < end),
     );
     const frames: Frame[] = [];
-    let place = placeIn(lines, row);
+    let place = this.lineAt(address);
     for (const { entry } of scopes.reverse()) {
       const name = untilDamage(() => this.nameOf(unit, entry));
       if (entry.tag === Tag.function) return [...frames, { function: name ?? symbol(), ...place }];
@@ -88,16 +101,14 @@ export class SourceMap {
 
   /** Returns the innermost location without its function, which is much quicker to find. */
   lineAt(address: number): Frame {
-    const [source, row] = this.rowAt(address) ?? [];
-    return source && row ? placeIn(source.lines, row) : {};
+    const sequence = this.sequenceAt(address);
+    if (!sequence) return {};
+    const { source, rows } = sequence;
+    return placeIn(source.lines, rows[countWhile(rows, ({ end }) => end <= address)]);
   }
 
-  private rowAt(address: number): [Source, LineRow] | undefined {
-    for (const source of this.sources.values()) {
-      const row = source.lines.rowAt(address);
-      if (row) return [source, row];
-    }
-    return undefined;
+  private sequenceAt(address: number): Sequence | undefined {
+    return this.sequences.find(({ start, end }) => address >= start && address < end);
   }
 
   private nameOf(unit: Unit, entry: Entry, references = 0): string | undefined {
@@ -111,7 +122,9 @@ export class SourceMap {
 }
 
 function placeIn({ files, fullPaths }: LineTable, { file = -1, line = 0, discriminator }: Partial<LineRow>): Frame {
-  return files[file] ? { file: files[file], path: fullPaths[file], ...(line > 0 && { line, discriminator }) } : {};
+  return files[file]
+    ? { file: files[file], path: fullPaths[file], line: line > 0 ? line : undefined, discriminator }
+    : {};
 }
 
 function scopesIn(unit: Unit): Scope[] {

@@ -1,6 +1,5 @@
 // Reads one unit's table of source lines, as section 6.2 of DWARF 5 defines it.
 import { stringAt } from '../elf-file.js';
-import { countWhile } from '../search.js';
 import { Cursor, untilDamage } from './cursor.js';
 import { readValue, type Sections, stringOf, type UnitFormat } from './forms.js';
 
@@ -40,7 +39,7 @@ export class LineTable {
   /** The same paths, joined to the folder where the compiler ran. */
   readonly fullPaths: string[] = [];
   /** Each holds rows that follow each other with no gap. */
-  private readonly sequences: LineRow[][] = [];
+  readonly sequences: LineRow[][] = [];
 
   constructor(
     private readonly sections: Sections,
@@ -51,11 +50,6 @@ export class LineTable {
       const { body, offsetBytes } = new Cursor(sections('line'), offset).unit();
       this.runProgram(body, this.readHeader(body, offsetBytes));
     });
-  }
-
-  rowAt(address: number): LineRow | undefined {
-    const rows = this.sequences.find((each) => address >= each[0].start && address < each[each.length - 1].end);
-    return rows?.[countWhile(rows, ({ end }) => end <= address)];
   }
 
   private readHeader(cursor: Cursor, offsetBytes: number): Header {
@@ -105,13 +99,14 @@ export class LineTable {
     const firstSpecial = operandCounts.length + 1;
     const advanceOf = (opcode: number): number => Math.floor((opcode - firstSpecial) / lineRange) * instructionBytes;
     let [address, file, line, discriminator] = [0, 1, 1, 0];
-    let open: Omit<LineRow, 'end'> | undefined;
+    let open: (LineRow & { end: number }) | undefined;
     const addRow = (): void => {
       if (open && address > open.start) {
         if (this.sequences.at(-1)?.at(-1)?.end !== open.start) this.sequences.push([]);
-        this.sequences[this.sequences.length - 1].push({ ...open, end: address });
+        open.end = address;
+        this.sequences[this.sequences.length - 1].push(open);
       }
-      open = { start: address, file, line, discriminator };
+      open = { start: address, end: address, file, line, discriminator };
       discriminator = 0;
     };
 

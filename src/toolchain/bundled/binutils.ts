@@ -88,7 +88,7 @@ const TOOLS: Record<Binutil, Tool> = {
 export async function runBinutil(tool: Binutil, architecture: Architecture, args: readonly string[]): Promise<number> {
   const { operands, options, run } = TOOLS[tool];
   // `print` learns of a failed write from its callback. With no listener, Node would also throw the error.
-  process.stdout.on('error', () => undefined);
+  if (process.stdout.listenerCount('error') === 0) process.stdout.on('error', () => undefined);
   try {
     const line = new CommandLine(options, args);
     if (line.has('version')) await print([`${tool} ${VERSION}`]);
@@ -138,7 +138,7 @@ async function objdump(line: CommandLine, { elfMachine }: Architecture): Promise
     if (line.has('all-headers')) parts.push([printable(path)]);
     parts.push(showsHeader('file-headers') ? fileHeader(file) : ['']);
     if (showsHeader('private-headers')) parts.push(programHeaders(file));
-    if (showsHeader('section-headers')) parts.push(sectionHeaders(file, sections));
+    if (showsHeader('section-headers')) parts.push(sectionHeaders(file, sections, line.has('wide')));
     if (showsHeader('syms')) parts.push(symbolTable(file, names));
     if (showsHeader('reloc') && !disassembles) parts.push(sections.flatMap((each) => relocationRecords(file, each)));
     if (line.has('full-contents')) parts.push(sections.flatMap((each) => sectionContents(file, each)));
@@ -153,7 +153,7 @@ async function objdump(line: CommandLine, { elfMachine }: Architecture): Promise
 async function printListing(file: ObjectFile, sections: readonly ObjectSection[], line: CommandLine): Promise<void> {
   const { listing } = await import('../../binutils/listing.js');
   const words = [...line.values('architecture'), ...line.values('disassembler-options')];
-  const lines = await listing(file, sections, {
+  const batches = await listing(file, sections, {
     all: line.has('disassemble-all'),
     symbol: line.value('disassemble'),
     startAddress: line.number('start-address'),
@@ -166,9 +166,9 @@ async function printListing(file: ObjectFile, sections: readonly ObjectSection[]
     readSource: line.has('source') ? readSource : undefined,
     disassemblerOptions: words.flatMap((word) => word.split(',')),
   });
-  const batch: string[] = [];
-  for (const text of lines) if (batch.push(text) === LINES_PER_WRITE) await print(batch.splice(0));
-  await print(batch);
+  const lines: string[] = [];
+  for (const batch of batches) if (lines.push(...batch) >= LINES_PER_WRITE) await print(lines.splice(0));
+  await print(lines);
 }
 
 /** Debugging information may name any path, so only a plain file of a sensible size is read. */

@@ -12,8 +12,8 @@ const series = (base: number, stem: string, from: number, to: number): Named[] =
 
 // prettier-ignore
 const IN_EVERY_VERSION = new Map([
-  ...run(0x001, 'fflags frm fcsr'),
-  ...run(0x100, 'sstatus - - - sie stvec scounteren'), ...run(0x140, 'sscratch sepc scause stval sip'),
+  ...run(0x000, 'ustatus fflags frm fcsr uie utvec'), ...run(0x040, 'uscratch uepc ucause utval uip'),
+  ...run(0x100, 'sstatus - sedeleg sideleg sie stvec scounteren'), ...run(0x140, 'sscratch sepc scause stval sip'),
   ...run(0x14d, 'stimecmp'), ...run(0x180, 'satp'),
   ...run(0x200, 'vsstatus - - - vsie vstvec'), ...run(0x240, 'vsscratch vsepc vscause vstval vsip'), ...run(0x280, 'vsatp'),
   ...run(0x300, 'mstatus misa medeleg mideleg mie mtvec mcounteren'), ...run(0x320, 'mcountinhibit'),

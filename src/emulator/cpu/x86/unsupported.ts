@@ -40,7 +40,8 @@ const OTHERS: Record<number, string | undefined> = {
 // prettier-ignore
 const VECTOR_RANGES = [[0xc4, 0xc5], [0x0f10, 0x0f17], [0x0f28, 0x0f2f], [0x0f38, 0x0f3a], [0x0f50, 0x0f7f], [0x0fae, 0x0fae], [0x0fc2, 0x0fc6], [0x0fd0, 0x0ffe]];
 
-export const isMeantToFault = (instruction: X86Instruction | undefined): boolean => instruction?.opcode === UD2;
+export const isMeantToFault = (instruction: Pick<X86Instruction, 'opcode'> | undefined): boolean =>
+  instruction?.opcode === UD2;
 
 export function describeUnsupported(instruction: X86Instruction | undefined, bytes: Uint8Array): string {
   const { opcode = 0, modRm = 0, length = 1 } = instruction ?? {};
