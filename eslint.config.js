@@ -17,7 +17,7 @@ export default typescript.config(
     },
   },
   {
-    files: ['src/*.ts', 'src/{targets,elf,exec,fs,emulator,introspect,binutils,debug,session,kernel,core}/**/*.ts'],
+    files: ['src/*.ts', 'src/{targets,elf,exec,fs,emulator,introspect,binutils,debug,net,session,kernel,core}/**/*.ts'],
     rules: {
       'no-restricted-imports': [
         'error',

@@ -1,5 +1,6 @@
 // The library: one function for each command. docs/library.md is its manual.
 export { boot } from './boot/boot.js';
+export type { HostNetworkOptions } from './boot/network.js';
 export type { BootOptions, Engine, GuestOptions, HardwareOptions } from './boot/options.js';
 export { run, type RunOptions } from './boot/run.js';
 export { sweepCrashes, type SweepOptions } from './boot/sweep.js';

@@ -7,7 +7,7 @@ import { inProject } from './support/host.js';
 const LAYERS = `bytes errors text targets elf exec fs
   emulator/state emulator/events emulator/wasm emulator/memory emulator/jit emulator/devices
   emulator/cpu emulator/cpu/riscv|emulator/cpu/x86 emulator/scheduler emulator/machine
-  introspect binutils debug session kernel core
+  introspect binutils debug net session kernel core
   host qemu toolchain mkfs image inspect boot qemu-compat grader doctor cli commands launch index`
   .split(/\s+/)
   .flatMap((names, rank) => names.split('|').map((name) => ({ name, rank })));

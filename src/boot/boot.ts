@@ -25,7 +25,9 @@ export function boot(given: BootOptions = {}): Promise<GuestResult> {
 
 async function bootImage(options: BootOptions): Promise<GuestResult> {
   const { image, save } = options;
-  const stray = HARDWARE_OPTIONS.find((name) => options[name] !== undefined && options[name] !== 'builtin');
+  const stray = options.network
+    ? 'net'
+    : HARDWARE_OPTIONS.find((name) => options[name] !== undefined && options[name] !== 'builtin');
   if (stray) throw new InputError(`--${stray} is for a real kernel`, 'Add --kernel KERNEL, or name a built tree.');
   if (options.crashAfterWrites !== undefined) {
     throw new InputError(

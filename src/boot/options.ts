@@ -6,6 +6,7 @@ import { enableBranchHints } from '../host/v8-flags.js';
 import type { GuestResult, SessionOptions, ShellOptions } from '../session/options.js';
 import type { TargetName } from '../targets/index.js';
 import type { BuildProgress } from '../toolchain/build-tree.js';
+import type { HostNetworkOptions } from './network.js';
 
 export const ENGINES = ['builtin', 'qemu'] as const;
 export type Engine = (typeof ENGINES)[number];
@@ -25,6 +26,11 @@ export interface HardwareOptions extends MachineSize {
   engine?: Engine;
   /** Waits for gdb on this port of 127.0.0.1, before the first instruction. With 0, a notice says which port is used. */
   gdb?: number;
+  /**
+   * Gives the machine an e1000 on a network that reaches the host's loopback. By default there is no card, unless a
+   * tree's Makefile has one, whose network is then restricted.
+   */
+  network?: boolean | HostNetworkOptions;
 }
 
 export interface BootOptions extends GuestOptions, ShellOptions, HardwareOptions, LayoutOption, PowerOptions {

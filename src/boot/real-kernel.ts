@@ -1,6 +1,12 @@
 // Opens a real kernel and its disk, and hands them to an engine.
 import { type KernelFile, parseKernel } from '../core/kernel-file.js';
-import { bootOnMachine, type KernelRequest, type KernelSetup, prepareKernel } from '../core/real-kernel.js';
+import {
+  type AttachGdb,
+  bootOnMachine,
+  type KernelRequest,
+  type KernelSetup,
+  prepareKernel,
+} from '../core/real-kernel.js';
 import { InputError } from '../errors.js';
 import { MAX_IMAGE_BYTES } from '../fs/format.js';
 import { MAX_INPUT_BYTES, readInput } from '../host/files.js';
@@ -50,13 +56,22 @@ export async function bootKernel(path: string, options: BootOptions): Promise<Gu
     const result =
       engine === 'qemu'
         ? await (await import('./qemu-engine.js')).bootOnQemu(path, setup, disk, options)
-        : await bootOnMachine(setup, options, attachGdb);
+        : await bootWithHost(setup, options, attachGdb);
     if (disk && options.save) {
       setup.withdrawAdditions?.();
       await disk.save();
     }
     return result;
   });
+}
+
+/** Boots on the built-in machine. A network gets the host's sockets, resolver and files. */
+async function bootWithHost(setup: KernelSetup, options: BootOptions, attachGdb?: AttachGdb): Promise<GuestResult> {
+  if (!options.network) return bootOnMachine(setup, options, attachGdb);
+  const { withHostNetwork } = await import('./network.js');
+  return withHostNetwork(options.network === true ? {} : options.network, options.onNotice, (network) =>
+    bootOnMachine(setup, { ...options, network }, attachGdb),
+  );
 }
 
 function refuseWhatQemuLacks(options: BootOptions): void {

@@ -51,6 +51,31 @@ export const hardwareFlags = {
   engine: Flags.option({ options: ENGINES, description: 'The emulator that runs a real kernel. Default: builtin.' })(),
 };
 
+const repeatable = { multiple: true, multipleNonGreedy: true } as const;
+
+/** The flags of a real kernel's network. Each of the others implies `--net`. */
+export const networkFlags = {
+  net: Flags.boolean({
+    allowNo: true,
+    description: "Give a real kernel an e1000, on a network that reaches the host's loopback and DNS.",
+  }),
+  forward: Flags.string({
+    ...repeatable,
+    helpValue: 'HOST:GUEST',
+    description: 'Forward a UDP port of 127.0.0.1 to a port of the guest.',
+  }),
+  dns: Flags.string({
+    ...repeatable,
+    helpValue: 'NAME=ADDRESS',
+    description: "Answer the guest's DNS queries for NAME.",
+  }),
+  pcap: Flags.string({ helpValue: 'FILE', description: "Write the network's packets to a file that tcpdump reads." }),
+  ping: Flags.string({
+    helpValue: 'ADDRESS',
+    description: 'Ping this address of the guest, such as 10.0.2.15, from the gateway. Without an answer, exit 1.',
+  }),
+};
+
 /** The flags that `boot` and `run` both take. */
 export const guestFlags = {
   target: targetFlag,

@@ -1,7 +1,9 @@
 import { readFile } from 'node:fs/promises';
 import { HELP, versionText } from '../qemu-compat/about.js';
 import { parseCommandLine } from '../qemu/command-line.js';
+import { networkOfLine } from '../qemu/network-options.js';
 import { runToExit } from './exit.js';
+import { recordsFrom } from './network.js';
 import { print, say } from './output.js';
 import { withinMemoryLimit } from './relaunch.js';
 
@@ -22,6 +24,9 @@ async function runMachine(line: ReturnType<typeof parseCommandLine>): Promise<vo
     import('./guest.js'),
     import('./stdio.js'),
   ]);
+  const given = networkOfLine(line);
+  const network = given && { ...given, dns: recordsFrom(), ping: process.env.XV6_PING || undefined };
+  network?.warnings.forEach((warning) => say(warning));
   async function* input(): AsyncGenerator<Uint8Array> {
     yield* keysUntilQuit(() => say('xv6-qemu has no monitor. Ctrl-A x quits, and make qemu-gdb lets gdb look inside.'));
     // As on QEMU, the machine keeps running after piped input ends.
@@ -29,9 +34,9 @@ async function runMachine(line: ReturnType<typeof parseCommandLine>): Promise<vo
   }
   await runGuestOnStdio({ json: false }, (hosted) => {
     // Graders read standard error with the console, and count words such as "xv6" in it.
-    const onNotice = process.stderr.isTTY || line.gdbPort === 0 ? hosted.onNotice : undefined;
+    const onNotice = process.stderr.isTTY || line.gdbPort === 0 || network?.ping ? hosted.onNotice : undefined;
     const start = (): ReturnType<typeof runCommandLine> =>
-      runCommandLine(line, { ...hosted, onNotice, input: input() });
+      runCommandLine(line, { ...hosted, onNotice, network, input: input() });
     return process.stdin.isTTY ? inRawMode(start) : start();
   });
 }

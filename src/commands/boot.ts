@@ -1,6 +1,7 @@
-import { gdbFlag, guestFlags, hardwareFlags, layoutFlag, wholeNumberFlag } from '../cli/flags.js';
+import { gdbFlag, guestFlags, hardwareFlags, layoutFlag, networkFlags, wholeNumberFlag } from '../cli/flags.js';
 import { Args, Command, Flags } from '@oclif/core';
 import { runGuestOnStdio } from '../cli/guest.js';
+import { networkFrom } from '../cli/network.js';
 import { say } from '../cli/output.js';
 import { showBuildProgress } from '../cli/progress.js';
 import { inRawMode, keysUntilQuit, standardInput } from '../cli/stdio.js';
@@ -48,6 +49,7 @@ export default class Boot extends Command {
     layout: layoutFlag,
     ...hardwareFlags,
     gdb: gdbFlag,
+    ...networkFlags,
     ...guestFlags,
   };
 
@@ -64,6 +66,7 @@ export default class Boot extends Command {
         ...options,
         ...hosted,
         crashAfterWrites,
+        network: networkFrom(flags),
         image: args.image,
         onBuildProgress: showBuildProgress,
       };

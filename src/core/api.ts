@@ -9,6 +9,7 @@ import type { FileLayout } from '../fs/format.js';
 import { mount } from '../fs/mount.js';
 import { type Entry, filePath } from '../fs/pack/entry.js';
 import { pack } from '../fs/pack/pack.js';
+import type { NetworkOptions } from '../net/options.js';
 import type { GuestResult, ShellOptions } from '../session/options.js';
 import { getTarget, type TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
@@ -17,7 +18,8 @@ import { chooseHardware, type MachineSize } from './hardware.js';
 import { examine, type InspectReport } from './inspect/report.js';
 import type { DiskImage } from './kernel-disk.js';
 import { parseKernel } from './kernel-file.js';
-import { bootOnMachine, type PowerOptions, prepareKernel } from './real-kernel.js';
+import type { CaptureOption, CoreNetworkOptions } from './network.js';
+import { bootOnMachine, chooseNetwork, makeNetwork, type PowerOptions, prepareKernel } from './real-kernel.js';
 
 /** Maps each path in an image to the file's contents. A name loses a leading "_", as it does in mkfs. */
 export type Files = Readonly<Record<string, Uint8Array>>;
@@ -51,11 +53,15 @@ export interface MachineOptions extends MachineSize {
   kernel: Uint8Array;
   /** The file system image. */
   image?: Uint8Array;
+  /** Gives the machine an e1000 on a closed network. */
+  network?: boolean | (NetworkOptions & CaptureOption);
 }
 
 export interface BootOptions extends Partial<MachineOptions>, ShellOptions, PowerOptions {
   target?: TargetName;
   layout?: FileLayout;
+  /** Gives a real kernel an e1000. Its network is closed, unless the options give it parts of a host. */
+  network?: boolean | CoreNetworkOptions;
   /** Files to put in the root of the image for this run only. */
   add?: Files;
   /** Whether the result gets the `image` as the guest left it. */
@@ -112,7 +118,7 @@ export async function boot(options: BootOptions): Promise<GuestResult & { image?
     return save && disk ? { ...result, image: disk.edit().bytes } : result;
   }
 
-  const stray = REAL_KERNEL_OPTIONS.find((name) => options[name] !== undefined);
+  const stray = options.network ? 'network' : REAL_KERNEL_OPTIONS.find((name) => options[name] !== undefined);
   if (stray) throw new InputError(`"${printable(stray)}" is for a real kernel`, 'Give the kernel too.');
   if (!image) throw new InputError('there is nothing to boot', 'Give an image, a kernel, or both.');
   const willWrite = save || entries.length > 0;
@@ -122,10 +128,15 @@ export async function boot(options: BootOptions): Promise<GuestResult & { image?
 }
 
 /** Makes a machine that has not run yet, for a caller that will run it, save it and restore it. */
-export function createMachine(options: MachineOptions): Promise<Machine> {
+export async function createMachine(options: MachineOptions): Promise<Machine> {
   const kernel = parseKernel(options.kernel, KERNEL);
   const drive = options.image && memoryImage(options.image);
-  return kernel.platform.makeMachine({ ...chooseHardware(options, kernel), kernel: kernel.image, drive });
+  const hardware = chooseHardware(options, kernel);
+  const network = await makeNetwork(await chooseNetwork(options.network));
+  const { networkCards } = network ?? {};
+  const machine = await kernel.platform.makeMachine({ ...hardware, kernel: kernel.image, drive, networkCards });
+  if (typeof options.network === 'object') network?.capture(options.network);
+  return machine;
 }
 
 function memoryImage(contents: Uint8Array): DiskImage {

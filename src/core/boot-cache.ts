@@ -8,7 +8,8 @@ import { shellDriver } from '../session/drivers.js';
 import type { GuestEvent } from '../session/guest.js';
 import { type GuestSnapshot, MachineGuest } from '../session/machine-guest.js';
 import type { GuestResult, ShellOptions } from '../session/options.js';
-import { type KernelSetup, type PowerOptions, startSession } from './real-kernel.js';
+import type { CaptureOption, MachineNetwork } from './network.js';
+import { type KernelSetup, makeNetwork, type PowerOptions, startSession } from './real-kernel.js';
 
 /**
  * Says how much of the boot is shared. With `first-read`, runs share all up to the first read of the console, whatever
@@ -20,7 +21,8 @@ export type SharedPart = 'first-read' | 'before-disk';
  * The options of a cached run. Tracing, profiling and interactive use are left out, since they need the boot itself.
  */
 export type CachedRunOptions = Omit<ShellOptions, 'interactive' | 'trace' | 'onTrace' | 'profile'> &
-  Pick<PowerOptions, 'onDiskWrite'>;
+  Pick<PowerOptions, 'onDiskWrite'> &
+  CaptureOption;
 
 export interface CachedRun {
   readonly result: GuestResult;
@@ -66,7 +68,12 @@ export class BootCache {
   /** How many runs had to boot from the start. */
   boots = 0;
   private readonly checkpoints = new Map<string, Checkpoint>();
-  private last?: { readonly key: string; readonly machine: Machine; readonly drive: CurrentDrive };
+  private last?: {
+    readonly key: string;
+    readonly machine: Machine;
+    readonly drive: CurrentDrive;
+    readonly network?: MachineNetwork;
+  };
 
   constructor(private readonly sharedPart: SharedPart) {}
 
@@ -82,7 +89,7 @@ export class BootCache {
     getOptions: () => CachedRunOptions,
   ): Promise<CachedRun> {
     const { cpus, memoryBytes, seed } = setup.hardware;
-    const machineKey = JSON.stringify([name, cpus, memoryBytes]);
+    const machineKey = JSON.stringify([name, cpus, memoryBytes, setup.network]);
     const key = `${machineKey} ${seed}`;
     for (let checkpoint = this.checkpoints.get(key); ; checkpoint = undefined) {
       const options = getOptions();
@@ -90,8 +97,10 @@ export class BootCache {
       const session = startSession(setup, options);
       // A run whose time is up during the boot must end there.
       if (checkpoint && checkpoint.now >= session.deadline) checkpoint = undefined;
+      // A capture must hold the frames of the boot too.
+      if (options.onCapture) checkpoint = undefined;
       if (!checkpoint || this.last?.key !== machineKey) this.dropMachine();
-      const { machine, drive: current } = (this.last ??= await makeMachine(machineKey, setup, drive));
+      const { machine, drive: current, network } = (this.last ??= await makeMachine(machineKey, setup, drive));
       const { disk = drive } = machine;
       current.drive = drive;
       if (machine.disk) machine.disk.onWrite = options.onDiskWrite;
@@ -103,7 +112,8 @@ export class BootCache {
         this.boots++;
         guest.record((event) => (this.sharedPart === 'first-read' ? event.kind === 'input' : !current.wasRead));
       }
-      const result = await session.run(guest, driver);
+      // The network gets nothing of the host, so that the run repeats exactly.
+      const result = await session.run(guest, network?.around(driver, { onCapture: options.onCapture }) ?? driver);
       this.remember(key, guest.checkpoint ?? checkpoint);
       // How much a used machine has translated depends on earlier runs, so only a whole boot may end for that reason.
       if (!checkpoint || !session.isOverTranslationLimit)
@@ -134,7 +144,9 @@ async function makeMachine(
 ): Promise<NonNullable<BootCache['last']>> {
   const { kernel, hardware } = setup;
   const drive = new CurrentDrive(disk);
-  return { key, drive, machine: await kernel.platform.makeMachine({ ...hardware, kernel: kernel.image, drive }) };
+  const network = await makeNetwork(setup.network);
+  const options = { ...hardware, kernel: kernel.image, drive, networkCards: network?.networkCards };
+  return { key, drive, network, machine: await kernel.platform.makeMachine(options) };
 }
 
 /** This guest either records its boot into a checkpoint, or starts by replaying one. */

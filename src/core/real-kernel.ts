@@ -6,6 +6,7 @@ import { InputError } from '../errors.js';
 import type { LayoutHints } from '../fs/file-layout.js';
 import type { Entries } from '../fs/pack/entry.js';
 import { KernelWatcher } from '../introspect/kernel-watcher.js';
+import type { NetworkConfig, NetworkOptions } from '../net/options.js';
 import { shellDriver } from '../session/drivers.js';
 import { MachineGuest } from '../session/machine-guest.js';
 import type { GuestResult, ShellOptions } from '../session/options.js';
@@ -15,6 +16,7 @@ import { counted } from '../text.js';
 import { chooseHardware, type Hardware, inMebibytes, type MachineSize } from './hardware.js';
 import { addToDisk, checkDisk, type DiskImage, targetOfDisk } from './kernel-disk.js';
 import type { KernelFile } from './kernel-file.js';
+import type { CoreNetworkOptions, MachineNetwork } from './network.js';
 
 /** The default is long, because a kernel's own usertests need minutes. */
 const DEFAULT_TIMEOUT_SECONDS = 300;
@@ -33,6 +35,7 @@ export interface KernelRequest extends MachineSize, Pick<ShellOptions, 'interact
   readonly additions?: (target: Target) => Promise<{ entries: Entries; hints?: LayoutHints }>;
   /** Whether the disk will be saved, without the added files. */
   readonly save?: boolean;
+  readonly network?: boolean | NetworkOptions;
 }
 
 /** Holds everything that decides a boot, as bytes and numbers. */
@@ -40,6 +43,7 @@ export interface KernelSetup {
   readonly kernel: KernelFile;
   readonly target: Target;
   readonly hardware: Hardware;
+  readonly network?: NetworkConfig;
   /** The disk, with the added files already on it. */
   readonly disk?: DiskImage;
   /** The warnings to show as the run starts. */
@@ -62,6 +66,7 @@ export async function prepareKernel(
   const { label, isXv6, platform } = kernel;
   const { additions, crashAfterWrites } = request;
   const hardware = chooseHardware(request, kernel);
+  const network = await chooseNetwork(request.network);
   if (crashAfterWrites !== undefined && !(Number.isSafeInteger(crashAfterWrites) && crashAfterWrites >= 0))
     throw new InputError(`--crash-after-writes cannot be ${crashAfterWrites}`, 'Give a whole number, from 0.');
   if (request.trace?.includes('exec')) {
@@ -88,12 +93,20 @@ export async function prepareKernel(
       `${label} lacks the symbols cons and proc, so a program that is silent for a second is taken to read.`,
     );
   if (disk) warnings.push(...checkDisk(disk, kernel));
-  const setup = { kernel, target, hardware, disk, warnings };
+  const setup = { kernel, target, hardware, network, disk, warnings };
   if (!disk || !additions) return setup;
   // Taking the added files off would replay the log, and the disk would no longer be as a crash left it.
   const isTemporary = request.save === true && crashAfterWrites === undefined;
   return { ...setup, withdrawAdditions: await addToDisk(disk, target, await additions(target), isTemporary) };
 }
+
+/** Checks the options of a network, if one is asked for. */
+export const chooseNetwork = async (options?: boolean | NetworkOptions): Promise<NetworkConfig | undefined> =>
+  options ? (await import('../net/options.js')).resolveNetwork(options === true ? {} : options) : undefined;
+
+/** Makes the network for one machine, if there is to be one. */
+export const makeNetwork = async (config?: NetworkConfig): Promise<MachineNetwork | undefined> =>
+  config && new (await import('./network.js')).MachineNetwork(config);
 
 /** Creates the session for a run on any engine, and reports the setup's warnings. */
 export function startSession({ target, warnings }: KernelSetup, options: ShellOptions): Session {
@@ -111,11 +124,13 @@ export function hostClock(): () => number {
 /** Boots on a new built-in machine. The guest's writes go to the setup's disk. */
 export async function bootOnMachine(
   setup: KernelSetup,
-  options: ShellOptions & PowerOptions,
+  options: ShellOptions & PowerOptions & { network?: boolean | CoreNetworkOptions },
   attachGdb?: AttachGdb,
 ): Promise<GuestResult> {
   const { kernel, target, hardware, disk: drive } = setup;
-  const driver = shellDriver(options);
+  const network = await makeNetwork(setup.network);
+  const host = typeof options.network === 'object' ? options.network : {};
+  const driver = network?.around(shellDriver(options), host, options.interactive) ?? shellDriver(options);
   const session = startSession(setup, options);
   const clock = options.interactive ? hostClock() : undefined;
   const machine = await kernel.platform.makeMachine({
@@ -124,6 +139,7 @@ export async function bootOnMachine(
     drive,
     writesThrough: true,
     clock,
+    networkCards: network?.networkCards,
   });
   const { disk } = machine;
   if (disk) [disk.powerCutAfter, disk.onWrite] = [options.crashAfterWrites, options.onDiskWrite];

@@ -7,6 +7,7 @@ import { NAME_BYTES } from '../fs/format.js';
 import { getTarget, type TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import { isCSource } from '../toolchain/sources.js';
+import { networkOf, type TestNetwork } from './network.js';
 import type { KeyPath, Refuse } from './parse.js';
 import type { AssignmentFile, TestEntry, Visibility } from './schema.js';
 
@@ -14,7 +15,8 @@ export const ASSIGNMENT_NAMES = ['xv6.yaml', 'xv6.yml', 'xv6.json'];
 const MAX_ASSIGNMENT_BYTES = 4 * 2 ** 20;
 
 /** A test with every default filled in that does not depend on the submission. */
-export interface Test extends Omit<TestEntry, 'run' | 'match' | 'reject' | 'syscalls'> {
+export interface Test extends Omit<TestEntry, 'run' | 'match' | 'reject' | 'syscalls' | 'network'> {
+  readonly network?: TestNetwork;
   readonly run: string[];
   readonly match: string[];
   readonly reject: string[];
@@ -109,7 +111,7 @@ export async function loadAssignment(path: string): Promise<Assignment> {
   if (programs && kernel === 'tree')
     throw refuse(['programs'], '"programs" is for the built-in kernel', "Leave it out: a tree's Makefile lists them.");
 
-  const tests = file.tests.map((entry): Test => ({
+  const tests = file.tests.map((entry, i): Test => ({
     timeout,
     cpus,
     points: 1,
@@ -119,6 +121,7 @@ export async function loadAssignment(path: string): Promise<Assignment> {
     match: listOf(entry.match),
     reject: listOf(entry.reject),
     syscalls: listOf(entry.syscalls),
+    network: networkOf(file, i, dirname(path), refuse),
   }));
   tests.forEach((test, i) => checkTest(test, i, file, refuse));
 

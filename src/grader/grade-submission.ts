@@ -68,7 +68,9 @@ export function gradeSubmission(
     context.signal?.throwIfAborted();
 
     const results = await settled(
-      tests.map(async (test) => scored(test, await runTest(test, builds, builder, context), label, context)),
+      tests.map(async (test) =>
+        scored(test, await runTest(test, builds, builder, { ...context, label }), label, context),
+      ),
     );
     const report: TestReport = {
       assignment: assignment.name,
@@ -111,6 +113,13 @@ function checkKernelSupport({ kernel, target }: Builder, { assignment, tests }: 
       throw assignment.refuse(
         [...at, 'crashSweep'],
         '"crashSweep" needs the kernel of a tree: the built-in one has no disk driver',
+        'Set "kernel: tree".',
+      );
+    }
+    if (kernel === 'builtin' && test.network) {
+      throw assignment.refuse(
+        at,
+        '"network" needs the kernel of a tree: the built-in one has no network driver',
         'Set "kernel: tree".',
       );
     }

@@ -124,6 +124,9 @@ function explain(issue: z.core.$ZodIssue): [KeyPath, string][] {
   const key = path.findLast((step) => typeof step === 'string');
   if (issue.code === 'unrecognized_keys')
     return issue.keys.map((name) => [[...path, name], `there is no key "${name}"`]);
+  // A mapping can only be meant as a network's keys, so what is wrong lies inside it.
+  if (issue.code === 'invalid_union' && path.at(-1) === 'network' && input?.constructor === Object)
+    return issue.errors[1].flatMap((inner) => explain({ ...inner, path: [...path, ...inner.path] }));
   if (key === undefined) return [[path, 'an assignment is a list of tests, under the key "tests"']];
   const subject = typeof path.at(-1) === 'number' ? `each item of "${key}"` : `"${key}"`;
   if (input === undefined) return [[path, `${subject} is missing`]];

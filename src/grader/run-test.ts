@@ -15,6 +15,8 @@ export interface TestRunner {
   readonly pool: Pool;
   /** The only seed to try. By default, each test says which seeds it needs. */
   readonly seed?: number;
+  /** The submission's name, which its pcap files are named after. */
+  readonly label?: string;
 }
 
 const FAILS_DIFFERENTLY =
@@ -68,7 +70,7 @@ async function runOnBuild(
   if (blamed) return blamed;
 
   const { pool, assignment } = runner;
-  const trial = { test, image, add: borrowed, target: builder.target.name };
+  const trial = { test, label: runner.label, image, add: borrowed, target: builder.target.name };
   const result = kernel
     ? await trySeeds(test, runner, (seed) => pool.run({ ...trial, kernel, cpus: test.cpus ?? built.cpus, seed }))
     : { ...(await pool.run(trial)), seeds: [] };

@@ -4,11 +4,49 @@ import { TARGET_NAMES } from '../targets/index.js';
 
 export const VISIBILITIES = ['visible', 'hidden', 'after_due_date', 'after_published'] as const;
 const MAX_TESTS = 2000;
+const MAX_DATAGRAMS = 4000;
 
 const text = z.string().min(1);
 const oneOrMore = z.union([text, z.array(text).min(1)]);
 const timeout = z.number().positive().max(86_400);
 const cpus = z.int().min(1).max(8);
+
+const port = z.int().min(1).max(65_535);
+
+const network = z.union([
+  z.boolean(),
+  z.strictObject({
+    mac: text.optional().describe("The card's Ethernet address. Default: 52:54:00:12:34:56."),
+    dns: z
+      .record(text, oneOrMore)
+      .optional()
+      .describe('The DNS records. Map each name to its IPv4 address, or to a list of them. No other name exists.'),
+    echo: z
+      .union([z.boolean(), z.array(port)])
+      .optional()
+      .describe('The UDP ports at which the gateway, 10.0.2.2, sends each datagram back. With true, all ports do.'),
+    send: z
+      .array(z.strictObject({ port, text: z.string(), at: z.number().min(0).max(86_400).optional() }))
+      .max(MAX_DATAGRAMS)
+      .optional()
+      .describe(
+        'The datagrams that the gateway sends. Each has a UDP "port" of the guest, a "text", and the seconds of guest time after power-on "at" which it is sent, by default 1.',
+      ),
+    forward: z
+      .array(text)
+      .optional()
+      .describe(
+        'Each "HOST:GUEST" leads a UDP port of the gateway to a port of the guest. It opens no port of the host.',
+      ),
+    ping: z
+      .union([z.boolean(), text])
+      .optional()
+      .describe("An address at which the guest must answer the gateway's ping. With true, it is 10.0.2.15."),
+    pcap: text
+      .optional()
+      .describe('A folder that gets a pcap file of each run. Its path starts at the folder of the assignment.'),
+  }),
+]);
 
 const test = z.strictObject({
   name: text.describe("The test's name, which must be unique in the file."),
@@ -46,6 +84,9 @@ const test = z.strictObject({
   cpus: cpus
     .optional()
     .describe('How many CPUs a tree\'s kernel gets in this test. Default: the assignment\'s "cpus".'),
+  network: network
+    .optional()
+    .describe('The network of this test. Its keys replace the same keys of the assignment\'s "network".'),
   seeds: z
     .int()
     .min(1)
@@ -102,6 +143,9 @@ export const ASSIGNMENT = z
       .describe(
         "How many CPUs a tree's kernel gets in each test that sets no number. Default: CPUS in the Makefile, or 1.",
       ),
+    network: network
+      .optional()
+      .describe("Gives a tree's kernel an e1000 in each test, on a network that reaches nothing of the host."),
     buildTimeout: timeout
       .optional()
       .describe("The time limit for running a tree's Makefile, in seconds on the host's clock. Default: 120."),

@@ -75,7 +75,7 @@ export async function* watch(
       files.map(async (path) => String((await stat(path).catch(() => undefined))?.ctimeMs)),
     );
     const isSkipped = (path: string): boolean =>
-      isLeftOut(path) || /(^|\/)\.|~$/.test(path) || ignored.includes(resolve(join(dir, path)));
+      isLeftOut(path) || /(^|\/)\.|(~|\.pcap)$/.test(path) || ignored.includes(resolve(join(dir, path)));
     try {
       for await (const member of folderMembers(dir, isSkipped)) stamps.push(member.path, member.stamp);
     } catch {

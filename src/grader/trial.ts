@@ -15,12 +15,15 @@ import { enableBranchHints } from '../host/v8-flags.js';
 import type { TargetName } from '../targets/index.js';
 import type { Test } from './assignment.js';
 import { Evidence, scriptOf } from './evidence.js';
+import { TrialCapture } from './network.js';
 import type { TrialResult } from './report.js';
 import { describeFailure, judge } from './verdict.js';
 import { visibleLog } from './visible.js';
 
 export interface Trial {
   readonly test: Test;
+  /** The name of the submission. */
+  readonly label?: string;
   readonly target: TargetName;
   readonly image: string;
   /** The paths of programs to put on the disk for this run. */
@@ -38,7 +41,9 @@ export default async function runTrial(trial: Trial): Promise<TrialResult> {
   enableBranchHints();
   // Temporary paths differ from run to run, so they are removed from what goes in a report.
   const clean = (text: string): string => visibleLog(text.replaceAll(`${dirname(trial.image)}/`, ''));
-  const result = await (trial.kernel ? onTree(trial.kernel, trial) : onBuiltInKernel(trial));
+  const capture = TrialCapture.of(trial);
+  const result = await (trial.kernel ? onTree(trial.kernel, trial, capture) : onBuiltInKernel(trial));
+  await capture?.save();
   const { reason, notices } = result;
   return { ...result, ...(reason && { reason: clean(reason) }), ...(notices && { notices: notices.map(clean) }) };
 }
@@ -55,19 +60,25 @@ function onBuiltInKernel({ test, image, add, target: name }: Trial): Promise<Tri
   });
 }
 
-async function onTree(kernel: string, { test, image, add, cpus, seed }: Trial): Promise<TrialResult> {
+async function onTree(
+  kernel: string,
+  { test, image, add, cpus, seed }: Trial,
+  capture?: TrialCapture,
+): Promise<TrialResult> {
   try {
-    return await withKernel(kernel, { image, add, cpus, seed }, async (setup, disk) => {
+    return await withKernel(kernel, { image, add, cpus, seed, network: test.network }, async (setup, disk) => {
       if (!disk) throw new Error('a trial has a disk');
       let evidence!: Evidence;
       const run = await bootCache.run(image, setup, disk, () => {
         evidence = new Evidence(test, 'tree', () => fileSystemOn(disk));
-        return evidence.options;
+        return { ...evidence.options, onCapture: capture?.start() };
       });
       const readDisk = (): FileSystem => fileSystemOn(run.disk);
       let failure = await judge(run.result, evidence, readDisk);
       if (!failure && test.crashSweep) {
-        const { reason } = await sweep(setup, disk, await findHints(image), {
+        // A reboot types no command that would bring the network up, so it is not pinged.
+        const network = setup.network && { ...setup.network, ping: undefined };
+        const { reason } = await sweep({ ...setup, network }, disk, await findHints(image), {
           ...scriptOf(test, 'tree'),
           maxFailures: 1,
         });

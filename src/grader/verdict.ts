@@ -15,12 +15,13 @@ const MAX_NOTICES = 5;
 
 /** Returns why the test failed, or undefined if it passed. `readDisk` gives the disk as the guest left it. */
 export async function judge(
-  { outcome, reason = outcome }: GuestResult,
+  { outcome, reason = outcome, pingAnswered }: GuestResult,
   { test, output, calls, seenToFail, hasExceededOutputLimit }: Evidence,
   readDisk: () => FileSystem,
 ): Promise<Failure | undefined> {
   if (hasExceededOutputLimit) return { verdict: 'timeout', reason: 'it was stopped after 1 MiB of output' };
   if (outcome === 'timeout' || outcome === 'deadlock') return { verdict: 'timeout', reason };
+  if (pingAnswered === false) return { verdict: 'wrong-output', reason };
   if (outcome !== 'finished') return { verdict: 'panic', reason };
   if (calls.wasAnyKilled && test.status !== 'killed')
     return { verdict: 'killed', reason: 'a command was killed before it could call exit' };

@@ -16,6 +16,10 @@ usage: make qemu QEMU=xv6-qemu
 -drive file=FILE[,index=N][,id=ID][,if=none|ide][,format=raw][,media=disk]
 -hda FILE, -hdb FILE
 -device virtio-blk-device,drive=ID[,bus=virtio-mmio-bus.0]
+-netdev user,id=ID[,hostfwd=udp::PORT-:PORT]...[,restrict=on]
+-device e1000,netdev=ID[,mac=ADDRESS][,bus=pcie.0]
+-object filter-dump,id=ID,netdev=ID,file=FILE
+-nic user[,...], -net nic, -net user[,...], -net dump,file=FILE, -redir udp:PORT::PORT
 -snapshot          leave the disks' files as they are
 -gdb tcp::PORT     listen for gdb, on 127.0.0.1 alone
 -s [-p PORT]       the same, by default on port 1234
@@ -25,6 +29,9 @@ usage: make qemu QEMU=xv6-qemu
 
 These change nothing: -nographic, -serial mon:stdio, -parallel mon:stdio, -display none, -monitor none, -bios none,
 -net none, -nic none, -accel tcg, -no-reboot, -global virtio-mmio.force-legacy=BOOLEAN.
+
+The network reaches only 127.0.0.1. XV6_DNS=NAME=ADDRESS,... gives it DNS records, and XV6_PING=10.0.2.15 makes its
+gateway ping the guest.
 
 The console is always the serial port, on standard input and output. Ctrl-A x quits.
 `;

@@ -1,8 +1,10 @@
 // The work of `xv6-qemu`: runs a parsed QEMU command line on the built-in machine.
+import type { HostNetworkOptions } from '../boot/network.js';
 import { readKernel } from '../boot/real-kernel.js';
 import { chooseHardware } from '../core/hardware.js';
 import type { KernelFile } from '../core/kernel-file.js';
-import { hostClock, runUnderGdb } from '../core/real-kernel.js';
+import type { CoreNetworkOptions } from '../core/network.js';
+import { chooseNetwork, hostClock, makeNetwork, runUnderGdb } from '../core/real-kernel.js';
 import { InputError } from '../errors.js';
 import { MAX_IMAGE_BYTES } from '../fs/format.js';
 import { PrivateDisk } from '../host/private-disk.js';
@@ -23,12 +25,16 @@ const FLAG_NAMES = { cpus: '-smp', memory: '-m', seed: '-seed' };
  * Runs what a QEMU command line asks for, until `input` ends. Guest time follows the host's clock as QEMU's does,
  * since scripts written for it mix the guest's ticks with their own sleeps.
  */
-export async function runCommandLine(line: CommandLine, options: SessionOptions): Promise<GuestResult> {
+export async function runCommandLine(
+  line: CommandLine,
+  options: SessionOptions & { network?: HostNetworkOptions },
+): Promise<GuestResult> {
   const { gdbPort: port, isHeld = false } = line;
   if (isHeld && port === undefined) throw new InputError('-S waits for gdb, which has no port', 'Add -gdb tcp::PORT.');
   const kernel = await findKernel(line);
   const { platform } = kernel;
   const hardware = chooseHardware(line, kernel, FLAG_NAMES);
+  const network = await makeNetwork(await chooseNetwork(options.network));
   const path = findDisk(line, kernel);
   const open = (file: string): Promise<PrivateDisk | SharedDisk> =>
     line.isSnapshot ? PrivateDisk.open(file, MAX_IMAGE_BYTES) : SharedDisk.open(file);
@@ -41,10 +47,17 @@ export async function runCommandLine(line: CommandLine, options: SessionOptions)
       drive,
       writesThrough: true,
       clock: hostClock(),
+      networkCards: network?.networkCards,
     });
     const live = { ...options, interactive: true };
     const session = new Session(kernel.target.name, live, Infinity);
-    const run = (): Promise<GuestResult> => session.run(new SerialGuest(machine), shellDriver(live));
+    const [guest, driver] = [new SerialGuest(machine), shellDriver(live)];
+    const runWith = (host: CoreNetworkOptions): Promise<GuestResult> =>
+      session.run(guest, network?.around(driver, host, true) ?? driver);
+    const run = async (): Promise<GuestResult> =>
+      options.network
+        ? (await import('../boot/network.js')).withHostNetwork(options.network, session.notice, runWith)
+        : runWith({});
     if (port === undefined) return await run();
     const attach = (await import('../boot/gdb-server.js')).listenForGdb(port, isHeld);
     // MIT's grader gives up on the port after 2 s, and tries again only after a line of output.

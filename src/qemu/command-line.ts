@@ -1,6 +1,8 @@
 // Parses the part of QEMU's command line that course Makefiles use.
 import { InputError } from '../errors.js';
 import { printable } from '../text.js';
+import { addNetworkDevice, NETWORK_OPTIONS, type NetworkLine } from './network-options.js';
+import { parseSuboptions, requireMatch, UnsupportedOption } from './suboptions.js';
 
 export interface DriveOption {
   readonly path: string;
@@ -19,6 +21,7 @@ export interface CommandLine {
   readonly drives: DriveOption[];
   /** The id of the drive that is the virtio disk. */
   virtioDrive?: string;
+  network?: NetworkLine;
   isSnapshot?: boolean;
   gdbPort?: number;
   isHeld?: boolean;
@@ -30,28 +33,6 @@ const NUMBER = /^\d+$/;
 const ANY = /./;
 const ON_STDIO = /^(mon:)?stdio$/;
 const NONE = /^none$/;
-
-/** Thrown when an option's value asks for a feature that we do not have. The message names the feature. */
-class UnsupportedOption extends Error {}
-
-function requireMatch(value: string, pattern: RegExp, what = ''): string {
-  if (!pattern.test(value)) throw new UnsupportedOption(what);
-  return value;
-}
-
-/**
- * Parses suboptions such as "a,key=b". `known` has a pattern for each key's value, and the name of its first key may be
- * left out. Two commas stand for a literal comma.
- */
-function parseSuboptions<Key extends string>(text: string, known: Record<Key, RegExp>): Partial<Record<Key, string>> {
-  const items = (text.match(/(?:[^,]|,,)+/g) ?? []).map((item) => item.replaceAll(',,', ','));
-  const pairs = items.map((item, i) => {
-    const [, key = i === 0 ? Object.keys(known)[0] : '', value] = /^(?:([^=]*)=)?(.*)$/s.exec(item) ?? [];
-    if (!Object.hasOwn(known, key)) throw new UnsupportedOption(item);
-    return [key, requireMatch(value, known[key as Key], item)];
-  });
-  return Object.fromEntries(pairs);
-}
 
 function portOf(text: string): number {
   if (!NUMBER.test(text) || Number(text) > MAX_PORT) throw new UnsupportedOption(`port ${text}`);
@@ -82,6 +63,7 @@ function setMachine(line: CommandLine, text: string): void {
 }
 
 function addDevice(line: CommandLine, text: string): void {
+  if (addNetworkDevice(line, text)) return;
   const { drive } = parseSuboptions(text, { driver: /^virtio-blk-device$/, drive: ANY, bus: /^virtio-mmio-bus\.0$/ });
   if (drive === undefined) throw new UnsupportedOption('disk without a drive');
   if (line.virtioDrive !== undefined) throw new UnsupportedOption('second virtio disk');
@@ -117,6 +99,7 @@ const WITH_VALUE: Record<string, RegExp | ((line: CommandLine, value: string) =>
   hda: ({ drives }, path) => drives.push({ path, index: 0 }),
   hdb: ({ drives }, path) => drives.push({ path, index: 1 }),
   device: addDevice,
+  ...NETWORK_OPTIONS,
   gdb: setGdb,
   p: (line, value) => (line.gdbPort = portOf(value)),
   serial: ON_STDIO,
@@ -124,8 +107,6 @@ const WITH_VALUE: Record<string, RegExp | ((line: CommandLine, value: string) =>
   display: NONE,
   monitor: NONE,
   bios: NONE,
-  net: NONE,
-  nic: NONE,
   accel: /^tcg$/,
   // Our virtio disk uses whichever version the kernel accepts, so this option has nothing to set.
   global: /^virtio-mmio\.force-legacy=(true|false|on|off)$/,

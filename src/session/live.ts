@@ -1,9 +1,5 @@
-import { MILLISECOND } from '../emulator/devices/clock.js';
 import type { Ending } from './options.js';
 import { endingOf, type Session } from './session.js';
-
-/** The longest delay that setTimeout accepts. */
-const MAX_WAIT_MS = 2 ** 31 - 1;
 
 /**
  * Runs a guest for a person: keys arrive when they are pressed, and idle time passes at the speed of the clock,
@@ -19,50 +15,35 @@ export async function driveLive(
   const arrived: Uint8Array[] = [];
   let hasEnded = false;
   let isReading = false;
-  let wake = (): void => undefined;
-  let timer: ReturnType<typeof setTimeout> | undefined;
 
   async function listen(): Promise<void> {
     for await (const chunk of input) {
       arrived.push(chunk);
-      wake();
+      session.wake();
     }
   }
   const endInput = (): void => {
     hasEnded = true;
-    wake();
+    session.wake();
   };
   // A terminal that goes away ends its stream with an error.
   listen().then(endInput, endInput);
 
-  try {
-    for (;;) {
-      if (hasEnded && mode === 'keys') return { outcome: 'quit' };
-      if (hasEnded && isReading && arrived.length === 0) arrived.push(new Uint8Array());
-      for (const chunk of guest.isBehind ? [] : arrived.splice(0)) {
-        if (mode === 'keys') guest.type(chunk, true);
-        else guest.feed(chunk);
-        isReading = false;
-      }
-
-      const wasEnded: boolean = hasEnded;
-      const event = await session.next();
-      if (event.kind === 'halt') return endingOf(event);
-      isReading ||= event.kind === 'input';
-      if (event.kind !== 'idle' || arrived.length > 0 || hasEnded !== wasEnded) continue;
-
-      const until = Math.min(event.until, session.deadline);
-      const [from, started] = [guest.now, performance.now()];
-      await session.waitFor(
-        new Promise<void>((resolve) => {
-          wake = resolve;
-          timer = setTimeout(resolve, Math.min(MAX_WAIT_MS, Math.ceil((until - guest.now) / MILLISECOND)));
-        }),
-      );
-      clearTimeout(timer);
-      guest.skipTo(Math.min(until, from + Math.round((performance.now() - started) * MILLISECOND)));
+  for (;;) {
+    if (hasEnded && mode === 'keys') return { outcome: 'quit' };
+    if (hasEnded && isReading && arrived.length === 0) arrived.push(new Uint8Array());
+    for (const chunk of guest.isBehind ? [] : arrived.splice(0)) {
+      if (mode === 'keys') guest.type(chunk, true);
+      else guest.feed(chunk);
+      isReading = false;
     }
-  } finally {
-    clearTimeout(timer);
+
+    const wasEnded: boolean = hasEnded;
+    const event = await session.next();
+    if (event.kind === 'halt') return endingOf(event);
+    isReading ||= event.kind === 'input';
+    if (event.kind !== 'idle' || arrived.length > 0 || hasEnded !== wasEnded) continue;
+
+    await session.sleepUntil(Math.min(event.until, session.deadline));
   }
 }

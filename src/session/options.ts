@@ -51,6 +51,8 @@ export type Outcome =
 /** Says why a session ended. */
 export interface Ending extends Omit<Halt, 'outcome'> {
   readonly outcome: Outcome;
+  /** Whether the guest answered the gateway's ping, if one was asked for. Without an answer, the run has `failed`. */
+  readonly pingAnswered?: boolean;
 }
 
 export interface GuestResult extends Ending {

@@ -1,5 +1,5 @@
 import { concat, fromUtf8 } from '../bytes.js';
-import { INSTRUCTIONS_PER_SECOND } from '../emulator/devices/clock.js';
+import { INSTRUCTIONS_PER_SECOND, MILLISECOND } from '../emulator/devices/clock.js';
 import type { Halt, Notice } from '../emulator/events.js';
 import { InputError } from '../errors.js';
 import { type Observers, TRACE_KINDS } from '../introspect/observers.js';
@@ -16,6 +16,8 @@ export type Driver = (session: Session) => Promise<Ending>;
 const SLICE = INSTRUCTIONS_PER_SECOND / 100;
 /** The host's event loop is kept waiting for at most this many milliseconds. */
 const MAX_BLOCKING_MS = 15;
+/** The longest delay that setTimeout accepts. */
+const MAX_WAIT_MS = 2 ** 31 - 1;
 /** A timeout also bounds how many instructions are translated, since a guest second of new code would take the host hours. */
 const TRANSLATION = { always: 100_000, perSecond: 10_000 };
 /** A scripted guest can fault in a loop, so its notices are limited. */
@@ -41,6 +43,11 @@ export class Session {
   guest!: Guest;
   /** The driver may set this to hide parts of the console's output. */
   filter: (bytes: Uint8Array) => Uint8Array = (bytes) => bytes;
+  /**
+   * A network sets this to see that the guest is idle `until` some time, before the driver does, and returns the event
+   * that the driver gets instead. It may let time pass, up to `limit`.
+   */
+  onIdle?: (until: number, limit: number) => Promise<GuestEvent>;
   /** Whether the run was stopped because it had translated too much. */
   isOverTranslationLimit = false;
 
@@ -52,6 +59,9 @@ export class Session {
   private guestNotices = 0;
   private readonly trace: string[] = [];
   private lastYield = performance.now();
+  /** Whether `wake` has been called since the guest last began to run. */
+  private isWoken = false;
+  private endSleep?: () => void;
 
   constructor(
     private readonly target: TargetName,
@@ -106,6 +116,7 @@ export class Session {
     const { guest, timeout } = this;
     if (performance.now() - this.lastYield > MAX_BLOCKING_MS) await this.yieldToHost();
     if (this.options.signal?.aborted) this.end({ outcome: 'quit' });
+    this.isWoken = false;
     const event = await guest.run(Math.min(until, this.deadline, guest.now + SLICE));
     this.show(this.filter(guest.takeOutput()));
     if (event.kind === 'pause') {
@@ -124,7 +135,27 @@ export class Session {
       const why = 'on code that is always new, as when a program runs through its data or keeps rewriting itself';
       await this.timeOut(why, 'that is meant');
     }
-    return event;
+    return event.kind === 'idle' && this.onIdle ? this.onIdle(event.until, until) : event;
+  }
+
+  /** Lets an idle guest's time pass at the speed of the host's clock, up to `until` or a call of `wake`. */
+  async sleepUntil(until: number): Promise<void> {
+    const { guest } = this;
+    const [from, started] = [guest.now, performance.now()];
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const sleep = new Promise<void>((resolve) => {
+      this.endSleep = resolve;
+      if (this.isWoken) resolve();
+      else timer = setTimeout(resolve, Math.min(MAX_WAIT_MS, Math.ceil((until - from) / MILLISECOND)));
+    });
+    await this.waitFor(sleep).finally(() => clearTimeout(timer));
+    guest.skipTo(Math.min(until, from + Math.round((performance.now() - started) * MILLISECOND)));
+  }
+
+  /** Says that something has come for the guest, such as a key or a packet. */
+  wake(): void {
+    this.isWoken = true;
+    this.endSleep?.();
   }
 
   /** Queues output for the user. */

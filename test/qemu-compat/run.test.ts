@@ -36,7 +36,7 @@ describe('the command line', () => {
   });
 
   it.each([
-    ['-netdev user,id=net0 -device e1000,netdev=net0,bus=pcie.0', 'has no -netdev, no e1000 (-device)'],
+    ['-netdev socket,id=net0 -device rtl8139,netdev=net0', 'has no socket (-netdev), no rtl8139 (-device)'],
     ['-drive file=a,format=qcow2', 'has no format=qcow2 (-drive)'],
     ['-machine raspi3b', 'has no raspi3b (-machine)'],
     ['-bios default', 'has no -bios default'],

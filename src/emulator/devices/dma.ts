@@ -5,10 +5,11 @@ export class Dma {
   constructor(
     private readonly jit: Jit,
     private readonly ramStart: number,
+    private readonly ramBytes = jit.ram.size,
   ) {}
 
   contains(address: number, length: number): boolean {
-    return address >= this.ramStart && address - this.ramStart + length <= this.jit.ram.size;
+    return address >= this.ramStart && address - this.ramStart + length <= this.ramBytes;
   }
 
   read(address: number, length: number): Uint8Array {

@@ -5,7 +5,10 @@ import type { CpuProbe, TrapObserver } from '../cpu/probe.js';
 import { Clock } from '../devices/clock.js';
 import type { IrqLine } from '../devices/device.js';
 import { Disk, type DiskSnapshot, PowerCut } from '../devices/disk.js';
+import type { Dma } from '../devices/dma.js';
 import { type Drive, memoryDrive } from '../devices/drive.js';
+import type { NicWiring } from '../devices/netdev.js';
+import type { PciCard } from '../devices/pci-function.js';
 import { type SerialLine, Uart } from '../devices/uart.js';
 import { EventQueue, type Halt, type MachineEvent } from '../events.js';
 import type { Isa } from '../jit/isa.js';
@@ -42,6 +45,8 @@ export interface MachineOptions {
    * the run cannot be repeated.
    */
   readonly clock?: () => number;
+  /** Makes the network cards, which the board puts on its PCI bus. A machine without this has no network. */
+  readonly networkCards?: (wiring: NicWiring) => PciCard[];
 }
 
 /** Holds the whole state of a machine as plain data. It never changes, and shares memory with other snapshots. */
@@ -308,6 +313,17 @@ export abstract class Machine implements CpuHost, Stateful {
     });
   }
 
+  protected newNetworkCards(dma: Dma): PciCard[] {
+    const wiring: NicWiring = {
+      clock: this.clock,
+      dma,
+      noticeOnce: (text) => this.events.noticeOnce(text),
+      onEmptyPoll: () => this.noteEmptyPoll(),
+      onTraffic: () => this.realTime?.noteActivity(),
+    };
+    return this.options.networkCards?.(wiring) ?? [];
+  }
+
   /** A board calls this when the guest has asked a device for input, and there was none. */
   protected noteEmptyPoll(): void {
     this.hasPolled = true;
@@ -331,7 +347,8 @@ export abstract class Machine implements CpuHost, Stateful {
   private get hardware(): string {
     const { boardName, options, bootDisk, disk } = this;
     const sizes = `RAM ${options.memoryBytes}, boot disk ${bootDisk?.byteLength ?? 0}, disk ${disk?.byteLength ?? 0}`;
-    return `a ${boardName} machine with ${counted(options.cpus, 'CPU')} (bytes of ${sizes})`;
+    const network = options.networkCards ? ' and a network' : '';
+    return `a ${boardName} machine with ${counted(options.cpus, 'CPU')}${network} (bytes of ${sizes})`;
   }
 
   private checkCanSnapshot(): void {

@@ -7,6 +7,7 @@ import { Bus } from '../devices/bus.js';
 import { Cmos, CMOS_BYTES } from '../devices/cmos.js';
 import { CRT_BYTES, CrtController } from '../devices/crt-controller.js';
 import { type Device, type IrqLine, statelessDevice } from '../devices/device.js';
+import { Dma } from '../devices/dma.js';
 import { Ide, IDE_BYTES } from '../devices/ide.js';
 import { IO_APIC_ADDRESS, IO_APIC_BYTES, IoApic } from '../devices/io-apic.js';
 import { KeyboardController, type SystemControl, systemControlPort } from '../devices/keyboard-controller.js';
@@ -19,7 +20,7 @@ import { type Uart, UART_BYTES } from '../devices/uart.js';
 import { PAGE_BYTES } from '../memory/layout.js';
 import { Machine, MACHINE_FIELDS, type MachineOptions } from './machine.js';
 import { CRT_PORT, pinOf, runFirmware, SERIAL_PORT } from './pc-firmware.js';
-import { assignPciResources, newPcPciBus } from './pc-pci.js';
+import { assignPciResources, newPcPciBus, PcSlot } from './pc-pci.js';
 import { DEBUG_EXIT_PORTS, poweredOff, RESET } from './power.js';
 
 // prettier-ignore
@@ -102,6 +103,7 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
     ports.attach(SERIAL_PORT, UART_BYTES, this.serial);
     this.attachPowerSwitches();
 
+    for (const card of this.newNetworkCards(new Dma(this.jit, 0, memoryBytes))) this.pci.plug(card, PcSlot.network);
     assignPciResources(this.pci);
     first.startAt(runFirmware(this.jit.ram.fixed, memoryBytes, options.cpus, kernel));
     this.start(this.cores);

@@ -83,6 +83,7 @@ export class VirtMachine extends Machine implements HartHost {
       (source) => plic.irqLine(source),
     );
     this.pci.plug(bridge(PCI_HOST_BRIDGE));
+    for (const card of this.newNetworkCards(dma)) this.pci.plug(card);
     bus.attach(Address.pciConfiguration, PciBytes.configuration, this.pci.ecam());
     bus.attach(Address.pciPorts, PciBytes.ports, this.pci.window('io', 0));
     bus.attach(Address.pciMemory, PciBytes.memory, this.pci.window('memory', Address.pciMemory));

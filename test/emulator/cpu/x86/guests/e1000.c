@@ -1,0 +1,3 @@
+#include "runtime/guest.h"
+
+#include "../../../../net/driver.h"
