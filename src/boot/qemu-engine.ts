@@ -2,12 +2,14 @@ import { join, resolve } from 'node:path';
 import { type KernelSetup, startSession } from '../core/real-kernel.js';
 import { HostError, InputError } from '../errors.js';
 import { CaptureFile } from '../host/capture-file.js';
+import { MAX_INPUT_BYTES, readInput } from '../host/files.js';
 import type { PrivateDisk } from '../host/private-disk.js';
 import { inScratch } from '../host/scratch.js';
 import { findQemu, howToInstall } from '../qemu/find.js';
 import { QemuGuest } from '../qemu/guest.js';
 import { QEMU_MODELS } from '../qemu/models.js';
 import { networkFlags } from '../qemu/network.js';
+import { PC_64 } from '../qemu/pc.js';
 import { shellDriver } from '../session/drivers.js';
 import type { GuestResult } from '../session/options.js';
 import type { BootOptions } from './options.js';
@@ -21,12 +23,12 @@ export async function bootOnQemu(
 ): Promise<GuestResult> {
   const driver = shellDriver(options);
   const session = startSession(setup, options);
-  const model = QEMU_MODELS[setup.target.architecture.name];
+  const model = setup.kernel.isLongMode ? PC_64 : QEMU_MODELS[setup.target.architecture.name];
   const qemu = await findQemu(model.program);
   if (!qemu)
     throw new HostError(
       `${model.program} is not installed`,
-      `${howToInstall(model.packages)} Or leave out --engine qemu.`,
+      `${howToInstall(model.packages)}${setup.kernel.isLongMode ? '' : ' Or leave out --engine qemu.'}`,
     );
 
   const devices = devicesFor(setup, options, session.notice);
@@ -35,7 +37,7 @@ export async function bootOnQemu(
     const isShared = disk?.isUntouched === true && !options.save;
     const file = disk && { path: isShared ? resolve(disk.path) : join(folder, 'disk'), isShared };
     if (file && !isShared) await disk.saveAs(file.path);
-    const kernel = { ...setup.kernel, path: resolve(kernelPath) };
+    const kernel = { ...setup.kernel, path: resolve(kernelPath), bytes: await readInput(kernelPath, MAX_INPUT_BYTES) };
     const request = { ...setup.hardware, kernel, disk: file, devices, log: join(folder, 'log') };
     const guest = await QemuGuest.start(qemu, model, request, folder, session.notice);
     const result = await session.run(guest, driver).finally(() => guest.stop());

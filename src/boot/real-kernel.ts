@@ -16,6 +16,7 @@ import { wantsCalls } from '../introspect/observers.js';
 import type { GuestResult } from '../session/options.js';
 import type { TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
+import { isCSource } from '../toolchain/sources.js';
 import { entriesToAdd } from './files.js';
 import { type BootOptions, ENGINES } from './options.js';
 
@@ -29,7 +30,14 @@ export async function withKernel<T>(
   work: (setup: KernelSetup, disk?: PrivateDisk) => Promise<T>,
 ): Promise<T> {
   const { image, add = [], layout, save } = options;
-  const kernel = await readKernel(path, options.target);
+  // Headers that cannot be read stop only what writes to the disk.
+  const diskHints = image === undefined ? undefined : await findHints(image, layout).catch(() => undefined);
+  const kernel = { ...(await readKernel(path, options.target)), diskHints };
+  if (kernel.isLongMode && options.engine === 'qemu' && add.some(isCSource))
+    throw new InputError(
+      '--add cannot compile C for a 64-bit kernel',
+      "Add the program to the tree's Makefile, or give it compiled.",
+    );
   const disk = image === undefined ? undefined : await PrivateDisk.open(image, MAX_IMAGE_BYTES, save);
   const additions: KernelRequest['additions'] = async (target) => ({
     entries: entriesToAdd(target, options),

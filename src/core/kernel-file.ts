@@ -8,6 +8,7 @@ import { targetOfImage } from '../fs/mount.js';
 import type { KernelFacts } from '../session/console-monitor.js';
 import { getTarget, type Target, type TargetName, TARGETS } from '../targets/index.js';
 import { hex } from '../text.js';
+import { isLongModeKernel, isPortOfXv6, longModeKernel } from './long-mode.js';
 import { type Platform, PLATFORMS } from './platforms.js';
 
 export interface KernelFile extends KernelFacts {
@@ -17,6 +18,8 @@ export interface KernelFile extends KernelFacts {
   readonly platform: Platform;
   readonly image: KernelImage;
   readonly isBootDisk: boolean;
+  /** Whether the kernel is for x86-64, which only QEMU runs. */
+  readonly isLongMode?: boolean;
   /** How many bytes of RAM are needed to load the kernel. */
   readonly memoryBytes: number;
 }
@@ -53,7 +56,12 @@ export function parseKernel(bytes: Uint8Array, label: string, targetName?: Targe
   const refuse = (problem: string, remedy = NAME_THE_KERNEL): InputError =>
     new InputError(`${label} ${problem}`, remedy);
   const elf = ElfFile.parse(bytes);
-  if (!elf && hasBootSector(bytes)) {
+  const isBootDisk = !elf && hasBootSector(bytes);
+  if (isLongModeKernel(bytes, isBootDisk)) {
+    const facts = isBootDisk ? bootDiskOf(bytes) : { elf, isXv6: isXv6(bytes), isBootDisk };
+    return { label, ...facts, isXv6: facts.isXv6 || isPortOfXv6(bytes), ...longModeKernel(label, targetName) };
+  }
+  if (isBootDisk) {
     const target = getTarget(targetName);
     if (target.architecture.name !== 'i386')
       throw refuse(`is a PC's boot disk, not for ${target.name}`, 'Leave out --target.');

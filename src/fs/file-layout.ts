@@ -36,7 +36,10 @@ const USE_OWN_TOOLS = "Use the tree's own mkfs and kernel, which xv6 boot can ru
 /** Refuses an image in an unknown format. The image may be sound, but we could misread it, or harm it with a write. */
 export class UnknownFormatError extends InputError {
   constructor(label: string, difference: string) {
-    super(`${label} is not an xv6 file system in a known format: ${difference}`, `It is unchanged. ${USE_OWN_TOOLS}`);
+    super(
+      `${label} is not an xv6 file system in a known format: ${difference}`,
+      `It is unchanged. If its tree's fs.h declares the format, give --layout with that tree's folder. Or else: ${USE_OWN_TOOLS}`,
+    );
   }
 }
 

@@ -3,7 +3,13 @@ import { hasElfMagic } from '../elf/format.js';
 import { ANY_TARGET, getTarget, STOCK_DISKS, type Target, type TargetName } from '../targets/index.js';
 import { counted, grouped } from '../text.js';
 import { DamagedImageError, Disk, type Fetch } from './disk.js';
-import { type LayoutHints, type DetectedLayout, detectLayout, UnknownFormatError } from './file-layout.js';
+import {
+  type LayoutHints,
+  type DetectedLayout,
+  detectLayout,
+  unknownDeclaration,
+  UnknownFormatError,
+} from './file-layout.js';
 import { declaredDisk, declaredMismatch, readDeclared } from './declared.js';
 import { FileSystem } from './file-system.js';
 import { type Layout, MAX_HEAD_BYTES, readSuperblock } from './format.js';
@@ -44,6 +50,7 @@ export function readImage(image: Uint8Array, label: string, options: MountOption
   if (!target || !layout) {
     const other = otherSuperblock(image, fetch);
     if (other) throw new UnknownFormatError(label, other);
+    if (header?.unknown && !options.asked) throw unknownDeclaration(header);
     throw hasElfMagic(image)
       ? new InputError(`${label} is an ELF file, not a file system image`, 'Run a program with xv6 run.')
       : new InputError(

@@ -6,6 +6,7 @@ import { BootCache } from '../core/boot-cache.js';
 import { bootBuiltIn } from '../core/built-in.js';
 import { sweep } from '../core/sweep.js';
 import { FailureError, InputError } from '../errors.js';
+import type { LayoutHints } from '../fs/file-layout.js';
 import type { FileSystem } from '../fs/file-system.js';
 import { lazyCopyOf, type ReadableDisk } from '../fs/lazy-copy.js';
 import { mount } from '../fs/mount.js';
@@ -70,10 +71,10 @@ async function onTree(
       if (!disk) throw new Error('a trial has a disk');
       let evidence!: Evidence;
       const run = await bootCache.run(image, setup, disk, () => {
-        evidence = new Evidence(test, 'tree', () => fileSystemOn(disk));
+        evidence = new Evidence(test, 'tree', () => fileSystemOn(disk, setup.kernel.diskHints));
         return { ...evidence.options, onCapture: capture?.start() };
       });
-      const readDisk = (): FileSystem => fileSystemOn(run.disk);
+      const readDisk = (): FileSystem => fileSystemOn(run.disk, setup.kernel.diskHints);
       let failure = await judge(run.result, evidence, readDisk);
       if (!failure && test.crashSweep) {
         // A reboot types no command that would bring the network up, so it is not pinged.
@@ -95,7 +96,7 @@ async function onTree(
   }
 }
 
-function fileSystemOn(disk: ReadableDisk): FileSystem {
+function fileSystemOn(disk: ReadableDisk, hints?: LayoutHints): FileSystem {
   const { bytes, fetch } = lazyCopyOf(disk);
-  return mount(bytes, 'the disk', { fetch }).fs;
+  return mount(bytes, 'the disk', { ...hints, fetch }).fs;
 }

@@ -1,6 +1,6 @@
 // Finds the headers in which a course's tree describes its disk.
 import { realpath } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { InputError } from '../errors.js';
 import type { LayoutHints } from '../fs/file-layout.js';
 import { FILE_LAYOUTS } from '../fs/format.js';
@@ -25,6 +25,7 @@ export interface TreeHints extends LayoutHints {
 }
 
 const MAX_HEADER_BYTES = 2 ** 20;
+const OUTPUT_FOLDERS = ['build', 'out', 'obj', 'target'];
 const HEADER_FOLDERS = ['kernel', '.', 'include', 'inc', 'kernel/include'];
 
 export async function findHints(image: string, layout?: string): Promise<TreeHints> {
@@ -42,6 +43,11 @@ export async function findHints(image: string, layout?: string): Promise<TreeHin
     // The image may be a link into its tree.
     const home = dirname(await realpath(image).catch(() => image));
     if ((header = await readFormat(home))) tree = home;
+  }
+  if (!header && OUTPUT_FOLDERS.includes(basename(resolve(tree)))) {
+    // A stock image needs no header, and may have nothing to do with the folder above it.
+    const above = await readFormat(join(tree, '..'));
+    if (above?.isCustom || above?.unknown) [header, tree] = [above, join(tree, '..')];
   }
   const stat = await readHeader(tree, 'stat.h');
   const declaredTypes = (CHeader.configurations(stat?.text ?? '') ?? []).flatMap((each) =>

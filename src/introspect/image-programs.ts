@@ -4,6 +4,7 @@ import { hasElfMagic, SectionFlag } from '../elf/format.js';
 import type { ReadMemory } from '../emulator/cpu/thread.js';
 import { Xv6Error } from '../errors.js';
 import { isDotName, lookUp, namesIn } from '../fs/directory.js';
+import type { LayoutHints } from '../fs/file-layout.js';
 import { lazyCopyOf, type ReadableDisk } from '../fs/lazy-copy.js';
 import { mount } from '../fs/mount.js';
 import { Program } from './program.js';
@@ -19,11 +20,11 @@ export const fingerprintRanges = (pc: number): [address: number, length: number]
   [Math.max(0, pc - FINGERPRINT_BYTES.pc / 2), FINGERPRINT_BYTES.pc],
 ];
 
-function programsOn(disk: ReadableDisk): Program[] {
+function programsOn(disk: ReadableDisk, hints?: LayoutHints): Program[] {
   const programs: Program[] = [];
   try {
     const { bytes, fetch } = lazyCopyOf(disk);
-    const { root } = mount(bytes, 'the disk', { fetch }).fs;
+    const { root } = mount(bytes, 'the disk', { ...hints, fetch }).fs;
     const seen = new Set([root.number]);
     for (const directories = [root]; directories.length > 0;) {
       const [directory] = directories.splice(0, 1);
@@ -60,7 +61,10 @@ export class ImagePrograms {
   private programs: Program[] = [];
   private readonly unmatchedNames = new Set<string>();
 
-  constructor(private readonly disk?: ReadableDisk) {}
+  constructor(
+    private readonly disk?: ReadableDisk,
+    private readonly hints?: LayoutHints,
+  ) {}
 
   /**
    * Returns the program that a process runs, or an empty `Program` if no file matches. The disk is read again once for
@@ -74,7 +78,7 @@ export class ImagePrograms {
     }
     if (bestSimilarity > 0 || this.unmatchedNames.has(name)) return best;
     this.unmatchedNames.add(name);
-    if (this.disk) this.programs = programsOn(this.disk);
+    if (this.disk) this.programs = programsOn(this.disk, this.hints);
     return this.running(name, pc, read);
   }
 }

@@ -141,7 +141,9 @@ export function findVariable(elf: ElfFile, names: readonly string[], minBytes: n
       ({ type, vaddr, memsz }) => type === SegmentType.load && value >= vaddr && value + size <= vaddr + memsz,
     );
     if (!segment) continue;
-    const address = Number(value - segment.vaddr + segment.paddr);
+    // An x86-64 kernel may give its virtual addresses as physical ones too. It is then loaded at their low bits.
+    const physical = value - segment.vaddr + segment.paddr;
+    const address = Number(physical >> 32n ? BigInt.asUintN(30, physical) : physical);
     return { address, length: Number(size), pointer: Number(BigInt.asUintN(32, value)) };
   }
   return undefined;

@@ -53,6 +53,11 @@ export class Program {
    * instruction before the address is described.
    */
   describe(address: number | bigint, isPastIt = false): string {
+    if (typeof address === 'bigint' && address > Number.MAX_SAFE_INTEGER) {
+      // A number cannot hold an address of an x86-64 kernel, so only the symbols are searched.
+      const symbol = this.elf?.symbols.find(({ value, size }) => address >= value && address < value + size);
+      return symbol ? `in ${printable(symbol.name)} (${hex(address)})` : `at ${hex(address)}`;
+    }
     const places = this.locationsAt(Number(address) - Number(isPastIt));
     const names = [...new Set([places[0].function, places.at(-1)?.function])].filter(Boolean);
     const where = sourceOf(places[0]) ?? hex(address);

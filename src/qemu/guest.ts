@@ -57,7 +57,7 @@ export class QemuGuest implements Guest {
     folder: string,
     notice: (text: string) => void,
   ): Promise<QemuGuest> {
-    const flags = [...model.flags(request, qemu, notice), ...(request.devices ?? [])];
+    const flags = [...(await model.flags(request, qemu, notice)), ...(request.devices ?? [])];
     const process = new QemuProcess(qemu.program, flags, folder);
     const guest = new QemuGuest(process, model, folder, request);
     if (await guest.awaitReply(process.execute('qmp_capabilities'))) {

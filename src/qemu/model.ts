@@ -1,11 +1,11 @@
+import type { KernelFile } from '../core/kernel-file.js';
 import type { Halt } from '../emulator/events.js';
-import type { CpuActivity } from '../emulator/machine/machine.js';
-import type { KernelFacts } from '../session/console-monitor.js';
+import type { CpuPlace } from '../session/console-monitor.js';
 import type { Packages, Qemu } from './find.js';
 
 export interface QemuRequest {
   /** The kernel. All paths are absolute, so that QEMU mistakes none for a protocol or an option. */
-  readonly kernel: KernelFacts & { readonly path: string; readonly label: string; readonly isBootDisk: boolean };
+  readonly kernel: KernelFile & { readonly path: string; readonly bytes: Uint8Array };
   /** The disk image. If it `isShared`, QEMU only reads the file. */
   readonly disk?: { readonly path: string; readonly isShared: boolean };
   readonly cpus: number;
@@ -27,11 +27,11 @@ export interface QemuModel {
   /**
    * Returns the flags for the hardware, and gives notice of any workaround. Throws if this QEMU cannot run the kernel.
    */
-  flags(request: QemuRequest, qemu: Qemu, notice: (text: string) => void): string[];
+  flags(request: QemuRequest, qemu: Qemu, notice: (text: string) => void): string[] | Promise<string[]>;
   /** Works out how the guest ended the run, from QEMU's exit code and its log. */
   haltOf(code: number, log: string): Halt;
   /** Returns the monitor command that prints a register of the 16550. */
   readUart(register: number): string;
   /** Reads one CPU's part of `info registers -a`. */
-  cpuActivity(registers: string): CpuActivity;
+  cpuActivity(registers: string): CpuPlace;
 }

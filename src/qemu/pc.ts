@@ -1,17 +1,12 @@
-import { viewOf } from '../bytes.js';
+import { multibootFlags } from '../core/long-mode.js';
 import { DEBUG_EXIT_PORTS, poweredOff } from '../emulator/machine/power.js';
 import { InputError } from '../errors.js';
 import { hex } from '../text.js';
 import { driveOptions, type QemuModel } from './model.js';
 
 const UART = 0x3f8;
-const Multiboot = { magic: 0x1bad_b002, searchedBytes: 8192 };
-
-function hasMultibootHeader(bytes: Uint8Array): boolean {
-  const view = viewOf(bytes.subarray(0, Multiboot.searchedBytes));
-  for (let at = 0; at + 4 <= view.byteLength; at += 4) if (view.getUint32(at, true) === Multiboot.magic) return true;
-  return false;
-}
+/** This flag of a Multiboot header says that the header gives the addresses to load at. */
+const HAS_ADDRESSES = 1 << 16;
 
 /** The x86 PC, as the course Makefiles start it. */
 export const PC: QemuModel = {
@@ -19,11 +14,12 @@ export const PC: QemuModel = {
   packages: { apt: 'qemu-system-x86', dnf: 'qemu-system-x86', pacman: 'qemu-system-x86' },
 
   flags({ kernel, disk, cpus, memoryBytes, log }) {
-    const { elf, path, isBootDisk } = kernel;
-    if (!isBootDisk && !(elf && hasMultibootHeader(elf.bytes))) {
+    const { elf, path, isBootDisk, isLongMode } = kernel;
+    const header = multibootFlags(kernel.bytes);
+    if (!isBootDisk && (header === undefined || (elf?.encoding.bits === 64 && !(header & HAS_ADDRESSES)))) {
       throw new InputError(
-        `${kernel.label} has no Multiboot header, so QEMU cannot load it`,
-        'Give the boot disk, xv6.img, or leave out --engine qemu.',
+        `${kernel.label} has ${header === undefined ? 'no Multiboot header' : 'no addresses in its Multiboot header'}, so QEMU cannot load it`,
+        `Give the boot disk, xv6.img${isLongMode ? '' : ', or leave out --engine qemu'}.`,
       );
     }
     return [
@@ -44,8 +40,17 @@ export const PC: QemuModel = {
   readUart: (register) => `i /b ${hex(UART + register)}`,
 
   cpuActivity: (registers) => ({
-    pc: parseInt(/\bEIP=([\da-f]+)/.exec(registers)?.[1] ?? '0', 16),
+    pc: BigInt(`0x${/\b[ER]IP=([\da-f]+)/.exec(registers)?.[1] ?? '0'}`),
     isInUserMode: registers.includes('CPL=3'),
     isWaiting: registers.includes('HLT=1'),
   }),
+};
+
+/** The same PC with a 64-bit CPU. Some kernels need RDTSCP, which QEMU's default CPU lacks. */
+export const PC_64: QemuModel = {
+  ...PC,
+  program: 'qemu-system-x86_64',
+  flags: async (...args) => [...(await PC.flags(...args)), '-cpu', 'qemu64,+rdtscp'],
+  haltOf: (code, log) =>
+    log.includes('Triple fault') ? { outcome: 'panic', reason: 'a CPU had a triple fault.' } : PC.haltOf(code, log),
 };

@@ -4,8 +4,8 @@ import type { ElfFile } from '../elf/elf-file.js';
 import { SectionFlag, SegmentFlag, SegmentType } from '../elf/format.js';
 
 export interface RiscvNeeds {
-  /** Whether the kernel drives its disk with version 2 of virtio-mmio. */
-  readonly hasModernVirtio: boolean;
+  /** Whether the kernel drives its disk with version 2 of virtio-mmio. It is undefined if the code does not show that. */
+  readonly hasModernVirtio?: boolean;
   readonly usesSstc: boolean;
   /**
    * Whether the kernel leaves machine mode without setting the PMP registers, which grant other modes access to memory.
@@ -25,7 +25,7 @@ export function riscvNeeds(elf: ElfFile): RiscvNeeds {
   for (const code of codeOf(elf)) sweep.read(viewOf(code));
   const stores = (register: number): boolean => sweep.stores.has(VIRTIO.base + register);
   return {
-    hasModernVirtio: stores(VIRTIO.queueReady) || !stores(VIRTIO.queuePfn),
+    hasModernVirtio: stores(VIRTIO.queueReady) === stores(VIRTIO.queuePfn) ? undefined : stores(VIRTIO.queueReady),
     usesSstc: sweep.csrs.has(Csr.stimecmp),
     lacksPmp: sweep.hasMret && ![...sweep.csrs].some((csr) => csr >= Csr.firstPmp && csr <= Csr.lastPmp),
   };

@@ -15,7 +15,7 @@ export const VIRT: QemuModel = {
   program: 'qemu-system-riscv64',
   packages: { apt: 'qemu-system-misc', dnf: 'qemu-system-riscv', pacman: 'qemu-system-riscv' },
 
-  flags({ kernel, disk, cpus, memoryBytes }, qemu, notice) {
+  async flags({ kernel, disk, cpus, memoryBytes }, qemu, notice) {
     const needs = riscvNeeds(kernel.elf as ElfFile);
     const flags = ['-machine', 'virt', '-bios', 'none', '-kernel', kernel.path];
     flags.push('-m', `${memoryBytes / 1024}K`, '-smp', String(cpus));
@@ -39,7 +39,10 @@ export const VIRT: QemuModel = {
         '-device',
         'virtio-blk-device,drive=x0,bus=virtio-mmio-bus.0',
       );
-      if (needs.hasModernVirtio) flags.push('-global', 'virtio-mmio.force-legacy=false');
+      const trial = { kernel: kernel.image, cpus, memoryBytes, seed: 0 };
+      const isModern =
+        needs.hasModernVirtio ?? (await import('./virtio-version.js')).acceptedVirtioVersion(trial) !== 1;
+      if (isModern) flags.push('-global', 'virtio-mmio.force-legacy=false');
     }
     return flags;
   },

@@ -3,6 +3,7 @@ import type { ElfFile } from '../elf/elf-file.js';
 import { MILLISECOND } from '../emulator/devices/clock.js';
 import type { CpuActivity } from '../emulator/machine/machine.js';
 import type { Stateful } from '../emulator/state.js';
+import type { LayoutHints } from '../fs/file-layout.js';
 import { CONSOLE_BYTES, type ConsoleState, KernelWatcher, type Variable } from '../introspect/kernel-watcher.js';
 import { Program } from '../introspect/program.js';
 import { hex, printable } from '../text.js';
@@ -34,6 +35,8 @@ export interface KernelFacts {
   readonly elf?: ElfFile;
   /** Whether the kernel is xv6, in which case a shell will start, however long that takes. */
   readonly isXv6: boolean;
+  /** What the kernel's tree says about the format of its disk. */
+  readonly diskHints?: LayoutHints;
 }
 
 export const programOf = ({ elf }: KernelFacts): Program => Program.of(elf?.bytes ?? new Uint8Array());
@@ -248,9 +251,12 @@ export class ConsoleMonitor implements Stateful {
 /** A real console edits whatever it is given, so the end of the input has to be typed as a key. */
 export const asKeys = (bytes: Uint8Array): Uint8Array => (bytes.length > 0 ? bytes : Uint8Array.of(Key.endOfFile));
 
+/** What a CPU of any engine is doing. The pc of a 64-bit kernel can be too large for a number. */
+export type CpuPlace = Omit<CpuActivity, 'pc'> & { readonly pc: number | bigint };
+
 /** Says in words where each CPU is. */
-export function describeCpus(kernel: KernelFacts, cpus: readonly CpuActivity[]): string {
-  const describe = ({ pc, isInUserMode, isWaiting }: CpuActivity, cpu: number): string => {
+export function describeCpus(kernel: KernelFacts, cpus: readonly CpuPlace[]): string {
+  const describe = ({ pc, isInUserMode, isWaiting }: CpuPlace, cpu: number): string => {
     if (isInUserMode) return `CPU ${cpu} runs a program at ${hex(pc)}`;
     return `CPU ${cpu} ${isWaiting ? 'waits for an interrupt' : 'is'} ${programOf(kernel).describe(pc, isWaiting)}`;
   };

@@ -33,7 +33,13 @@ export class MachineGuest implements Guest, Stateful {
     target: Target,
     observers: Observers,
   ) {
-    this.observer = new KernelObserver(machine, programOf(kernel), target, new ImagePrograms(machine.disk), observers);
+    this.observer = new KernelObserver(
+      machine,
+      programOf(kernel),
+      target,
+      new ImagePrograms(machine.disk, kernel.diskHints),
+      observers,
+    );
     this.monitor = new ConsoleMonitor(kernel, { now: () => machine.now, send: (keys) => machine.serial.send(keys) });
   }
 

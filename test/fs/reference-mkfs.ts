@@ -16,17 +16,19 @@ export function imageOf({
   isLogLast = false,
   added = 420,
   ninodes = 200,
+  addedWords = {},
 } = {}) {
   const fields = inode.split(' ').map((field) => [field.split(':')[0], Number(field.split(':')[1])]);
   const inodeBytes = fields.reduce((sum, [, bytes]) => sum + bytes, 0);
+  const perBlock = Math.floor(blockBytes / inodeBytes);
   const [size, nlog, gap] = [600, 30, (area) => gaps[area] ?? 0];
   const logstart = 2 + gap('log');
   const inodestart = isLogLast ? 2 : logstart + nlog + gap('inodes');
-  const bmapstart = inodestart + Math.floor((ninodes * inodeBytes) / blockBytes) + 1 + gap('bitmap');
+  const bmapstart = inodestart + Math.floor(ninodes / perBlock) + 1 + gap('bitmap');
   let next = bmapstart + 1 + gap('data');
   const nblocks = size - next - (isLogLast ? nlog : gap('end'));
   const image = Buffer.alloc(size * blockBytes);
-  const words = { magic: 0x10203040, size, nblocks, ninodes, nlog, logstart, inodestart, bmapstart };
+  const words = { magic: 0x10203040, size, nblocks, ninodes, nlog, logstart, inodestart, bmapstart, ...addedWords };
   superblock.split(' ').forEach((name, i) => image.writeUInt32LE(words[name] ?? 64, blockBytes + 4 * i));
 
   const names = ['.', '..', ...Object.keys(FILES)];
@@ -42,7 +44,7 @@ export function imageOf({
     rest.forEach((block, index) => image.writeUInt32LE(block, next * blockBytes + 4 * index));
     if (rest.length > 0) addrs.push(next++);
     const values = { type: i === 0 ? 1 : 2, major: 0, minor: 0, nlink: 1, size: contents.length };
-    let at = inodestart * blockBytes + (i + 1) * inodeBytes;
+    let at = (inodestart + Math.floor((i + 1) / perBlock)) * blockBytes + ((i + 1) % perBlock) * inodeBytes;
     for (const [name, bytes] of fields) {
       if (name === 'addrs') addrs.forEach((block, slot) => image.writeUInt32LE(block, at + 4 * slot));
       else image.writeUIntLE((values[name] ?? added) % 256 ** bytes, at, Math.min(bytes, 4));

@@ -31,8 +31,9 @@ describe('what a kernel needs of QEMU is read from its code', () => {
   it.each([
     ['lui a5, 0x10001; sw a4, 64(a5)', { hasModernVirtio: false }],
     ['lui t1, 0x10001; addi t2, t1, 48; addi t2, t2, 16; mv t3, t2; sw t0, 0(t3)', { hasModernVirtio: false }],
-    ['lui a5, 0x10001; sw a4, 64(a5); sw a4, 68(a5)', { hasModernVirtio: true }],
-    ['lui a5, 0x10002; sw a4, 64(a5)', { hasModernVirtio: true, usesSstc: false, lacksPmp: false }],
+    ['lui a5, 0x10001; sw a4, 64(a5); sw a4, 68(a5)', { hasModernVirtio: undefined }],
+    ['lui a5, 0x10001; sw a4, 68(a5)', { hasModernVirtio: true }],
+    ['lui a5, 0x10002; sw a4, 64(a5)', { hasModernVirtio: undefined, usesSstc: false, lacksPmp: false }],
     ['csrw pmpcfg0, a0; csrw 0x14d, a0; mret', { usesSstc: true, lacksPmp: false }],
   ])('%s', async (code, expected) => {
     expect(riscvNeeds(ElfFile.parse(readFileSync(await assembled(code))))).toMatchObject(expected);

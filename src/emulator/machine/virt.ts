@@ -97,6 +97,11 @@ export class VirtMachine extends Machine implements HartHost {
     return mmus;
   }
 
+  /** The disk's version of virtio-mmio. It is undefined until the kernel has read it. */
+  get virtioVersion(): 1 | 2 | undefined {
+    return this.isVersionChosen ? this.diskSlot.version : undefined;
+  }
+
   /**
    * A kernel panics unless the disk has the virtio version that it was written for, so each is tried and rolled back.
    */
