@@ -10,13 +10,22 @@ import { withinMemoryLimit } from './relaunch.js';
 /** The entry point of `xv6-qemu`. Each run of make asks for the version, so the emulator is loaded only when needed. */
 export const main = (root: string): Promise<void> =>
   runToExit(async () => {
-    const line = parseCommandLine(process.argv.slice(2));
+    const line = await readCommandLine(process.argv.slice(2));
     if (line.asks) {
       const { version } = JSON.parse(await readFile(new URL('../package.json', root), 'utf8'));
       return print(line.asks === 'help' ? HELP : versionText(version));
     }
     await withinMemoryLimit(() => runMachine(line));
   });
+
+async function readCommandLine(args: string[]): Promise<ReturnType<typeof parseCommandLine>> {
+  try {
+    return parseCommandLine(args);
+  } catch (error) {
+    await (await import('../qemu-compat/long-mode.js')).refuseLongModeKernel(args);
+    throw error;
+  }
+}
 
 async function runMachine(line: ReturnType<typeof parseCommandLine>): Promise<void> {
   const [{ runCommandLine }, { runGuestOnStdio }, { inRawMode, keysUntilQuit }] = await Promise.all([

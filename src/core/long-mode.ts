@@ -73,6 +73,12 @@ function hasLongCodeDescriptor(bytes: Uint8Array): boolean {
 /** A port may print a name of its own as it boots, but it keeps the panics of xv6's scheduler. */
 export const isPortOfXv6 = (bytes: Uint8Array): boolean => includesBytes(bytes, utf8('sched interruptible'));
 
+export const longModeRefusal = (label: string): InputError =>
+  new InputError(
+    `${label}: this kernel is 64-bit, and the built-in machine runs only 32-bit x86 kernels`,
+    'Boot it with xv6 boot --engine qemu, which starts qemu-system-x86_64.',
+  );
+
 /** Says how to run a 64-bit kernel. Its platform refuses to make a machine, so nothing of it has to be loaded. */
 export function longModeKernel(
   label: string,
@@ -81,11 +87,7 @@ export function longModeKernel(
   const target = getTarget(targetName);
   if (target.architecture.name !== 'i386')
     throw new InputError(`${label} is for x86-64, not for ${target.name}`, 'Leave out --target.');
-  const refusal = new InputError(
-    `${label}: this kernel is 64-bit, and the built-in machine runs only 32-bit x86 kernels`,
-    'Boot it with xv6 boot --engine qemu, which starts qemu-system-x86_64.',
-  );
   // The x86-64 ports of xv6 differ in how much memory they assume.
-  const platform = { ...PLATFORMS.i386, xv6MemoryBytes: 0, makeMachine: () => Promise.reject(refusal) };
+  const platform = { ...PLATFORMS.i386, xv6MemoryBytes: 0, makeMachine: () => Promise.reject(longModeRefusal(label)) };
   return { target, platform, image: { entry: 0, segments: [] }, memoryBytes: 0, isLongMode: true };
 }

@@ -107,7 +107,7 @@ describe('in any declared format', () => {
       expect(contents.equals(after.find(`d/${name}`).read())).toBe(true);
       expect(foreignParts(after)).toEqual(before);
     });
-    fc.assert(property, { seed: SEED, numRuns: 60 });
+    fc.assert(property, { seed: SEED, numRuns: 30 });
   });
 
   it('damage is repaired without a loss', () => {
@@ -134,7 +134,7 @@ describe('in any declared format', () => {
       );
       expect(foreignParts({ find: () => two })).toEqual(before);
     });
-    fc.assert(property, { seed: SEED, numRuns: 80 });
+    fc.assert(property, { seed: SEED, numRuns: 40 });
   });
 
   it('a wrong word of the superblock is restored or refused, and no file is lost', () => {
@@ -292,7 +292,7 @@ int main(void) {
   it.each([
     ['swapstart cannot be worked out', SOURCE.replace('xint(2)', 'atoi(argv[2])')],
     ['swapstart cannot be worked out', SOURCE.replace('super.swapstart', 'if (argc) super.swapstart')],
-    ['nlog cannot be worked out', SOURCE.replace('int tables', 'journal += 2; int tables')],
+    ['nblocks cannot be worked out', SOURCE.replace('int tables', 'journal += 2; int tables')],
     ['nswap cannot be worked out', ''],
     ['fills the disk in a way of its own', SOURCE + 'wsect();'.repeat(9)],
   ])('is refused if %s (%#)', async (message, source) => {

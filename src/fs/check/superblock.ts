@@ -54,13 +54,17 @@ export function findSuperblockDamage(
     // mkfs gives the root the first data block, and no kernel takes it away.
     const disk = new Disk(image, layout, fetch);
     const root = new Inode(disk, ROOT_INODE);
-    return root.isDirectory && root.probe(0) === layout.dataStart && holdsDots(root) && !marksPastEnd(disk);
+    return root.isDirectory && root.probe(0) === layout.dataStart && holdsDots(root) && !marksFrom(disk, layout.blocks);
   };
+  // With the log at the end, a wrong nlog and a wrong nblocks look alike. The right guess cuts off no block in use.
+  const doubt = ({ layout }: SuperblockDamage): number =>
+    2 * Number(marksFrom(new Disk(image, layout, fetch), layout.dataEnd)) +
+    Number(!USUAL_LOG_BLOCKS.includes(layout.logBlocks));
   const [best] = formats
     .flatMap((format) => guesses(image, format))
     .filter(fits)
     .map((layout) => ({ layout, differences: differences(image, layout) }))
-    .sort((a, b) => agreement(b) - agreement(a) || a.differences.length - b.differences.length);
+    .sort((a, b) => agreement(b) - agreement(a) || a.differences.length - b.differences.length || doubt(a) - doubt(b));
   if (!best || best.differences.length === 0) return undefined;
   // More than one wrong word is likelier to mean that the image is older than the tree's fs.h.
   if (
@@ -113,11 +117,10 @@ function reservedTail(disk: Disk): string | undefined {
   return `it has ${counted(blocks - end, 'block')} of unknown use after the data`;
 }
 
-/** Says whether the bitmap marks blocks past the disk's end, which is a sign that the disk was larger. */
-function marksPastEnd(disk: Disk): boolean {
-  const { blocks, bitmapStart, dataStart } = disk.layout;
-  const bits = (dataStart - bitmapStart) * disk.blockBytes * 8;
-  for (let block = blocks; block < bits; block++) if (disk.isUsed(block)) return true;
+/** Says whether the bitmap marks any block from `first` on. Past the disk's end, that is a sign that it was larger. */
+function marksFrom(disk: Disk, first: number): boolean {
+  const bits = (Math.floor(disk.layout.blocks / (8 * disk.blockBytes)) + 1) * 8 * disk.blockBytes;
+  for (let block = first; block < bits; block++) if (disk.isUsed(block)) return true;
   return false;
 }
 
@@ -141,10 +144,12 @@ function guesses(image: Uint8Array, format: Format): Layout[] {
     ? stated.bmapstart - stated.inodestart
     : bare.dataEnd - stated.nblocks - bare.dataStart + 1;
   const inodeCounts = [stated.ninodes, defaults.inodes, inodeBlocks * inodesPerBlock(format) - 1];
+  const firstData = planLayout(format, { blocks: stated.size, inodes: stated.ninodes, logBlocks: 0 }).dataStart;
+  const afterData = stated.size - firstData - stated.nblocks;
   const logSizes = recordsStarts(format)
     ? [stated.nlog, stated.inodestart - FIRST_AREA, stated.inodestart - stated.logstart, defaults.logBlocks]
     : format.hasLog
-      ? [stated.nlog, ...USUAL_LOG_BLOCKS].filter(Boolean)
+      ? [stated.nlog, stated.nlog && afterData, ...USUAL_LOG_BLOCKS].filter(Boolean)
       : [0];
   // If the fields agree with each other and not with the file's length, it is the file that has been cut.
   const own = readSuperblock(image, format);
