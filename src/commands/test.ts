@@ -85,6 +85,7 @@ export default class Test extends Command {
         ...rest,
         spec: args.spec,
         requireSandbox,
+        showHidden,
         privatePaths,
         onNotice: say,
         onBuildProgress: showBuildProgress,

@@ -8,6 +8,7 @@ import { getTarget, type TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import { isCSource } from '../toolchain/sources.js';
 import { networkOf, type TestNetwork } from './network.js';
+import { type Checker, loadCheckers } from './checker/load.js';
 import type { KeyPath, Refuse } from './parse.js';
 import type { AssignmentFile, TestEntry, Visibility } from './schema.js';
 
@@ -45,6 +46,9 @@ export interface Assignment {
   readonly replace: StaffFile[];
   readonly add: StaffFile[];
   readonly buildTimeout: number;
+  /** The checkers, by the paths that the tests give for them. */
+  readonly checkers: ReadonlyMap<string, Checker>;
+  readonly checkerTimeout: number;
   readonly tests: Test[];
   /** A hash of everything in the assignment that can change a score. */
   readonly digest: string;
@@ -125,8 +129,11 @@ export async function loadAssignment(path: string): Promise<Assignment> {
   }));
   tests.forEach((test, i) => checkTest(test, i, file, refuse));
 
+  const checkers = await loadCheckers(tests, read, refuse);
+
   const digest = createHash('sha256').update(JSON.stringify(file));
-  for (const staff of [...replace, ...add]) digest.update(`\0${staff.bytes.length}\0`).update(staff.bytes);
+  for (const staff of staffFilesOf({ replace, add, checkers }))
+    digest.update(`\0${staff.bytes.length}\0`).update(staff.bytes);
   return {
     path,
     bytes,
@@ -137,11 +144,24 @@ export async function loadAssignment(path: string): Promise<Assignment> {
     replace,
     add,
     buildTimeout,
+    checkers,
+    checkerTimeout: file.checkerTimeout ?? 10,
     tests,
     digest: digest.digest('hex'),
     refuse,
   };
 }
+
+/** Returns the staff's files, with the checkers and what those load. */
+export const staffFilesOf = ({
+  replace,
+  add,
+  checkers,
+}: Pick<Assignment, 'replace' | 'add' | 'checkers'>): StaffFile[] => [
+  ...replace,
+  ...add,
+  ...[...checkers.values()].flatMap(({ files }) => files),
+];
 
 /** Returns a file's name on the disk: hello.c and _hello are both packed as hello. */
 export const packedName = (path: string): string => basename(path).replace(/^_(?=.)|\.c$/gi, '');

@@ -10,6 +10,8 @@ import { ImageFile } from '../host/image-file.js';
 import type { Sandbox } from '../toolchain/sandbox/sandbox.js';
 import { type Assignment, packedName, type StaffFile } from './assignment.js';
 import type { Builder, Built } from './builder.js';
+import { isModule } from './checker/load.js';
+import { isSourceName } from './handin/sniff.js';
 import { isProgram, type Secrecy } from './secrecy.js';
 import { overwrite } from './submission.js';
 
@@ -39,7 +41,11 @@ export async function buildAll(work: string, scratch: string, builder: Builder, 
   const hidden = new Set([...secret, ...shared]);
   // The staff may test a folder that holds their own files, as when CI checks them out beside the student's.
   const hasHiddenTests = assignment.tests.some(({ visibility }) => visibility !== 'visible');
-  const leftOut = hasHiddenTests ? [assignment.bytes, ...[...hidden].map(({ bytes }) => bytes)] : [];
+  // A checker may read a source that the student's tree has too, and needs.
+  const checkers = [...assignment.checkers.values()].flatMap(({ files }) =>
+    files.filter((file) => isModule(file) || (secrecy.ofCheckers.has(file.source) && !isSourceName(file.source))),
+  );
+  const leftOut = [...(hasHiddenTests ? [assignment, ...hidden] : []), ...checkers].map(({ bytes }) => bytes);
 
   async function build(name: string, withheld: ReadonlySet<StaffFile>): Promise<Built> {
     const copyWork = async (folder: string): Promise<void> => {

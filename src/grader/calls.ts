@@ -1,6 +1,6 @@
 import type { SyscallEvent } from '../introspect/observers.js';
 
-const SYSTEM_PROGRAMS = ['initcode', 'init', 'sh'];
+export const SYSTEM_PROGRAMS = ['initcode', 'init', 'sh'];
 
 /** Records which system calls a run made, and how the shell's commands ended. */
 export class CallLog {

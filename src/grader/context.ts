@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os';
 import { dirname } from 'node:path';
 import type { BuildProgress } from '../toolchain/build-tree.js';
 import { withSandbox } from '../toolchain/sandbox/sandbox.js';
-import type { Assignment, Test } from './assignment.js';
+import { type Assignment, staffFilesOf, type Test } from './assignment.js';
 import { ToolChecks } from './builder.js';
 import type { BuildPlan } from './builds.js';
 import { withPool } from './pool.js';
@@ -28,13 +28,15 @@ export interface GradingContextOptions extends GraderOptions {
   /** How many submissions are built at once. They share the cores. Default: 1. */
   readonly builds?: number;
   readonly seed?: number;
+  /** Whether the error of a faulty checker may reveal something of a hidden test. */
+  readonly showHidden?: boolean;
   /** The submissions and the results, which no build may reach. The assignment's files are added to these. */
   readonly privatePaths: readonly string[];
   readonly onBuildProgress?: (progress: BuildProgress) => void;
 }
 
 export interface GradingContext
-  extends BuildPlan, TestRunner, Pick<GradingContextOptions, 'tests' | 'onBuildProgress' | 'signal'> {
+  extends BuildPlan, TestRunner, Pick<GradingContextOptions, 'tests' | 'onBuildProgress'> {
   readonly host: ToolChecks;
   /** How many recipes one build may run at once. */
   readonly makeJobs: number;
@@ -49,7 +51,7 @@ export function withGradingContext<T>(
   const { tests, jobs, seed, toolchain, requireSandbox: isRequired, onNotice, onBuildProgress, signal } = options;
   const secrecy = findSecrecy(assignment);
   for (const remark of remarksOnSecrecy(secrecy)) onNotice?.(remark);
-  const staffFiles = [...assignment.add, ...assignment.replace].map(({ source }) => source);
+  const staffFiles = staffFilesOf(assignment).map(({ source }) => source);
   // The assignment's folder may also hold solutions, or a repository with the tests in its history.
   const privatePaths = [dirname(assignment.path), assignment.path, ...staffFiles, ...options.privatePaths];
   return withPool(jobs, signal, (pool) =>
@@ -63,6 +65,7 @@ export function withGradingContext<T>(
         makeJobs: Math.max(1, Math.floor(Math.min(jobs, availableParallelism()) / (options.builds ?? 1))),
         pool,
         seed,
+        showHidden: options.showHidden,
         onBuildProgress,
         signal,
       }),

@@ -1,9 +1,11 @@
 import { type ByteString, guestText } from '../bytes.js';
 import { FailureError, InputError } from '../errors.js';
 import type { FileSystem } from '../fs/file-system.js';
+import type { SyscallEvent } from '../introspect/observers.js';
 import type { ShellOptions } from '../session/options.js';
 import type { Test } from './assignment.js';
-import { CallLog } from './calls.js';
+import { CallLog, SYSTEM_PROGRAMS } from './calls.js';
+import { CallHistory } from './checker/record.js';
 import { asByteString } from './checks.js';
 import { commandPaths } from './not-started.js';
 
@@ -40,6 +42,8 @@ export class Evidence {
    * The run's system calls. They are recorded only if the verdict may depend on them, since that slows a real kernel.
    */
   readonly calls = new CallLog();
+  /** The calls that the test's checker is told of. It is absent if the test has none. */
+  readonly history?: CallHistory;
   private readonly outputLimit = new AbortController();
   private readonly allCalls: CallLog;
   /**
@@ -52,19 +56,26 @@ export class Evidence {
     kernel: KernelKind,
     readFirstDisk: () => FileSystem,
   ) {
-    const judgesCalls = kernel === 'builtin' || test.status !== undefined || test.syscalls.length > 0;
+    if (test.checker !== undefined) this.history = new CallHistory();
+    const judgesCalls =
+      kernel === 'builtin' || this.history !== undefined || test.status !== undefined || test.syscalls.length > 0;
     this.absent = test.expect === undefined ? absentCommands(test, readFirstDisk) : [];
     this.allCalls = judgesCalls ? this.calls : new CallLog();
     const maxBytes = MAX_OUTPUT_BYTES + Buffer.byteLength(test.expect ?? '');
     this.options = {
       ...scriptOf(test, kernel),
-      onSyscall: judgesCalls || this.absent.length > 0 ? this.allCalls.record : undefined,
+      onSyscall: judgesCalls || this.absent.length > 0 ? (call) => this.record(call) : undefined,
       onOutput: (bytes) => {
         this.output += asByteString(bytes.subarray(0, Math.max(0, maxBytes + 1 - this.output.length)));
         if (this.output.length > maxBytes) this.outputLimit.abort();
       },
       signal: this.outputLimit.signal,
     };
+  }
+
+  private record(call: SyscallEvent): void {
+    this.allCalls.record(call);
+    if (!SYSTEM_PROGRAMS.includes(call.program)) this.history?.add(call);
   }
 
   /** Whether the run was stopped because it printed too much. */

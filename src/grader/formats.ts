@@ -73,7 +73,7 @@ function pretty(report: TestReport, { colour }: FormatOptions): string {
     const facts = [`${test.score}/${test.maxScore}`, seedsOf(test)].filter(Boolean).join(', ');
     const title = `${printable(test.name)} (${facts})`;
     return hasPassed(test)
-      ? [`${paint(32, 'pass')}  ${title}`]
+      ? [`${paint(32, 'pass')}  ${title}`, ...(test.reason ? [indented(test.reason, '      ')] : [])]
       : [`${paint(31, 'FAIL')}  ${title}: ${verdictOf(test)}`, indented(detailsOf(test), '      ')];
   });
   return asLines([

@@ -150,7 +150,7 @@ function scored(test: Test, outcome: TestOutcome, path: string, { assignment, ho
   ];
   return {
     name,
-    score: hasPassed ? points : 0,
+    score: hasPassed ? points : sumOf([points * (outcome.share ?? 0)]),
     maxScore: points,
     visibility,
     ...outcome,

@@ -80,35 +80,39 @@ async function gradeIn(scratch: string, options: GradeOptions): Promise<GradeRep
   let done = 0;
   const privatePaths = [out, ...paths];
   const builds = Math.max(1, Math.min(jobs, share.length));
-  await withGradingContext(assignment, { ...options, tests, jobs, builds, privatePaths }, (context) => {
-    const queue = share.entries();
-    async function work(): Promise<void> {
-      for (const [i, entry] of queue) {
-        const { name } = entry;
-        const earlier = await readSaved(out, name);
-        const result = await gradeEntry(entry, context, earlier).catch(withoutScore);
-        // An interruption may have reached a compiler too, whose failure then means nothing.
-        signal?.throwIfAborted();
-        const formats = format === 'json' ? [] : [format];
-        if ('report' in result) await save(out, name, result, formats);
-        else if (result.status === 'setup-error') await discard(out, name);
-        else {
-          const { message, remedy } = result.error;
-          const heading = { assignment: assignment.name, submission: entry.path, tool: toolVersion() };
-          await saveUnreadable(out, name, { ...heading, status: 'unreadable', message, remedy }, formats);
+  await withGradingContext(
+    assignment,
+    { ...options, tests, jobs, builds, privatePaths, showHidden: true },
+    (context) => {
+      const queue = share.entries();
+      async function work(): Promise<void> {
+        for (const [i, entry] of queue) {
+          const { name } = entry;
+          const earlier = await readSaved(out, name);
+          const result = await gradeEntry(entry, context, earlier).catch(withoutScore);
+          // An interruption may have reached a compiler too, whose failure then means nothing.
+          signal?.throwIfAborted();
+          const formats = format === 'json' ? [] : [format];
+          if ('report' in result) await save(out, name, result, formats);
+          else if (result.status === 'setup-error') await discard(out, name);
+          else {
+            const { message, remedy } = result.error;
+            const heading = { assignment: assignment.name, submission: entry.path, tool: toolVersion() };
+            await saveUnreadable(out, name, { ...heading, status: 'unreadable', message, remedy }, formats);
+          }
+          scores[i] = 'report' in result ? scoreOf(name, result.report) : { name, ...result };
+          options.onProgress?.({
+            ...scores[i],
+            maxScore,
+            done: ++done,
+            total: share.length,
+            resumed: result === earlier,
+          });
         }
-        scores[i] = 'report' in result ? scoreOf(name, result.report) : { name, ...result };
-        options.onProgress?.({
-          ...scores[i],
-          maxScore,
-          done: ++done,
-          total: share.length,
-          resumed: result === earlier,
-        });
       }
-    }
-    return settled(Array.from({ length: jobs }, work));
-  });
+      return settled(Array.from({ length: jobs }, work));
+    },
+  );
 
   const all = { maxScore, tests: tests.map(({ name }) => name), scores };
   if (!shard) return writeTable(tablePath(out), all);

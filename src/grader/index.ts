@@ -1,3 +1,4 @@
+export type { CheckerInput, CheckerResult } from './checker/record.js';
 export type { Format } from './format-names.js';
 export { type FormatOptions, formatReport } from './formats.js';
 export { grade, type GradeOptions, type Progress } from './grade.js';

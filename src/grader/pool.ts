@@ -8,16 +8,15 @@ import {
   roomFor,
   SMALL_RESERVATIONS_FLAG,
 } from '../host/resource-limits.js';
-import type { TrialResult } from './report.js';
+import { WORKER } from './entry-points.js';
 import type { Trial } from './trial.js';
+import type { TrialOutcome } from './verdict.js';
 
 export interface Pool {
   readonly size: number;
-  run(trial: Trial): Promise<TrialResult>;
+  run(trial: Trial): Promise<TrialOutcome>;
 }
 
-/** This file is two folders deep in the package, both as compiled and as bundled. */
-const WORKER = new URL('../grader/worker.js', import.meta.url).href;
 const MAX_JOBS = 1024;
 
 const MIB = 2 ** 20;
@@ -74,7 +73,7 @@ export async function withPool<T>(
   const onAbort = (): void => void end();
   signal?.addEventListener('abort', onAbort);
 
-  async function run(trial: Trial): Promise<TrialResult> {
+  async function run(trial: Trial): Promise<TrialOutcome> {
     signal?.throwIfAborted();
     try {
       if (failure) throw failure;

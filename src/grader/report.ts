@@ -17,7 +17,10 @@ export type Verdict =
 /** The result of one run of a test. Control bytes are escaped in all of its text. */
 export interface TrialResult {
   verdict: Verdict;
+  /** Why the test failed, or the message of a checker that gave all the points. */
   reason?: string;
+  /** The share of the points that a checker gave to a test that did not pass. It is at least 0, and less than 1. */
+  share?: number;
   diff?: string;
   /** The first and last lines that a failed test printed. */
   output?: string;
@@ -30,7 +33,7 @@ export interface TestResult extends TrialResult {
   score: number;
   maxScore: number;
   visibility: Visibility;
-  /** The seeds that were tried, up to the first that failed. The list is empty for the built-in kernel. */
+  /** The seeds that were tried, up to the first with the lowest score. The list is empty for the built-in kernel. */
   seeds: number[];
   /** The command that runs a failed test again. */
   replay?: string;

@@ -1,18 +1,17 @@
 // Runs one test on a submission's builds, with each of its seeds, and returns the verdict.
-import { type Assignment, packedName, type Test } from './assignment.js';
+import { packedName, type Test } from './assignment.js';
 import type { Builder, Built } from './builder.js';
 import type { Builds } from './builds.js';
+import type { CheckerOptions } from './checker/run.js';
 import { commandPaths, nameOfProgram } from './not-started.js';
-import type { Pool } from './pool.js';
 import type { TestResult, TrialResult } from './report.js';
 import { namesUsedBy } from './secrecy.js';
+import type { Trial } from './trial.js';
 import { visibleLog } from './visible.js';
 
 export type TestOutcome = TrialResult & Pick<TestResult, 'seeds' | 'hiddenDetails'>;
 
-export interface TestRunner {
-  readonly assignment: Assignment;
-  readonly pool: Pool;
+export interface TestRunner extends CheckerOptions {
   /** The only seed to try. By default, each test says which seeds it needs. */
   readonly seed?: number;
   /** The submission's name, which its pcap files are named after. */
@@ -21,6 +20,9 @@ export interface TestRunner {
 
 const FAILS_DIFFERENTLY =
   'it ends in this way only when the files of hidden tests are present, so the details are withheld';
+
+const SCORES_DIFFERENTLY =
+  'The points come from a run in which the files of hidden tests were present, and the checker gave another score.';
 
 /** Works like `Promise.all`, but waits for every promise before it rejects, so that nothing is left running. */
 export async function settled<T>(promises: Promise<T>[]): Promise<T[]> {
@@ -35,7 +37,8 @@ export async function runTest(
   builder: Builder | undefined,
   runner: TestRunner,
 ): Promise<TestOutcome> {
-  const runOn = (built: Built): Promise<TestOutcome> => runOnBuild(test, built, builder, runner);
+  const runOn = (built: Built): Promise<TestOutcome> =>
+    runOnBuild(test, built, builder, runner, test.visibility !== 'visible' || built !== shown);
   if (full === shown) return runOn(full);
   if (test.visibility !== 'visible') {
     const result = await runOn(full);
@@ -45,11 +48,14 @@ export async function runTest(
   // A hidden file that spoils the whole build must not cost the points of the tests that do not use it.
   if (!full.image) return runOn(shown);
   const result = await runOn(full);
-  if (result.verdict === 'passed') return result;
+  // A checker's message may quote the output, so even that of a test that passed must come from the shown build.
+  if (result.verdict === 'passed' && result.reason === undefined) return result;
   const again = await runOn(shown);
-  if (again.verdict === result.verdict) return again;
-  const { verdict, seeds } = result;
-  return { verdict, seeds, reason: FAILS_DIFFERENTLY, hiddenDetails: result };
+  const { verdict, seeds, share } = result;
+  if (again.verdict === verdict && again.share === share) return again;
+  if (verdict === 'passed') return { verdict, seeds };
+  if (again.verdict !== verdict) return { verdict, seeds, share, reason: FAILS_DIFFERENTLY, hiddenDetails: result };
+  return { ...again, seeds, share, notices: [...(again.notices ?? []), SCORES_DIFFERENTLY], hiddenDetails: result };
 }
 
 async function runOnBuild(
@@ -57,6 +63,7 @@ async function runOnBuild(
   built: Built,
   builder: Builder | undefined,
   runner: TestRunner,
+  isSecret: boolean,
 ): Promise<TestOutcome> {
   const { image, kernel, borrowed } = built;
   if (!image || !builder) return { verdict: 'build-error', reason: 'the submission did not build', seeds: [] };
@@ -70,28 +77,37 @@ async function runOnBuild(
   if (blamed) return blamed;
 
   const { pool, assignment } = runner;
+  const checker = assignment.checkers.get(test.checker ?? '');
+  const run = async (each: Trial): Promise<TrialResult> =>
+    checker ? (await import('./checker/run.js')).runChecked(each, checker, isSecret, runner) : pool.run(each);
   const trial = { test, label: runner.label, image, add: borrowed, target: builder.target.name };
   const result = kernel
-    ? await trySeeds(test, runner, (seed) => pool.run({ ...trial, kernel, cpus: test.cpus ?? built.cpus, seed }))
-    : { ...(await pool.run(trial)), seeds: [] };
-  if (result.verdict !== 'wrong-output' || built.broken.length === 0) return result;
+    ? await trySeeds(test, runner, (seed) => run({ ...trial, kernel, cpus: test.cpus ?? built.cpus, seed }))
+    : { ...(await run(trial)), seeds: [] };
+  if (result.verdict !== 'wrong-output' || result.share || built.broken.length === 0) return result;
   // A command may start a program that it names as an argument, and a script one that the test does not name at all.
   return (
     blame([...namesUsedBy(test, assignment), ...(result.output ?? '').split(/[\s|;&()]+/)].map(packedName)) ?? result
   );
 }
 
-/** Tries the seeds in order, as many at once as there are threads, up to the first that fails. */
+/** Tries the seeds in order, as many at once as there are threads, up to the first that earns nothing. The lowest counts. */
 async function trySeeds(
   test: Test,
   { pool, seed }: TestRunner,
   run: (seed: number) => Promise<TrialResult>,
 ): Promise<TestOutcome> {
   const seeds = seed === undefined ? Array.from({ length: test.seeds ?? 1 }, (_, i) => i) : [seed];
-  const results: TrialResult[] = [];
-  const firstFailure = (): number => results.findIndex(({ verdict }) => verdict !== 'passed');
-  while (results.length < seeds.length && firstFailure() < 0)
-    results.push(...(await settled(seeds.slice(results.length, results.length + pool.size).map(run))));
-  const last = firstFailure() < 0 ? seeds.length - 1 : firstFailure();
-  return { ...results[last], seeds: seeds.slice(0, last + 1) };
+  const shareOf = ({ verdict, share = 0 }: TrialResult): number => (verdict === 'passed' ? 1 : share);
+  let lowest: TestOutcome | undefined;
+  for (let start = 0; start < seeds.length; start += pool.size) {
+    // A seed after the deciding one must not count even if it rejects, or the result would depend on the threads.
+    for (const [i, each] of (await Promise.allSettled(seeds.slice(start, start + pool.size).map(run))).entries()) {
+      if (each.status === 'rejected') throw each.reason;
+      if (!lowest || shareOf(lowest) === 1 || shareOf(each.value) < shareOf(lowest))
+        lowest = { ...each.value, seeds: seeds.slice(0, start + i + 1) };
+      if (shareOf(lowest) === 0) return lowest;
+    }
+  }
+  return lowest as TestOutcome;
 }

@@ -75,6 +75,11 @@ const test = z.strictObject({
       'The files to check on the disk after the test. Map each path to its exact contents, to true if it must exist, or to false if it must not.',
     ),
   syscalls: oneOrMore.optional().describe('The system calls that must be made by some program other than init and sh.'),
+  checker: text
+    .optional()
+    .describe(
+      'A JavaScript module that judges the run once the other checks have passed. Its default export gets { output, status, files, syscalls }, and returns { score, message } with a score from 0 to 1.',
+    ),
   crashSweep: z
     .boolean()
     .optional()
@@ -149,6 +154,9 @@ export const ASSIGNMENT = z
     buildTimeout: timeout
       .optional()
       .describe("The time limit for running a tree's Makefile, in seconds on the host's clock. Default: 120."),
+    checkerTimeout: timeout
+      .optional()
+      .describe("The time limit for each call of a checker, in seconds on the host's clock. Default: 10."),
     tests: z.array(test).min(1).max(MAX_TESTS),
   })
   .meta({ title: 'xv6 assignment' });

@@ -16,6 +16,8 @@ export interface Secrecy {
   readonly shared: ReadonlySet<StaffFile>;
   /** The secret files that no test names at all. */
   readonly unnamed: readonly StaffFile[];
+  /** The host's paths of the checkers that no visible test has, and of the files that only they load. */
+  readonly ofCheckers: ReadonlySet<string>;
 }
 
 /** The kernel or every program is built from these, so they are part of the tree that the course handed out. */
@@ -67,11 +69,17 @@ export function namesUsedBy(test: Test, { add, replace }: Assignment): string[] 
   return [...wordsOfTest(test), ...[...filesUsedBy([test], [...add, ...replace], certainNames)].flatMap(certainNames)];
 }
 
-export function findSecrecy({ tests, add, replace }: Assignment): Secrecy {
+/** Returns the checkers of the tests, and the files that they load. */
+export const checkerFilesOf = (tests: readonly Test[], checkers: Assignment['checkers']): StaffFile[] =>
+  tests.flatMap(({ checker = '' }) => checkers.get(checker)?.files ?? []);
+
+export function findSecrecy({ tests, add, replace, checkers }: Assignment): Secrecy {
   const [visible, hidden] = [true, false].map((is) =>
     tests.filter(({ visibility }) => (visibility === 'visible') === is),
   );
-  if (hidden.length === 0) return { secret: new Set(), shared: new Set(), unnamed: [] };
+  if (hidden.length === 0) return { secret: new Set(), shared: new Set(), unnamed: [], ofCheckers: new Set() };
+  const ofCheckers = new Set(checkerFilesOf(hidden, checkers).map(({ source }) => source));
+  for (const { source } of checkerFilesOf(visible, checkers)) ofCheckers.delete(source);
   const files = [...add, ...replace];
   const usedByHidden = filesUsedBy(hidden, files, possibleNames);
   const usedByVisible = filesUsedBy(visible, files, certainNames);
@@ -91,6 +99,7 @@ export function findSecrecy({ tests, add, replace }: Assignment): Secrecy {
     secret: new Set(secret),
     shared: new Set(shared),
     unnamed: secret.filter((file) => !usedByHidden.has(file)),
+    ofCheckers,
   };
 }
 

@@ -6,7 +6,7 @@ import { isFolder } from '../host/files.js';
 import { printable } from '../text.js';
 import type { BuildProgress } from '../toolchain/build-tree.js';
 import { folderMembers, isLeftOut } from './handin/member.js';
-import { findAssignment, loadAssignment, type Test } from './assignment.js';
+import { findAssignment, loadAssignment, staffFilesOf, type Test } from './assignment.js';
 import { type GraderOptions, withGradingContext } from './context.js';
 import { countJobs } from './pool.js';
 import type { TestReport } from './report.js';
@@ -22,6 +22,8 @@ export interface TestOptions extends GraderOptions {
   seed?: number;
   /** How many tests run at once. Default: one for each core. */
   jobs?: number;
+  /** Whether the error of a faulty checker may quote it, even if that could reveal a hidden test. */
+  showHidden?: boolean;
   /** More files and folders that the build must not reach, such as those that the report will be written to. */
   privatePaths?: readonly string[];
   onBuildProgress?: (progress: BuildProgress) => void;
@@ -86,12 +88,8 @@ export async function* watch(
 
   try {
     for (;;) {
-      const { replace, add } = await loadAssignment(spec).catch(() => ({ replace: [], add: [] }));
-      const files = [
-        spec,
-        ...((await isFolder(dir)) ? [] : [dir]),
-        ...[...replace, ...add].map(({ source }) => source),
-      ];
+      const staffFiles = await loadAssignment(spec).then(staffFilesOf, () => []);
+      const files = [spec, ...((await isFolder(dir)) ? [] : [dir]), ...staffFiles.map(({ source }) => source)];
       const before = await stamp(files);
       yield await test({ ...options, spec, onNotice }).catch((error: unknown) =>
         error instanceof Xv6Error ? error : Promise.reject(error),

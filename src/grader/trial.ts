@@ -17,8 +17,7 @@ import type { TargetName } from '../targets/index.js';
 import type { Test } from './assignment.js';
 import { Evidence, scriptOf } from './evidence.js';
 import { TrialCapture } from './network.js';
-import type { TrialResult } from './report.js';
-import { describeFailure, judge } from './verdict.js';
+import { describeFailure, describeSuccess, judge, type TrialOutcome } from './verdict.js';
 import { visibleLog } from './visible.js';
 
 export interface Trial {
@@ -38,7 +37,7 @@ export interface Trial {
 /** Each thread boots a tree once for each number of CPUs and seed. Its other tests start at the first prompt. */
 const bootCache = new BootCache('first-read');
 
-export default async function runTrial(trial: Trial): Promise<TrialResult> {
+export default async function runTrial(trial: Trial): Promise<TrialOutcome> {
   enableBranchHints();
   // Temporary paths differ from run to run, so they are removed from what goes in a report.
   const clean = (text: string): string => visibleLog(text.replaceAll(`${dirname(trial.image)}/`, ''));
@@ -49,15 +48,13 @@ export default async function runTrial(trial: Trial): Promise<TrialResult> {
   return { ...result, ...(reason && { reason: clean(reason) }), ...(notices && { notices: notices.map(clean) }) };
 }
 
-function onBuiltInKernel({ test, image, add, target: name }: Trial): Promise<TrialResult> {
+function onBuiltInKernel({ test, image, add, target: name }: Trial): Promise<TrialOutcome> {
   return ImageFile.use(image, async (file) => {
     const { fs, target } = await file.mount({ target: name });
     const evidence = new Evidence(test, 'builtin', () => fs);
     const { result } = await bootBuiltIn({ fs, target, add: entriesToAdd(target, { add }) }, evidence.options);
     const failure = await judge(result, evidence, () => fs);
-    return failure
-      ? describeFailure(failure, result, evidence)
-      : { verdict: 'passed', guestSeconds: result.guestSeconds };
+    return failure ? describeFailure(failure, result, evidence) : describeSuccess(result, evidence, target, () => fs);
   });
 }
 
@@ -65,7 +62,7 @@ async function onTree(
   kernel: string,
   { test, image, add, cpus, seed }: Trial,
   capture?: TrialCapture,
-): Promise<TrialResult> {
+): Promise<TrialOutcome> {
   try {
     return await withKernel(kernel, { image, add, cpus, seed, network: test.network }, async (setup, disk) => {
       if (!disk) throw new Error('a trial has a disk');
@@ -85,8 +82,9 @@ async function onTree(
         });
         failure = reason === undefined ? undefined : { verdict: 'wrong-output', reason };
       }
-      const { guestSeconds } = run.result;
-      return failure ? describeFailure(failure, run.result, evidence, readDisk) : { verdict: 'passed', guestSeconds };
+      return failure
+        ? describeFailure(failure, run.result, evidence, readDisk)
+        : describeSuccess(run.result, evidence, setup.target, readDisk);
     });
   } catch (error) {
     // The student's Makefile made the kernel and the disk, and chose the CPUs.

@@ -2,12 +2,17 @@
 import { guestText } from '../bytes.js';
 import type { FileSystem } from '../fs/file-system.js';
 import type { GuestResult } from '../session/options.js';
+import type { Target } from '../targets/index.js';
 import { printable } from '../text.js';
+import { filesOn, type RunRecord } from './checker/record.js';
 import { checkCalls, checkFiles, checkOutput, type Mismatch } from './checks.js';
 import { type Evidence, readDiskOr } from './evidence.js';
 import { reportedAsFailed } from './not-started.js';
 import type { TrialResult } from './report.js';
 import { visibleText } from './visible.js';
+
+/** The result of a trial. If it has a `record`, then the test's checker is still to judge the run. */
+export type TrialOutcome = TrialResult & { record?: RunRecord };
 
 export type Failure = Mismatch & Pick<TrialResult, 'verdict'>;
 
@@ -31,6 +36,19 @@ export async function judge(
     checkCalls(test, calls) ??
     (test.files && (await readDiskOr(checkDisk, (problem) => ({ reason: problem }))));
   return mismatch && { verdict: 'wrong-output', ...mismatch };
+}
+
+/** Describes a run in which `judge` found no fault. A checker may still find one, and so gets all that it may need. */
+export function describeSuccess(
+  { guestSeconds }: GuestResult,
+  { output, calls, history }: Evidence,
+  { kernel }: Target,
+  readDisk: () => FileSystem,
+): TrialOutcome {
+  if (!history) return { verdict: 'passed', guestSeconds };
+  const status = typeof calls.lastStatus === 'number' && !kernel.hasExitStatus ? 0 : calls.lastStatus;
+  const record = { ...history, output: Buffer.from(output, 'latin1').toString(), status, bytes: filesOn(readDisk) };
+  return { verdict: 'passed', output: visibleText(output), guestSeconds, record };
 }
 
 /** Adds all that helps a student to find the cause. `readDisk` is given for a tree, whose shell says less than ours. */
