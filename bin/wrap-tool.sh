@@ -116,8 +116,11 @@ link() {
         fi
         ;;
     esac
-    set -- "$@" "$arg"
     previous=$arg
+    case $arg in
+      /*/libgcc.a) [ -e "$arg" ] || { report "linked without $arg, which this computer lacks" && continue; } ;;
+    esac
+    set -- "$@" "$arg"
   done
   case $output in _*) set -- $program_link_flags "$@" ;; esac
   if ! try "${prefix}ld" "$@" && [ -n "$is_x86" ] && printf '%s\n' "$log" | grep -Eq 'undefined .*__u?(div|mod|divmod)di[34]' &&
@@ -134,7 +137,7 @@ name=${0##*/} role=cross
 case $name in
   gcc | cc)
     case "${is_x86:+x86} $* " in
-      *mkfs.[co]\ *) role=host && compile "$name" "$host_flags" "$@" ;;
+      *mkfs*.[co]\ *) role=host && compile "$name" "$host_flags" "$@" ;;
       x86*' -m32 '*) ;;
       *) exec "$name" "$@" ;;
     esac

@@ -2,6 +2,8 @@
 export type ErrorCode =
   /** A build ran out of time on the host's clock. With less load on the host, it might succeed. */
   | 'build-timeout'
+  /** A kernel has a segment that cannot be loaded. An earlier build without our workarounds may have left it. */
+  | 'load-address'
   /** A path on the host does not exist. */
   | 'not-found'
   /** The host ran out of a resource, and the message already names which. */

@@ -1,6 +1,6 @@
 // The options of `boot` and `run` that refer to the host: its files, its compilers, its ports and its QEMU.
 import type { MachineSize } from '../core/hardware.js';
-import type { PowerOptions } from '../core/real-kernel.js';
+import type { KernelRequest, PowerOptions } from '../core/real-kernel.js';
 import type { LayoutOption } from '../host/tree-headers.js';
 import { enableBranchHints } from '../host/v8-flags.js';
 import type { GuestResult, SessionOptions, ShellOptions } from '../session/options.js';
@@ -33,7 +33,8 @@ export interface HardwareOptions extends MachineSize {
   network?: boolean | HostNetworkOptions;
 }
 
-export interface BootOptions extends GuestOptions, ShellOptions, HardwareOptions, LayoutOption, PowerOptions {
+export interface BootOptions
+  extends GuestOptions, ShellOptions, HardwareOptions, LayoutOption, PowerOptions, Pick<KernelRequest, 'chosenByTree'> {
   /** The path of a real kernel's ELF file, or of a PC's boot disk. Default: the kernel of the tree, or the built-in kernel. */
   kernel?: string;
   /** The path of a file system image, or of a tree. Default: our userland, or for a real kernel no disk. */

@@ -13,6 +13,8 @@ import { MAX_INPUT_BYTES, readInput } from '../host/files.js';
 import { PrivateDisk } from '../host/private-disk.js';
 import { findHints } from '../host/tree-headers.js';
 import { wantsCalls } from '../introspect/observers.js';
+import { NEWLINE, RETURN } from '../session/keys.js';
+import { chunksOf } from '../session/line-source.js';
 import type { GuestResult } from '../session/options.js';
 import type { TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
@@ -61,10 +63,12 @@ export async function bootKernel(path: string, options: BootOptions): Promise<Gu
   const attachGdb = port === undefined ? undefined : (await import('./gdb-server.js')).listenForGdb(port, true);
 
   return withKernel(path, options, async (setup, disk) => {
+    const isPc = setup.target.architecture.name === 'i386';
+    const run = isPc && options.interactive ? { ...options, input: returnAsNewline(options.input ?? '') } : options;
     const result =
       engine === 'qemu'
-        ? await (await import('./qemu-engine.js')).bootOnQemu(path, setup, disk, options)
-        : await bootWithHost(setup, options, attachGdb);
+        ? await (await import('./qemu-engine.js')).bootOnQemu(path, setup, disk, run)
+        : await bootWithHost(setup, run, attachGdb);
     if (disk && options.save) {
       setup.withdrawAdditions?.();
       await disk.save();
@@ -80,6 +84,14 @@ async function bootWithHost(setup: KernelSetup, options: BootOptions, attachGdb?
   return withHostNetwork(options.network === true ? {} : options.network, options.onNotice, (network) =>
     bootOnMachine(setup, { ...options, network }, attachGdb),
   );
+}
+
+/**
+ * A terminal sends Enter as CR, which xv6 ignored until 2010. Every xv6 for the PC takes LF, since that is what its
+ * keyboard's Enter gives.
+ */
+async function* returnAsNewline(input: NonNullable<BootOptions['input']>): AsyncGenerator<Uint8Array> {
+  for await (const keys of chunksOf(input)) yield keys.map((key) => (key === RETURN ? NEWLINE : key));
 }
 
 function refuseWhatQemuLacks(options: BootOptions): void {

@@ -1,80 +1,109 @@
-import { join } from 'node:path';
+// Turns a course tree into the options of a boot, as the tree's own QEMU command would have them.
+import { isAbsolute, join } from 'node:path';
+import { withinMaxMemory } from '../core/hardware.js';
+import { hugeKernelError } from '../core/load-addresses.js';
+import { PLATFORMS } from '../core/platforms.js';
 import { InputError } from '../errors.js';
-import { isFolder, readInput, sizeOfFile } from '../host/files.js';
-import { markedEncoding, printable } from '../text.js';
+import { isFolder, MAX_INPUT_BYTES, sizeOfFile } from '../host/files.js';
+import { locate } from '../host/locate.js';
+import type { CommandLine } from '../qemu/command-line.js';
+import { networkOfLine } from '../qemu/network-options.js';
+import { printable } from '../text.js';
+import { findCmakeLaunch } from '../toolchain/cmake-tree.js';
+import { type CourseTree, readCourseTree } from '../toolchain/course-tree.js';
+import { type Launch, readLaunch } from '../toolchain/launch.js';
+import { evaluateMakefile, type MakefileText, readScript } from '../toolchain/makefile-text.js';
 import type { BootOptions } from './options.js';
 
 export interface BuiltTree {
   readonly kernel: string;
   readonly image?: string;
+  /** The tree's QEMU command, if it has one. */
+  readonly commandLine?: CommandLine;
   readonly cpus?: number;
 }
 
+/** The names under which a kernel is looked for, in a tree that has no QEMU command. */
 const KERNELS = ['kernel/kernel', 'xv6.img', 'kernel'];
-const MAX_MAKEFILE_BYTES = 2 ** 20;
+/** Both boards have the same limits on CPUs and memory. */
+const LIMITS = PLATFORMS.riscv64;
 
-/** If `image` is a course tree, builds it and fills in the options with its kernel, its disk and its number of CPUs. */
+/** If `image` is a course tree, builds it, and fills in the options that were not given from the tree's own. */
 export async function resolveTree(options: BootOptions): Promise<BootOptions> {
   const { image: dir, toolchain, onBuildProgress, onNotice = () => undefined } = options;
   if (dir === undefined || !(await isFolder(dir))) return options;
-  if (options.build !== false)
-    await (await import('../toolchain/build-tree.js')).refreshTree({ dir, toolchain, onBuildProgress }, onNotice);
-  const { kernel, image, cpus } = await findBuiltTree(dir, options.kernel);
-  return { ...options, kernel, image, cpus: options.cpus ?? cpus };
-}
-
-/** Finds the kernel and the disk that make left in a course tree. A `given` kernel is used in place of the tree's. */
-export async function findBuiltTree(folder: string, given?: string): Promise<BuiltTree> {
-  const find = async (name: string): Promise<string | undefined> =>
-    (await sizeOfFile(join(folder, name))) > 0 ? join(folder, name) : undefined;
-  const kernel = given ?? (await Promise.all(KERNELS.map(find))).find(Boolean);
-  if (!kernel) {
-    throw new InputError(
-      `${printable(folder)} has no built kernel: none of ${KERNELS.join(', ')} is there`,
-      'Build it with xv6 build, or name an image.',
-    );
-  }
-  const read = async (name: string): Promise<string> => {
-    const path = await find(name);
-    const bytes = path ? await readInput(path, MAX_MAKEFILE_BYTES) : new Uint8Array();
-    return new TextDecoder(markedEncoding(bytes)).decode(bytes);
-  };
-  // MIT's labs say in conf/lab.mk which lab they are.
-  const cpus = cpusOf(`${await read('conf/lab.mk')}\n${await read('Makefile')}`);
-  return { kernel, image: await find('fs.img'), cpus };
+  const tree = await readCourseTree(dir);
+  const launch =
+    tree && options.build !== false
+      ? await (await import('../toolchain/build-tree.js')).refreshTree(tree, { toolchain, onBuildProgress }, onNotice)
+      : tree && (await findLaunchOfBuilt(tree));
+  const built = await findBuiltTree(dir, options.kernel, launch);
+  const { kernel, image, commandLine } = built;
+  const lacking = [...new Set(commandLine?.unsupported)].join(', no ');
+  if (lacking) onNotice(`the tree's QEMU command asks for more than this boot has: it has no ${printable(lacking)}.`);
+  const given = Object.entries(options).filter(([, value]) => value !== undefined);
+  return { ...hardwareOf(built), ...Object.fromEntries(given), kernel, image };
 }
 
 /**
- * Returns the value of CPUS in a Makefile. It follows plain assignments, `ifdef` and `ifeq`, which is all that the
- * courses use to set it.
+ * Returns the options for the machine that a tree asks for. The grader uses them too, so the command is not trusted: it
+ * may choose devices, but none of the host's files or ports.
  */
-function cpusOf(makefile: string): number | undefined {
-  const variables = new Map<string, string>();
-  const expand = (text: string): string =>
-    text.replace(/\$[({](\w+)[)}]/g, (_, name: string) => variables.get(name) ?? '').trim();
-  const isTrue = (test: string, operands: string): boolean => {
-    const [left, right] = operands
-      .replace(/^\(|\)$/g, '')
-      .split(',')
-      .map(expand);
-    return (test.endsWith('def') ? Boolean(variables.get(left)) : left === right) !== test.startsWith('ifn');
-  };
+export function hardwareOf({ image, cpus, commandLine }: BuiltTree): TreeHardware {
+  const memory = withinMaxMemory(commandLine?.memory, LIMITS);
+  const chosenByTree = commandLine && { hasNoDisk: image === undefined, memory };
+  return { cpus, memory, chosenByTree, network: commandLine && networkCardsOf(commandLine) };
+}
 
-  const conditions: { holds: boolean; wasTaken: boolean }[] = [];
-  for (const text of makefile.split(/[\r\n]/)) {
-    const line = text.split('#')[0].trim();
-    const [, otherwise, test, operands] = /^(else\b\s*)?(?:(ifn?def|ifn?eq)\b\s*(.*))?/.exec(line) ?? [];
-    const [, name, operator, value] = /^(?:export\s+)?(\w+)\s*([:?]?)=(.*)/.exec(line) ?? [];
-    if (otherwise || test) {
-      const wasTaken = Boolean(otherwise && conditions.pop()?.wasTaken);
-      const holds = !wasTaken && (!test || isTrue(test, operands));
-      conditions.push({ holds, wasTaken: wasTaken || holds });
-    } else if (line === 'endif') {
-      conditions.pop();
-    } else if (name && conditions.every(({ holds }) => holds) && !(operator === '?' && variables.has(name))) {
-      variables.set(name, expand(value));
-    }
+/** The kernel gets the cards that it expects, on a network that does not reach the host. */
+function networkCardsOf(line: CommandLine): BootOptions['network'] {
+  if (!line.network?.cards.length) return undefined;
+  try {
+    return { cards: networkOfLine(line)?.cards, restrict: true };
+  } catch (error) {
+    // The cards are on a network that we lack, such as a tap.
+    if (!(error instanceof InputError)) throw error;
+    return { cards: line.network.cards.map(({ mac }, i) => ({ mac, isConnected: i === 0 })), restrict: true };
   }
-  const cpus = variables.get('CPUS') ?? '';
-  return /^[1-9]\d*$/.test(cpus) ? Number(cpus) : undefined;
+}
+
+export type TreeHardware = Pick<BootOptions, 'cpus' | 'memory' | 'chosenByTree' | 'network'>;
+
+const readMakefile = async (folder: string, name: string): Promise<MakefileText> =>
+  evaluateMakefile(await readScript(join(folder, name)), folder);
+
+/** Asks make only if the Makefile's text does not tell. */
+async function findLaunchOfBuilt(tree: CourseTree): Promise<Launch | undefined> {
+  if (tree.cmake) return findCmakeLaunch(tree.folder, tree.cmake);
+  const launch = readLaunch(await readMakefile(tree.folder, tree.makefile));
+  if (launch || tree.launchGoal === undefined || !(await locate('make'))) return launch;
+  const { planBuild } = await import('../toolchain/build-plan.js');
+  return (await planBuild({ tree, prefix: tree.target.architecture.gnu.prefix })).launch;
+}
+
+/** Finds the kernel and the disk that make left in a course tree. A `given` kernel is used in place of the tree's. */
+export async function findBuiltTree(folder: string, given?: string, launch?: Launch): Promise<BuiltTree> {
+  const pathOf = (name: string): string => (isAbsolute(name) ? name : join(folder, name));
+  const find = async (name: string): Promise<string | undefined> =>
+    (await sizeOfFile(pathOf(name))) > 0 ? pathOf(name) : undefined;
+  const names = launch ? [launch.kernel] : KERNELS;
+  const kernel = given ?? (await Promise.all(names.map(find))).find(Boolean);
+  if (!kernel) {
+    throw new InputError(
+      `${printable(folder)} has no built kernel: ${launch ? `${printable(launch.kernel)} is not` : `none of ${KERNELS.join(', ')} is`} there`,
+      'Build it with xv6 build, or name an image.',
+    );
+  }
+  if (!given && (await sizeOfFile(kernel)) > MAX_INPUT_BYTES) throw hugeKernelError(kernel);
+  if (launch) {
+    const { image, commandLine } = launch;
+    return {
+      kernel,
+      image: image && pathOf(image),
+      commandLine,
+      cpus: Math.min(commandLine.cpus || 1, LIMITS.maxCpus),
+    };
+  }
+  const cpus = (await readMakefile(folder, 'Makefile')).expand('$(CPUS)');
+  return { kernel, image: await find('fs.img'), cpus: /^[1-9]\d*$/.test(cpus) ? Number(cpus) : undefined };
 }

@@ -8,6 +8,7 @@ import { targetOfImage } from '../fs/mount.js';
 import type { KernelFacts } from '../session/console-monitor.js';
 import { getTarget, type Target, type TargetName, TARGETS } from '../targets/index.js';
 import { hex } from '../text.js';
+import { checkLoadAddresses } from './load-addresses.js';
 import { isLongModeKernel, isPortOfXv6, longModeKernel } from './long-mode.js';
 import { type Platform, PLATFORMS } from './platforms.js';
 
@@ -51,6 +52,10 @@ function bootDiskOf(bytes: Uint8Array): Pick<KernelFile, 'elf' | 'isXv6' | 'imag
   };
 }
 
+/** Older boot sectors keep only the low 24 bits of each address, so a high address does no harm there. */
+const usesLoadAddresses = (bootDisk: Uint8Array, { encoding }: ElfFile): boolean =>
+  encoding.bits === 32 && !includesBytes(bootDisk.subarray(0, BootSector.bytes), Uint8Array.of(0xff, 0xff, 0xff, 0));
+
 /** Reads a kernel's ELF file or a PC's boot disk. `label` names it in messages. */
 export function parseKernel(bytes: Uint8Array, label: string, targetName?: TargetName): KernelFile {
   const refuse = (problem: string, remedy = NAME_THE_KERNEL): InputError =>
@@ -65,7 +70,9 @@ export function parseKernel(bytes: Uint8Array, label: string, targetName?: Targe
     const target = getTarget(targetName);
     if (target.architecture.name !== 'i386')
       throw refuse(`is a PC's boot disk, not for ${target.name}`, 'Leave out --target.');
-    return { label, ...bootDiskOf(bytes), target, platform: PLATFORMS.i386 };
+    const disk = bootDiskOf(bytes);
+    if (disk.elf && usesLoadAddresses(bytes, disk.elf)) checkLoadAddresses(disk.elf, label, PLATFORMS.i386);
+    return { label, ...disk, target, platform: PLATFORMS.i386 };
   }
   if (!elf) {
     throw targetOfImage(bytes)
@@ -91,6 +98,7 @@ export function parseKernel(bytes: Uint8Array, label: string, targetName?: Targe
     throw refuse('is truncated or damaged: a segment does not fit the file', 'Build it again.');
   }
   if (segments.length === 0) throw refuse('has nothing to load');
+  checkLoadAddresses(elf, label, platform);
   const outside = segments.find(({ paddr }) => paddr < platform.ramStart);
   if (outside) {
     throw refuse(

@@ -36,6 +36,8 @@ export interface KernelRequest extends MachineSize, Pick<ShellOptions, 'interact
   /** Whether the disk will be saved, without the added files. */
   readonly save?: boolean;
   readonly network?: boolean | NetworkOptions;
+  /** What a tree's own QEMU command chose. We do not second-guess that, since the course has changed xv6 to suit it. */
+  readonly chosenByTree?: { readonly hasNoDisk: boolean; readonly memory?: string };
 }
 
 /** Holds everything that decides a boot, as bytes and numbers. */
@@ -64,7 +66,7 @@ export async function prepareKernel(
   request: KernelRequest,
 ): Promise<KernelSetup> {
   const { label, isXv6, platform } = kernel;
-  const { additions, crashAfterWrites } = request;
+  const { additions, crashAfterWrites, chosenByTree } = request;
   const hardware = chooseHardware(request, kernel);
   const network = await chooseNetwork(request.network);
   if (crashAfterWrites !== undefined && !(Number.isSafeInteger(crashAfterWrites) && crashAfterWrites >= 0))
@@ -75,16 +77,18 @@ export async function prepareKernel(
       'Boot the fs.img alone, or use --trace syscalls.',
     );
   }
-  if (!disk && (isXv6 || additions)) {
+  const needsDisk = isXv6 && !chosenByTree?.hasNoDisk;
+  if (!disk && (needsDisk || additions)) {
     throw new InputError(
-      isXv6 ? `${label} is an xv6 kernel, and has no disk` : '--add needs an image to add to',
+      needsDisk ? `${label} is an xv6 kernel, and has no disk` : '--add needs an image to add to',
       `Name one, as in xv6 boot --kernel ${label} fs.img. In a tree, make fs.img builds it.`,
     );
   }
 
   const target = request.target ? kernel.target : targetOfDisk(disk, kernel);
   const warnings: string[] = [];
-  if (isXv6 && target.memory.model === 'paged' && hardware.memoryBytes < platform.xv6MemoryBytes)
+  const isSmall = hardware.memoryBytes < platform.xv6MemoryBytes && request.memory !== chosenByTree?.memory;
+  if (isXv6 && target.memory.model === 'paged' && isSmall)
     warnings.push(
       `xv6 uses ${inMebibytes(platform.xv6MemoryBytes)} of memory, whatever it has, unless PHYSTOP is lowered.`,
     );

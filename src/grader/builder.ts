@@ -1,3 +1,4 @@
+import type { TreeHardware } from '../boot/tree.js';
 import type { Target } from '../targets/index.js';
 import type { Jail } from '../toolchain/sandbox/jail.js';
 import type { StaffFile } from './assignment.js';
@@ -10,7 +11,8 @@ export interface Built {
   /** The paths of the disk image and, for a tree, of the kernel. Without an image, no test can run. */
   readonly image?: string;
   readonly kernel?: string;
-  readonly cpus?: number;
+  /** The machine that a tree's QEMU command asks for. */
+  readonly hardware?: TreeHardware;
   /** The paths of programs that were built elsewhere, and are put on the disk at each boot. */
   readonly borrowed?: string[];
   /** Programs that are not on the disk, because they did not build. */

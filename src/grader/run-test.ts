@@ -81,8 +81,9 @@ async function runOnBuild(
   const run = async (each: Trial): Promise<TrialResult> =>
     checker ? (await import('./checker/run.js')).runChecked(each, checker, isSecret, runner) : pool.run(each);
   const trial = { test, label: runner.label, image, add: borrowed, target: builder.target.name };
+  const hardware = { ...built.hardware, cpus: test.cpus ?? built.hardware?.cpus };
   const result = kernel
-    ? await trySeeds(test, runner, (seed) => run({ ...trial, kernel, cpus: test.cpus ?? built.cpus, seed }))
+    ? await trySeeds(test, runner, (seed) => run({ ...trial, kernel, hardware, seed }))
     : { ...(await run(trial)), seeds: [] };
   if (result.verdict !== 'wrong-output' || result.share || built.broken.length === 0) return result;
   // A command may start a program that it names as an argument, and a script one that the test does not name at all.

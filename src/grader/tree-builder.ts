@@ -3,12 +3,13 @@ import { realpath, rm } from 'node:fs/promises';
 import { join, posix } from 'node:path';
 import { execa } from 'execa';
 import { readKernel } from '../boot/real-kernel.js';
-import { findBuiltTree } from '../boot/tree.js';
+import { findBuiltTree, hardwareOf } from '../boot/tree.js';
 import { FailureError, HostError, InputError } from '../errors.js';
-import { sizeOfFile } from '../host/files.js';
+import { sizeOfFile, writeAtomically } from '../host/files.js';
 import { printable } from '../text.js';
 import { type BuildProgress, HOST_TOOLS, makeTree, nameOf, toolsFor } from '../toolchain/build-tree.js';
 import { type CourseTree, MAKEFILES } from '../toolchain/course-tree.js';
+import type { Launch } from '../toolchain/launch.js';
 import { MAKE_LIMITS } from '../toolchain/make.js';
 import type { Jail } from '../toolchain/sandbox/jail.js';
 import { type Damage, describeDamage, findDamage } from '../toolchain/saved-on-windows.js';
@@ -27,6 +28,7 @@ export interface TreeBuilderOptions {
   readonly signal?: AbortSignal;
 }
 
+const BLANK_DISK_BYTES = 4096;
 const EMPTY_PROGRAM = 'int main(void) { for (;;) {} }\n';
 
 /** Removes the student's files that make or the compiler would choose before one that the staff replace. */
@@ -62,6 +64,8 @@ export async function treeBuilder(original: CourseTree, options: TreeBuilderOpti
     for (const tool of HOST_TOOLS) await jail.exposeTool(tool);
     const prefix = (await jail.exposeTool(`${compiler.prefix}gcc`)).slice(0, -'gcc'.length);
 
+    if (original.cmake) await jail.exposeTool('cmake');
+
     const request = {
       tree: { ...original, folder },
       // The tree's own rules build and pack these, so they get its system calls and its format of the disk.
@@ -76,20 +80,31 @@ export async function treeBuilder(original: CourseTree, options: TreeBuilderOpti
       ...{ jail, onBuildProgress, signal },
     };
     const checkHost = (): Promise<void> => host.once(`jail ${target.name}`, () => checkTools(jail, `${prefix}gcc`));
-    const { report, broken } = await makeTree(request, { ...compiler, prefix }).catch(async (error: unknown) => {
-      if (error instanceof FailureError) await checkHost();
-      throw error;
-    });
+    const { report, launch, broken } = await makeTree(request, { ...compiler, prefix }).catch(
+      async (error: unknown) => {
+        if (error instanceof FailureError) await checkHost();
+        throw error;
+      },
+    );
     const repairs = damage.length > 0 ? [`repaired in the copy: ${describeDamage(damage)}.`] : [];
     const remedy = 'Only the tests that use it fail. Fix the first error, and build again.';
+    const built = await products(folder, launch);
     return {
-      ...(await products(folder)),
+      ...built,
+      image: built.image ?? (await writeBlankDisk(jail)),
       broken: broken?.programs.map(packedName) ?? [],
       errors: broken ? [`${broken.programs.join(', ')} did not build:\n${broken.log}\n${remedy}`] : [],
       notes: [...repairs, ...report.relaxed.map((what) => `${what}.`), ...report.warnings],
     };
   }
   return { kernel: 'tree', target, compiler: nameOf(compiler), build };
+}
+
+/** Every trial has a disk, so a kernel that boots without one gets a blank one. */
+async function writeBlankDisk({ folder }: Jail): Promise<string> {
+  const path = join(folder, 'blank.img');
+  await writeAtomically(path, new Uint8Array(BLANK_DISK_BYTES));
+  return path;
 }
 
 /** A Makefile that names a withheld file would fail without it, so an empty file or program takes its place. */
@@ -119,16 +134,17 @@ async function checkTools(jail: Jail, gcc: string): Promise<void> {
   );
 }
 
-async function products(folder: string): Promise<Pick<Built, 'kernel' | 'image' | 'cpus'>> {
+async function products(folder: string, launch?: Launch): Promise<Pick<Built, 'kernel' | 'image' | 'hardware'>> {
   const remedy = 'Restore the Makefile that the course gave you.';
   try {
-    const { kernel, image, cpus } = await findBuiltTree(folder);
-    if (!image) throw new FailureError('make left no fs.img', remedy);
-    for (const path of [kernel, image])
+    const built = await findBuiltTree(folder, undefined, launch);
+    const { kernel, image } = built;
+    if (!image && !launch) throw new FailureError('make left no fs.img', remedy);
+    for (const path of image ? [kernel, image] : [kernel])
       if (!(await realpath(path)).startsWith(`${folder}/`))
         throw new FailureError('make left a link to a file outside the tree', remedy);
     await readKernel(kernel);
-    return { kernel, image, cpus };
+    return { kernel, image, hardware: hardwareOf(built) };
   } catch (error) {
     throw error instanceof InputError
       ? new FailureError(error.message.replaceAll(`${folder}/`, '').replace(folder, 'the tree'), remedy)

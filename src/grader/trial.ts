@@ -2,6 +2,7 @@
 import { dirname } from 'node:path';
 import { entriesToAdd } from '../boot/files.js';
 import { withKernel } from '../boot/real-kernel.js';
+import type { TreeHardware } from '../boot/tree.js';
 import { BootCache } from '../core/boot-cache.js';
 import { bootBuiltIn } from '../core/built-in.js';
 import { sweep } from '../core/sweep.js';
@@ -28,9 +29,9 @@ export interface Trial {
   readonly image: string;
   /** The paths of programs to put on the disk for this run. */
   readonly add?: readonly string[];
-  /** The path of a tree's kernel. It is absent for the built-in kernel, as are `cpus` and `seed`. */
+  /** The path of a tree's kernel. It is absent for the built-in kernel, as are `hardware` and `seed`. */
   readonly kernel?: string;
-  readonly cpus?: number;
+  readonly hardware?: TreeHardware;
   readonly seed?: number;
 }
 
@@ -40,7 +41,8 @@ const bootCache = new BootCache('first-read');
 export default async function runTrial(trial: Trial): Promise<TrialOutcome> {
   enableBranchHints();
   // Temporary paths differ from run to run, so they are removed from what goes in a report.
-  const clean = (text: string): string => visibleLog(text.replaceAll(`${dirname(trial.image)}/`, ''));
+  const [outer, inner] = [trial.image, trial.kernel ?? trial.image].map((path) => `${dirname(path)}/`).sort();
+  const clean = (text: string): string => visibleLog(text.replaceAll(inner, '').replaceAll(outer, ''));
   const capture = TrialCapture.of(trial);
   const result = await (trial.kernel ? onTree(trial.kernel, trial, capture) : onBuiltInKernel(trial));
   await capture?.save();
@@ -60,11 +62,12 @@ function onBuiltInKernel({ test, image, add, target: name }: Trial): Promise<Tri
 
 async function onTree(
   kernel: string,
-  { test, image, add, cpus, seed }: Trial,
+  { test, image, add, hardware, seed }: Trial,
   capture?: TrialCapture,
 ): Promise<TrialOutcome> {
+  const options = { ...hardware, image, add, seed, network: test.network ?? hardware?.network };
   try {
-    return await withKernel(kernel, { image, add, cpus, seed, network: test.network }, async (setup, disk) => {
+    return await withKernel(kernel, options, async (setup, disk) => {
       if (!disk) throw new Error('a trial has a disk');
       let evidence!: Evidence;
       const run = await bootCache.run(image, setup, disk, () => {

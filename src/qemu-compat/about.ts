@@ -11,9 +11,9 @@ usage: make qemu QEMU=xv6-qemu
 
 -machine virt|pc   default: virt for a RISC-V kernel, otherwise pc
 -kernel FILE       boot this ELF file; without it, a pc boots its first disk
--m SIZE            RAM, in MiB or with a unit; default: 128, or 512 on a pc
+-m SIZE            RAM, in MiB or with a unit; default: 128, or 512 on a pc; more than 1G counts as 1G
 -smp N             CPUs; default: 1
--drive file=FILE[,index=N][,id=ID][,if=none|ide][,format=raw][,media=disk]
+-drive file=FILE[,index=N][,id=ID][,if=none|ide][,format=raw][,media=disk][,snapshot=on]
 -hda FILE, -hdb FILE
 -device virtio-blk-device,drive=ID[,bus=virtio-mmio-bus.0]
 -netdev user,id=ID[,hostfwd=udp::PORT-:PORT]...[,restrict=on]
@@ -28,7 +28,8 @@ usage: make qemu QEMU=xv6-qemu
 -version, -help
 
 These change nothing: -nographic, -serial mon:stdio, -parallel mon:stdio, -display none, -monitor none, -bios none,
--net none, -nic none, -accel tcg, -no-reboot, -global virtio-mmio.force-legacy=BOOLEAN.
+-net none, -nic none, -accel, -enable-kvm, -icount, -cpu, -action, -no-reboot, -no-shutdown, -no-acpi, -no-hpet,
+-nodefaults, -no-user-config, -name, -rtc, -k, -boot c, -d, -D, -global virtio-mmio.force-legacy=BOOLEAN.
 
 The network reaches only 127.0.0.1. XV6_DNS=NAME=ADDRESS,... gives it DNS records, and XV6_PING=10.0.2.15 makes its
 gateway ping the guest.

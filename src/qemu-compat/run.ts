@@ -1,7 +1,7 @@
 // The work of `xv6-qemu`: runs a parsed QEMU command line on the built-in machine.
 import type { HostNetworkOptions } from '../boot/network.js';
 import { readKernel } from '../boot/real-kernel.js';
-import { chooseHardware } from '../core/hardware.js';
+import { chooseHardware, withinMaxMemory } from '../core/hardware.js';
 import type { KernelFile } from '../core/kernel-file.js';
 import type { CoreNetworkOptions } from '../core/network.js';
 import { chooseNetwork, hostClock, makeNetwork, runUnderGdb } from '../core/real-kernel.js';
@@ -33,7 +33,7 @@ export async function runCommandLine(
   if (isHeld && port === undefined) throw new InputError('-S waits for gdb, which has no port', 'Add -gdb tcp::PORT.');
   const kernel = await findKernel(line);
   const { platform } = kernel;
-  const hardware = chooseHardware(line, kernel, FLAG_NAMES);
+  const hardware = chooseHardware({ ...line, memory: withinMaxMemory(line.memory, platform) }, kernel, FLAG_NAMES);
   const network = await makeNetwork(await chooseNetwork(options.network));
   const path = findDisk(line, kernel);
   const open = (file: string): Promise<PrivateDisk | SharedDisk> =>

@@ -23,8 +23,12 @@ export interface CommandLine {
   virtioDrive?: string;
   network?: NetworkLine;
   isSnapshot?: boolean;
+  /** The last option, if the line ends where its value should be. */
+  lacksValue?: string;
   gdbPort?: number;
   isHeld?: boolean;
+  /** Names each thing that the line asks for, and that we lack. */
+  readonly unsupported: string[];
 }
 
 const DEFAULT_GDB_PORT = 1234;
@@ -39,10 +43,30 @@ function portOf(text: string): number {
   return Number(text);
 }
 
-function addDrive({ drives }: CommandLine, text: string): void {
-  const known = { file: ANY, id: ANY, index: /^[01]$/, if: /^(none|ide)$/, format: /^raw$/, media: /^disk$/ };
-  const { file, id, index = drives.some((drive) => drive.index === 0) ? 1 : 0, if: bus } = parseSuboptions(text, known);
+function addDrive(line: CommandLine, text: string): void {
+  const { drives } = line;
+  const known = {
+    file: ANY,
+    id: ANY,
+    index: /^[01]$/,
+    if: /^(none|ide)$/,
+    format: /^raw$/,
+    media: /^disk$/,
+    cache: ANY,
+    aio: ANY,
+    discard: ANY,
+    snapshot: /^(on|off)$/,
+  };
+  const {
+    file,
+    id,
+    index = drives.some((drive) => drive.index === 0) ? 1 : 0,
+    if: bus,
+    snapshot,
+  } = parseSuboptions(text, known);
   if (file === undefined) throw new UnsupportedOption('drive without a file');
+  // A PC's boot disk is never saved in any case.
+  if (snapshot === 'on' && (bus === 'none' || Number(index) === 1)) line.isSnapshot = true;
   drives.push({ path: file, id, index: bus === 'none' ? undefined : Number(index) });
 }
 
@@ -53,20 +77,39 @@ function setCpus(line: CommandLine, text: string): void {
     cores: NUMBER,
     threads: NUMBER,
     maxcpus: NUMBER,
+    dies: /^1$/,
+    clusters: /^1$/,
   });
   const { sockets = 1, cores = 1, threads = 1, cpus = Number(sockets) * Number(cores) * Number(threads) } = given;
   line.cpus = Number(cpus);
 }
 
 function setMachine(line: CommandLine, text: string): void {
-  line.machine = parseSuboptions(text, { type: /^(virt|pc)$/, accel: /^tcg$/ }).type as CommandLine['machine'];
+  const off = /^off$/;
+  const known = {
+    type: /^(virt|pc|pc-i440fx-[\d.]+)$/,
+    accel: ANY,
+    'kernel-irqchip': ANY,
+    aclint: off,
+    acpi: ANY,
+    hpet: off,
+    usb: off,
+    smm: off,
+  };
+  const { type } = parseSuboptions(text, known);
+  if (type) line.machine = type === 'virt' ? 'virt' : 'pc';
 }
 
 function addDevice(line: CommandLine, text: string): void {
   if (addNetworkDevice(line, text)) return;
-  const { drive } = parseSuboptions(text, { driver: /^virtio-blk-device$/, drive: ANY, bus: /^virtio-mmio-bus\.0$/ });
+  const { drive, bus = '.0' } = parseSuboptions(text, {
+    driver: /^virtio-blk-device$/,
+    drive: ANY,
+    bus: /^virtio-mmio-bus\.\d$/,
+  });
   if (drive === undefined) throw new UnsupportedOption('disk without a drive');
   if (line.virtioDrive !== undefined) throw new UnsupportedOption('second virtio disk');
+  if (!bus.endsWith('.0')) throw new UnsupportedOption(`bus=${bus}`);
   line.virtioDrive = drive;
 }
 
@@ -85,6 +128,12 @@ const SWITCHES: Record<string, Partial<CommandLine>> = {
   S: { isHeld: true },
   nographic: {},
   'no-reboot': {},
+  'no-shutdown': {},
+  'no-acpi': {},
+  'no-hpet': {},
+  'no-user-config': {},
+  nodefaults: {},
+  'enable-kvm': {},
 };
 
 /** The options that take a value. An option that changes nothing has only a pattern, which its value must match. */
@@ -105,9 +154,20 @@ const WITH_VALUE: Record<string, RegExp | ((line: CommandLine, value: string) =>
   serial: ON_STDIO,
   parallel: ON_STDIO,
   display: NONE,
-  monitor: NONE,
+  monitor: /^(none|null|\/dev\/null)$/,
   bios: NONE,
-  accel: /^tcg$/,
+  accel: ANY,
+  // Guest time is counted in instructions in any case.
+  icount: /^(?!.*\brr=)./,
+  cpu: /^(?!rv32)./,
+  action: ANY,
+  name: ANY,
+  rtc: ANY,
+  k: ANY,
+  boot: /^(order=)?c/,
+  // We keep no log of the machine.
+  d: ANY,
+  D: ANY,
   // Our virtio disk uses whichever version the kernel accepts, so this option has nothing to set.
   global: /^virtio-mmio\.force-legacy=(true|false|on|off)$/,
 };
@@ -115,13 +175,10 @@ const WITH_VALUE: Record<string, RegExp | ((line: CommandLine, value: string) =>
 const lookUp = <T>(table: Record<string, T>, name: string): T | undefined =>
   Object.hasOwn(table, name) ? table[name] : undefined;
 
-/**
- * Parses the arguments. One error names every unsupported option, since a network takes several and only the last says
- * which card.
- */
-export function parseCommandLine(args: readonly string[]): CommandLine {
-  const line: CommandLine = { drives: [] };
+/** Parses the arguments, and lists the options that we lack in `unsupported`. */
+export function parseLeniently(args: readonly string[]): CommandLine {
   const unsupported: string[] = [];
+  const line: CommandLine = { drives: [], unsupported };
   for (const rest = [...args]; rest.length > 0;) {
     const word = rest.shift() as string;
     const isOption = word.startsWith('-');
@@ -134,7 +191,7 @@ export function parseCommandLine(args: readonly string[]): CommandLine {
       unsupported.push(word);
     } else {
       const value = isOption ? rest.shift() : word;
-      if (value === undefined) throw new InputError(`${word} needs a value`, 'xv6-qemu -help lists the options.');
+      if (value === undefined) return { ...line, lacksValue: word };
       try {
         void (take instanceof RegExp ? requireMatch(value, take) : take(line, value));
       } catch (error) {
@@ -143,9 +200,20 @@ export function parseCommandLine(args: readonly string[]): CommandLine {
       }
     }
   }
+  return line;
+}
+
+/**
+ * Parses the arguments. One error names every unsupported option, since a network takes several and only the last says
+ * which card.
+ */
+export function parseCommandLine(args: readonly string[]): CommandLine {
+  const line = parseLeniently(args);
+  const { unsupported, lacksValue } = line;
+  if (lacksValue) throw new InputError(`${lacksValue} needs a value`, 'xv6-qemu -help lists the options.');
   if (unsupported.length === 0 || line.asks) return line;
   throw new InputError(
-    `xv6-qemu has no ${printable(unsupported.join(', no '))}`,
+    `xv6-qemu has no ${printable([...new Set(unsupported)].join(', no '))}`,
     'Use QEMU for this. xv6-qemu -help lists the options that it has.',
   );
 }

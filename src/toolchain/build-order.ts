@@ -18,7 +18,8 @@ export const DRY_RUN_ARGUMENTS = ['--dry-run', '--debug=v', 'MAKE=)('];
 
 const MAX_STEPS = 2000;
 const PLAIN_PATH = /^[\w./+@-]+$/;
-const TRACE = /^ *(Must remake target|Successfully remade target file|No need to remake target) [`'](.*?)'/;
+const TRACE =
+  /^( *)(Must remake target|(?:Successfully remade|Failed to remake|Considering) target file|Pruning file) [`'](.*?)'/;
 const OUTPUT = /(?:\s-o\s*|>+\s*)([^\s&;|)]+)/g;
 
 /** A recipe line that starts with + also runs in a dry run, so a Makefile that has one gets none. */
@@ -37,17 +38,34 @@ const isIndependent = ({ target, recipe }: Step): boolean =>
 const hasSideEffects = ({ target, recipe }: Step): boolean =>
   !recipe.split(/[\s=>;]+/).some((word) => posix.basename(word) === posix.basename(target));
 
-function parseDryRun(trace: string): { steps: Step[]; upToDate: string[] } {
-  const [steps, upToDate]: [Step[], string[]] = [[], []];
+interface DryRun {
+  /** The steps that have a recipe, in the order in which make would take them. */
+  readonly steps: Step[];
+  /** Maps each file that make looked at to its direct prerequisites. */
+  readonly prerequisites: Map<string, string[]>;
+}
+
+/** Parses the output of a make that was given `DRY_RUN_ARGUMENTS`. */
+export function parseDryRun(trace: string): DryRun {
+  const steps: Step[] = [];
+  const prerequisites = new Map<string, string[]>();
+  const parents: { target: string; depth: number }[] = [];
   let current: Step | undefined;
   for (const line of trace.split('\n')) {
-    const [, event, target] = TRACE.exec(line) ?? [];
-    if (event?.startsWith('Must')) steps.push((current = { target, recipe: '' }));
-    else if (event) current = undefined;
-    else if (current) current.recipe += `${line}\n`;
-    if (event?.startsWith('No need')) upToDate.push(target);
+    const [, indent, event, target] = TRACE.exec(line) ?? [];
+    if (!event) {
+      if (current) current.recipe += `${line}\n`;
+      continue;
+    }
+    current = event.startsWith('Must') ? { target, recipe: '' } : undefined;
+    if (current) steps.push(current);
+    if (!/^(Considering|Pruning)/.test(event)) continue;
+    while (parents.length > 0 && parents[parents.length - 1].depth >= indent.length) parents.pop();
+    prerequisites.get(parents.at(-1)?.target ?? '')?.push(target);
+    if (!prerequisites.has(target)) prerequisites.set(target, []);
+    parents.push({ target, depth: indent.length });
   }
-  return { steps: steps.filter(({ recipe }) => recipe.trim() !== ''), upToDate };
+  return { steps: steps.filter(({ recipe }) => recipe.trim() !== ''), prerequisites };
 }
 
 /**
@@ -55,7 +73,7 @@ function parseDryRun(trace: string): { steps: Step[]; upToDate: string[] } {
  * are none, or if nothing could run at the same time.
  */
 export function orderRules(trace: string, folder: string): string | undefined {
-  const { steps, upToDate } = parseDryRun(trace);
+  const { steps, prerequisites } = parseDryRun(trace);
   if (steps.length > MAX_STEPS || steps.filter(isIndependent).length < 2) return undefined;
   const targets = steps.map(({ target }) => target);
   if (!targets.every((target) => PLAIN_PATH.test(target)) || new Set(targets).size < targets.length) return undefined;
@@ -63,7 +81,7 @@ export function orderRules(trace: string, folder: string): string | undefined {
   const isBuilt = (path: string): boolean =>
     (isObject(path) || isProgram(path) || path.endsWith('.img')) && existsSync(resolve(folder, path));
   const isDisturbing = (step: Step): boolean => !isIndependent(step) && hasSideEffects(step);
-  if (steps.slice(0, -1).some(isDisturbing) && [...upToDate, ...targets].some(isBuilt)) return undefined;
+  if (steps.slice(0, -1).some(isDisturbing) && [...prerequisites.keys(), ...targets].some(isBuilt)) return undefined;
 
   const rules: string[] = [];
   let [barrier, since]: string[][] = [[], []];

@@ -6,7 +6,11 @@ import { locate } from '../host/locate.js';
 import { limitMetByBuild } from '../host/resource-limits.js';
 import { howToInstall } from '../qemu/find.js';
 import { printable } from '../text.js';
-import { type CourseTree, readCourseTree, readScript } from './course-tree.js';
+import { planBuild } from './build-plan.js';
+import type { Launch } from './launch.js';
+import { checkProducts, findMissing, productsOf } from './products.js';
+import { type CourseTree, readCourseTree } from './course-tree.js';
+import { readScript } from './makefile-text.js';
 import { absolutePrefix, type GnuCompiler, requireGnuCompiler } from './gnu.js';
 import { type MakeRequest, type MakeResult, runMake, secondsLeft } from './make.js';
 import { foreseenWorkarounds, type Workaround, workaroundsFor } from './workarounds.js';
@@ -37,6 +41,7 @@ export interface TreeReport {
 
 export interface TreeBuild {
   readonly report: TreeReport;
+  readonly launch?: Launch;
   /** The workarounds that a later make of this tree needs. Those that were foreseen come first. */
   readonly workarounds: readonly Workaround[];
   /** The programs that were left off the disk because they did not build, and what make printed about that. */
@@ -55,30 +60,50 @@ export const HOST_TOOLS = ['make', 'gcc', 'perl'];
 export const nameOf = ({ prefix, version }: GnuCompiler): string => `${basename(`${prefix}gcc`)} ${version}`;
 
 /** Builds a course's tree where it is, by running its own Makefile. */
-export async function buildTree({ dir, toolchain, onBuildProgress, signal }: BuildTreeOptions): Promise<TreeReport> {
+export async function buildTree({ dir, ...options }: BuildTreeOptions): Promise<TreeReport> {
   const tree = await readCourseTree(dir);
   if (!tree) {
     throw new InputError(
-      `${printable(dir)} is not a course tree: it has no Makefile that builds kernel/kernel or xv6.img`,
+      `${printable(dir)} is not a course tree: it has no Makefile or CMakeLists.txt that builds a kernel`,
       'Name the top folder of a tree, or name C files.',
     );
   }
-  return (await makeTree({ tree, onBuildProgress, signal }, await toolsFor(tree, toolchain))).report;
+  return (await buildInPlace(tree, options)).report;
 }
 
-/** Builds a tree if make finds it out of date. A tree that is up to date needs no compiler. */
+async function buildInPlace(tree: CourseTree, options: Omit<BuildTreeOptions, 'dir'>): Promise<TreeBuild> {
+  const { toolchain, onBuildProgress, signal } = options;
+  return makeTree({ tree, onBuildProgress, signal }, await toolsFor(tree, toolchain));
+}
+
+/**
+ * Builds a tree if make finds it out of date, and returns how it boots. A tree that is up to date needs no compiler.
+ */
 export async function refreshTree(
-  options: Omit<BuildTreeOptions, 'signal'>,
+  tree: CourseTree,
+  options: Omit<BuildTreeOptions, 'dir' | 'signal'>,
   notice: (text: string) => void,
-): Promise<void> {
-  const tree = await readCourseTree(options.dir);
-  if (!tree) return;
-  const { succeeded, programs } = (await locate('make'))
-    ? await runMake({ tree, prefix: tree.target.architecture.gnu.prefix, flags: ['--question'] })
-    : { succeeded: false, programs: [] };
-  if (succeeded) return (await unlistedPrograms(tree, programs)).forEach(notice);
-  notice(`building ${printable(options.dir)}; --no-build would skip this.`);
-  remarksOn(await buildTree(options)).forEach(notice);
+): Promise<Launch | undefined> {
+  const current = (await locate('make')) ? await findCurrentBuild(tree) : undefined;
+  if (current) {
+    (await unlistedPrograms(tree, current.programs)).forEach(notice);
+    return current.launch;
+  }
+  notice(`building ${printable(tree.folder)}; --no-build would skip this.`);
+  const { report, launch } = await buildInPlace(tree, options);
+  remarksOn(report).forEach(notice);
+  return launch;
+}
+
+async function findCurrentBuild(tree: CourseTree): Promise<{ launch?: Launch; programs: string[] } | undefined> {
+  const request = { tree, prefix: tree.target.architecture.gnu.prefix };
+  const plan = await planBuild(request);
+  if (plan.isStale) return undefined;
+  const { succeeded, programs } =
+    plan.upToDate ?? (await runMake({ ...request, tree: { ...tree, goals: plan.goals }, flags: ['--question'] }));
+  const { launch, files } = await productsOf(tree, plan);
+  const isCurrent = (succeeded || plan.upToDate) && (await findMissing(tree, files)) === undefined;
+  return isCurrent ? { launch, programs } : undefined;
 }
 
 export const remarksOn = ({ compiler, relaxed, warnings }: TreeReport): string[] => [
@@ -111,20 +136,25 @@ export function makeTree(request: TreeRequest, compiler: GnuCompiler): Promise<T
 }
 
 async function makeWithWorkarounds(request: TreeRequest, compiler: GnuCompiler): Promise<TreeBuild> {
-  const { tree, timeoutSeconds, mayLeaveOut, onBuildProgress } = request;
-  const workarounds = await foreseenWorkarounds(tree, compiler);
+  const { timeoutSeconds, mayLeaveOut, onBuildProgress } = request;
+  const workarounds = await foreseenWorkarounds(request.tree, compiler);
   const foreseen = workarounds.length;
   const byWrappers = new Set<string>();
   let { jobs = availableParallelism() } = request;
   const started = performance.now();
+  const tools = { prefix: compiler.prefix, workarounds };
+  if (request.tree.cmake) await requireHostTool('cmake');
+  const plan = await planBuild({ ...request, ...tools, extras: [] });
+  const tree = { ...request.tree, goals: plan.goals };
   let flags = request.flags ?? [];
   let broken: TreeBuild['broken'];
   let programs: string[] | undefined;
   for (let attempt = 1; ; attempt++) {
     const result = await runMake({
       ...request,
-      prefix: compiler.prefix,
-      workarounds,
+      ...tools,
+      tree,
+      disk: plan.launch ? plan.launch.image : 'fs.img',
       programs,
       jobs,
       onCompile: (path) => onBuildProgress?.({ kind: 'compile', path }),
@@ -133,16 +163,24 @@ async function makeWithWorkarounds(request: TreeRequest, compiler: GnuCompiler):
     });
     for (const description of result.relaxed) byWrappers.add(description);
     if (result.succeeded) {
+      const { launch, files } = await productsOf(tree, plan);
+      const fault = await checkProducts(tree, files);
+      // An earlier build without our workarounds may have left a file that is wrong, or a stamp for one that is gone.
+      if (fault && !flags.includes('--always-make') && (fault.code === 'load-address' || tree.cmake)) {
+        flags = ['--always-make'];
+        continue;
+      }
+      if (fault) throw fault;
       const report = {
         compiler: nameOf(compiler),
-        files: tree.goals.map((goal) => join(tree.folder, goal)),
+        files: files.map((file) => join(tree.folder, file)),
         relaxed: workarounds.map(({ description }) => description).toSpliced(foreseen, 0, ...[...byWrappers].sort()),
         warnings: [
           ...compilerWarnings(result.log, [...byWrappers].join(' ')),
           ...(await unlistedPrograms(tree, [...result.programs, ...(broken?.programs ?? [])])),
         ],
       };
-      return { report, workarounds, broken };
+      return { report, launch, workarounds, broken };
     }
 
     const suggested = workaroundsFor(result.log, tree).filter((each) =>
@@ -189,12 +227,20 @@ async function explain({ log, timedOut }: MakeResult, request: TreeRequest): Pro
     return new HostError('make failed: the disk is full', 'Free some space, and try again.');
   const limit = limitMetByBuild(log);
   if (limit) return limit;
-  const damage = /:\d+:\d+: (fatal )?error: /.test(log) ? [] : await findDamage(request.tree);
+  const [, refusal] = /^\S+:\d+: \*\*\* (?!missing separator|recipe commences)(.*)\.  Stop\.$/m.exec(log) ?? [];
+  if (refusal)
+    return new FailureError(
+      `make failed:\n${log}`,
+      'The Makefile itself refuses to go on. Do what it says, and build again.',
+    );
+  const damage = /:\d+:\d+: (fatal )?error: /.test(log)
+    ? []
+    : (await findDamage(request.tree)).filter(({ path }) => path === request.tree.makefile);
   const paths = damage.map(({ path }) => path).join(' ');
   return new FailureError(
     `make failed:\n${log}`,
     damage.length > 0
-      ? `The tree seems to have been saved on Windows: ${describeDamage(damage)}. In its folder, run: dos2unix ${paths} && chmod +x ${paths}`
+      ? `The tree seems to have been saved on Windows: ${describeDamage(damage)}. In its folder, run: dos2unix ${paths}`
       : 'Fix the first error, and build again.',
   );
 }

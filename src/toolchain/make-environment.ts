@@ -1,12 +1,13 @@
 // Puts the compiler, the workarounds and xv6-qemu under a Makefile. All of it travels in make's environment and in the
 // variables of its command line, so it also reaches a make that a recipe or a grading script starts.
 import { link, mkdir, readFile, writeFile } from 'node:fs/promises';
-import { basename, delimiter, join } from 'node:path';
+import { basename, delimiter, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { CourseTree } from './course-tree.js';
 import { DIVISION_SOURCE } from './division.js';
 import type { Command } from './gnu.js';
 import { Mark } from './make-log.js';
+import type { Damage } from './saved-on-windows.js';
 import { fatalWarnings, type Workaround } from './workarounds.js';
 
 export interface MakeSetup {
@@ -51,17 +52,20 @@ export const makeEnvironment = (folder: string, env: Environment): Environment =
 /** Fills an empty folder, which the build must be able to write. `rules` are read before every Makefile. */
 export async function writeMakeEnvironment(folder: string, setup: MakeSetup, rules = ''): Promise<void> {
   const { tools, workarounds = [], qemu } = setup;
+  const scripts = workarounds.flatMap((each) => each.scripts ?? []);
   await mkdir(join(folder, 'bin'));
   const lines = [
     // An image that mkfs gave up on must not count as built.
     '.DELETE_ON_ERROR:',
     ...workarounds.flatMap((each) => each.rules ?? []),
+    ...(scripts.length > 0 ? [`SHELL := ${join(folder, 'bin', 'xv6-sh')}`] : []),
     rules,
   ];
   await Promise.all([
     writeFile(join(folder, 'first.mk'), `${lines.join('\n')}\n`),
     qemu && writeScript(folder, QEMU_NAMES, `exec ${qemu.map(quoted).join(' ')} "$@"`),
     tools && writeWrappers(folder, tools, setup),
+    tools && scripts.length > 0 && writeShell(folder, tools.tree, scripts),
   ]);
 }
 
@@ -69,6 +73,18 @@ async function writeScript(folder: string, names: readonly string[], text: strin
   const [first, ...others] = [...new Set(names)].map((name) => join(folder, 'bin', name));
   await writeFile(first, `#!/bin/sh\n${text}\n`, { mode: 0o755 });
   await Promise.all(others.map((path) => link(first, path)));
+}
+
+/** Writes a shell for make's recipes, which starts a repaired copy where a line starts with one of these scripts. */
+async function writeShell(folder: string, tree: CourseTree, scripts: readonly Damage[]): Promise<void> {
+  const lines = ['for line; do :; done', 'program=${line%%[ ;]*}'];
+  for (const [i, { path, text }] of scripts.entries()) {
+    const copy = join(folder, `${i}-${basename(path)}`);
+    await writeFile(copy, text, { mode: 0o755 });
+    const isScript = `[ "$program" -ef ${quoted(resolve(tree.folder, path))} ]`;
+    lines.push(`! ${isScript} || line=${quoted(quoted(copy))}\${line#"$program"}`);
+  }
+  await writeScript(folder, ['xv6-sh'], [...lines, 'exec /bin/sh -c "$line"'].join('\n'));
 }
 
 async function writeWrappers(

@@ -7,6 +7,7 @@ import { locate } from '../host/locate.js';
 import { spawnError } from '../host/resource-limits.js';
 import { inScratch } from '../host/scratch.js';
 import { allowsDryRun, DRY_RUN_ARGUMENTS, orderRules } from './build-order.js';
+import { cmakeRules } from './cmake-tree.js';
 import type { CourseTree } from './course-tree.js';
 import type { Command } from './gnu.js';
 import {
@@ -27,6 +28,8 @@ export interface MakeRequest {
   readonly workarounds?: readonly Workaround[];
   /** Paths in the tree to pack beside its UPROGS. */
   readonly extras?: readonly string[];
+  /** The disk that those are packed in. */
+  readonly disk?: string;
   /** Paths to pack in place of the tree's UPROGS and `extras`. */
   readonly programs?: readonly string[];
   /** Paths in the tree that make must take as they are, even if it has a rule for them. */
@@ -63,12 +66,14 @@ export interface MakeResult {
 export const MAKE_LIMITS = { fileBytes: MAX_IMAGE_BYTES, memoryBytes: MAX_PROCESS_BYTES };
 /** A phony goal of ours, which makes make print the name of each file that it was able to build. */
 const REPORT_GOAL = 'xv6-report-made';
+/** A goal of ours, which stands for the Makefile's first. */
+const DEFAULT_GOAL = 'xv6-default';
 
 const MAX_TRACE_CHARACTERS = 2 ** 23;
 
 export async function runMake(request: MakeRequest): Promise<MakeResult> {
   const { tree, jobs = 1, flags = [], timeoutSeconds } = request;
-  if (jobs === 1 || !allowsDryRun(tree.makefileText)) return runOnce(request);
+  if (jobs === 1 || tree.cmake || !allowsDryRun(tree.makefileText)) return runOnce(request);
   const started = performance.now();
   const dryRun = await runOnce({ ...request, flags: [...flags, ...DRY_RUN_ARGUMENTS], onCompile: undefined });
   if (dryRun.timedOut) return dryRun;
@@ -109,10 +114,11 @@ async function runWith(
   const command: Command = [
     ...start,
     ...['--silent', '--no-print-directory', ...flags, ...fixed.map((path) => `--old-file=${path}`), ...variables],
-    ...['-f', tree.makefile, '-f', join(overrides, 'xv6.mk')],
+    ...(tree.cmake ? [] : ['-f', tree.makefile]),
+    ...['-f', join(overrides, 'xv6.mk')],
     // Only the command line can change a variable before the Makefile's rules have read it.
     ...(programs ? [`UPROGS=${programs.join(' ')}`] : []),
-    ...[...tree.goals, ...(jail ? [REPORT_GOAL] : [])],
+    ...[...(tree.goals.length > 0 ? tree.goals : [DEFAULT_GOAL]), ...(jail ? [REPORT_GOAL] : [])],
   ];
   const launch = await jail?.launch(command, MAKE_LIMITS);
   const [program, ...args] = launch?.command ?? command;
@@ -184,8 +190,9 @@ async function writeOverrides(request: MakeRequest, folder: string): Promise<voi
   const extras = (request.programs ? [] : (request.extras ?? [])).join(' ');
   // The folder's name would otherwise be in every program, and so change the disk and the run.
   const hideFolder = jail ? `"-fdebug-prefix-map=$(CURDIR)=."` : '';
-  const reportGoals = `$(addsuffix .${REPORT_GOAL},$(sort $(UPROGS) ${tree.goals[0]}))`;
+  const reportGoals = `$(addsuffix .${REPORT_GOAL},$(sort $(UPROGS) ${tree.goals[0] ?? ''}))`;
   const lines = [
+    ...(tree.cmake ? [cmakeRules(tree.cmake, join(folder, 'bin'))] : []),
     // The output of a script that could not start must not count as built. make deletes it only if a shell ran the
     // recipe, and changing .SHELLFLAGS makes it always use one.
     '.SHELLFLAGS += --',
@@ -193,7 +200,8 @@ async function writeOverrides(request: MakeRequest, folder: string): Promise<voi
     // make expands this as it starts each recipe that compiles, which is how we learn of its progress.
     `override CC = $(if $@,$(info ${Mark.compiling}$@))$(XV6_CC)`,
     `override UPROGS := $(filter-out ${extras},$(UPROGS)) ${extras}`,
-    `fs.img: ${extras}`,
+    ...(extras && request.disk ? [`${request.disk}: ${extras}`] : []),
+    `${DEFAULT_GOAL}: $(.DEFAULT_GOAL)`,
     `$(info ${Mark.programs}$(UPROGS))`,
     `.PHONY: ${REPORT_GOAL} ${reportGoals}`,
     `${REPORT_GOAL}: ${reportGoals}`,

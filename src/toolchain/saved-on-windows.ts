@@ -4,7 +4,8 @@ import { readFile, stat } from 'node:fs/promises';
 import { join, normalize } from 'node:path';
 import { sizeOfFile } from '../host/files.js';
 import { markedEncoding } from '../text.js';
-import { type CourseTree, readScript } from './course-tree.js';
+import type { CourseTree } from './course-tree.js';
+import { readScript } from './makefile-text.js';
 
 export interface Damage {
   /** The file's path, relative to the tree. */
@@ -14,11 +15,16 @@ export interface Damage {
   readonly text: string;
 }
 
+const MAX_SCRIPTS = 200;
+
 /** Checks the Makefile, and the scripts that its recipes run by path. */
 export async function findDamage({ folder, makefile, makefileText }: CourseTree): Promise<Damage[]> {
   const scripts = [...makefileText.matchAll(/^\t[@-]*([\w./-]*\/[\w.-]+)/gm)].map(([, path]) => normalize(path));
   const damage: Damage[] = [];
-  for (const path of new Set([makefile, ...scripts.filter((script) => !/^(\/|\.\.)/.test(script))])) {
+  for (const path of new Set([
+    makefile,
+    ...scripts.filter((script) => !/^(\/|\.\.)/.test(script)).slice(0, MAX_SCRIPTS),
+  ])) {
     const file = join(folder, path);
     const text = await readScript(file);
     const isScript = text.startsWith('#!');

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { readScript } from './course-tree.js';
+import { readScript } from './makefile-text.js';
 import type { Workaround } from './workarounds.js';
 
 const MAX_DEPTH = 2;

@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { CourseTree } from './course-tree.js';
 import { type GnuCompiler, outputOf } from './gnu.js';
+import { type Damage, describeDamage, findDamage } from './saved-on-windows.js';
 import { forgetStaleDependencies } from './stale-dependencies.js';
 
 export interface Workaround {
@@ -16,6 +17,8 @@ export interface Workaround {
   readonly programLinkFlags?: string;
   /** Rules that make reads before the tree's Makefile. */
   readonly rules?: string;
+  /** Scripts of the tree that cannot start as they are. A recipe runs a repaired copy in place of each. */
+  readonly scripts?: readonly Damage[];
   /** Whether files that were built without these flags must be built again. */
   readonly rebuildsAll?: boolean;
 }
@@ -69,6 +72,11 @@ const KNOWN_FAILURES: (Workaround & { symptom: RegExp; choice?: string })[] = [
     description: 'built mkfs for 64 bits (-m64), since this host cannot build or run it for 32',
   },
   {
+    symptom: /\.o: file (format )?not recognized|\.o: error adding symbols|\bmkfs: (Permission denied|.*not found)/,
+    rebuildsAll: true,
+    description: 'built everything again, since the tree came with binaries from another computer',
+  },
+  {
     symptom: /mkfs.*Assertion.*(MAXFILE|used <)|Assertion.*(MAXFILE|used <).*mkfs/,
     programLinkFlags: '--strip-debug',
     rebuildsAll: true,
@@ -101,10 +109,14 @@ export async function foreseenWorkarounds(tree: CourseTree, { prefix }: GnuCompi
   const hasPaging = ['vm.c', 'kernel/vm.c'].some((path) => existsSync(join(folder, path)));
   const lacksFrames =
     target.architecture.name === 'i386' && hasPaging && !/^[^#\n]*omit-frame-pointer/m.test(makefileText);
+  const scripts = (await findDamage(tree)).filter(({ path }) => path !== tree.makefile);
   return [
     ...NEWER_DEFAULTS.filter(({ macro, choice }) => macro.test(macros) && !makefileText.includes(choice)),
     ...(lacksFrames ? [FRAME_POINTERS] : []),
     ...(await forgetStaleDependencies(folder)),
+    ...(scripts.length > 0
+      ? [{ scripts, description: `let recipes run repaired copies of scripts: ${describeDamage(scripts)}` }]
+      : []),
   ];
 }
 

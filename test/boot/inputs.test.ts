@@ -67,12 +67,16 @@ describe('boot refuses', () => {
 describe("a tree's CPU count", () => {
   const cpusOf = async (Makefile, lab = '') =>
     (await findBuiltTree(folder({ Makefile, 'conf/lab.mk': lab, 'kernel/kernel': elf })())).cpus;
-  const makefile = 'ifndef CPUS\nCPUS := 3 # three\nendif\nifeq ($(LAB),fs)\nCPUS := 1\nendif\n';
+  const makefile = '-include conf/lab.mk\nifndef CPUS\nCPUS := 3 # three\nendif\nifeq ($(LAB),fs)\nCPUS := 1\nendif\n';
 
   it.each([
     [makefile, '', 3],
     [makefile, 'LAB=fs', 1],
-    ['ifeq ($(LAB),a)\nCPUS=1\nelse ifneq ($(LAB), b)\nCPUS=2\nelse\nN=4\nCPUS=$(N)\nendif\nCPUS ?= 5', 'LAB=b', 4],
+    [
+      'include conf/lab.mk\nifeq ($(LAB),a)\nCPUS=1\nelse ifneq ($(LAB), b)\nCPUS=2\nelse\nN=4\nCPUS=$(N)\nendif\nCPUS ?= 5',
+      'LAB=b',
+      4,
+    ],
     ['CPUS := $(shell nproc)\n', '', undefined],
   ])('follows the Makefile, case %#', async (text, lab, cpus) => expect(await cpusOf(text, lab)).toBe(cpus));
 

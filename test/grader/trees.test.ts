@@ -1,4 +1,4 @@
-import { chmodSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { execa } from 'execa';
 import { describe, expect, it } from 'vitest';
@@ -68,10 +68,10 @@ _%: %.c
   it.each([
     ['has CRLF line ends', '#!/usr/bin/perl\r\n', 0o755],
     ['has lost its run bit', '#!/usr/bin/perl\n', 0o644],
-  ])('names a script that %s', async (cause, script, mode) => {
+  ])('runs a repaired copy of a script that %s', async (cause, script, mode) => {
     const at = tree({ 'sign.pl': script }, mode);
-    expect((await failure(buildTree({ dir: at() }))).remedy).toContain(`saved on Windows: sign.pl ${cause}`);
-    expect(existsSync(at('xv6.img'))).toBe(false);
+    expect((await buildTree({ dir: at() })).relaxed).toEqual([expect.stringContaining(`sign.pl ${cause}`)]);
+    expect([readFileSync(at('sign.pl'), 'utf8'), statSync(at('sign.pl')).mode & 0o777]).toEqual([script, mode]);
   });
 });
 
