@@ -1,5 +1,6 @@
 // Reads what a tree's own mkfs.c would put in the superblock, without running it.
 import { basename, dirname, relative } from 'node:path';
+import type { Addressing } from '../fs/format.js';
 import { CHeader } from '../host/c-header.js';
 import { readHeader } from '../host/tree-headers.js';
 
@@ -61,12 +62,14 @@ export class MkfsSource {
     return this.agreed((header) => valueOf(header, 'freeblock'));
   }
 
-  /** Whether the source puts more on the disk than a superblock, a root directory and the files that it is given. */
-  get writesMore(): boolean {
-    return this.configurations.some(({ code }) =>
-      Object.entries(STOCK_MENTIONS).some(
-        ([name, count]) => (code.match(new RegExp(`\\b${name} ?\\(`, 'g'))?.length ?? 0) > count,
-      ),
+  /** Says whether the source puts more on the disk than a superblock, a root directory and the files that it is given. */
+  writesMore({ tables }: Addressing): boolean {
+    // Each level of a further table takes one more write.
+    const levels = tables.slice(1).reduce((sum, depth) => sum + depth, 0);
+    const count = (code: string, name: string): number => code.split(new RegExp(`\\b${name} ?\\(`)).length - 1;
+    return this.configurations.some(
+      ({ code }) =>
+        count(code, 'wsect') > STOCK_MENTIONS.wsect + levels || count(code, 'ialloc') > STOCK_MENTIONS.ialloc,
     );
   }
 

@@ -3,6 +3,7 @@ import { InputError } from '../errors.js';
 import { type DeclaredFormat, unknownDeclaration } from '../fs/file-layout.js';
 import {
   addedWords,
+  addressingOf,
   type Format,
   type Geometry,
   type Layout,
@@ -13,7 +14,7 @@ import {
 import { chooseLayout } from '../fs/pack/geometry.js';
 import { unexplainedGap } from '../fs/unknown/superblock.js';
 import { readFormat, type TreeHints } from '../host/tree-headers.js';
-import type { Target, TargetName } from '../targets/index.js';
+import { getTarget, type Target, type TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import { MkfsSource } from './mkfs-source.js';
 
@@ -60,7 +61,7 @@ export async function treeDisk(tree: string, defines?: readonly string[]): Promi
     const missing = blocks === undefined ? 'size' : inodes === undefined ? 'ninodes' : 'nlog';
     throw refusal(`the superblock's field ${missing} cannot be worked out from ${label}`);
   }
-  if (source.writesMore) throw refusal(`${label} puts more on the disk than the files that it is given`);
+  requirePlainSource(disk, header, source);
   const words = Object.entries(superblockOf(plan.layout ?? planLayout(disk, { blocks, inodes, logBlocks })));
   const other = words.find(([word, value]) => (source.word(word) ?? value) !== value);
   if (other) throw refusal(`${label} computes the superblock's field ${other[0]} in a way of its own`);
@@ -71,7 +72,11 @@ export async function treeDisk(tree: string, defines?: readonly string[]): Promi
 export async function planDisk(target: Target, hints: TreeHints, sizes: Partial<Geometry>): Promise<DiskPlan> {
   const { asked, header, tree } = hints;
   if (asked || !header || tree === undefined) return sizes;
-  const plan = declaredPlan(target.disk, header, await MkfsSource.read(tree));
+  const source = await MkfsSource.read(tree);
+  const plan = declaredPlan(target.disk, header, source);
+  // A target's own format is packed in the usual way, whatever else the tree's mkfs does.
+  if (header.isCustom || target.disk.superblock.join() !== getTarget(target.name).disk.superblock.join())
+    requirePlainSource(target.disk, header, source);
   if (plan.layout) {
     if (SIZES.some((name) => (sizes[name] ?? plan[name]) !== plan[name])) {
       throw new InputError(
@@ -86,6 +91,13 @@ export async function planDisk(target: Target, hints: TreeHints, sizes: Partial<
   const isEarlier =
     target.name === 'riscv' && !header.isCustom && EARLIER_RISCV.includes(SIZES.map((name) => plan[name]).join());
   return isEarlier ? sizes : Object.fromEntries(SIZES.map((name) => [name, sizes[name] ?? plan[name]]));
+}
+
+function requirePlainSource(format: Format, header: DeclaredFormat, source: MkfsSource): void {
+  if (source.writesMore(addressingOf({ ...format, fileLayout: header.layout })))
+    throw refusal(
+      `${printable(source.path ?? header.label)} fills the disk in a way of its own, with more writes than the stock mkfs`,
+    );
 }
 
 function declaredPlan(format: Format, header: DeclaredFormat, source: MkfsSource): DiskPlan {
@@ -115,7 +127,7 @@ function declaredPlan(format: Format, header: DeclaredFormat, source: MkfsSource
     const name = missing.replace(/\W.*/, '');
     throw refusal(`${header.label} adds fields to the superblock, and the value of ${name} cannot be worked out`);
   }
-  if (!layout || source.firstDataBlock === undefined || source.writesMore)
+  if (!layout || source.firstDataBlock === undefined)
     throw refusal(
       `${header.label} adds ${added.join(', ')} to the superblock, and ${label} fills the disk in a way of its own`,
     );

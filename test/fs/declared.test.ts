@@ -4,13 +4,16 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { checkImage, repairDisk } from '../../dist/fs/check/check.js';
+import { Disk } from '../../dist/fs/disk.js';
 import { FileSystem } from '../../dist/fs/file-system.js';
+import { withFileLayout } from '../../dist/fs/format.js';
 import { mount } from '../../dist/fs/mount.js';
 import { declaredFormat } from '../../dist/host/declared-format.js';
-import { boot, fsCat, fsCheck, fsInfo, fsMkdir, fsPut, fsRemove, mkfs, sweepCrashes } from '../../dist/index.js';
+import { boot, fsCat, fsCheck, fsInfo, fsMkdir, fsPut, fsRemove, mkfs, sweepCrashes, test } from '../../dist/index.js';
 import { treeDisk } from '../../dist/mkfs/tree-disk.js';
 import { tinyKernel } from '../boot/tiny-kernel.js';
-import { folder, inProject } from '../support/host.js';
+import { assignment, standInToolchain, tinyTree, verdictsOf } from '../grader/support.js';
+import { folder, has, inProject } from '../support/host.js';
 import { treeOf } from '../support/image.js';
 import { SEED } from '../support/random.js';
 import { FILES, imageOf, inode, REV7, RISCV, SUPER } from './reference-mkfs.js';
@@ -237,6 +240,18 @@ describe('an image of 2011', () => {
 });
 
 describe('a header is not trusted', () => {
+  it.each([
+    [2, 'doubly'],
+    [3, 'triply'],
+  ])('if the one indirect block has the depth %i', (depth, word) => {
+    const { disk } = mount(imageOf(REV7), 'image').fs;
+    const fs = new FileSystem(new Disk(disk.bytes, withFileLayout(disk.layout, { direct: 12, tables: [depth] })));
+    new FileSystem(disk).unlink(new FileSystem(disk).placeOf('three'));
+    write(fs, 'f', FILES.three);
+    for (const open of [checkImage, mount])
+      expect(() => open(disk.bytes, 'image', hintsOf(REV7))).toThrow(`${word} indirect`);
+  });
+
   it.each([SWAP, MODE, inode('size:4 addrs:48 mode:4', { direct: 11 }), { nameBytes: 30 }, { blockBytes: 1024 }])(
     'over an older image: %j',
     async (format) => {
@@ -332,6 +347,15 @@ int main(void) {
     await fsRemove({ image, paths: ['a_name_of_more_than_14'] });
     expect(Buffer.from(await fsCat({ image, paths: ['copy'] })).toString()).toBe('text\n');
     expect((await fsCheck({ image })).problems).toEqual([]);
+  });
+
+  it.runIf(has('make'))('is read by the checks of a grader', async () => {
+    const format = { ...SWAP, ...MODE, blockBytes: 1024, superblock: `magic ${SWAP.superblock}` };
+    const dir = folder({ ...(await tinyTree()), disk: imageOf(format), 'kernel/fs.h': headerOf(format) })();
+    const tests = { there: { run: 'echo', files: { three: true } }, absent: { run: 'echo', files: { five: true } } };
+    const spec = folder({ 'xv6.yaml': assignment(tests, { kernel: 'tree' }) })();
+    const report = await test({ spec, dir, toolchain: standInToolchain(), jobs: 1 });
+    expect(verdictsOf(report)).toEqual({ there: 'passed', absent: 'wrong-output' });
   });
 
   it('takes additions and a crash sweep under a real kernel, and needs no header to boot without a warning', async () => {

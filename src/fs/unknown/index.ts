@@ -4,7 +4,7 @@ import type { Disk } from '../disk.js';
 import { type LayoutHints, unknownDeclaration, UnknownFormatError } from '../file-layout.js';
 import { blocksOfAddedFields } from './added-fields.js';
 import { otherEntries } from './entries.js';
-import { addedFields, otherDirectCount, otherInodeShape } from './inodes.js';
+import { addedFields, otherDirectCount, otherInodeShape, otherTableDepth } from './inodes.js';
 import { extraFields, gapIn } from './superblock.js';
 
 /** Refuses a disk whose inodes or directories would be misread. */
@@ -15,7 +15,7 @@ export function requireReadable(disk: Disk, label: string): void {
 
 /** Refuses a disk whose large files would be misread in both file layouts. */
 export function requireKnownTables(disk: Disk, label: string): void {
-  const difference = otherDirectCount(disk);
+  const difference = otherDirectCount(disk) ?? otherTableDepth(disk);
   if (difference) throw new UnknownFormatError(label, difference);
 }
 

@@ -3,7 +3,10 @@ import { viewOf } from '../../bytes.js';
 import { Disk } from '../disk.js';
 import { readsWhole, SHARED_BLOCKS } from '../file-layout.js';
 import {
+  addressingOf,
   FILE_LAYOUTS,
+  type Format,
+  MAX_TABLE_DEPTH,
   slotCount,
   InodeType,
   LAST_COURSE_TYPE,
@@ -107,6 +110,21 @@ export function otherDirectCount(disk: Disk): string | undefined {
       return `its inodes have ${slot} direct blocks`;
   }
   return undefined;
+}
+
+/** Finds a last block number that leads through more tables than the format says, which a header need not show. */
+export function otherTableDepth(disk: Disk): string | undefined {
+  const { direct, tables } = addressingOf(disk.layout.format);
+  if (tables.length !== 1) return undefined;
+  const long = plausibleInodes(disk).filter((inode) => blocksOf(inode) > direct + 2);
+  const countWhole = (fileLayout: Format['fileLayout']): number => {
+    const each = new Disk(disk.bytes, withFileLayout(disk.layout, fileLayout), disk.fetch);
+    return long.filter(({ number }) => readsWhole(new Inode(each, number))).length;
+  };
+  if (long.some(readsWhole)) return undefined;
+  const depth = [2, MAX_TABLE_DEPTH].find((each) => countWhole({ direct, tables: [each] }) > 0);
+  if (!depth || (!disk.layout.format.fileLayout && countWhole('big-file') > 0)) return undefined;
+  return `the indirect block of its inodes is ${depth === 2 ? 'doubly' : 'triply'} indirect`;
 }
 
 function hasTableIn(inode: Inode, slot: number): boolean {
