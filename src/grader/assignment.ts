@@ -17,7 +17,7 @@ const MAX_ASSIGNMENT_BYTES = 4 * 2 ** 20;
 
 /** A test with every default filled in that does not depend on the submission. */
 export interface Test extends Omit<TestEntry, 'run' | 'match' | 'reject' | 'syscalls' | 'network'> {
-  readonly network?: TestNetwork;
+  readonly network?: TestNetwork | false;
   readonly run: string[];
   readonly match: string[];
   readonly reject: string[];

@@ -16,15 +16,19 @@ export interface TestNetwork extends NetworkOptions {
 const MAX_CAPTURE_BYTES = 16 * 2 ** 20;
 const MAX_NAME_LENGTH = 80;
 
-/** Returns the checked network of the test at `index`, if it has one. `folder` holds the assignment. */
+/**
+ * Returns the checked network of the test at `index`. It is undefined if the assignment leaves the choice to the tree's
+ * Makefile. `folder` holds the assignment.
+ */
 export function networkOf(
   file: AssignmentFile,
   index: number,
   folder: string,
   refuse: Refuse,
-): TestNetwork | undefined {
+): TestNetwork | false | undefined {
   const own = file.tests[index].network;
-  if (!(own ?? file.network)) return undefined;
+  const asked = own ?? file.network;
+  if (!asked) return asked;
   const check = (at: PropertyKey[], given: typeof own): TestNetwork => {
     const options = typeof given === 'object' ? given : {};
     try {
@@ -52,12 +56,12 @@ export class TrialCapture {
 
   /** Returns undefined if the test asks for no pcap files. Work in the current folder gets no folder of its own. */
   static of(trial: {
-    test: { name: string; network?: TestNetwork };
+    test: { name: string; network?: TestNetwork | false };
     label?: string;
     seed?: number;
   }): TrialCapture | undefined {
     const { test, label = '.', seed } = trial;
-    if (!test.network?.pcap) return undefined;
+    if (!test.network || !test.network.pcap) return undefined;
     const submission = label === '.' ? '' : fileNameOf(basename(label), label);
     return new TrialCapture(
       join(test.network.pcap, submission, `${fileNameOf(test.name)}${seed ? `.${seed}` : ''}.pcap`),

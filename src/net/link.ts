@@ -29,14 +29,18 @@ export abstract class EthernetLink implements Netdev {
   static readonly FIELDS = ['incoming', 'arpTable', 'unresolved', 'reassembly', 'nextId'];
   abstract readonly savedFields: readonly string[];
   readonly incoming: Uint8Array[] = [];
-  /** Sees each frame, in both directions. It belongs to the host, and is not saved. */
+  /**
+   * Sees each frame, in both directions.
+   * @unsaved It belongs to the host.
+   */
   onFrame?: (frame: Uint8Array, time: number) => void;
+  /** @unsaved The card sets it once. */
   private card?: NicPort;
   private readonly arpTable = new Map<Address, Uint8Array>();
   /** The packets that wait for ARP, each with the time of the request that it waits for. */
   private unresolved: { destination: Address; packet: Uint8Array; askedAt: number }[] = [];
-  /** The fragments of one packet so far, joined. Nothing can reorder them on this cable. */
-  private reassembly?: IpFragment = undefined;
+  /** The fragments of one packet so far. Nothing can reorder them on this cable. */
+  private reassembly?: { id: number; pieces: Uint8Array[]; length: number } = undefined;
   private nextId = 0;
 
   constructor(protected readonly clock: Clock) {}
@@ -110,12 +114,14 @@ export abstract class EthernetLink implements Netdev {
 
   private reassemble(fragment: IpFragment): IpPacket | undefined {
     if (fragment.offset === 0 && fragment.isLast) return fragment;
-    const start = fragment.offset === 0 ? { ...fragment, payload: new Uint8Array() } : this.reassembly;
-    if (start?.id !== fragment.id || start.payload.length !== fragment.offset) return undefined;
-    const joined = { ...start, payload: concat([start.payload, fragment.payload]) };
-    const fits = joined.payload.length <= LIMIT.packetBytes;
-    this.reassembly = fits && !fragment.isLast ? joined : undefined;
-    return fits && fragment.isLast ? joined : undefined;
+    const { id, offset, payload, isLast } = fragment;
+    const partial = offset === 0 ? { id, pieces: [], length: 0 } : this.reassembly;
+    if (partial?.id !== id || partial.length !== offset || payload.length === 0) return undefined;
+    partial.pieces.push(payload);
+    partial.length += payload.length;
+    const fits = partial.length <= LIMIT.packetBytes;
+    this.reassembly = fits && !isLast ? partial : undefined;
+    return fits && isLast ? { ...fragment, payload: concat(partial.pieces) } : undefined;
   }
 
   private deliver(to: Uint8Array, from: Address, type: number, payload: Uint8Array): void {

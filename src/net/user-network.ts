@@ -40,12 +40,13 @@ const Notice = {
     "the network dropped a packet for another computer. A guest reaches only 10.0.2.2, the host's loopback, and DNS.",
   closed:
     "the network dropped a datagram for the host's loopback, which this run may not reach. xv6 boot --net allows it.",
+  noRecord: "the guest asked DNS for a name that has no record, and this run may not ask the host's resolver.",
   tcp: 'the network has no TCP, and refuses every connection.',
 };
 
 export class UserNetwork extends EthernetLink {
   readonly savedFields = [...EthernetLink.FIELDS, 'pingsSent', 'lastPingAt', 'isPingAnswered', 'sendsDone', 'clients'];
-  /** It belongs to the host, and is not saved. */
+  /** @unsaved It belongs to the host. */
   uplink: Uplink = {};
   isPingAnswered = false;
   private pingsSent = 0;
@@ -53,11 +54,13 @@ export class UserNetwork extends EthernetLink {
   private sendsDone = 0;
   /** The guest's ports that have sent to a forwarded port of a closed network. */
   private readonly clients = new Set<number>();
+  /** @unsaved The records never change. */
   private readonly records: ReadonlyMap<string, readonly Address[]>;
   private readonly pingAlarm: Alarm;
   private readonly sendAlarm: Alarm;
 
   constructor(
+    /** @unsaved It never changes. */
     readonly config: NetworkConfig,
     clock: Clock,
     private readonly noticeOnce: (text: string) => void,
@@ -137,8 +140,9 @@ export class UserNetwork extends EthernetLink {
       this.sendIp(udpPacket({ from: to, to: from, data: dnsReply(query, addresses) }));
     const { name } = query;
     const known = name === undefined ? [] : this.records.get(name);
-    if (name !== undefined && !known && this.uplink.lookUp) this.uplink.lookUp(name, answer);
-    else answer(known ?? []);
+    if (name !== undefined && !known && this.uplink.lookUp) return this.uplink.lookUp(name, answer);
+    if (!known) this.noticeOnce(Notice.noRecord);
+    answer(known ?? []);
   }
 
   private lease(message: Uint8Array): void {

@@ -4,7 +4,7 @@
 #ifdef __riscv
 enum { SLOT = 1, PCI_SOURCE = 33 };
 #define CONFIG(slot, offset) AT(u32, 0x30000000 + ((slot) << 15) + (offset))
-static u32 config(u32 slot, u32 offset) { return CONFIG(slot, offset); }
+static inline u32 config(u32 slot, u32 offset) { return CONFIG(slot, offset); }
 static void configure(u32 offset, u32 value) { CONFIG(SLOT, offset) = value; }
 #define FIRST_PLACE 0x40000000
 #define PLACE 0x40100000
@@ -26,8 +26,8 @@ enum { IRQ = 11, VECTOR = 0x40 };
 // QEMU's PC has a screen in slot 2, so both engines put the card in slot 3.
 enum { SLOT = 3 };
 static void outl(u16 port, u32 value) { ASM("outl %0, %1" :: "a"(value), "d"(port)); }
-static u32 inl(u16 port) { u32 value; ASM("inl %1, %0" : "=a"(value) : "d"(port)); return value; }
-static u32 config(u32 slot, u32 offset) { return outl(0xcf8, BIT(31) | slot << 11 | offset), inl(0xcfc); }
+static inline u32 inl(u16 port) { u32 value; ASM("inl %1, %0" : "=a"(value) : "d"(port)); return value; }
+static inline u32 config(u32 slot, u32 offset) { return outl(0xcf8, BIT(31) | slot << 11 | offset), inl(0xcfc); }
 static void configure(u32 offset, u32 value) { outl(0xcf8, BIT(31) | SLOT << 11 | offset), outl(0xcfc, value); }
 #define FIRST_PLACE 0xe0000000
 #define PLACE 0xe0100000

@@ -8,11 +8,11 @@ interface Field {
   isUnsaved: boolean;
 }
 
-/** Maps the name of each class in the emulator to the fields that it declares. */
+/** Maps the name of each class in the emulator and its network to the fields that it declares. */
 const CLASSES = new Map<string, Map<string, Field>>();
-for (const path of readdirSync(inProject('src/emulator'), { recursive: true, encoding: 'utf8' })) {
-  if (!path.endsWith('.ts')) continue;
-  const text = readFileSync(inProject(`src/emulator/${path}`), 'utf8');
+for (const path of readdirSync(inProject('src'), { recursive: true, encoding: 'utf8' })) {
+  if (!/^(emulator|net)\b.*\.ts$/.test(path)) continue;
+  const text = readFileSync(inProject(`src/${path}`), 'utf8');
   for (const node of ts.createSourceFile(path, text, ts.ScriptTarget.Latest, true).statements) {
     if (!ts.isClassDeclaration(node)) continue;
     const parameters = node.members.find(ts.isConstructorDeclaration)?.parameters.filter((each) => each.modifiers);
