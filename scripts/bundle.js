@@ -10,7 +10,7 @@ const OUT = 'dist/bundle';
  * These packages are large, and not every command needs them. The script can only `require` them, so each gets a
  * CommonJS file.
  */
-const SET_APART = ['execa', 'tar-stream', 'yaml', 'zod'];
+const SET_APART = ['execa', 'picomatch', 'tar-stream', 'yaml', 'zod'];
 /** These packages are loaded only by `await import`, or never, and so are not bundled. */
 const EXTERNAL = ['diff', 'listr2', 'seek-bzip', 'tinypool', 'typescript', 'xz-decompress', 'yauzl', 'zstddec/stream'];
 const COMMON = {

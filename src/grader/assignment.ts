@@ -11,6 +11,7 @@ import { networkOf, type TestNetwork } from './network.js';
 import { type Checker, loadCheckers } from './checker/load.js';
 import type { KeyPath, Refuse } from './parse.js';
 import type { AssignmentFile, TestEntry, Visibility } from './schema.js';
+import type { Starter } from './starter/starter.js';
 
 export const ASSIGNMENT_NAMES = ['xv6.yaml', 'xv6.yml', 'xv6.json'];
 const MAX_ASSIGNMENT_BYTES = 4 * 2 ** 20;
@@ -43,6 +44,7 @@ export interface Assignment {
   readonly target?: TargetName;
   readonly kernel?: AssignmentFile['kernel'];
   readonly programs?: string[];
+  readonly starter?: Starter;
   readonly replace: StaffFile[];
   readonly add: StaffFile[];
   readonly buildTimeout: number;
@@ -129,9 +131,15 @@ export async function loadAssignment(path: string): Promise<Assignment> {
   }));
   tests.forEach((test, i) => checkTest(test, i, file, refuse));
 
+  if (file.editable && !file.starter)
+    throw refuse(['editable'], '"editable" needs a "starter"', 'Name the tree that the course handed out.');
+  const replaced = replace.map((each) => each.path);
+  const starter = file.starter
+    ? await (await import('./starter/starter.js')).loadStarter(path, file, replaced, refuse)
+    : undefined;
   const checkers = await loadCheckers(tests, read, refuse);
 
-  const digest = createHash('sha256').update(JSON.stringify(file));
+  const digest = createHash('sha256').update(JSON.stringify(file) + (starter?.digest ?? ''));
   for (const staff of staffFilesOf({ replace, add, checkers }))
     digest.update(`\0${staff.bytes.length}\0`).update(staff.bytes);
   return {
@@ -141,6 +149,7 @@ export async function loadAssignment(path: string): Promise<Assignment> {
     target,
     kernel: kernel ?? (programs && 'builtin'),
     programs,
+    starter,
     replace,
     add,
     buildTimeout,

@@ -47,10 +47,12 @@ export function gradeSubmission(
     let [builder, fingerprint]: [Builder?, string?] = [];
     let builds: Builds;
     const notes: string[] = [];
+    let ignoredFiles: string[] | undefined;
     try {
       await mkdir(join(scratch, 'work'), { mode: 0o700 });
       const submission = await unpack(path, join(scratch, 'work'), assignment);
       notes.push(...submission.notes);
+      ignoredFiles = submission.ignoredFiles;
       builder = await chooseBuilder(submission.folder, context);
       const tools = [toolVersion(), builder.compiler, sandbox.isConfined];
       const inputs = [...tools, assignment.digest, assignment.path, submission.digest, label];
@@ -82,6 +84,7 @@ export function gradeSubmission(
       maxScore: sumOf(results.map(({ maxScore }) => maxScore)),
       buildErrors: builds.shown.errors.map(visibleLog),
       notes: [...notes, ...builds.shown.notes].slice(0, MAX_NOTES).map(visibleLog),
+      ...(ignoredFiles && { ignoredFiles }),
       tests: results,
     };
     return { report, fingerprint };

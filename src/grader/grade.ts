@@ -68,6 +68,14 @@ async function gradeIn(scratch: string, options: GradeOptions): Promise<GradeRep
   const holder = paths.find((path) => resolve(out).startsWith(resolve(path) + sep));
   if (holder !== undefined)
     throw new InputError(`the reports would go inside the submission ${printable(holder)}`, 'Give another --out.');
+  const { starter } = assignment;
+  const stray = starter && [out, ...paths].find((path) => resolve(path).startsWith(starter.path + sep));
+  if (stray !== undefined) {
+    throw new InputError(
+      `${printable(stray)} lies inside the starter, so it would be part of every student's work`,
+      'Keep the submissions and --out elsewhere, or give the starter a folder of its own.',
+    );
+  }
   const roster = await makeRoster(paths, { scratch, onNotice });
   const share = shard ? shareOf(roster, shard) : roster;
 

@@ -57,6 +57,8 @@ export interface TestReport {
   buildErrors: string[];
   /** Warnings, and what was relaxed or left out. */
   notes: string[];
+  /** The files whose changes were ignored. It is absent unless the assignment has `editable`. */
+  ignoredFiles?: string[];
   tests: TestResult[];
 }
 

@@ -41,7 +41,7 @@ export interface Shard {
 }
 
 /** These endings are not part of a submission's name. */
-const ENDING = /(?<=.)\.(zip|tar(\.(gz|xz|bz2|zst))?|tgz|txz|tbz2?|tzst|7z|rar|c(\.gz)?)$/i;
+const ENDING = /(?<=.)\.(zip|tar(\.(gz|xz|bz2|zst))?|tgz|txz|tbz2?|tzst|7z|rar|patch|diff|bundle|c(\.gz)?)$/i;
 const MAX_NAME_BYTES = 200;
 
 /** Lists one entry for each path, or for each student if a path is the download of a class. They are sorted by name. */

@@ -128,6 +128,16 @@ export const ASSIGNMENT = z
       .describe(
         "The student's C files to build for the built-in kernel. Each is one program. Default: all the C files at the top of the folder.",
       ),
+    starter: text
+      .optional()
+      .describe(
+        'The folder or archive that the course handed out. A submission is laid over it, and so may be only the changed files, a patch or a Git bundle.',
+      ),
+    editable: oneOrMore
+      .optional()
+      .describe(
+        'The files of the starter that a student may change, add or delete, as glob patterns in the style of .gitignore. Other changes are ignored. Default: all files.',
+      ),
     replace: z
       .union([z.array(text), z.record(text, text)])
       .optional()

@@ -14,7 +14,7 @@ import { folderMembers, hostMember, isLeftOut } from './handin/member.js';
 import { type Found, Search } from './handin/search.js';
 import { readFailure, UnreadableError } from './handin/unreadable.js';
 
-export interface Submission {
+export interface Submission extends Pick<Found, 'ignoredFiles'> {
   /** The top of the student's work in the copy. */
   readonly folder: string;
   /** A digest of its files' names and contents, and of the notes. */
@@ -38,21 +38,24 @@ export function unpack(path: string, into: string, assignment: Assignment): Prom
       if (!upload) throw fileError('read', path, missing);
       return unpack(await expandUpload(upload, scratch), into, assignment);
     }
-    const { top, files, notes } = await findWork(path, scratch, into, assignment);
+    const { top, files, notes, ignoredFiles } = await findWork(path, scratch, into, assignment);
     const ofFiles = await writeTree(files, into, top, MAX_WORK_BYTES);
     const digest =
       notes.length > 0
         ? createHash('sha256')
-            .update([ofFiles, ...notes].join('\0'))
+            .update([ofFiles, ...notes, ...(ignoredFiles ?? [])].join('\0'))
             .digest('hex')
         : ofFiles;
-    return { folder: join(into, top), digest, notes: notes.map(printable) };
+    return { folder: join(into, top), digest, notes: notes.map(printable), ignoredFiles };
   });
 }
 
 async function findWork(path: string, scratch: string, into: string, assignment: Assignment): Promise<Found> {
   const name = basename(resolve(path));
-  const search = new Search(name, assignment, new Extractor(scratch, MAX_EXPANDED_BYTES));
+  const extractor = new Extractor(scratch, MAX_EXPANDED_BYTES);
+  const search = assignment.starter
+    ? new (await import('./starter/overlay.js')).Overlay(name, assignment, assignment.starter, extractor)
+    : new Search(name, assignment, extractor);
   const isSkipped = (each: string): boolean => isLeftOut(each) || [into, scratch].includes(resolve(path, each));
   try {
     const stats = await stat(path);

@@ -37,10 +37,10 @@ export interface Work {
 /** A folder with one of these words in its name seldom holds the work, so other folders are preferred to it. */
 const UNLIKELY_NAME =
   /^\.|(?<![a-z])(old|bak|backups?|orig|original|starter|skeleton|template|examples?|samples?|tests?|docs?)(?![a-z])/i;
-const unlikelyNameCount = (folder: string): number =>
+export const unlikelyNameCount = (folder: string): number =>
   folder.split('/').filter((name) => UNLIKELY_NAME.test(name)).length;
 
-function least<T>(items: readonly T[], measure: (item: T) => number): T[] {
+export function least<T>(items: readonly T[], measure: (item: T) => number): T[] {
   const measures = items.map(measure);
   const smallest = measures.reduce((a, b) => Math.min(a, b), Infinity);
   return items.filter((_, i) => measures[i] === smallest);

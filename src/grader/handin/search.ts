@@ -21,11 +21,13 @@ export interface Found {
   /** The files to build, by their paths from `top`. */
   readonly files: FileTree;
   readonly notes: string[];
+  /** The files whose changes were ignored. It is absent unless the assignment says which files may be changed. */
+  readonly ignoredFiles?: string[];
 }
 
 const MAX_DESCRIBED = 3;
 
-function wantedBy({ programs, kernel, tests = [], add = [], replace }: Assignment): Wanted {
+export function wantedBy({ programs, kernel, tests = [], add = [], replace }: Assignment): Wanted {
   const added = add.map(({ path }) => packedName(path));
   const commands = [...new Set(tests.flatMap(commandPaths).map(nameOfProgram))];
   const asked = programs ?? (kernel === 'tree' ? [] : commands.map((name) => `${name}.c`));
@@ -35,6 +37,47 @@ function wantedBy({ programs, kernel, tests = [], add = [], replace }: Assignmen
     mayBeTree: kernel !== 'builtin' && !programs,
     replaced: replace.map(({ path }) => path),
   };
+}
+
+const headAt = (tree: FileTree, path: string): Promise<Buffer> =>
+  headOf(tree.get(path) as Member, HEAD_BYTES).catch((error) => Promise.reject(readFailure(path, error)));
+
+/** Returns the error for a hand-in that has no source, which says what its files are instead. */
+export async function noSourceIn(tree: FileTree): Promise<UnreadableError> {
+  if (tree.size === 0) return new UnreadableError('it holds no files, apart from any that are left out');
+  const findings = await Promise.all(
+    [...tree.keys()].slice(0, MAX_DESCRIBED).map(async (path) => `${path} is ${describe(await headAt(tree, path))}`),
+  );
+  if (tree.size > MAX_DESCRIBED) findings.push(`and it has ${counted(tree.size - MAX_DESCRIBED, 'more file')}`);
+  return new UnreadableError(`it holds no source: ${findings.join('; ')}`);
+}
+
+/** Returns the plain files among the members of `folder` in the hand-in called `label`. It throws if they are a class. */
+export async function readOneStudent(
+  label: string,
+  folder: string,
+  members: Iterable<Member> | AsyncIterable<Member>,
+  notes: string[],
+): Promise<Member[]> {
+  if (Array.isArray(members)) await refuseClass(label, folder, members);
+  const files = [...(await readTree(members, notes))].map(([path, file]) => ({ ...file, path }));
+  if (!Array.isArray(members)) await refuseClass(label, folder, files);
+  return files;
+}
+
+async function refuseClass(label: string, folder: string, members: Member[]): Promise<void> {
+  const entry = archiveEntry(inFolder(basename(label), folder), members);
+  const list = await findClass(
+    entry,
+    async () => undefined,
+    (each, container) => isClass(each, container, false),
+  );
+  if (!list) return;
+  const [{ student }] = list.uploads;
+  throw new ClassError(
+    `${folder || 'it'} is a ${student.platform} download of ${counted(list.uploads.length, 'student')}`,
+    `Give it alone to xv6 grade. To test one student, add a name such as /${keyOf(student)} to its path.`,
+  );
 }
 
 /** The search of one hand-in. An archive inside it is opened only while some of the work is missing. */
@@ -80,26 +123,9 @@ export class Search {
 
   /** Adds members to the tree below `folder`, and returns their paths. */
   private async addMembers(folder: string, members: Iterable<Member> | AsyncIterable<Member>): Promise<string[]> {
-    if (Array.isArray(members)) await this.refuseClass(folder, members);
-    const files = [...(await readTree(members, this.notes))].map(([path, file]) => ({ ...file, path }));
-    if (!Array.isArray(members)) await this.refuseClass(folder, files);
+    const files = await readOneStudent(this.label, folder, members, this.notes);
     for (const file of files) addFile(this.tree, inFolder(folder, file.path), file);
     return files.map(({ path }) => inFolder(folder, path));
-  }
-
-  private async refuseClass(folder: string, members: Member[]): Promise<void> {
-    const entry = archiveEntry(inFolder(basename(this.label), folder), members);
-    const list = await findClass(
-      entry,
-      async () => undefined,
-      (each, container) => isClass(each, container, false),
-    );
-    if (!list) return;
-    const [{ student }] = list.uploads;
-    throw new ClassError(
-      `${folder || 'it'} is a ${student.platform} download of ${counted(list.uploads.length, 'student')}`,
-      `Give it alone to xv6 grade. To test one student, add a name such as /${keyOf(student)} to its path.`,
-    );
   }
 
   /** Opens those of the paths that are archives, and returns the paths of their members. */
@@ -143,24 +169,15 @@ export class Search {
     const needsSources = wanted.areListed ? wanted.programs.length > 0 : assignment.kernel === 'tree';
     const isOwnFolder = [...ASSIGNMENT_NAMES, basename(assignment.path ?? '')].some((name) => tree.has(name));
     if (!needsSources && isOwnFolder) return { ...work, top: '' };
-    if (plain.length === 0) throw new UnreadableError('it holds no files, apart from any that are left out');
-    const findings = await Promise.all(
-      plain.slice(0, MAX_DESCRIBED).map(async (path) => `${path} is ${describe(await this.head(path))}`),
-    );
-    if (plain.length > MAX_DESCRIBED) findings.push(`and it has ${counted(plain.length - MAX_DESCRIBED, 'more file')}`);
-    throw new UnreadableError(`it holds no source: ${findings.join('; ')}`);
+    throw await noSourceIn(new Map(plain.map((path) => [path, tree.get(path) as Member])));
   }
 
   /** Returns the files that read as C, though their names do not say so. */
   private async unnamedSources(paths: string[]): Promise<string[]> {
     const found: string[] = [];
     for (const path of paths.filter((each) => !isSourceName(each) && !/\.(md|ya?ml|json|patch|diff)$/i.test(each)))
-      if (looksLikeC(await this.head(path))) found.push(path);
+      if (looksLikeC(await headAt(this.tree, path))) found.push(path);
     return found;
-  }
-
-  private head(path: string): Promise<Buffer> {
-    return headOf(this.tree.get(path) as Member, HEAD_BYTES).catch((error) => Promise.reject(readFailure(path, error)));
   }
 
   /** Returns the program if just one is asked for. Without a list of programs, it is guessed only for a lone file. */
@@ -210,4 +227,4 @@ export class Search {
 }
 
 /** A class is never searched as one student's hand-in, where it would be graded as one of its students. */
-class ClassError extends UnreadableError {}
+export class ClassError extends UnreadableError {}
