@@ -37,6 +37,17 @@ export async function bundleCommandLine() {
     outdir: OUT,
     outExtension: { '.js': '.cjs' },
   });
+  // A Makefile starts these for each use of a tool, perhaps in a jail, so each is one small file that needs no other.
+  const standIns = await esbuild.build({
+    ...COMMON,
+    entryPoints: { tools: 'src/toolchain/bundled/main.ts', mkfs: 'src/mkfs/stand-in.ts' },
+    external: EXTERNAL,
+    format: 'cjs',
+    define: { 'import.meta.url': 'bundleUrl' },
+    banner: { js: "'use strict';const bundleUrl=require('node:url').pathToFileURL(__filename).href;" },
+    outdir: OUT,
+    outExtension: { '.js': '.cjs' },
+  });
   const main = await esbuild.build({
     ...COMMON,
     entryPoints: ['src/launch/programs.ts'],
@@ -56,7 +67,7 @@ export async function bundleCommandLine() {
     .replace(/[^\0-\x7f]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
   await writeFile(join(OUT, 'xv6.js'), script);
 
-  const inputs = Object.keys({ ...libraries.metafile.inputs, ...main.metafile.inputs });
+  const inputs = Object.keys({ ...libraries.metafile.inputs, ...standIns.metafile.inputs, ...main.metafile.inputs });
   const packages = new Set(inputs.flatMap((path) => /.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
   await writeFile(join(OUT, 'LICENSES.txt'), (await Promise.all([...packages].map(licenceOf))).join('\n\n'));
 }

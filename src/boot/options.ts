@@ -16,7 +16,7 @@ export interface GuestOptions extends SessionOptions {
   target?: TargetName;
   /** Files, folders and C sources to put in the image for this run only. */
   add?: readonly string[];
-  /** The prefix of a GNU toolchain, for C sources and trees. */
+  /** The prefix of a GNU toolchain, or "bundled", for C sources and trees. */
   toolchain?: string;
 }
 

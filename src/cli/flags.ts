@@ -15,8 +15,9 @@ export const layoutFlag = Flags.string({
 });
 
 export const toolchainFlag = Flags.string({
-  helpValue: 'PREFIX',
-  description: 'Compile with PREFIXgcc and PREFIXld, not with the bundled clang and lld.',
+  helpValue: 'PREFIX|bundled',
+  description:
+    'Compile with PREFIXgcc and PREFIXld, or with the bundled clang and lld. Default: bundled, but a tree prefers GCC.',
 });
 
 export const wholeNumberFlag = Flags.custom<number>({

@@ -7,7 +7,7 @@ export default class Make extends Command {
   static override summary = "Run a course tree's Makefile, with the compiler, the workarounds and xv6-qemu in place";
   static override description =
     'Every argument except --toolchain goes to make, and the exit status is that of make. Nested makes get the same tools.';
-  static override usage = "make [--toolchain PREFIX] [MAKE'S FLAG | VARIABLE=VALUE | GOAL]...";
+  static override usage = "make [--toolchain PREFIX|bundled] [MAKE'S FLAG | VARIABLE=VALUE | GOAL]...";
   static override examples = ['xv6 make qemu', 'xv6 make grade', 'xv6 make -C xv6-riscv qemu-gdb CPUS=1'];
   static override strict = false;
   static override flags = { toolchain: toolchainFlag };

@@ -47,6 +47,7 @@ export interface Assignment {
   readonly starter?: Starter;
   readonly replace: StaffFile[];
   readonly add: StaffFile[];
+  readonly toolchain?: AssignmentFile['toolchain'];
   readonly buildTimeout: number;
   /** The checkers, by the paths that the tests give for them. */
   readonly checkers: ReadonlyMap<string, Checker>;
@@ -152,6 +153,7 @@ export async function loadAssignment(path: string): Promise<Assignment> {
     starter,
     replace,
     add,
+    toolchain: file.toolchain,
     buildTimeout,
     checkers,
     checkerTimeout: file.checkerTimeout ?? 10,

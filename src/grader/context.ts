@@ -12,7 +12,7 @@ import { findSecrecy, remarksOnSecrecy } from './secrecy.js';
 
 /** The options that `test` and `grade` both take. */
 export interface GraderOptions {
-  /** The prefix of a GNU toolchain. */
+  /** The prefix of a GNU toolchain, or "bundled". Default: the assignment's "toolchain". */
   toolchain?: string;
   /** Whether to reject with a `HostError` if this host cannot confine the builds. By default that is only a notice. */
   requireSandbox?: boolean;
@@ -62,7 +62,7 @@ export function withGradingContext<T>(
         secrecy,
         sandbox,
         tests,
-        host: new ToolChecks(toolchain),
+        host: new ToolChecks(toolchain ?? assignment.toolchain),
         makeJobs: Math.max(1, Math.floor(Math.min(jobs, availableParallelism()) / (options.builds ?? 1))),
         pool,
         seed,

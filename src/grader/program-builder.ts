@@ -41,14 +41,14 @@ export async function programBuilder(folder: string, assignment: Assignment, hos
   }
   const target = getTarget(assignment.target ?? (await targetOfSources(readable)));
 
-  const { compile, link, remedy } = findToolchain(target, host.toolchain);
-  const name = host.toolchain === undefined ? 'clang' : basename(compile[0]);
+  const { isBundled, compile, link, remedy } = findToolchain(target, host.toolchain);
+  const name = isBundled ? 'clang' : basename(compile[0]);
   const version = await host.once(name, () =>
     versionFrom([...compile, name === 'clang' ? '-dumpversion' : '-dumpfullversion']),
   );
   if (!version) throw new HostError(`cannot run ${printable(compile[0])}`, remedy);
   // In a jail, a tool that is missing would look like an error of the student's.
-  if (host.toolchain !== undefined && !(await locate(link[0])))
+  if (!isBundled && !(await locate(link[0])))
     throw new HostError(`cannot run ${printable(link[0])}`, remedy);
 
   async function build({ jail, withheld, copyWork }: BuildRequest): Promise<Built> {

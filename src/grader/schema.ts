@@ -161,6 +161,12 @@ export const ASSIGNMENT = z
     network: network
       .optional()
       .describe("Gives a tree's kernel an e1000 in each test, on a network that reaches nothing of the host."),
+    toolchain: z
+      .literal('bundled')
+      .optional()
+      .describe(
+        'With "bundled", a tree is built by the bundled compiler even where GCC is installed, so that students and staff get the same bytes. Default: GCC if the host has it.',
+      ),
     buildTimeout: timeout
       .optional()
       .describe("The time limit for running a tree's Makefile, in seconds on the host's clock. Default: 120."),

@@ -1,19 +1,20 @@
 // Builds a copy of a course tree by its own Makefile, which is not trusted.
 import { realpath, rm } from 'node:fs/promises';
-import { join, posix } from 'node:path';
+import { delimiter, join, posix } from 'node:path';
 import { execa } from 'execa';
 import { readKernel } from '../boot/real-kernel.js';
 import { findBuiltTree, hardwareOf } from '../boot/tree.js';
 import { FailureError, HostError, InputError } from '../errors.js';
 import { sizeOfFile, writeAtomically } from '../host/files.js';
 import { printable } from '../text.js';
-import { type BuildProgress, HOST_TOOLS, makeTree, nameOf, toolsFor } from '../toolchain/build-tree.js';
+import { type BuildProgress, makeTree } from '../toolchain/build-tree.js';
 import { type CourseTree, MAKEFILES } from '../toolchain/course-tree.js';
 import type { Launch } from '../toolchain/launch.js';
 import { MAKE_LIMITS } from '../toolchain/make.js';
 import type { Jail } from '../toolchain/sandbox/jail.js';
 import { type Damage, describeDamage, findDamage } from '../toolchain/saved-on-windows.js';
 import { isCSource, programName } from '../toolchain/sources.js';
+import { findTreeToolchain, type ToolchainInPlace, withToolchain } from '../toolchain/tree-toolchain.js';
 import { type Assignment, packedName, type StaffFile } from './assignment.js';
 import { type Builder, type BuildRequest, type Built, type ToolChecks, NEEDED_TO_BOOT } from './builder.js';
 import { isProgram } from './secrecy.js';
@@ -47,7 +48,7 @@ export async function removeShadowingFiles(folder: string, { path }: StaffFile):
 export async function treeBuilder(original: CourseTree, options: TreeBuilderOptions): Promise<Builder> {
   const { assignment, host, onBuildProgress, signal } = options;
   const { target, userPrefix } = original;
-  const compiler = await host.once(`tree ${target.name}`, () => toolsFor(original, host.toolchain));
+  const compiler = await host.once(`tree ${target.name}`, () => findTreeToolchain(target, host.toolchain));
   const addedPath = ({ path }: StaffFile): string => `${userPrefix}${path}`;
 
   async function build({ jail, withheld, copyWork }: BuildRequest): Promise<Built> {
@@ -61,8 +62,6 @@ export async function treeBuilder(original: CourseTree, options: TreeBuilderOpti
       for (const file of withheld)
         await writePlaceholder(file, assignment.add.includes(file) ? addedPath(file) : file.path, original, folder);
     });
-    for (const tool of HOST_TOOLS) await jail.exposeTool(tool);
-    const prefix = (await jail.exposeTool(`${compiler.prefix}gcc`)).slice(0, -'gcc'.length);
 
     if (original.cmake) await jail.exposeTool('cmake');
 
@@ -79,13 +78,11 @@ export async function treeBuilder(original: CourseTree, options: TreeBuilderOpti
       jobs: options.makeJobs,
       ...{ jail, onBuildProgress, signal },
     };
-    const checkHost = (): Promise<void> => host.once(`jail ${target.name}`, () => checkTools(jail, `${prefix}gcc`));
-    const { report, launch, broken } = await makeTree(request, { ...compiler, prefix }).catch(
-      async (error: unknown) => {
-        if (error instanceof FailureError) await checkHost();
-        throw error;
-      },
-    );
+    const checkHost = (): Promise<void> => host.once(`jail ${target.name}`, () => withToolchain(compiler, request, (tools) => checkTools(jail, tools)));
+    const { report, launch, broken } = await makeTree(request, compiler).catch(async (error: unknown) => {
+      if (error instanceof FailureError) await checkHost();
+      throw error;
+    });
     const repairs = damage.length > 0 ? [`repaired in the copy: ${describeDamage(damage)}.`] : [];
     const remedy = 'Only the tests that use it fail. Fix the first error, and build again.';
     const built = await products(folder, launch);
@@ -97,7 +94,7 @@ export async function treeBuilder(original: CourseTree, options: TreeBuilderOpti
       notes: [...repairs, ...report.relaxed.map((what) => `${what}.`), ...report.warnings],
     };
   }
-  return { kernel: 'tree', target, compiler: nameOf(compiler), build };
+  return { kernel: 'tree', target, compiler: compiler.name, build };
 }
 
 /** Every trial has a disk, so a kernel that boots without one gets a blank one. */
@@ -116,12 +113,13 @@ async function writePlaceholder(file: StaffFile, path: string, tree: CourseTree,
 }
 
 /** A host on which the tools cannot run in a jail would fail every submission, and that must not look like a zero. */
-async function checkTools(jail: Jail, gcc: string): Promise<void> {
-  const script = `make --version >/dev/null && "$1" -c -x c /dev/null -o "$TMPDIR/empty.o"`;
-  const { command, options } = await jail.launch(['/bin/sh', '-c', script, 'sh', gcc], MAKE_LIMITS);
+async function checkTools(jail: Jail, { prefix, path }: ToolchainInPlace): Promise<void> {
+  const script = `make --version >/dev/null && "$1gcc" -c -x c /dev/null -o "$TMPDIR/empty.o" && "$1ld" --version`;
+  const { command, options } = await jail.launch(['/bin/sh', '-c', script, 'sh', prefix], MAKE_LIMITS);
   const [program, ...args] = command;
   const { failed, all } = await execa(program, args, {
     ...options,
+    env: { ...options.env, PATH: [...path, options.env.PATH].join(delimiter) },
     cwd: '/',
     stdin: 'ignore',
     all: true,

@@ -55,7 +55,6 @@ export class BuildContext {
   private constructor(
     private readonly target: Target,
     private readonly toolchain: Toolchain,
-    private readonly isBundled: boolean,
     /** The folder that holds the target's headers. */
     private readonly folder: string,
     /** Where the tools find the headers, the libc and the linker scripts of our userland. */
@@ -72,14 +71,14 @@ export class BuildContext {
     const toolchain = findToolchain(target, prefix);
     return inScratch(async (folder) => {
       await writeHeaders(target, folder);
-      return work(new BuildContext(target, toolchain, prefix === undefined, folder, USERLAND_SOURCES));
+      return work(new BuildContext(target, toolchain, folder, USERLAND_SOURCES));
     });
   }
 
   /** Sets up a context for sources that are not trusted. The sources must lie in a folder of the jail. */
   static async inJail(target: Target, prefix: string | undefined, jail: Jail): Promise<BuildContext> {
     const toolchain = findToolchain(target, prefix);
-    const isBundled = prefix === undefined;
+    const { isBundled } = toolchain;
     // The bundled compiler is one file, which needs none of its neighbours.
     const exposed = async ([program, ...args]: Command): Promise<Command> => [
       await (isBundled ? jail.expose(program) : jail.exposeTool(program)),
@@ -87,7 +86,7 @@ export class BuildContext {
     ];
     const jailed = { ...toolchain, compile: await exposed(toolchain.compile), link: await exposed(toolchain.link) };
     const folder = await jail.addFolder('headers', (path) => writeHeaders(target, path));
-    return new BuildContext(target, jailed, isBundled, folder, await jail.expose(USERLAND_SOURCES), jail);
+    return new BuildContext(target, jailed, folder, await jail.expose(USERLAND_SOURCES), jail);
   }
 
   /** Compiles our libc, and returns the paths of its objects. They last as long as the context. */
@@ -101,7 +100,7 @@ export class BuildContext {
 
   async buildProgram(source: string): Promise<CompiledProgram> {
     const { object, warnings } = await this.compile(source, []);
-    this.libcObjects ??= this.isBundled ? this.shippedLibc() : this.compileLibc();
+    this.libcObjects ??= this.toolchain.isBundled ? this.shippedLibc() : this.compileLibc();
     const folder = dirname(object);
     const flags = ['-m', this.target.architecture.linkerEmulation, '-N', '-X', '--gc-sections', '-z', 'noexecstack'];
     const script = this.target.memory.hasPermissions ? 'two-segments.ld' : 'one-segment.ld';
@@ -122,7 +121,7 @@ export class BuildContext {
   private async chooseArchitectureFlags(): Promise<readonly string[]> {
     const { compilerFlags, oldGccFlags } = this.target.architecture;
     const [gcc] = this.toolchain.compile;
-    const isOld = !this.isBundled && !(await takesFlags(gcc, compilerFlags)) && (await takesFlags(gcc, oldGccFlags));
+    const isOld = !this.toolchain.isBundled && !(await takesFlags(gcc, compilerFlags)) && (await takesFlags(gcc, oldGccFlags));
     return isOld ? oldGccFlags : compilerFlags;
   }
 
@@ -160,7 +159,7 @@ export class BuildContext {
       ...(needsDecoding ? ['-iquote', home] : []),
       ...['-I', this.folder, '-I', join(this.userland, 'include')],
       ...[this.userland, this.folder].map((path) => `-fdebug-prefix-map=${path}=xv6`),
-      this.isBundled ? '-fdebug-compilation-dir=.' : `-fdebug-prefix-map=${cwd}=.`,
+      this.toolchain.isBundled ? '-fdebug-compilation-dir=.' : `-fdebug-prefix-map=${cwd}=.`,
       ...['-x', 'c', '-c', /^[-@]/.test(name) ? `./${name}` : name, '-o', object],
     ];
     return { object, warnings: await this.run('compile', args, cwd, `${source} does not compile`) };

@@ -1,21 +1,23 @@
 import { readdir } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
-import { basename, join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { FailureError, HostError, InputError } from '../errors.js';
 import { locate } from '../host/locate.js';
 import { limitMetByBuild } from '../host/resource-limits.js';
-import { howToInstall } from '../qemu/find.js';
 import { printable } from '../text.js';
 import { planBuild } from './build-plan.js';
 import type { Launch } from './launch.js';
 import { checkProducts, findMissing, productsOf } from './products.js';
 import { type CourseTree, readCourseTree } from './course-tree.js';
 import { readScript } from './makefile-text.js';
-import { absolutePrefix, type GnuCompiler, requireGnuCompiler } from './gnu.js';
+import { expireForeignObjects } from './foreign-objects.js';
+import { HOW_TO_INSTALL_HOST_COMPILER, NO_HOST_COMPILER } from './host-compiler.js';
 import { type MakeRequest, type MakeResult, runMake, secondsLeft } from './make.js';
 import { foreseenWorkarounds, type Workaround, workaroundsFor } from './workarounds.js';
 import { describeDamage, findDamage } from './saved-on-windows.js';
 import { isCSource, programName } from './sources.js';
+import { BUNDLED } from './toolchain.js';
+import { findTreeToolchain, type ToolchainInPlace, type TreeToolchain, withToolchain } from './tree-toolchain.js';
 
 /** A tree's build reports its start, each file that the compiler begins to make, and its end, however it ends. */
 export type BuildProgress = { kind: 'start' } | { kind: 'compile'; path: string } | { kind: 'end' };
@@ -23,7 +25,10 @@ export type BuildProgress = { kind: 'start' } | { kind: 'compile'; path: string 
 export interface BuildTreeOptions {
   /** The folder with the Makefile. */
   dir: string;
-  /** The prefix of a GNU toolchain. Default: TOOLPREFIX in the environment, or the first usual one that works. */
+  /**
+   * The prefix of a GNU toolchain, or "bundled". Default: TOOLPREFIX in the environment, or the first usual prefix that
+   * works, or else the bundled compiler.
+   */
   toolchain?: string;
   onBuildProgress?: (progress: BuildProgress) => void;
   signal?: AbortSignal;
@@ -48,16 +53,13 @@ export interface TreeBuild {
   readonly broken?: { readonly programs: readonly string[]; readonly log: string };
 }
 
-export interface TreeRequest extends Omit<MakeRequest, 'prefix' | 'workarounds' | 'programs' | 'onCompile'> {
+export interface TreeRequest extends Omit<MakeRequest, 'prefix' | 'path' | 'workarounds' | 'programs' | 'onCompile'> {
   readonly onBuildProgress?: (progress: BuildProgress) => void;
   /** Says whether the disk is of use without this program. By default, any program that does not build is an error. */
   readonly mayLeaveOut?: (program: string) => boolean;
 }
 
 const MAX_ATTEMPTS = 7;
-export const HOST_TOOLS = ['make', 'gcc', 'perl'];
-
-export const nameOf = ({ prefix, version }: GnuCompiler): string => `${basename(`${prefix}gcc`)} ${version}`;
 
 /** Builds a course's tree where it is, by running its own Makefile. */
 export async function buildTree({ dir, ...options }: BuildTreeOptions): Promise<TreeReport> {
@@ -73,7 +75,7 @@ export async function buildTree({ dir, ...options }: BuildTreeOptions): Promise<
 
 async function buildInPlace(tree: CourseTree, options: Omit<BuildTreeOptions, 'dir'>): Promise<TreeBuild> {
   const { toolchain, onBuildProgress, signal } = options;
-  return makeTree({ tree, onBuildProgress, signal }, await toolsFor(tree, toolchain));
+  return makeTree({ tree, onBuildProgress, signal }, await findTreeToolchain(tree.target, toolchain));
 }
 
 /**
@@ -84,6 +86,7 @@ export async function refreshTree(
   options: Omit<BuildTreeOptions, 'dir' | 'signal'>,
   notice: (text: string) => void,
 ): Promise<Launch | undefined> {
+  if (options.toolchain !== undefined) await expireForeignObjects(tree, options.toolchain === BUNDLED);
   const current = (await locate('make')) ? await findCurrentBuild(tree) : undefined;
   if (current) {
     (await unlistedPrograms(tree, current.programs)).forEach(notice);
@@ -111,38 +114,23 @@ export const remarksOn = ({ compiler, relaxed, warnings }: TreeReport): string[]
   ...warnings,
 ];
 
-/** Checks that the host has every tool that a tree's Makefile runs, and returns the compiler. */
-export async function toolsFor({ target }: CourseTree, toolchain = process.env.TOOLPREFIX): Promise<GnuCompiler> {
-  const compiler = await requireGnuCompiler(target.architecture, absolutePrefix(toolchain));
-  for (const tool of HOST_TOOLS) await requireHostTool(tool);
-  return compiler;
-}
-
-/** Returns the path of a program that a tree's build needs. */
-export async function requireHostTool(tool: string): Promise<string> {
-  const path = await locate(tool);
-  if (path) return resolve(path);
-  const remedy = howToInstall({ apt: tool, dnf: tool, pacman: tool, brew: tool });
-  throw new HostError(`${tool} is not installed, and a course tree needs it`, remedy);
-}
-
 /**
  * Runs make, and runs it again after each failure that has a new workaround. `timeoutSeconds` bounds all the runs
  * together.
  */
-export function makeTree(request: TreeRequest, compiler: GnuCompiler): Promise<TreeBuild> {
+export function makeTree(request: TreeRequest, toolchain: TreeToolchain): Promise<TreeBuild> {
   request.onBuildProgress?.({ kind: 'start' });
-  return makeWithWorkarounds(request, compiler).finally(() => request.onBuildProgress?.({ kind: 'end' }));
+  return withToolchain(toolchain, request, (compiler) => makeWithWorkarounds(request, compiler)).finally(() => request.onBuildProgress?.({ kind: 'end' }));
 }
 
-async function makeWithWorkarounds(request: TreeRequest, compiler: GnuCompiler): Promise<TreeBuild> {
+async function makeWithWorkarounds(request: TreeRequest, compiler: ToolchainInPlace): Promise<TreeBuild> {
   const { timeoutSeconds, mayLeaveOut, onBuildProgress } = request;
   const workarounds = await foreseenWorkarounds(request.tree, compiler);
   const foreseen = workarounds.length;
   const byWrappers = new Set<string>();
   let { jobs = availableParallelism() } = request;
   const started = performance.now();
-  const tools = { prefix: compiler.prefix, workarounds };
+  const tools = { prefix: compiler.prefix, path: compiler.path, workarounds };
   if (request.tree.cmake) await requireHostTool('cmake');
   const plan = await planBuild({ ...request, ...tools, extras: [] });
   const tree = { ...request.tree, goals: plan.goals };
@@ -172,10 +160,11 @@ async function makeWithWorkarounds(request: TreeRequest, compiler: GnuCompiler):
       }
       if (fault) throw fault;
       const report = {
-        compiler: nameOf(compiler),
+        compiler: compiler.name,
         files: files.map((file) => join(tree.folder, file)),
         relaxed: workarounds.map(({ description }) => description).toSpliced(foreseen, 0, ...[...byWrappers].sort()),
         warnings: [
+          ...compiler.notices,
           ...compilerWarnings(result.log, [...byWrappers].join(' ')),
           ...(await unlistedPrograms(tree, [...result.programs, ...(broken?.programs ?? [])])),
         ],
@@ -195,7 +184,7 @@ async function makeWithWorkarounds(request: TreeRequest, compiler: GnuCompiler):
     const hasKernel = result.made.has(tree.goals[0]);
     const canGoOn = !broken && hasKernel && missing.length > 0 && missing.every((program) => mayLeaveOut?.(program));
     if ((suggested.length === 0 && !canGoOn) || result.timedOut || attempt >= MAX_ATTEMPTS)
-      throw await explain({ ...result, log: broken ? `${broken.log}\n${result.log}` : result.log }, request);
+      throw await explain({ ...result, log: broken ? `${broken.log}\n${result.log}` : result.log }, request, compiler);
     if (suggested.length === 0) {
       broken = { programs: missing, log: result.log };
       programs = result.programs.filter((program) => result.made.has(program));
@@ -215,7 +204,7 @@ const compilerWarnings = (log: string, relaxed: string): string[] =>
     .map(([line]) => printable(line))
     .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
 
-async function explain({ log, timedOut }: MakeResult, request: TreeRequest): Promise<Error> {
+async function explain({ log, timedOut }: MakeResult, request: TreeRequest, compiler: TreeToolchain): Promise<Error> {
   if (timedOut) {
     return new FailureError(
       `make did not end within ${request.timeoutSeconds} seconds`,
@@ -227,6 +216,8 @@ async function explain({ log, timedOut }: MakeResult, request: TreeRequest): Pro
     return new HostError('make failed: the disk is full', 'Free some space, and try again.');
   const limit = limitMetByBuild(log);
   if (limit) return limit;
+  const unbuilt = compiler.hostCompiler ? undefined : new RegExp(`${NO_HOST_COMPILER}.*`).exec(log);
+  if (unbuilt) return new HostError(printable(unbuilt[0]), HOW_TO_INSTALL_HOST_COMPILER);
   const [, refusal] = /^\S+:\d+: \*\*\* (?!missing separator|recipe commences)(.*)\.  Stop\.$/m.exec(log) ?? [];
   if (refusal)
     return new FailureError(
@@ -241,7 +232,7 @@ async function explain({ log, timedOut }: MakeResult, request: TreeRequest): Pro
     `make failed:\n${log}`,
     damage.length > 0
       ? `The tree seems to have been saved on Windows: ${describeDamage(damage)}. In its folder, run: dos2unix ${paths}`
-      : 'Fix the first error, and build again.',
+      : `Fix the first error, and build again.${compiler.isBundled ? ` This build used the ${compiler.name} in place of GCC.` : ''}`,
   );
 }
 

@@ -22,7 +22,7 @@ export interface BuildOptions {
   target?: TargetName;
   /** The folder for the programs. Default: the current one. */
   out?: string;
-  /** The prefix of a GNU toolchain, such as `i686-linux-gnu-`. Default: the bundled clang and lld. */
+  /** The prefix of a GNU toolchain, such as `i686-linux-gnu-`. Default: "bundled", for the bundled clang and lld. */
   toolchain?: string;
   /** Runs every step, at most `concurrency` at once. A step never rejects because a program has errors. */
   runSteps?: (steps: readonly Step[], concurrency: number) => Promise<void>;

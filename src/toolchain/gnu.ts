@@ -2,10 +2,8 @@
 import { devNull } from 'node:os';
 import { resolve } from 'node:path';
 import { execa } from 'execa';
-import { HostError } from '../errors.js';
 import { howToInstall, type Packages } from '../qemu/find.js';
 import type { Architecture } from '../targets/index.js';
-import { printable } from '../text.js';
 
 /** A program and its first arguments. */
 export type Command = readonly [string, ...string[]];
@@ -50,10 +48,11 @@ export const takesFlags = async (gcc: string, flags: readonly string[]): Promise
 export const absolutePrefix = (prefix?: string): string | undefined =>
   prefix && /[\\/]/.test(prefix) ? resolve(`${prefix}x`).slice(0, -1) : prefix;
 
+export const usualPrefixes = ({ name, gnu }: Architecture): string[] => [gnu.prefix, ...INSTALLED_AS[name].prefixes];
+
 /** Returns the compiler with the `given` prefix if it works. With no prefix, returns the first usual one that works. */
 export async function findGnuCompiler(architecture: Architecture, given?: string): Promise<GnuCompiler | undefined> {
-  const usual = [architecture.gnu.prefix, ...INSTALLED_AS[architecture.name].prefixes];
-  for (const prefix of given === undefined ? usual : [given]) {
+  for (const prefix of given === undefined ? usualPrefixes(architecture) : [given]) {
     // The host's own gcc counts only if it takes the architecture's flags.
     const flags = architecture.compilerFlags.filter((flag) => /^-m(32|abi|cmodel)/.test(flag));
     if (!(await takesFlags(`${prefix}gcc`, flags))) continue;
@@ -66,14 +65,3 @@ export async function findGnuCompiler(architecture: Architecture, given?: string
 
 export const howToInstallGnu = ({ name, gnu }: Architecture): string =>
   howToInstall({ ...INSTALLED_AS[name], apt: gnu.debianPackage });
-
-export async function requireGnuCompiler(architecture: Architecture, given?: string): Promise<GnuCompiler> {
-  const compiler = await findGnuCompiler(architecture, given);
-  if (compiler) return compiler;
-  throw new HostError(
-    given === undefined
-      ? `no GCC for ${architecture.name} is installed, and a course tree needs one`
-      : `${printable(given)}gcc is not installed, or does not build for ${architecture.name}`,
-    `${howToInstallGnu(architecture)} If it has another name, give --toolchain PREFIX.`,
-  );
-}

@@ -9,7 +9,7 @@ import { isFolder } from '../host/files.js';
 import { spawnError } from '../host/resource-limits.js';
 import { inScratch } from '../host/scratch.js';
 import { allowsDryRun, DRY_RUN_ARGUMENTS, orderRules } from './build-order.js';
-import { makeTree, requireHostTool, toolsFor } from './build-tree.js';
+import { makeTree } from './build-tree.js';
 import { type CourseTree, readCourseTree } from './course-tree.js';
 import { type MakeArguments, parseMakeArguments } from './make-arguments.js';
 import {
@@ -22,6 +22,7 @@ import {
   writeMakeEnvironment,
   XV6_QEMU,
 } from './make-environment.js';
+import { findTreeToolchain, requireHostTool, type ToolchainInPlace, withToolchain } from './tree-toolchain.js';
 import { foreseenWorkarounds, type Workaround, workaroundsFor } from './workarounds.js';
 
 /** How make ended: with an exit status, or by a signal. */
@@ -44,9 +45,20 @@ export async function makeOnTerminal(argv: readonly string[], notice: (text: str
   const qemu = variables.has('QEMU') && variables.get('QEMU') !== 'xv6-qemu' ? undefined : XV6_QEMU;
   if (!tree) return (await attempt(make, request, { qemu })).status;
 
-  const compiler = await toolsFor(tree, request.toolchain ?? variables.get('TOOLPREFIX'));
+  const toolchain = await findTreeToolchain(tree.target, request.toolchain ?? variables.get('TOOLPREFIX'));
+  toolchain.notices.forEach(notice);
+  return withToolchain(toolchain, { tree }, (compiler) => makeInTree(make, request, { tree, compiler, qemu }, notice));
+}
+
+async function makeInTree(
+  make: string,
+  request: MakeArguments,
+  { tree, compiler, qemu }: { tree: CourseTree; compiler: ToolchainInPlace; qemu: MakeSetup['qemu'] },
+  notice: (text: string) => void,
+): Promise<MakeStatus> {
+  const { variables } = request;
   const attemptWith = (workarounds: readonly Workaround[]): Promise<Attempt> =>
-    attempt(make, request, { tools: { tree, prefix: compiler.prefix }, workarounds, qemu, isWatched: true });
+    attempt(make, request, { tools: { tree, prefix: compiler.prefix, path: compiler.path }, workarounds, qemu, isWatched: true });
   const foreseen = await foreseenWorkarounds(tree, compiler);
   for (const { description } of foreseen) notice(`${description}.`);
   const first = await attemptWith(foreseen);
@@ -78,7 +90,7 @@ async function attempt(make: string, request: MakeArguments, setup: MakeSetup): 
   return inScratch(async (folder) => {
     await writeMakeEnvironment(folder, setup, order);
     if (order) await serialiseNestedMakes(folder, make);
-    const env = { ...makeEnvironment(folder, process.env), ...(order && ORDERED) };
+    const env = { ...makeEnvironment(folder, process.env, setup.tools?.path), ...(order && ORDERED) };
     const status = await runInheriting(make, order ? [`-j${availableParallelism()}`, ...args] : args, env);
     const failures = await readFile(join(folder, 'failures'), 'utf8').catch(() => '');
     return { status, failures, hasLinked: existsSync(join(folder, 'linked')) };
@@ -97,7 +109,7 @@ async function findOrder(
   const { execa } = await import('execa');
   return inScratch(async (folder) => {
     await writeMakeEnvironment(folder, setup);
-    const env = { ...makeEnvironment(folder, process.env), LC_ALL: 'C' };
+    const env = { ...makeEnvironment(folder, process.env, setup.tools?.path), LC_ALL: 'C' };
     const { failed, stdout } = await execa(make, [...DRY_RUN_ARGUMENTS, ...args], {
       env,
       stdin: 'ignore',

@@ -12,7 +12,7 @@ import { fatalWarnings, type Workaround } from './workarounds.js';
 
 export interface MakeSetup {
   /** The tree, and the prefix of its cross tools. Without them, the Makefile finds its own compiler. */
-  readonly tools?: { readonly tree: CourseTree; readonly prefix: string };
+  readonly tools?: { readonly tree: CourseTree; readonly prefix: string; readonly path?: readonly string[] };
   readonly workarounds?: readonly Workaround[];
   /** The command that runs in place of QEMU, under any of its names. Without it, the Makefile finds its own QEMU. */
   readonly qemu?: Command;
@@ -42,10 +42,10 @@ export const makeVariables = ({ tools, qemu }: MakeSetup): string[] => [
   ...(qemu ? ['QEMU=xv6-qemu'] : []),
 ];
 
-/** Returns `env`, changed so that make uses what `writeMakeEnvironment` put in `folder`. */
-export const makeEnvironment = (folder: string, env: Environment): Environment => ({
+/** Returns `env`, changed so that make uses what `writeMakeEnvironment` put in `folder`, and then the tools in `path`. */
+export const makeEnvironment = (folder: string, env: Environment, path: readonly string[] = []): Environment => ({
   ...env,
-  PATH: [join(folder, 'bin'), env.PATH].join(delimiter),
+  PATH: [join(folder, 'bin'), ...path, env.PATH].join(delimiter),
   MAKEFILES: [env.MAKEFILES, join(folder, 'first.mk').replaceAll(' ', '\\ ')].filter(Boolean).join(' '),
 });
 

@@ -25,6 +25,8 @@ import { type Jail, MAX_PROCESS_BYTES } from './sandbox/jail.js';
 export interface MakeRequest {
   readonly tree: CourseTree;
   readonly prefix: string;
+  /** The folders in which to look for the tools, before the host's PATH. */
+  readonly path?: readonly string[];
   readonly workarounds?: readonly Workaround[];
   /** Paths in the tree to pack beside its UPROGS. */
   readonly extras?: readonly string[];
@@ -127,7 +129,7 @@ async function runWith(
   const child = execa(program, args, {
     ...launch?.options,
     cwd,
-    env: { ...makeEnvironment(overrides, env), ...(isOrdered && ORDERED), PWD: cwd, LC_ALL: 'C' },
+    env: { ...makeEnvironment(overrides, env, request.path), ...(isOrdered && ORDERED), PWD: cwd, LC_ALL: 'C' },
     // With a process group of its own, make can be killed together with everything that it starts.
     detached: jail !== undefined,
     stdin: 'ignore',

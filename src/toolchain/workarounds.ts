@@ -3,9 +3,10 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { CourseTree } from './course-tree.js';
-import { type GnuCompiler, outputOf } from './gnu.js';
+import { outputOf } from './gnu.js';
 import { type Damage, describeDamage, findDamage } from './saved-on-windows.js';
 import { forgetStaleDependencies } from './stale-dependencies.js';
+import type { TreeToolchain } from './tree-toolchain.js';
 
 export interface Workaround {
   /** What was done, as in "made -Wfoo non-fatal". */
@@ -77,7 +78,7 @@ const KNOWN_FAILURES: (Workaround & { symptom: RegExp; choice?: string })[] = [
     description: 'built everything again, since the tree came with binaries from another computer',
   },
   {
-    symptom: /mkfs.*Assertion.*(MAXFILE|used <)|Assertion.*(MAXFILE|used <).*mkfs/,
+    symptom: /mkfs.*Assertion.*(MAXFILE|used <)|Assertion.*(MAXFILE|used <).*mkfs|our mkfs cannot pack .*(largest file|does not fit)/,
     programLinkFlags: '--strip-debug',
     rebuildsAll: true,
     description: 'linked the programs without debug information, with which they do not fit the disk',
@@ -102,9 +103,10 @@ const FRAME_POINTERS: Workaround = {
 };
 
 /** Returns the workarounds whose need shows before anything is built. */
-export async function foreseenWorkarounds(tree: CourseTree, { prefix }: GnuCompiler): Promise<Workaround[]> {
+export async function foreseenWorkarounds(tree: CourseTree, { prefix, isBundled }: TreeToolchain): Promise<Workaround[]> {
   const { folder, makefileText, target } = tree;
-  const macros = (await outputOf([`${prefix}gcc`, '-dM', '-E', '-x', 'c', '-'])) ?? '';
+  // The bundled compiler has none of the newer defaults.
+  const macros = isBundled ? '' : (await outputOf([`${prefix}gcc`, '-dM', '-E', '-x', 'c', '-'])) ?? '';
   // Only a kernel with paging can fault on a wild frame pointer.
   const hasPaging = ['vm.c', 'kernel/vm.c'].some((path) => existsSync(join(folder, path)));
   const lacksFrames =

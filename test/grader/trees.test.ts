@@ -83,11 +83,11 @@ describe.skipIf(!canMake)('a tree', () => {
     expect(readFileSync(at('flags'), 'utf8')).toBe('-march=rv64gc --echo\n');
   });
 
-  it('with no compiler gets the command that installs one', async () => {
+  it('with no make gets the command that installs one', async () => {
     const at = folder({ ...tiny, 'xv6.yaml': assignment({ a: { run: 'echo' } }) });
     for (const args of [['build', '.'], ['test']]) {
       const { exitCode, stdout, stderr } = await cli(args, { cwd: at(), env: { PATH: at('none') } });
-      expect([exitCode, stdout, stderr]).toEqual([3, '', expect.stringMatching(/no GCC.*\n.*install.*riscv64/)]);
+      expect([exitCode, stdout, stderr]).toEqual([3, '', expect.stringMatching(/make is not installed.*\n.*(install|-S) make/)]);
     }
   });
 
