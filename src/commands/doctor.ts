@@ -18,7 +18,9 @@ export default class Doctor extends Command {
     if (flags.json) return printJson(report);
     const { node, host, compilers, engines, treeTools } = report;
     const list = (findings: Finding[]): string => findings.map(describe).join('');
-    print(`Node ${node} on ${host}\n\nCompilers\n${list(compilers)}\nTools for course trees\n${list(treeTools)}\nEngines\n${list(engines)}`);
+    print(
+      `Node ${node} on ${host}\n\nCompilers\n${list(compilers)}\nTools for course trees\n${list(treeTools)}\nEngines\n${list(engines)}`,
+    );
   }
 }
 

@@ -91,7 +91,11 @@ async function gnuCompiler(architecture: Architecture): Promise<Finding> {
   const finding = { name: `${prefix}gcc`, targets, flag: `--toolchain ${prefix || "''"}` };
   return found
     ? { ...finding, found: true, version: found.version }
-    : { ...finding, found: false, remedy: `The bundled clang builds trees without it. ${howToInstallGnu(architecture)}` };
+    : {
+        ...finding,
+        found: false,
+        remedy: `The bundled clang builds trees without it. ${howToInstallGnu(architecture)}`,
+      };
 }
 
 async function qemuEngine(architecture: Architecture): Promise<Finding> {

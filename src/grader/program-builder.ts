@@ -48,8 +48,7 @@ export async function programBuilder(folder: string, assignment: Assignment, hos
   );
   if (!version) throw new HostError(`cannot run ${printable(compile[0])}`, remedy);
   // In a jail, a tool that is missing would look like an error of the student's.
-  if (!isBundled && !(await locate(link[0])))
-    throw new HostError(`cannot run ${printable(link[0])}`, remedy);
+  if (!isBundled && !(await locate(link[0]))) throw new HostError(`cannot run ${printable(link[0])}`, remedy);
 
   async function build({ jail, withheld, copyWork }: BuildRequest): Promise<Built> {
     const allSources = [...staffSources.map(({ path }) => path), ...ownSources];

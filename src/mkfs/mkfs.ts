@@ -47,7 +47,8 @@ export interface MkfsReport {
   warnings: string[];
 }
 
-export const isArchive = (input: MkfsInput): boolean => typeof input !== 'string' || /\.(tar|tar\.gz|tgz)$/i.test(input);
+export const isArchive = (input: MkfsInput): boolean =>
+  typeof input !== 'string' || /\.(tar|tar\.gz|tgz)$/i.test(input);
 
 /** Packs inputs into a file system image. If anything is refused, an older image stays as it was. */
 export async function mkfs(options: MkfsOptions = {}): Promise<MkfsReport> {

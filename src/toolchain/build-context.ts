@@ -121,7 +121,8 @@ export class BuildContext {
   private async chooseArchitectureFlags(): Promise<readonly string[]> {
     const { compilerFlags, oldGccFlags } = this.target.architecture;
     const [gcc] = this.toolchain.compile;
-    const isOld = !this.toolchain.isBundled && !(await takesFlags(gcc, compilerFlags)) && (await takesFlags(gcc, oldGccFlags));
+    const isOld =
+      !this.toolchain.isBundled && !(await takesFlags(gcc, compilerFlags)) && (await takesFlags(gcc, oldGccFlags));
     return isOld ? oldGccFlags : compilerFlags;
   }
 

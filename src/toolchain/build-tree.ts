@@ -120,7 +120,9 @@ export const remarksOn = ({ compiler, relaxed, warnings }: TreeReport): string[]
  */
 export function makeTree(request: TreeRequest, toolchain: TreeToolchain): Promise<TreeBuild> {
   request.onBuildProgress?.({ kind: 'start' });
-  return withToolchain(toolchain, request, (compiler) => makeWithWorkarounds(request, compiler)).finally(() => request.onBuildProgress?.({ kind: 'end' }));
+  return withToolchain(toolchain, request, (compiler) => makeWithWorkarounds(request, compiler)).finally(() =>
+    request.onBuildProgress?.({ kind: 'end' }),
+  );
 }
 
 async function makeWithWorkarounds(request: TreeRequest, compiler: ToolchainInPlace): Promise<TreeBuild> {

@@ -58,7 +58,12 @@ async function makeInTree(
 ): Promise<MakeStatus> {
   const { variables } = request;
   const attemptWith = (workarounds: readonly Workaround[]): Promise<Attempt> =>
-    attempt(make, request, { tools: { tree, prefix: compiler.prefix, path: compiler.path }, workarounds, qemu, isWatched: true });
+    attempt(make, request, {
+      tools: { tree, prefix: compiler.prefix, path: compiler.path },
+      workarounds,
+      qemu,
+      isWatched: true,
+    });
   const foreseen = await foreseenWorkarounds(tree, compiler);
   for (const { description } of foreseen) notice(`${description}.`);
   const first = await attemptWith(foreseen);

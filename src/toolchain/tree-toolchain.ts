@@ -34,7 +34,8 @@ export interface ToolchainInPlace extends TreeToolchain {
 
 export const HOST_TOOLS = ['make', 'perl'];
 
-export const howToInstallTool = (tool: string): string => howToInstall({ apt: tool, dnf: tool, pacman: tool, brew: tool });
+export const howToInstallTool = (tool: string): string =>
+  howToInstall({ apt: tool, dnf: tool, pacman: tool, brew: tool });
 
 /** Returns the path of a program that a tree's build needs. */
 export async function requireHostTool(tool: string): Promise<string> {

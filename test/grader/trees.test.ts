@@ -87,7 +87,11 @@ describe.skipIf(!canMake)('a tree', () => {
     const at = folder({ ...tiny, 'xv6.yaml': assignment({ a: { run: 'echo' } }) });
     for (const args of [['build', '.'], ['test']]) {
       const { exitCode, stdout, stderr } = await cli(args, { cwd: at(), env: { PATH: at('none') } });
-      expect([exitCode, stdout, stderr]).toEqual([3, '', expect.stringMatching(/make is not installed.*\n.*(install|-S) make/)]);
+      expect([exitCode, stdout, stderr]).toEqual([
+        3,
+        '',
+        expect.stringMatching(/make is not installed.*\n.*(install|-S) make/),
+      ]);
     }
   });
 

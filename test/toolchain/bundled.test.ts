@@ -17,7 +17,12 @@ const sources = Object.fromEntries(
 );
 const RISCV_DISK = `#define FSMAGIC 0x10203040\n${sources['fs.h'].replace('512', '1024').replace('size,', 'magic, size,')}`;
 const tree = (target, files = {}) =>
-  folder({ ...sources, Makefile: sources[`${target}.mk`], ...(target === 'riscv' && { 'fs.h': RISCV_DISK }), ...files });
+  folder({
+    ...sources,
+    Makefile: sources[`${target}.mk`],
+    ...(target === 'riscv' && { 'fs.h': RISCV_DISK }),
+    ...files,
+  });
 const elfAt = (path) => ElfFile.parse(readFileSync(path));
 const ANSWER = 'copied 87 hello\n';
 
@@ -42,7 +47,9 @@ describe.skipIf(!canMake)('a tree on a host with no compiler', () => {
     const loaded = elfAt(one('_hello')).segments.filter(({ type }) => type === 1);
     expect(loaded.map(({ vaddr, flags }) => [Number(vaddr), flags])).toEqual([[0, 7]]);
 
-    expect((await cli(['make', '-s', '--toolchain', 'bundled', '-C', other(), kernel, 'fs.img'], bare)).exitCode).toBe(0);
+    expect((await cli(['make', '-s', '--toolchain', 'bundled', '-C', other(), kernel, 'fs.img'], bare)).exitCode).toBe(
+      0,
+    );
     for (const name of [kernel, 'fs.img']) expect(readFileSync(other(name)).equals(readFileSync(one(name)))).toBe(true);
   });
 
@@ -50,7 +57,10 @@ describe.skipIf(!canMake)('a tree on a host with no compiler', () => {
     const mkfs = sources['mkfs.c'].replace('  return', `${'ialloc(1);'.repeat(5)} return`);
     const at = tree('riscv', { 'mkfs.c': mkfs, Makefile: `${sources['riscv.mk'].replace('_hello', '')}` });
     const { exitCode, stderr } = await cli(['build', at()], bare);
-    expect([exitCode, stderr]).toEqual([3, expect.stringMatching(/no C compiler, and mkfs.c puts more.*\nInstall one/)]);
+    expect([exitCode, stderr]).toEqual([
+      3,
+      expect.stringMatching(/no C compiler, and mkfs.c puts more.*\nInstall one/),
+    ]);
   });
 });
 
@@ -114,7 +124,8 @@ describe.skipIf(!canMake)("gcc's stand-in", () => {
   ];
   const SAY = 'void say(const char *, ...) __attribute__((format(printf, 1, 2)));';
   const source = `${[SAY, ...CASES.map(([code]) => code.replace(/ ?\}$/, '\n}'))].join('\n')}\n`;
-  const errorsIn = (stderr) => [...stderr.matchAll(/ error: .*?(?:\[-Werror=([\w-]+)=?\])?$/gm)].map(([, name]) => name);
+  const errorsIn = (stderr) =>
+    [...stderr.matchAll(/ error: .*?(?:\[-Werror=([\w-]+)=?\])?$/gm)].map(([, name]) => name);
   const EXPECTED = CASES.flatMap(([, name]) => name ?? []).sort();
   const FLAGS = '-O -Wall -Werror -c a.c';
 
@@ -137,7 +148,10 @@ describe.skipIf(!canMake)("gcc's stand-in", () => {
     const { stderr, exitCode } = await withStandIns('x86', files, `gcc -m32 ${flags} -c a.c`);
     expect([exitCode, stderr.match(/(warning|error).*/g)]).toEqual([
       0,
-      ['warning: the bundled compiler ignores -fleading-underscore', expect.stringMatching(/\[-Wdiscarded-qualifiers\]$/)],
+      [
+        'warning: the bundled compiler ignores -fleading-underscore',
+        expect.stringMatching(/\[-Wdiscarded-qualifiers\]$/),
+      ],
     ]);
   });
 });
@@ -159,13 +173,17 @@ describe.skipIf(!canMake)("ld's stand-in", () => {
     const files = { 'a.c': 'int twice; void missing(void); void _start(void) { missing(); }', 'b.c': 'int twice;' };
     const script = '${P}gcc -c a.c b.c; ${P}ld a.o b.o || ${P}ld a.o';
     const { stderr, exitCode } = await withStandIns('riscv', files, script);
-    expect([exitCode, stderr]).toEqual([1, expect.stringMatching(/multiple definition of `twice'[^]*reference to `missing'/)]);
+    expect([exitCode, stderr]).toEqual([
+      1,
+      expect.stringMatching(/multiple definition of `twice'[^]*reference to `missing'/),
+    ]);
   });
 });
 
 it('a single program has the same bytes with --toolchain bundled as with no flag', async () => {
   const at = folder();
   writeFileSync(at('a.c'), program(''));
-  for (const toolchain of [undefined, 'bundled']) await build({ sources: [at('a.c')], out: at(`${toolchain}`), toolchain });
+  for (const toolchain of [undefined, 'bundled'])
+    await build({ sources: [at('a.c')], out: at(`${toolchain}`), toolchain });
   expect(readFileSync(at('bundled/_a'))).toEqual(readFileSync(at('undefined/_a')));
 });

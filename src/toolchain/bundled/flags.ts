@@ -18,7 +18,11 @@ const GCC_SEMANTICS = [
 ];
 
 /** Returns the contents of each response file. `tools` is their folder, and `tree` the top of the tree. */
-export function responseFiles({ name, clangTriple }: Architecture, tools: string, tree: string): Record<string, string> {
+export function responseFiles(
+  { name, clangTriple }: Architecture,
+  tools: string,
+  tree: string,
+): Record<string, string> {
   const flags = {
     'first.flags': [
       ...['--no-default-config', `--target=${clangTriple}`, ...MACHINE_FLAGS[name], '-mno-implicit-float'],

@@ -65,7 +65,10 @@ function compile(tools: Installation, given: readonly string[]): number {
       : arg,
   );
   for (;;) {
-    const { status, stderr } = warnings !== undefined ? { status: 0, stderr: warnings && `${warnings}\n` } : runZig(tools, ['clang', ...args], input);
+    const { status, stderr } =
+      warnings !== undefined
+        ? { status: 0, stderr: warnings && `${warnings}\n` }
+        : runZig(tools, ['clang', ...args], input);
     const refused = [...stderr.matchAll(REFUSED)].map(([, flag]) => flag);
     const isRefused = (arg: string): boolean =>
       /^-([fmg]|Wa,|-?specs)/.test(arg) &&
@@ -96,9 +99,22 @@ function resolveSegmentNames(tools: Installation, args: readonly string[]): numb
   const flags = withValues(args).filter(([flag]) => !/^-(c$|o|M)/.test(flag));
   // The assembly goes in the object's file, which must not stay if a step fails.
   let { status, stderr } = runZig(tools, ['clang', ...flags.flat(), '-w', '-S', '-o', object]);
-  const assembly = (attempt(() => readFileSync(object, 'latin1')) ?? '').replace(/(?<=^\t[a-z].*)"(%[fg]s:\w+)"/gm, '$1');
+  const assembly = (attempt(() => readFileSync(object, 'latin1')) ?? '').replace(
+    /(?<=^\t[a-z].*)"(%[fg]s:\w+)"/gm,
+    '$1',
+  );
   rmSync(object, { force: true });
-  const assemble = [`@${join(tools.folder, 'first.flags')}`, '-w', '-gdwarf-4', '-c', '-x', 'assembler', '-', '-o', object];
+  const assemble = [
+    `@${join(tools.folder, 'first.flags')}`,
+    '-w',
+    '-gdwarf-4',
+    '-c',
+    '-x',
+    'assembler',
+    '-',
+    '-o',
+    object,
+  ];
   if (status === 0) ({ status, stderr } = runZig(tools, ['clang', ...assemble], Buffer.from(assembly, 'latin1')));
   process.stderr.write(stderr);
   return status;

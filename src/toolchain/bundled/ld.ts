@@ -62,7 +62,9 @@ export async function ld(tools: Installation, given: readonly string[]): Promise
   const missing = [...outcome.stderr.matchAll(/undefined symbol: (\w+)/g)].map(([, name]) => name);
   if (missing.some((name) => MEMORY_ROUTINE.test(name) || DIVISION_ROUTINE.test(name))) {
     const { inScratch } = await import('../../host/scratch.js');
-    outcome = await inScratch(async (scratch) => link(['-b', 'elf', ...compileRoutines(tools, missing, given, scratch)]));
+    outcome = await inScratch(async (scratch) =>
+      link(['-b', 'elf', ...compileRoutines(tools, missing, given, scratch)]),
+    );
   }
 
   const stderr = outcome.stderr.replace(/^.*cannot find entry symbol (\S+);.*\n/m, (_, symbol: string) => {

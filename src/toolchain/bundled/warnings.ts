@@ -120,7 +120,8 @@ export function asGccWould(stderr: string, flags: readonly string[]): { text: st
     .replace(/^\d+ (warning|error).* generated\.\n/gm, '')
     .split(/(?<!^In file included from .*\n)^(?=(?:In file included from .*\n)*\S.*: (?:warning|(?:fatal )?error): )/m);
   const rewritten = diagnostics.map((text) => {
-    const [heading, path, line, column, message, name] = /^(\S.*):(\d+):(\d+): warning: (.*) \[-W(.*)\]$/m.exec(text) ?? [];
+    const [heading, path, line, column, message, name] =
+      /^(\S.*):(\d+):(\d+): warning: (.*) \[-W(.*)\]$/m.exec(text) ?? [];
     if (!heading) return text;
     const warning = BY_CLANG_NAME.get(name);
     const severity = warning && severityOf(warning, flags);
