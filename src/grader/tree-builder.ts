@@ -78,7 +78,8 @@ export async function treeBuilder(original: CourseTree, options: TreeBuilderOpti
       jobs: options.makeJobs,
       ...{ jail, onBuildProgress, signal },
     };
-    const checkHost = (): Promise<void> => host.once(`jail ${target.name}`, () => withToolchain(compiler, request, (tools) => checkTools(jail, tools)));
+    const checkHost = (): Promise<void> =>
+      host.once(`jail ${target.name}`, () => withToolchain(compiler, request, (tools) => checkTools(jail, tools)));
     const { report, launch, broken } = await makeTree(request, compiler).catch(async (error: unknown) => {
       if (error instanceof FailureError) await checkHost();
       throw error;

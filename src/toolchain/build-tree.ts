@@ -17,7 +17,13 @@ import { foreseenWorkarounds, type Workaround, workaroundsFor } from './workarou
 import { describeDamage, findDamage } from './saved-on-windows.js';
 import { isCSource, programName } from './sources.js';
 import { BUNDLED } from './toolchain.js';
-import { findTreeToolchain, type ToolchainInPlace, type TreeToolchain, withToolchain } from './tree-toolchain.js';
+import {
+  findTreeToolchain,
+  requireHostTool,
+  type ToolchainInPlace,
+  type TreeToolchain,
+  withToolchain,
+} from './tree-toolchain.js';
 
 /** A tree's build reports its start, each file that the compiler begins to make, and its end, however it ends. */
 export type BuildProgress = { kind: 'start' } | { kind: 'compile'; path: string } | { kind: 'end' };

@@ -78,7 +78,8 @@ const KNOWN_FAILURES: (Workaround & { symptom: RegExp; choice?: string })[] = [
     description: 'built everything again, since the tree came with binaries from another computer',
   },
   {
-    symptom: /mkfs.*Assertion.*(MAXFILE|used <)|Assertion.*(MAXFILE|used <).*mkfs|our mkfs cannot pack .*(largest file|does not fit)/,
+    symptom:
+      /mkfs.*Assertion.*(MAXFILE|used <)|Assertion.*(MAXFILE|used <).*mkfs|our mkfs cannot pack .*(largest file|does not fit)/,
     programLinkFlags: '--strip-debug',
     rebuildsAll: true,
     description: 'linked the programs without debug information, with which they do not fit the disk',
@@ -103,10 +104,13 @@ const FRAME_POINTERS: Workaround = {
 };
 
 /** Returns the workarounds whose need shows before anything is built. */
-export async function foreseenWorkarounds(tree: CourseTree, { prefix, isBundled }: TreeToolchain): Promise<Workaround[]> {
+export async function foreseenWorkarounds(
+  tree: CourseTree,
+  { prefix, isBundled }: TreeToolchain,
+): Promise<Workaround[]> {
   const { folder, makefileText, target } = tree;
   // The bundled compiler has none of the newer defaults.
-  const macros = isBundled ? '' : (await outputOf([`${prefix}gcc`, '-dM', '-E', '-x', 'c', '-'])) ?? '';
+  const macros = isBundled ? '' : ((await outputOf([`${prefix}gcc`, '-dM', '-E', '-x', 'c', '-'])) ?? '');
   // Only a kernel with paging can fault on a wild frame pointer.
   const hasPaging = ['vm.c', 'kernel/vm.c'].some((path) => existsSync(join(folder, path)));
   const lacksFrames =
