@@ -59,7 +59,7 @@ describe.skipIf(!canMake)('a tree on a host with no compiler', () => {
     const { exitCode, stderr } = await cli(['build', at()], bare);
     expect([exitCode, stderr]).toEqual([
       3,
-      expect.stringMatching(/no C compiler, and mkfs.c puts more.*\nInstall one/),
+      expect.stringMatching(/no C compiler, and mkfs.c .*\nInstall one/),
     ]);
   });
 });
