@@ -55,7 +55,8 @@ export class PciBus implements Stateful {
 
   /** Makes the memory-mapped configuration space of PCI Express, which gives each function a page. */
   ecam(): Device {
-    const functionAt = (offset: number) => this.functionAt(Math.floor(offset / ECAM_FUNCTION_BYTES));
+    const functionAt = (offset: number): PciFunction | undefined =>
+      this.functionAt(Math.floor(offset / ECAM_FUNCTION_BYTES));
     return statelessDevice({
       load: (offset, size) => functionAt(offset)?.load(offset % ECAM_FUNCTION_BYTES, size) ?? -1,
       store: (offset, size, value) => functionAt(offset)?.store(offset % ECAM_FUNCTION_BYTES, size, value),
