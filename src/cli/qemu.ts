@@ -34,7 +34,9 @@ async function runMachine(line: ReturnType<typeof parseCommandLine>): Promise<vo
     import('./stdio.js'),
   ]);
   const given = networkOfLine(line);
-  const network = given && { ...given, dns: recordsFrom(), ping: process.env.XV6_PING || undefined };
+  // The grader sets this, since a score must not depend on the host's resolver.
+  const resolve = process.env.XV6_DNS_ONLY ? (): Promise<string[]> => Promise.resolve([]) : undefined;
+  const network = given && { ...given, resolve, dns: recordsFrom(), ping: process.env.XV6_PING || undefined };
   network?.warnings.forEach((warning) => say(warning));
   async function* input(): AsyncGenerator<Uint8Array> {
     yield* keysUntilQuit(() => say('xv6-qemu has no monitor. Ctrl-A x quits, and make qemu-gdb lets gdb look inside.'));

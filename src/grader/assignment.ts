@@ -12,6 +12,8 @@ import { type Checker, loadCheckers } from './checker/load.js';
 import type { KeyPath, Refuse } from './parse.js';
 import type { AssignmentFile, TestEntry, Visibility } from './schema.js';
 import type { Starter } from './starter/starter.js';
+import type { SuiteTest } from './suite/rows.js';
+import type { Suite } from './suite/suite.js';
 
 export const ASSIGNMENT_NAMES = ['xv6.yaml', 'xv6.yml', 'xv6.json'];
 const MAX_ASSIGNMENT_BYTES = 4 * 2 ** 20;
@@ -25,6 +27,8 @@ export interface Test extends Omit<TestEntry, 'run' | 'match' | 'reject' | 'sysc
   readonly syscalls: string[];
   readonly points: number;
   readonly visibility: Visibility;
+  /** It is present if the assignment's suite runs and judges this test. */
+  readonly inSuite?: SuiteTest;
 }
 
 export interface StaffFile {
@@ -52,6 +56,10 @@ export interface Assignment {
   /** The checkers, by the paths that the tests give for them. */
   readonly checkers: ReadonlyMap<string, Checker>;
   readonly checkerTimeout: number;
+  /** The default limit on guest time, in seconds. */
+  readonly timeout?: number;
+  readonly suite?: Suite;
+  /** The file's own tests, followed by those of the suite. */
   readonly tests: Test[];
   /** A hash of everything in the assignment that can change a score. */
   readonly digest: string;
@@ -69,6 +77,7 @@ export async function findAssignment(spec: string | undefined, dir = '.'): Promi
   const folders = spec === undefined ? [...new Set([dir, '.'])] : [spec];
   for (const path of folders.flatMap((folder) => ASSIGNMENT_NAMES.map((name) => join(folder, name))))
     if (await stat(path).catch(() => undefined)) return path;
+  await (await import('./suite/find.js')).refuseSuiteAsAssignment(folders[0]);
   throw new InputError(
     `there is no xv6.yaml in ${printable(folders.map((folder) => resolve(folder)).join(' or '))}`,
     'Name the assignment file, or make one with xv6 init.',
@@ -77,7 +86,10 @@ export async function findAssignment(spec: string | undefined, dir = '.'): Promi
 
 export async function loadAssignment(path: string): Promise<Assignment> {
   const [bytes, { parseAssignment }] = await Promise.all([readInput(path, MAX_ASSIGNMENT_BYTES), import('./parse.js')]);
+  if (!/\.(ya?ml|json)$/i.test(path)) await (await import('./suite/find.js')).refuseSuiteAsAssignment(path);
   const { file, refuse } = parseAssignment(bytes, printable(path));
+  if (!file.tests && !file.suite)
+    throw refuse([], '"tests" is missing', 'List the tests there, or name those that the course has under "suite".');
   const { name = 'assignment', target, kernel, timeout, cpus, buildTimeout = 120 } = file;
 
   const inFolder = (key: KeyPath, given: string): string => {
@@ -118,7 +130,7 @@ export async function loadAssignment(path: string): Promise<Assignment> {
   if (programs && kernel === 'tree')
     throw refuse(['programs'], '"programs" is for the built-in kernel', "Leave it out: a tree's Makefile lists them.");
 
-  const tests = file.tests.map((entry, i): Test => ({
+  const tests = (file.tests ?? []).map((entry, i): Test => ({
     timeout,
     cpus,
     points: 1,
@@ -131,6 +143,9 @@ export async function loadAssignment(path: string): Promise<Assignment> {
     network: networkOf(file, i, dirname(path), refuse),
   }));
   tests.forEach((test, i) => checkTest(test, i, file, refuse));
+  const { suite, tests: ofSuite = [] } = file.suite
+    ? await (await import('./suite/rows.js')).loadSuite(file.suite, { path, file, refuse }, [...replace, ...add])
+    : {};
 
   if (file.editable && !file.starter)
     throw refuse(['editable'], '"editable" needs a "starter"', 'Name the tree that the course handed out.');
@@ -143,12 +158,13 @@ export async function loadAssignment(path: string): Promise<Assignment> {
   const digest = createHash('sha256').update(JSON.stringify(file) + (starter?.digest ?? ''));
   for (const staff of staffFilesOf({ replace, add, checkers }))
     digest.update(`\0${staff.bytes.length}\0`).update(staff.bytes);
+  for (const [name, contents] of suite?.files ?? []) digest.update(`\0${name}\0${contents.length}\0`).update(contents);
   return {
     path,
     bytes,
     name,
     target,
-    kernel: kernel ?? (programs && 'builtin'),
+    kernel: kernel ?? (suite && 'tree') ?? (programs && 'builtin'),
     programs,
     starter,
     replace,
@@ -157,7 +173,9 @@ export async function loadAssignment(path: string): Promise<Assignment> {
     buildTimeout,
     checkers,
     checkerTimeout: file.checkerTimeout ?? 10,
-    tests,
+    timeout,
+    suite,
+    tests: [...tests, ...ofSuite],
     digest: digest.digest('hex'),
     refuse,
   };
@@ -177,7 +195,7 @@ export const staffFilesOf = ({
 /** Returns a file's name on the disk: hello.c and _hello are both packed as hello. */
 export const packedName = (path: string): string => basename(path).replace(/^_(?=.)|\.c$/gi, '');
 
-function checkTest(test: Test, index: number, { tests, target }: AssignmentFile, refuse: Refuse): void {
+function checkTest(test: Test, index: number, { tests = [], target }: AssignmentFile, refuse: Refuse): void {
   const at = (...path: PropertyKey[]): KeyPath => ['tests', index, ...path];
   if (tests.findIndex(({ name }) => name === test.name) < index)
     throw refuse(at('name'), `two tests are named "${test.name}"`, 'Rename one.');

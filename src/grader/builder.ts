@@ -1,5 +1,6 @@
 import type { TreeHardware } from '../boot/tree.js';
 import type { Target } from '../targets/index.js';
+import type { MakeSetup } from '../toolchain/make-environment.js';
 import type { Jail } from '../toolchain/sandbox/jail.js';
 import type { StaffFile } from './assignment.js';
 
@@ -15,6 +16,8 @@ export interface Built {
   readonly hardware?: TreeHardware;
   /** The paths of programs that were built elsewhere, and are put on the disk at each boot. */
   readonly borrowed?: string[];
+  /** How a later make in the same jail builds this tree, and the programs that are on its disk. */
+  readonly make?: Required<Pick<MakeSetup, 'tools' | 'workarounds'>> & { readonly programs: readonly string[] };
   /** Programs that are not on the disk, because they did not build. */
   readonly broken: string[];
   readonly errors: string[];

@@ -53,6 +53,7 @@ export function withGradingContext<T>(
   for (const remark of remarksOnSecrecy(secrecy)) onNotice?.(remark);
   const staffFiles = staffFilesOf(assignment).map(({ source }) => source);
   if (assignment.starter) staffFiles.push(assignment.starter.path);
+  if (assignment.suite) staffFiles.push(assignment.suite.path);
   // The assignment's folder may also hold solutions, or a repository with the tests in its history.
   const privatePaths = [dirname(assignment.path), assignment.path, ...staffFiles, ...options.privatePaths];
   return withPool(jobs, signal, (pool) =>

@@ -14,6 +14,7 @@ import { programBuilder } from './program-builder.js';
 import { sumOf, type TestReport, type TestResult, toolVersion } from './report.js';
 import { runTest, settled, type TestOutcome } from './run-test.js';
 import { overwrite, unpack } from './submission.js';
+import type { SuiteRun } from './suite/run-suite.js';
 import { removeShadowingFiles, treeBuilder } from './tree-builder.js';
 import { visibleLog } from './visible.js';
 
@@ -46,6 +47,7 @@ export function gradeSubmission(
   return inScratch(async (scratch) => {
     let [builder, fingerprint]: [Builder?, string?] = [];
     let builds: Builds;
+    let suiteRun: SuiteRun | undefined;
     const notes: string[] = [];
     let ignoredFiles: string[] | undefined;
     try {
@@ -59,19 +61,31 @@ export function gradeSubmission(
       fingerprint = createHash('sha256').update(JSON.stringify(inputs)).digest('hex');
       if (earlier?.fingerprint === fingerprint) return earlier;
       notes.push(...checkKernelSupport(builder, context));
-      builds = await buildAll(submission.folder, scratch, builder, context);
+      if (assignment.suite && tests.some(({ inSuite }) => inSuite)) {
+        const { runSuite } = await import('./suite/run-suite.js');
+        suiteRun = await runSuite(assignment.suite, { submission, scratch, builder }, context);
+      }
+      builds =
+        suiteRun?.outcomes.size === tests.length
+          ? suiteRun.builds
+          : await buildAll(submission.folder, scratch, builder, context);
     } catch (error) {
       if (!(error instanceof FailureError)) throw error;
       const failed = failedBuild(error);
       builds = { full: failed, shown: failed };
     }
-    // Only a build's time limit depends on the host's load. Such a submission gets another try.
-    if (builds.full.timedOut || builds.shown.timedOut) fingerprint = undefined;
+    // Only the limits on a build and on a suite's own work depend on the host's load. Such a submission gets another try.
+    if (builds.full.timedOut || builds.shown.timedOut || suiteRun?.dependsOnHost) fingerprint = undefined;
     context.signal?.throwIfAborted();
 
     const results = await settled(
       tests.map(async (test) =>
-        scored(test, await runTest(test, builds, builder, { ...context, label }), label, context),
+        scored(
+          test,
+          suiteRun?.outcomes.get(test) ?? (await runTest(test, builds, builder, { ...context, label })),
+          label,
+          context,
+        ),
       ),
     );
     const report: TestReport = {

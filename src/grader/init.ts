@@ -1,12 +1,14 @@
 import { lstat, readdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { InputError } from '../errors.js';
-import { makeFolder, writeAtomically } from '../host/files.js';
+import { isFolder, makeFolder, writeAtomically } from '../host/files.js';
 import { getTarget, type Target, type TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import { readCourseTree } from '../toolchain/course-tree.js';
 import { isCSource, targetOfSources } from '../toolchain/sources.js';
 import { ASSIGNMENT_NAMES } from './assignment.js';
+import { findSuites } from './suite/find.js';
+import { suiteKeys } from './suite/first-assignment.js';
 
 export interface InitOptions {
   /** The folder for the assignment, which is created if need be. Default: the current folder. */
@@ -23,22 +25,32 @@ export interface InitReport {
 
 const SCHEMA = 'xv6.schema.json';
 
-/** Starts an assignment: its file, its schema and a CI workflow; and a program, unless the folder is a course tree. */
+/**
+ * Starts an assignment: its file, its schema and a CI workflow. If the folder has a course's own tests, the assignment
+ * names those. If it has neither such tests nor a tree, it also gets a program.
+ */
 export async function init({ dir = '.', target: given }: InitOptions = {}): Promise<InitReport> {
   await makeFolder(dir);
   const names = await readdir(dir);
   const existing = ASSIGNMENT_NAMES.find((name) => names.includes(name));
   if (existing)
     throw new InputError(`${printable(join(dir, existing))} is there already`, 'Edit it, or name another folder.');
-  const tree = await readCourseTree(dir);
+  const suites = await findSuites(dir);
+  // An OSTEP project has its tests at the top, and its tree, if any, in src/.
+  const treeFolder = suites.includes('tests') && (await isFolder(join(dir, 'src'))) ? join(dir, 'src') : dir;
+  const tree = await readCourseTree(treeFolder);
+  const tests = suites.length > 0 ? await suiteKeys(dir, suites) : tree ? TREE_TESTS : PROGRAM_TESTS;
   const target = getTarget(
     given ?? tree?.target.name ?? (await targetOfSources(names.filter(isCSource).map((name) => join(dir, name)))),
   );
   const files = {
-    ...(!tree && { 'hello.c': program(target) }),
+    ...(tests === PROGRAM_TESTS && { 'hello.c': program(target) }),
     [SCHEMA]: (await import('./schema.js')).jsonSchema(),
-    '.github/workflows/xv6.yml': workflow(tree && target),
-    'xv6.yaml': `# yaml-language-server: $schema=${SCHEMA}\nname: My assignment\ntarget: ${target.name}\n${tree ? TREE_TESTS : PROGRAM_TESTS}`,
+    '.github/workflows/xv6.yml': workflow([
+      ...(tests === PROGRAM_TESTS ? [] : [target.architecture.gnu.debianPackage]),
+      ...(suites[0]?.endsWith('tests') ? ['expect', 'gawk'] : []),
+    ]),
+    'xv6.yaml': `# yaml-language-server: $schema=${SCHEMA}\nname: My assignment\ntarget: ${target.name}\n${tests}`,
   };
 
   const report: InitReport = { written: [], kept: [] };
@@ -103,7 +115,7 @@ int main(int argc, char *argv[]) {
 `;
 }
 
-const workflow = (treeTarget?: Target): string => `name: xv6 test
+const workflow = (packages: readonly string[]): string => `name: xv6 test
 on: [push, pull_request]
 permissions:
   contents: read
@@ -118,7 +130,7 @@ jobs:
       - uses: actions/setup-node@v7
         with:
           node-version: 24
-      - run: sudo apt-get update && sudo apt-get install -y bubblewrap${treeTarget ? ` ${treeTarget.architecture.gnu.debianPackage}` : ''}
+      - run: sudo apt-get update && sudo apt-get install -y ${['bubblewrap', ...packages].join(' ')}
       # Ubuntu denies bubblewrap its namespaces by default.
       - run: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
       # The variable holds what npm installs xv6 from, such as the address of the file that npm pack made.

@@ -26,7 +26,7 @@ export function networkOf(
   folder: string,
   refuse: Refuse,
 ): TestNetwork | false | undefined {
-  const own = file.tests[index].network;
+  const own = file.tests?.[index]?.network;
   const asked = own ?? file.network;
   if (!asked) return asked;
   const check = (at: PropertyKey[], given: typeof own): TestNetwork => {

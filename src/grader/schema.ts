@@ -3,7 +3,7 @@ import * as z from 'zod';
 import { TARGET_NAMES } from '../targets/index.js';
 
 export const VISIBILITIES = ['visible', 'hidden', 'after_due_date', 'after_published'] as const;
-const MAX_TESTS = 2000;
+export const MAX_TESTS = 2000;
 const MAX_DATAGRAMS = 4000;
 
 const text = z.string().min(1);
@@ -108,6 +108,17 @@ const test = z.strictObject({
     .describe("When students may see the test's details. The values are those of Gradescope. Default: visible."),
 });
 
+const suitePoints = z.number().min(0).max(1e6);
+const suite = z.strictObject({
+  path: text.describe("The path of the suite's script or folder."),
+  points: z
+    .union([suitePoints, z.record(text, suitePoints)])
+    .optional()
+    .describe(
+      "The points of every test, or a map from a script's test names or OSTEP's test numbers to points. Default: a script's own points, or 1.",
+    ),
+});
+
 export const ASSIGNMENT = z
   .strictObject({
     $schema: z.string().optional(),
@@ -173,7 +184,18 @@ export const ASSIGNMENT = z
     checkerTimeout: timeout
       .optional()
       .describe("The time limit for each call of a checker, in seconds on the host's clock. Default: 10."),
-    tests: z.array(test).min(1).max(MAX_TESTS),
+    suite: z
+      .union([text, suite])
+      .optional()
+      .describe(
+        "The course's existing tests: the path of a script in MIT's style that has gradelib.py beside it, or of a tests folder in OSTEP's format.",
+      ),
+    tests: z
+      .array(test)
+      .min(1)
+      .max(MAX_TESTS)
+      .optional()
+      .describe('The tests. They may be left out if there is a "suite".'),
   })
   .meta({ title: 'xv6 assignment' });
 

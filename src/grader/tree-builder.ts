@@ -80,7 +80,7 @@ export async function treeBuilder(original: CourseTree, options: TreeBuilderOpti
     };
     const checkHost = (): Promise<void> =>
       host.once(`jail ${target.name}`, () => withToolchain(compiler, request, (tools) => checkTools(jail, tools)));
-    const { report, launch, broken } = await makeTree(request, compiler).catch(async (error: unknown) => {
+    const { report, launch, broken, ...make } = await makeTree(request, compiler).catch(async (error: unknown) => {
       if (error instanceof FailureError) await checkHost();
       throw error;
     });
@@ -90,6 +90,7 @@ export async function treeBuilder(original: CourseTree, options: TreeBuilderOpti
     return {
       ...built,
       image: built.image ?? (await writeBlankDisk(jail)),
+      make,
       broken: broken?.programs.map(packedName) ?? [],
       errors: broken ? [`${broken.programs.join(', ')} did not build:\n${broken.log}\n${remedy}`] : [],
       notes: [...repairs, ...report.relaxed.map((what) => `${what}.`), ...report.warnings],

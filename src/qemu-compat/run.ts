@@ -23,13 +23,15 @@ const FLAG_NAMES = { cpus: '-smp', memory: '-m', seed: '-seed' };
 
 /**
  * Runs what a QEMU command line asks for, until `input` ends. Guest time follows the host's clock as QEMU's does,
- * since scripts written for it mix the guest's ticks with their own sleeps.
+ * since scripts written for it mix the guest's ticks with their own sleeps. It is counted only for a script that has
+ * one of our hooks.
  */
 export async function runCommandLine(
   line: CommandLine,
   options: SessionOptions & { network?: HostNetworkOptions },
 ): Promise<GuestResult> {
   const { gdbPort: port, isHeld = false } = line;
+  const address = process.env.XV6_QEMU_LOCKSTEP;
   if (isHeld && port === undefined) throw new InputError('-S waits for gdb, which has no port', 'Add -gdb tcp::PORT.');
   const kernel = await findKernel(line);
   const { platform } = kernel;
@@ -46,19 +48,26 @@ export async function runCommandLine(
       kernel: kernel.image,
       drive,
       writesThrough: true,
-      clock: hostClock(),
+      clock: address ? undefined : hostClock(),
       networkCards: network?.networkCards,
     });
     const live = { ...options, interactive: true };
     const session = new Session(kernel.target.name, live, Infinity);
-    const [guest, driver] = [new SerialGuest(machine), shellDriver(live)];
+    const [guest, driver] = address
+      ? (await import('./lockstep.js')).inLockstep(machine, kernel, {
+          ...options,
+          address,
+          isHeld,
+          hasNetwork: !!network,
+        })
+      : [new SerialGuest(machine), shellDriver(live)];
     const runWith = (host: CoreNetworkOptions): Promise<GuestResult> =>
       session.run(guest, network?.around(driver, host, true) ?? driver);
     const run = async (): Promise<GuestResult> =>
       options.network
         ? (await import('../boot/network.js')).withHostNetwork(options.network, session.notice, runWith)
         : runWith({});
-    if (port === undefined) return await run();
+    if (port === undefined || address) return await run();
     const attach = (await import('../boot/gdb-server.js')).listenForGdb(port, isHeld);
     // MIT's grader gives up on the port after 2 s, and tries again only after a line of output.
     const notice = options.onNotice ?? (() => void options.onOutput?.(Uint8Array.of(NEWLINE)));

@@ -19,7 +19,7 @@ const MAX_BLOCKING_MS = 15;
 /** The longest delay that setTimeout accepts. */
 const MAX_WAIT_MS = 2 ** 31 - 1;
 /** A timeout also bounds how many instructions are translated, since a guest second of new code would take the host hours. */
-const TRANSLATION = { always: 100_000, perSecond: 10_000 };
+export const translationLimit = (timeout: number): number => 100_000 + 10_000 * timeout;
 /** A scripted guest can fault in a loop, so its notices are limited. */
 const MAX_NOTICES = 100;
 const MAX_TRACE_LINES = 1_000_000;
@@ -130,7 +130,7 @@ export class Session {
       this.end(endingOf(event));
     } else if (event.kind === 'time' && guest.now >= this.deadline && until > this.deadline) {
       await this.timeOut(`after ${timeout} s of guest time`, 'it needs longer');
-    } else if (guest.translationWork > TRANSLATION.always + timeout * TRANSLATION.perSecond) {
+    } else if (guest.translationWork > translationLimit(timeout)) {
       this.isOverTranslationLimit = true;
       const why = 'on code that is always new, as when a program runs through its data or keeps rewriting itself';
       await this.timeOut(why, 'that is meant');

@@ -12,6 +12,7 @@ import { type CourseTree, readCourseTree } from './course-tree.js';
 import { readScript } from './makefile-text.js';
 import { expireForeignObjects } from './foreign-objects.js';
 import { HOW_TO_INSTALL_HOST_COMPILER, NO_HOST_COMPILER } from './host-compiler.js';
+import type { MakeSetup } from './make-environment.js';
 import { type MakeRequest, type MakeResult, runMake, secondsLeft } from './make.js';
 import { foreseenWorkarounds, type Workaround, workaroundsFor } from './workarounds.js';
 import { describeDamage, findDamage } from './saved-on-windows.js';
@@ -55,6 +56,10 @@ export interface TreeBuild {
   readonly launch?: Launch;
   /** The workarounds that a later make of this tree needs. Those that were foreseen come first. */
   readonly workarounds: readonly Workaround[];
+  /** The tools of the build. Their folders outlast it only in a jail. */
+  readonly tools: NonNullable<MakeSetup['tools']>;
+  /** The programs on the disk. */
+  readonly programs: readonly string[];
   /** The programs that were left off the disk because they did not build, and what make printed about that. */
   readonly broken?: { readonly programs: readonly string[]; readonly log: string };
 }
@@ -177,7 +182,14 @@ async function makeWithWorkarounds(request: TreeRequest, compiler: ToolchainInPl
           ...(await unlistedPrograms(tree, [...result.programs, ...(broken?.programs ?? [])])),
         ],
       };
-      return { report, launch, workarounds, broken };
+      return {
+        report,
+        launch,
+        tools: { tree, prefix: compiler.prefix, path: compiler.path },
+        workarounds,
+        programs: result.programs,
+        broken,
+      };
     }
 
     const suggested = workaroundsFor(result.log, tree).filter((each) =>

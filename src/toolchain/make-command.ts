@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
-import { join, resolve } from 'node:path';
+import { delimiter, join, resolve } from 'node:path';
 import { FailureError } from '../errors.js';
 import { isFolder } from '../host/files.js';
 import { spawnError } from '../host/resource-limits.js';
@@ -19,6 +19,7 @@ import {
   makeVariables,
   ORDERED,
   serialiseNestedMakes,
+  SUITE_HOOKS,
   writeMakeEnvironment,
   XV6_QEMU,
 } from './make-environment.js';
@@ -88,6 +89,11 @@ const mayNeedRebuild = ({ status, failures, hasLinked }: Attempt, tree: CourseTr
     ? workaroundsFor(failures, tree).length > 0
     : hasLinked && !tree.goals.every((goal) => existsSync(join(tree.folder, goal))));
 
+const onGuestTime = (): Environment => ({
+  PYTHONPATH: [SUITE_HOOKS, process.env.PYTHONPATH].filter(Boolean).join(delimiter),
+  PYTHONDONTWRITEBYTECODE: '1',
+});
+
 async function attempt(make: string, request: MakeArguments, setup: MakeSetup): Promise<Attempt> {
   // Our TOOLPREFIX leads to the one that the user gave, so it goes last, and wins.
   const args = [...request.args, ...makeVariables(setup)];
@@ -95,7 +101,11 @@ async function attempt(make: string, request: MakeArguments, setup: MakeSetup): 
   return inScratch(async (folder) => {
     await writeMakeEnvironment(folder, setup, order);
     if (order) await serialiseNestedMakes(folder, make);
-    const env = { ...makeEnvironment(folder, process.env, setup.tools?.path), ...(order && ORDERED) };
+    const env = {
+      ...makeEnvironment(folder, process.env, setup.tools?.path),
+      ...(order && ORDERED),
+      ...(setup.qemu && onGuestTime()),
+    };
     const status = await runInheriting(make, order ? [`-j${availableParallelism()}`, ...args] : args, env);
     const failures = await readFile(join(folder, 'failures'), 'utf8').catch(() => '');
     return { status, failures, hasLinked: existsSync(join(folder, 'linked')) };

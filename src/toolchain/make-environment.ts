@@ -23,15 +23,17 @@ export interface MakeSetup {
 export type Environment = Record<string, string | undefined>;
 
 /** This file is two folders deep in the package, both as compiled and as bundled. */
-const inPackage = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+export const inPackage = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 export const XV6_QEMU: Command = [process.execPath, inPackage('bin/qemu.js')];
+/** With this folder on PYTHONPATH, a script that uses MIT's gradelib runs xv6-qemu on guest time. */
+export const SUITE_HOOKS = inPackage('bin/suite');
 
 const QEMU_NAMES = ['xv6-qemu', 'qemu', 'qemu-system-i386', 'qemu-system-x86_64', 'qemu-system-riscv64'];
 const CROSS_TOOLS = 'gcc g++ cpp as ld ar ranlib nm objcopy objdump addr2line readelf size strip'.split(' ');
 const PLAIN_X86_TOOLS = ['ld', 'objcopy', 'objdump'];
 const MAX_PREFIXES = 8;
 
-const quoted = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
+export const quoted = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
 
 /** Returns the value for TOOLPREFIX. It has no folder, so that make finds the wrappers on the PATH. */
 const wrapperPrefix = (prefix: string): string => basename(`${prefix}gcc`).slice(0, -3) || (prefix && 'cross-');
