@@ -36,6 +36,10 @@ const COMPILER_FLAGS = [
   '-Wno-error=incompatible-pointer-types', '-Wno-error=return-type',
 ];
 
+/** Where the CPU has no floating point, the compiler calls routines such as __adddf3 and __floatsisf. */
+const SOFT_FLOAT_SYMBOL = /__[a-z]{2,10}[sd]f[a-z]{0,2}\d?\0/;
+const isSoftFloat = (path: string): boolean => /^float\.[co]$/.test(basename(path));
+
 export interface CompiledProgram {
   readonly source: string;
   readonly name: string;
@@ -49,6 +53,7 @@ type Tool = 'compile' | 'link';
 /** A toolchain and a scratch folder, set up for one target. */
 export class BuildContext {
   private libcObjects?: Promise<string[]>;
+  private softFloatObjects?: Promise<string[]>;
   private architectureFlags?: Promise<readonly string[]>;
   private scratchFolders = 0;
 
@@ -90,9 +95,9 @@ export class BuildContext {
   }
 
   /** Compiles our libc, and returns the paths of its objects. They last as long as the context. */
-  async compileLibc(): Promise<string[]> {
+  async compileLibc(isWanted: (path: string) => boolean = () => true): Promise<string[]> {
     const objects: string[] = [];
-    for (const source of (await filesIn(join(this.userland, 'lib'))).filter(isCSource)) {
+    for (const source of (await filesIn(join(this.userland, 'lib'))).filter(isCSource).filter(isWanted)) {
       objects.push((await this.compile(source, ['-g0', '-ffunction-sections', '-fdata-sections'])).object);
     }
     return objects;
@@ -100,16 +105,24 @@ export class BuildContext {
 
   async buildProgram(source: string): Promise<CompiledProgram> {
     const { object, warnings } = await this.compile(source, []);
-    this.libcObjects ??= this.toolchain.isBundled ? this.shippedLibc() : this.compileLibc();
     const folder = dirname(object);
     const flags = ['-m', this.target.architecture.linkerEmulation, '-N', '-X', '--gc-sections', '-z', 'noexecstack'];
     const script = this.target.memory.hasPermissions ? 'two-segments.ld' : 'one-segment.ld';
-    const inputs = ['-T', join(this.userland, script), basename(object), ...(await this.libcObjects)];
+    const inputs = ['-T', join(this.userland, script), basename(object), ...(await this.libcFor(object))];
     const linker = await this.run('link', [...flags, ...inputs, '-o', 'program'], folder, `${source} does not link`);
     // GNU ld remarks on every segment that is both writable and executable, which is how xv6 wants it.
     const remarks = linker.split('\n').filter((line) => !line.includes('RWX permissions'));
     const bytes = await readFile(join(folder, 'program'));
     return { source, name: programName(source), bytes, warnings: [warnings, ...remarks].filter(Boolean).join('\n') };
+  }
+
+  /** Returns the parts of our libc to link an object with. A program that does not call them gets no soft-float routines. */
+  private async libcFor(object: string): Promise<string[]> {
+    const objects = async (isWanted: (path: string) => boolean): Promise<string[]> =>
+      this.toolchain.isBundled ? (await this.shippedLibc()).filter(isWanted) : this.compileLibc(isWanted);
+    const common = await (this.libcObjects ??= objects((path) => !isSoftFloat(path)));
+    if (!SOFT_FLOAT_SYMBOL.test(await readFile(object, 'latin1'))) return common;
+    return [...common, ...(await (this.softFloatObjects ??= objects(isSoftFloat)))];
   }
 
   private async shippedLibc(): Promise<string[]> {
@@ -221,8 +234,8 @@ function remedyFor(diagnostics: string, { name, library }: Target): string {
     /\b(user\/user|kernel\/types)\.h'?:? (file not found|No such file)/.test(diagnostics)
   )
     return `That header is not one of ${name}. Build the program with --target riscv.`;
-  // Where the CPU has no floating point, the compiler calls helpers such as __adddf3 and __floatsisf.
-  if (/undefined (symbol:|reference to) .?__[a-z]+[sdt]f[a-z]*\d?\b/.test(diagnostics))
-    return `xv6 on ${name} has no floating point. Use integers in place of float and double.`;
+  // The compiler calls routines such as __addtf3 for these types, and our libc has none.
+  if (/undefined (symbol:|reference to) .?__[a-z]+(tf[a-z]*\d?|[sdtx]c3)\b/.test(diagnostics))
+    return `xv6 on ${name} has no routines for long double or complex numbers. Use float or double.`;
   return 'Fix the first error, and build again.';
 }

@@ -76,7 +76,7 @@ describe('for riscv', () => {
   });
 
   it.each([
-    ['volatile double x = argc; x /= 3;', 'riscv', /has no floating point/],
+    ['volatile long double x = argc; x /= 3;', 'riscv', /no routines for long double/],
     ['', 'x86', /--target riscv/],
   ])('%j on %s is explained', async (body, target, remedy) => {
     const at = folder({ 'a.c': riscvProgram(body) });
