@@ -2,6 +2,7 @@ import { decode } from '../emulator/cpu/riscv/decode.js';
 import { RISCV } from '../emulator/cpu/riscv/isa.js';
 import { riscvFrame } from '../emulator/cpu/riscv/probe.js';
 import { A0, RA, SP, STATE_END, TrapCause, X } from '../emulator/cpu/riscv/state.js';
+import { clearReservation } from '../emulator/cpu/riscv/traps.js';
 import { describeIllegal } from '../emulator/cpu/riscv/unsupported.js';
 import { type Exit, Jit } from '../emulator/jit/jit.js';
 import { CONTEXT, PC_64 } from '../emulator/memory/layout.js';
@@ -69,6 +70,7 @@ export class RiscvUserCpu implements UserCpu {
   takeSyscall(exit: Exit): number | undefined {
     if (trapCause(exit) !== TrapCause.ecall) return undefined;
     this.jit.pc += ECALL_BYTES;
+    clearReservation(this.jit);
     return this.jit.get(X[A7]) | 0;
   }
 

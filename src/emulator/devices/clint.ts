@@ -53,7 +53,7 @@ export class Clint implements Device {
       ...core,
       savedFields: ['msip', 'mtimecmp'],
       msip: 0,
-      mtimecmp: 2n ** 64n - 1n,
+      mtimecmp: 0n,
       alarm: clock.alarm(() => core.timer(true)),
     }));
     timebase.onChange(() => this.cores.forEach((_, i) => this.compare(i)));

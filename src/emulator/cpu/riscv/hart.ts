@@ -11,7 +11,7 @@ import { Pmp } from './pmp.js';
 import { HartProbe } from './probe.js';
 import * as state from './state.js';
 import { HART_END, Interrupt, MIDELEG, MIE, MIP_LINES, MIP_WRITTEN, MSTATUS, Privilege, TrapCause } from './state.js';
-import { enterTrap, leaveTrap, highestPriority, unmasked } from './traps.js';
+import { clearReservation, enterTrap, leaveTrap, highestPriority, unmasked } from './traps.js';
 
 /** What a hart needs of its machine, beyond what every CPU does. */
 export interface HartHost extends CpuHost {
@@ -56,8 +56,8 @@ export class Hart implements Cpu {
   /** @unsaved A snapshot holds `savedMmu` instead. */
   private mmu: RiscvMmu;
   isInWfi = false;
-  /** The bits of mip that devices drive. */
-  lines = 0;
+  /** The bits of mip that devices drive. The machine's timer is pending from the start, since mtimecmp resets to 0. */
+  lines = 1 << Interrupt.MTI;
   /**
    * As of the hart's last quantum, `enabled` is mie, `written` is the software bits of mip, and `takeable` is the bits
    * of mie that are not masked.
@@ -89,7 +89,6 @@ export class Hart implements Cpu {
     const at = ({ address }: { address: number }): number => (address - CONTEXT) / 4;
     this.context[at(PC_64)] = entry;
     this.context[at(state.X[state.A0])] = this.context[at(state.MHARTID)] = id;
-    this.context.fill(-1, at(state.STIMECMP), at(state.STIMECMP) + 2);
   }
 
   get isWaiting(): boolean {
@@ -119,9 +118,8 @@ export class Hart implements Cpu {
   }
 
   endQuantum(): void {
-    const { jit } = this;
     this.cacheInterruptMasks();
-    jit.words.fill(0, state.RESERVATION.address / 4, state.RESERVATION.address / 4 + 2);
+    clearReservation(this.jit);
   }
 
   checkInterrupts(): boolean {

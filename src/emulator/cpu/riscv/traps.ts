@@ -2,7 +2,18 @@
 import type { Jit } from '../../jit/jit.js';
 import { MISS_ADDRESS, PC_64 } from '../../memory/layout.js';
 import type { Global } from '../../wasm/values.js';
-import { Interrupt, MACHINE, MEDELEG, MIDELEG, MPP_SHIFT, MSTATUS, Privilege, Status, SUPERVISOR } from './state.js';
+import {
+  Interrupt,
+  MACHINE,
+  MEDELEG,
+  MIDELEG,
+  MPP_SHIFT,
+  MSTATUS,
+  Privilege,
+  RESERVATION,
+  Status,
+  SUPERVISOR,
+} from './state.js';
 
 /** Each level's registers, and its fields of mstatus. */
 const LEVELS = {
@@ -19,6 +30,9 @@ function assign(words: Int32Array, to: Global<'i64'>, low: number, high: number)
 
 const copy = (words: Int32Array, to: Global<'i64'>, from: Global<'i64'>): void =>
   assign(words, to, words[from.address >> 2], words[(from.address >> 2) + 1]);
+
+/** Drops the reservation of an `lr`, so that the `sc` which follows it fails. */
+export const clearReservation = ({ words }: Jit): void => assign(words, RESERVATION, 0, 0);
 
 /** Returns those of the pending and enabled interrupts that the hart would take now. */
 export function unmasked(pending: number, privilege: number, mstatus: number, mideleg: number): number {
@@ -47,6 +61,7 @@ export function enterTrap(
   const status = jit.get(MSTATUS);
   const saved = (status & enabled ? wasEnabled : 0) | (privilege << shift);
   jit.set(MSTATUS, (status & ~(enabled | wasEnabled | previous)) | saved);
+  clearReservation(jit);
   copy(words, epc, PC_64);
   assign(words, cause, code, isInterrupt ? 1 << 31 : 0);
   if (kind === 'exceptionWithValue') copy(words, tval, MISS_ADDRESS);
@@ -65,6 +80,7 @@ export function leaveTrap(jit: Jit, level: keyof typeof LEVELS): number {
   const privilege = (status & previous) >> shift;
   const cleared = enabled | previous | (privilege === Privilege.machine ? 0 : Status.MPRV);
   jit.set(MSTATUS, (status & ~cleared) | (status & wasEnabled ? enabled : 0) | wasEnabled);
+  clearReservation(jit);
   copy(jit.words, PC_64, epc);
   return privilege;
 }

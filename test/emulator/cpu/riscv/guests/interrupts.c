@@ -168,6 +168,7 @@ static void supervisor_timer(void) {
 }
 
 void main(void) {
+  EXPECT(at_reset.mtimecmp, 0), EXPECT(at_reset.mip, BIT(M_TIMER)), EXPECT(READ(stimecmp), 0);
   when_taken();
   delegated();
   order();

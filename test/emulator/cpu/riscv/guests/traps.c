@@ -164,7 +164,16 @@ static void privileged_instructions(void) {
   TRAPS(run(MACHINE, sret), ECALL + USER);
 }
 
+static void reservations(void) {
+  static u64 word;
+  GIVES(run(MACHINE, CODE("lr.d t0, (a0); sc.d a0, t0, (a0)"), &word), 0);
+  // In each of these the sc fails: first in a handler, then after an mret.
+  GIVES(run(MACHINE, CODE("lla t0, 1f; csrrw t1, mtvec, t0; lr.d t0, (a0); ecall; 1: sc.d a0, t0, (a0); csrw mtvec, t1"), &word), 1);
+  GIVES(run(MACHINE, CODE("lla t0, 1f; csrw mepc, t0; csrs mstatus, a1; lr.d t0, (a0); mret; 1: sc.d a0, t0, (a0)"), &word, MPP(MACHINE)), 1);
+}
+
 void main(void) {
+  reservations();
   for (int delegated = 0; delegated < 2; delegated++) {
     WRITE(medeleg, delegated ? 0xffff & ~BIT(ECALL + SUPERVISOR) : 0);
     for (u64 i = 0; i < COUNT(modes); i++) exceptions(modes[i], delegated && modes[i] != MACHINE ? SUPERVISOR : MACHINE);

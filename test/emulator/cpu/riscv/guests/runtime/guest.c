@@ -4,6 +4,7 @@ void enter(u64 a0, u64 a1, u64 a2, u64 code, u64 mode);
 extern char returned[];
 
 struct ending last;
+struct reset_state at_reset;
 static int wrong;
 
 void put(char byte) {
@@ -76,6 +77,7 @@ void stray_trap(void) {
 __attribute__((weak)) void other_hart(u64 hart) {}
 
 void start(u64 hart) {
+  if (hart == 0) at_reset = (struct reset_state){MTIMECMP(0), READ(mip)};
   MTIMECMP(hart) = NEVER;
   if (hart == 0) {
     main();

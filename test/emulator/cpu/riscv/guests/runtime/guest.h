@@ -64,6 +64,9 @@ void print_hex(u64 value);
 // Sleeps until one of these bits of mip is set, without taking the interrupt.
 void wait_for(u64 bits);
 
+// What hart 0 found before the runtime turned its timer off.
+extern struct reset_state { u64 mtimecmp, mip; } at_reset;
+
 // How the last run() ended. `status` is mstatus or sstatus, as the `handler` mode first saw it.
 extern struct ending { u64 a0, a1, a2, a3, cause, epc, tval, status, handler; } last;
 
