@@ -65,6 +65,17 @@ export const ROWS = {
         limit: 1,
       })),
     ),
+  // On RISC-V, floating point is integer code like any other.
+  float: async (tree) =>
+    tree.isX86
+      ? [
+          {
+            title: 'nbody, on the x87, 1 CPU',
+            flags: ['--cpus', '1', ...(await added(tree, here('programs/nbody.c'))), '--run', 'nbody'],
+            limit: 1,
+          },
+        ]
+      : [],
   boot: () => [{ title: 'boot to the prompt', flags: [], limit: 1.5 }],
   sleep: async (tree) => [
     {

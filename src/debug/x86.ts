@@ -3,6 +3,7 @@ import * as state from '../emulator/cpu/x86/state.js';
 import type { Core } from '../emulator/cpu/x86/system/core.js';
 import { readFlags, writeFlags } from '../emulator/cpu/x86/system/eflags.js';
 import { walk } from '../emulator/cpu/x86/system/paging.js';
+import { Fpu } from '../emulator/cpu/x86/x87/fpu.js';
 import { FAULT } from '../emulator/memory/mmu.js';
 import type { Global } from '../emulator/wasm/values.js';
 import { type MakeCpuView, named, type Register } from './cpu-view.js';
@@ -13,12 +14,33 @@ const SEGMENTS = { cs: state.CS, ss: state.SS, ds: state.DS, es: state.ES, fs: s
 const FLAGS = { CF: 0, PF: 2, AF: 4, ZF: 6, SF: 7, TF: 8, IF: 9, DF: 10, OF: 11, NT: 14, AC: 18, ID: 21 };
 const FLAG_FIELDS = Object.entries(FLAGS).map(([name, bit]) => `<field name="${name}" start="${bit}" end="${bit}"/>`);
 const WRITABLE_FLAGS = state.UNPRIVILEGED_FLAGS | state.Flag.IF | state.Flag.IOPL;
+const FPU_WORDS = { fctrl: 'control', fstat: 'statusWord', ftag: 'tagWord' } as const;
+const FPU_POINTERS = { fiseg: 'cs', fioff: 'ip', foseg: 'ds', fooff: 'dp', fop: 'opcode' } as const;
 
-/** gdb refuses a target description without the x87 registers. */
-const FLOATING_POINT: readonly Register[] = [
-  ...Array.from({ length: 8 }, (_, i) => ({ name: `st${i}`, bits: 80, type: 'i387_ext' })),
-  ...named('fctrl fstat ftag fiseg fioff foseg fooff fop').map((name) => ({ name, bits: 32 })),
-];
+function fpuRegisters(memory: DataView): Register[] {
+  const register = (name: string, read: (fpu: Fpu) => bigint | number, write: (fpu: Fpu, value: bigint) => void) => ({
+    name,
+    bits: 32,
+    read: () => BigInt(read(new Fpu(memory))),
+    write(value: bigint) {
+      const fpu = new Fpu(memory);
+      write(fpu, value);
+      fpu.commit();
+    },
+  });
+  // prettier-ignore
+  return [
+    ...Array.from({ length: 8 }, (_, i) => ({
+      ...register(`st${i}`, (fpu) => fpu.bits(i), (fpu, value) => fpu.setBits(i, value)),
+      bits: 80,
+      type: 'i387_ext',
+    })),
+    ...Object.entries(FPU_WORDS).map(([name, word]) =>
+      register(name, (fpu) => fpu[word], (fpu, value) => (fpu[word] = Number(value)))),
+    ...Object.entries(FPU_POINTERS).map(([name, field]) =>
+      register(name, (fpu) => fpu.get(state.FPU[field]), (fpu, value) => fpu.set(state.FPU[field], Number(value)))),
+  ];
+}
 
 /**
  * Makes the view of an x86 core. Its addresses are those that the JIT uses: offsets while all segments share a base,
@@ -54,7 +76,7 @@ export const viewOfCore: MakeCpuView = (cpu, { jit }) => {
       {
         name: 'org.gnu.gdb.i386.core',
         types: `<flags id="eflags" size="4">${FLAG_FIELDS.join('')}</flags>`,
-        registers: [...general, ...FLOATING_POINT],
+        registers: [...general, ...fpuRegisters(new DataView(jit.words.buffer))],
       },
       { name: 'xv6.i386.control', registers: control },
     ],

@@ -11,7 +11,8 @@ export const ACCESS_VERBS = { read: 'read', write: 'wrote to', fetch: 'jumped to
 /** How many bytes from the stack pointer a function's first stores lie. */
 const STACK_REACH = 256;
 
-export const isWildJump = (fault: CpuFault): boolean => 'access' in fault && fault.access === 'fetch';
+export const isWildJump = (fault: CpuFault): boolean =>
+  'access' in fault && fault.access === 'fetch' && !fault.isBeforeJump;
 
 export function describeCpuFault(fault: CpuFault, { sp, fp }: FrameRegisters): string {
   if ('description' in fault) return fault.description;

@@ -8,6 +8,7 @@ import {
   EAX,
   ES,
   ESP,
+  FPU,
   GENERAL,
   RESULT,
   SELECTORS,
@@ -16,6 +17,7 @@ import {
   TrapCause,
 } from '../emulator/cpu/x86/state.js';
 import { describeUnsupported } from '../emulator/cpu/x86/unsupported.js';
+import { describeFpuError, INITIAL_CONTROL } from '../emulator/cpu/x86/x87/words.js';
 import { type Exit, Jit } from '../emulator/jit/jit.js';
 import { CONTEXT, PC } from '../emulator/memory/layout.js';
 import type { Global } from '../emulator/wasm/values.js';
@@ -48,6 +50,7 @@ export class X86UserCpu implements UserCpu {
     set(PC, entry);
     set(GENERAL[ESP], sp);
     set(RESULT, 1); // This leaves every status flag clear.
+    set(FPU.control, INITIAL_CONTROL);
     const { code = 0, data = 0 } = this.target.kernel.userSelectors ?? {};
     set(SELECTORS[CS], code);
     for (const segment of [DS, ES, SS]) set(SELECTORS[segment], data);
@@ -114,6 +117,8 @@ export class X86UserCpu implements UserCpu {
     switch (cause) {
       case TrapCause.divide:
         return fault(Vector.divide, 0, DIVIDE_ERROR);
+      case TrapCause.fpuError:
+        return fault(Vector.fpuError, 0, describeFpuError(this.jit.get(FPU.status) & ~this.jit.get(FPU.control)));
       case TrapCause.invalid:
         return fault(Vector.invalidOpcode, 0, `it ran ${describeUnsupported(instruction, bytes)}`);
       case TrapCause.privileged: {

@@ -8,6 +8,8 @@ import * as x86 from '../../dist/emulator/cpu/x86/decode.js';
 import { x86Disassembler } from '../../dist/emulator/cpu/x86/disassemble.js';
 import { Mode } from '../../dist/emulator/cpu/x86/mode.js';
 import { OPCODES, parseEncoding, SYSTEM_OPCODES } from '../../dist/emulator/cpu/x86/opcodes.js';
+import { X87_OPCODES } from '../../dist/emulator/cpu/x86/x87/opcodes.js';
+import { randomEncoding } from '../emulator/cpu/x86/random-x87.js';
 import { toolsFor } from '../introspect/support.js';
 import { folder, inProject } from '../support/host.js';
 import { Random } from '../support/random.js';
@@ -100,6 +102,15 @@ describe.skipIf(!hasSameRelease)('the listing equals that of objdump', () => {
       .map((bytes) => `.byte ${bytes.join()}`)
       .concat('nop', 'pause', 'xchg %ax, %ax', 'ud2', 'endbr32');
     expect(await compare('x86', `${options} a.o`, await assembled('x86', lines, '--32'))).toBe(lines.length);
+  });
+
+  it('for every x87 instruction, alone and after fwait', async () => {
+    const random = new Random(87);
+    const lines = X87_OPCODES.filter(({ isAlias }) => !isAlias)
+      .flatMap((row) => [[], [], [0x9b]].map((wait) => [...wait, ...randomEncoding(random, row)]))
+      .map((bytes) => `.byte ${bytes.join()}`)
+      .concat('fwait', 'nop');
+    expect(await compare('x86', '-dz a.o', await assembled('x86', lines, '--32'))).toBe(lines.length);
   });
 
   it.each(['x86', 'riscv'])('for the %s userland', async (target) => {

@@ -38,6 +38,15 @@ async function debug(kernel, commands, whileRunning = undefined) {
   return { text, output, result, values: [...text.matchAll(/^\$\d+ = (.*)$/gm)].map(([, value]) => value) };
 }
 
+it.skipIf(!hasGdb)("gdb reads and writes the x87's registers", async () => {
+  const kernel = bootSector('fld1; fldpi; fadd %st(1), %st; mov $0, %al; out %al, $0xf4');
+  const { text, values } = await debug(kernel, [
+    ...['stepi 2', 'p $st0', 'p $st1', 'p/x $ftag', 'p/x $fstat', 'p/x $fctrl', 'p/x $fioff'],
+    ...['set $st0 = 2.5', 'stepi', 'p $st0', 'continue'],
+  ]);
+  expect(values, text).toEqual(['3.14159265358979323851', '1', '0xfff', '0x3000', '0x37f', '0x7c02', '3.5']);
+});
+
 describe.skipIf(!hasGdb).each(GUESTS)('gdb on $target', ({ target, result }) => {
   let kernel;
   beforeAll(async () => void (kernel = await tinyKernel({ target, source: SOURCE, flags: ['-g', '-O0', '-fno-pic'] })));

@@ -12,7 +12,11 @@ describe('a faulting program is killed, and the cause is said in words', () => {
     ['argc = *(volatile int *)0x80100000;', 'trap 14 err 5', /read 0x80100000, an address that belongs to the kernel/],
     ['volatile char big[5000]; big[argc] = 1;', 'trap 14 err 7', /stack overflow/],
     ['printf(1, "%d", 7 / (argc - 1));', 'trap 0 err 0', /divided by zero/],
-    ['volatile double x = argc; x = x / 3;', 'trap 6 err 0', /floating point instruction f\w+ \(x87\)/],
+    [
+      'short cw = 0x37b; asm volatile("fldcw %0; fldz; fld1; fdiv %%st(1); fwait" :: "m"(cw));',
+      'trap 16 err 0',
+      /x87 .* "division by zero"/,
+    ],
     ['asm volatile("pxor %xmm0, %xmm0");', 'trap 6 err 0', /vector instruction \(SSE/],
     ['asm volatile("rdtsc" ::: "eax", "edx");', 'trap 6 err 0', /instruction rdtsc/],
     ['__builtin_trap();', 'trap 6 err 0', /ud2/],
@@ -155,4 +159,23 @@ it('the death of init is a panic', async () => {
     output: '',
     reason: expect.stringContaining('init exiting'),
   });
+});
+
+it('each process has its own x87, which fork copies and exec resets', async () => {
+  const { output } = await ran(`
+    unsigned short control = 0xf7f, status;
+    int value = 7;
+    if (argc == 1) {
+      asm volatile("fldcw %0; fildl %1" :: "m"(control), "m"(value));
+      int child = fork();
+      if (!child) asm volatile("fadd %st, %st");
+      else wait();
+      asm volatile("fistl %0; fnstcw %1" : "=m"(value), "=m"(control));
+      printf(1, "%d %x, ", value, control);
+      if (child) exec(argv[0], (char *[]){argv[0], "again", 0});
+    } else {
+      asm volatile("fnstcw %0; fnstsw %1" : "=m"(control), "=m"(status));
+      printf(1, "%x %x", control, status);
+    }`);
+  expect(output).toBe('14 F7F, 7 F7F, 37F 0');
 });

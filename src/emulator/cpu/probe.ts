@@ -5,7 +5,14 @@ import type { ReadMemory, Thread } from './thread.js';
 
 /** Describes an exception: either a bad access, or any other in a clause such as "it divided by zero". */
 export type CpuFault =
-  { readonly access: Access; readonly address: bigint; readonly isMapped: boolean } | { readonly description: string };
+  | {
+      readonly access: Access;
+      readonly address: bigint;
+      readonly isMapped: boolean;
+      /** Whether a bad fetch was refused at the jump, so that the pc is still there. */
+      readonly isBeforeJump?: boolean;
+    }
+  | { readonly description: string };
 
 /** A probe shows one CPU as it is now, even while another runs. Using it changes nothing. */
 export interface CpuProbe extends Thread {

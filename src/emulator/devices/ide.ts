@@ -1,12 +1,17 @@
-// An ATA channel with up to two disks, which transfers data by programmed I/O. A command takes no time.
+// An ATA channel with up to two disks, which transfers data by programmed I/O.
+//
+// The drive is busy for `LATENCY` with each block that it reads or writes, with one exception. A driver that has
+// masked interrupts cannot be overtaken by its own handler, so its writes, and the first block of its reads, take no
+// time. A correct driver cannot tell, and a kernel then spends no time waiting for its disk.
 import { utf8, viewOf } from '../../bytes.js';
+import type { Alarm, Clock } from './clock.js';
 import { type Device, type IrqLine, statelessDevice } from './device.js';
 import { type Drive, SECTOR_BYTES } from './drive.js';
 
 export const IDE_BYTES = 8;
 const Register = { data: 0, error: 1, count: 2, low: 3, middle: 4, high: 5, device: 6, status: 7 };
 const Select = { second: 0x10, lba: 0x40, obsolete: 0xa0 };
-const Status = { dataRequest: 8, ready: 0x50, failed: 0x41 };
+const Status = { dataRequest: 8, ready: 0x50, failed: 0x41, busy: 0x80 };
 const ABORTED = 4;
 const Control = { noInterrupt: 2, reset: 4 };
 // prettier-ignore
@@ -16,6 +21,8 @@ const Command = {
 };
 const Geometry = { heads: 16, sectors: 63, maxCylinders: 16383 };
 const MAX_MULTIPLE = 16;
+/** How long a block takes, in nanoseconds. QEMU takes about as long. */
+const LATENCY = 100_000;
 
 /** A read or a write that is under way. It moves `blockSectors` between two interrupts. */
 interface Transfer {
@@ -25,6 +32,9 @@ interface Transfer {
   sector: number;
   sectorsLeft: number;
 }
+
+const blockBytes = ({ blockSectors, sectorsLeft }: Transfer): number =>
+  Math.min(blockSectors, sectorsLeft) * SECTOR_BYTES;
 
 export class Ide implements Device {
   readonly savedFields = ['registers', 'multiple', 'control', 'transfer', 'buffer', 'position', 'end'];
@@ -38,11 +48,17 @@ export class Ide implements Device {
   /** The guest has yet to transfer the bytes of the buffer from `position` to `end`. */
   private position = 0;
   private end = 0;
+  private readonly blockDone: Alarm;
 
   constructor(
     private readonly drives: readonly (Drive | undefined)[],
     private readonly interrupt: IrqLine,
-  ) {}
+    private readonly clock: Clock,
+    /** Says whether the CPU that is using the ports has interrupts on. */
+    private readonly isDriverInterruptible: () => boolean,
+  ) {
+    this.blockDone = clock.alarm(() => this.transfer && this.moveBlock(this.transfer));
+  }
 
   /**
    * The device control and alternate status register at 0x3f6. Reading the status here does not clear the interrupt.
@@ -52,6 +68,7 @@ export class Ide implements Device {
     store: (_offset, _size, value) => {
       if (value & Control.reset) {
         this.finish(Status.ready);
+        this.blockDone.set(Infinity);
         this.registers.set([1, 1, 1, 0, 0, Select.obsolete], Register.error);
       }
       this.control = value;
@@ -65,6 +82,7 @@ export class Ide implements Device {
   }
 
   store(offset: number, size: number, value: number): void {
+    if (this.isBusy) return;
     if (offset === Register.data) this.writeData(size, value);
     else if (offset === Register.status) this.execute(value & 0xff);
     else if (offset !== Register.error)
@@ -73,6 +91,10 @@ export class Ide implements Device {
 
   private get unit(): number {
     return this.registers[Register.device] & Select.second ? 1 : 0;
+  }
+
+  private get isBusy(): boolean {
+    return (this.registers[Register.status] & Status.busy) !== 0;
   }
 
   /** As on QEMU, a missing first disk seems ready if there is a second. xv6 waits for that. */
@@ -131,30 +153,45 @@ export class Ide implements Device {
         : (cylinder * Geometry.heads + top) * Geometry.sectors + low - 1;
     if (blockSectors === 0) return this.abort();
     this.transfer = { unit, isWrite, blockSectors, sector, sectorsLeft: registers[Register.count] || 256 };
-    this.nextBlock(this.transfer);
+    if (isWrite) this.startDataPhase(blockBytes(this.transfer));
+    else this.startBlock(this.transfer, this.isDriverInterruptible());
   }
 
-  private nextBlock(transfer: Transfer): void {
-    const bytes = Math.min(transfer.blockSectors, transfer.sectorsLeft) * SECTOR_BYTES;
-    this.startDataPhase(bytes);
-    if (!transfer.isWrite) this.moveBlock(transfer);
+  /** Has the drive move the next block, now or after its latency. The data register is closed meanwhile. */
+  private startBlock(transfer: Transfer, takesTime: boolean): void {
+    if (!takesTime) return this.moveBlock(transfer);
+    this.position = this.end = 0;
+    this.registers[Register.status] = Status.ready | Status.busy;
+    this.blockDone.set(this.clock.now + LATENCY);
   }
 
-  /** Copies a block between the buffer and the disk. Returns false if the block lies outside the disk. */
-  private moveBlock(transfer: Transfer): boolean {
-    const { unit, sector } = transfer;
+  /** Copies a block between the buffer and the disk, and interrupts. */
+  private moveBlock(transfer: Transfer): void {
+    const { unit, sector, isWrite } = transfer;
     const drive = this.drives[unit];
-    const block = this.buffer.subarray(0, this.end);
-    if (!drive || sector < 0 || sector * SECTOR_BYTES + block.length > drive.byteLength) {
-      this.abort();
-      return false;
-    }
-    if (transfer.isWrite) drive.write(sector * SECTOR_BYTES, block);
+    const block = this.buffer.subarray(0, blockBytes(transfer));
+    if (!drive || sector < 0 || sector * SECTOR_BYTES + block.length > drive.byteLength) return this.abort();
+    if (isWrite) drive.write(sector * SECTOR_BYTES, block);
     else drive.read(sector * SECTOR_BYTES, block);
     transfer.sector += block.length / SECTOR_BYTES;
-    this.registers[Register.count] = transfer.sectorsLeft -= block.length / SECTOR_BYTES;
+    transfer.sectorsLeft -= block.length / SECTOR_BYTES;
+    this.showProgress(transfer);
+    if (!isWrite) this.startDataPhase(block.length);
+    else if (transfer.sectorsLeft > 0) this.startDataPhase(blockBytes(transfer));
+    else this.finish(Status.ready);
     this.raiseInterrupt();
-    return true;
+  }
+
+  /** As on QEMU, the registers count the sectors that are left, and name the next one. */
+  private showProgress({ sector, sectorsLeft }: Transfer): void {
+    const { registers } = this;
+    const track = Math.floor(sector / Geometry.sectors);
+    const [low, cylinder, top] =
+      registers[Register.device] & Select.lba
+        ? [sector, sector >> 8, sector >> 24]
+        : [(sector % Geometry.sectors) + 1, Math.floor(track / Geometry.heads), track % Geometry.heads];
+    const device = (registers[Register.device] & ~0xf) | (top & 0xf);
+    registers.set([sectorsLeft, low, cylinder, cylinder >> 8, device], Register.count);
   }
 
   private readData(size: number): number {
@@ -176,8 +213,8 @@ export class Ide implements Device {
   private advance(size: number): void {
     const { transfer } = this;
     this.position += Math.max(2, size);
-    if (this.position < this.end || (transfer?.isWrite && !this.moveBlock(transfer))) return;
-    if (transfer?.sectorsLeft) this.nextBlock(transfer);
+    if (this.position < this.end) return;
+    if (transfer?.sectorsLeft) this.startBlock(transfer, !transfer.isWrite || this.isDriverInterruptible());
     else this.finish(Status.ready);
   }
 

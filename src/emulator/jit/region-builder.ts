@@ -2,10 +2,10 @@ import { BUDGET, EXIT_CODE, ExitCode, WRITE_TLB } from '../memory/layout.js';
 import { entryFor, type Range, rangeAt } from '../memory/tlb-entry.js';
 import { branch, END, ifThen, openBlock } from '../wasm/control.js';
 import type { Code, Label } from '../wasm/encoder.js';
-import { FunctionBuilder, type HostFunction, ModuleBuilder } from '../wasm/module.js';
-import { type Global, leS, type Local, type ValueType } from '../wasm/values.js';
+import { type Callable, FunctionBuilder, type HostFunction, inSlot, ModuleBuilder, signature } from '../wasm/module.js';
+import { type Global, i32, leS, type Local, type ValueType } from '../wasm/values.js';
 import type { Tier } from './plan.js';
-import type { Runtime } from './runtime.js';
+import type { Helper, Runtime } from './runtime.js';
 import { type Block, structure } from './structure.js';
 
 /** What a region must know of an instruction set's registers. */
@@ -35,6 +35,8 @@ export class RegionBuilder {
   readonly checkpoint: Label = {};
 
   private readonly module: ModuleBuilder;
+  private readonly table: WebAssembly.Table;
+  private readonly helperSlots = new Map<Helper, number>();
   private readonly function: FunctionBuilder;
   private readonly cached = new Map<
     Global<ValueType>,
@@ -50,7 +52,8 @@ export class RegionBuilder {
   ) {
     this.word = isa.word;
     this.isHot = tier === 'hot' || tier === 'fused';
-    this.module = new ModuleBuilder(runtime.memory, runtime.newHelperTable());
+    this.table = runtime.newHelperTable();
+    this.module = new ModuleBuilder(runtime.memory, this.table);
     this.function = new FunctionBuilder(runtime.regionSignature);
     this.selector = this.function.parameter(0, 'i32');
     this.nextPc = this.function.local(this.word);
@@ -92,6 +95,13 @@ export class RegionBuilder {
     const locals = this.pools.get(pool) ?? [];
     this.pools.set(pool, locals);
     return (locals[index] ??= this.function.local(type)) as Local<T>;
+  }
+
+  /** Adds a helper to the region's table, and returns a way to call it. The helper cannot see cached registers. */
+  callable(helper: Helper): Callable {
+    const slot = this.helperSlots.get(helper) ?? this.table.grow(1, this.runtime.compileHelper(helper));
+    this.helperSlots.set(helper, slot);
+    return inSlot(signature(['i32'], 'i32'), i32(slot));
   }
 
   compile(blocks: readonly Block[]): HostFunction {

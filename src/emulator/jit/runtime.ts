@@ -58,6 +58,12 @@ export type MissHandler = (size: number, kind: number) => number;
  */
 export type FillHandler = (length: number, byte: number) => number;
 
+/** A function that an instruction set shares between regions. It takes an i32 and returns one. */
+export interface Helper {
+  /** The runtime calls this once, when the first region needs the function. */
+  build(module: ModuleBuilder, memory: WebAssembly.Memory): FunctionBuilder;
+}
+
 /**
  * The WebAssembly that all regions share. Only the dispatcher imports the table of regions: making an instance costs
  * time in proportion to the tables it imports.
@@ -77,6 +83,7 @@ export class Runtime {
   /** Takes (address, length, byte), and calls the `FillHandler`. */
   readonly slowPathFill: Callable;
   private readonly helpers: HostFunction[];
+  private readonly isaHelpers = new Map<Helper, HostFunction>();
   private readonly pc: Global<ValueType>;
 
   constructor(
@@ -117,6 +124,15 @@ export class Runtime {
     const table = new WebAssembly.Table({ element: 'anyfunc', initial: this.helpers.length });
     this.helpers.forEach((helper, slot) => table.set(slot, helper));
     return table;
+  }
+
+  compileHelper(helper: Helper): HostFunction {
+    const known = this.isaHelpers.get(helper);
+    if (known) return known;
+    const module = new ModuleBuilder(this.memory, this.newHelperTable());
+    const [compiled] = module.instantiate([helper.build(module, this.memory)]);
+    this.isaHelpers.set(helper, compiled);
+    return compiled;
   }
 
   private callRegion(entry: I32): Value {

@@ -1,6 +1,7 @@
 // This board has the parts of QEMU's `pc` machine that teaching kernels use.
 import type { ExitReason } from '../cpu/cpu.js';
 import { X86 } from '../cpu/x86/isa.js';
+import { Flag, SYSTEM_FLAGS } from '../cpu/x86/state.js';
 import { Core, type CoreHost } from '../cpu/x86/system/core.js';
 import { type PhysicalMemory, X86Mmus } from '../cpu/x86/system/mmu.js';
 import { Bus } from '../devices/bus.js';
@@ -32,7 +33,7 @@ const Port = {
 const POWER_PORTS = [0x604, 0xb004];
 const Power = { sleepEnable: 1 << 13, sleepType: 7 << 10 };
 const RESET_CPU = 4;
-const Irq = { timer: 0, keyboard: 1, serial: 4, ide: 14 };
+const Irq = { timer: 0, keyboard: 1, serial: 4, fpu: 13, ide: 14 };
 /** A BIOS gives the 8259s these vectors. */
 const FirstVector = { first: 0x08, second: 0x70 };
 const A20 = 1 << 20;
@@ -51,6 +52,7 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
   readonly mirror: PhysicalMemory['mirror'];
   /** @unsaved It is only a cache. */
   readonly mmus = new X86Mmus(this);
+  readonly fpuErrorLine: IrqLine;
   addressMask = -1;
   private readonly cores: Core[];
   private readonly apics: LocalApic[];
@@ -87,7 +89,13 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
 
     const pit = new Pit(clock, lineOf(Irq.timer));
     const keyboard = new KeyboardController(lineOf(Irq.keyboard), this, () => this.noteEmptyPoll());
-    const ide = new Ide([this.bootDisk, this.disk], lineOf(Irq.ide));
+    const ide = new Ide(
+      [this.bootDisk, this.disk],
+      lineOf(Irq.ide),
+      clock,
+      () => (this.jit.get(SYSTEM_FLAGS) & Flag.IF) !== 0,
+    );
+    this.fpuErrorLine = pulsing(lineOf(Irq.fpu));
     this.serial = this.newUart(pulsing(lineOf(Irq.serial)));
     ports.attach(Port.firstPic, PIC_BYTES, pic);
     ports.attach(Port.secondPic, PIC_BYTES, secondPic);

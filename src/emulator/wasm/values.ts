@@ -111,6 +111,7 @@ const unary =
 
 export const isZero = unary('i32', 'i32', 0x45);
 export const leadingZeros = unary('i32', 'i32', 0x67);
+export const leadingZeros64 = unary('i64', 'i64', 0x79);
 export const trailingZeros = unary('i32', 'i32', 0x68);
 export const countOnes = unary('i32', 'i32', 0x69);
 export const low32 = unary('i64', 'i32', 0xa7);

@@ -64,7 +64,7 @@ it('keeps an interrupt for a CPU that has yet to start, but not for one that sta
 });
 
 it('names an instruction that the CPU lacks', async () => {
-  expect((await endingIn('fldpi')).notices).toEqual([expect.stringContaining('floating point instruction fldpi')]);
+  expect((await endingIn('daa')).notices).toEqual([expect.stringContaining('the instruction daa')]);
 });
 
 it('starts the CMOS clock at a fixed date', async () => {

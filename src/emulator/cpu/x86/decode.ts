@@ -12,8 +12,10 @@ import {
   type Row,
   SYSTEM_OPCODES,
   usesModRm,
+  X87_ESCAPES,
 } from './opcodes.js';
 import { CS, DS, EAX, EBP, EBX, ECX, EDI, EDX, ES, ESI, ESP, FS, GS, SS } from './state.js';
+import { x87RowFor } from './x87/opcodes.js';
 
 export const MAX_INSTRUCTION_BYTES = 15;
 
@@ -42,7 +44,7 @@ export interface X86Instruction extends Instruction {
   /** The segment that a prefix names. */
   readonly segment?: number;
   readonly repeat?: 'whileEqual' | 'whileDifferent';
-  /** The byte after the opcode, kept only to name an invalid instruction. */
+  /** The byte after the opcode, which selects the operation of an x87 instruction. */
   readonly modRm?: number;
 }
 
@@ -75,7 +77,7 @@ type Group = { hasModRm: boolean; byRegField: (Row | undefined)[] };
 
 /** For each opcode, its row for each value of ModRM's reg field. */
 const ROWS = new Map<number, Group>();
-for (const row of [...OPCODES, ...SYSTEM_OPCODES]) {
+for (const row of [...OPCODES, ...SYSTEM_OPCODES, ...X87_ESCAPES]) {
   const { opcode, count, regField } = parseEncoding(row[0]);
   const group = ROWS.get(opcode) ?? { hasModRm: usesModRm(row), byRegField: Array<Row | undefined>(8) };
   if (regField === undefined) group.byRegField.fill(row);
@@ -143,7 +145,7 @@ export function decode(bytes: Uint8Array, offset: number, pc: number, mode = 0):
   const modRm = bytes[reader.at] ?? 0;
   const isPause = isOnPc && opcode === NOP && prefixes.includes(Prefix.repeatWhileEqual);
   const [, mnemonic, ...codes] = isPause ? PAUSE : rowIn(group, modRm);
-  if (group?.hasModRm || isFloatingPoint(opcode)) reader.at++;
+  if (group?.hasModRm) reader.at++;
   const hasAddress = group?.hasModRm && modRm >> 6 !== 3 && !codes.includes('R');
   const address = hasAddress ? (addressSize === 4 ? readAddress32 : readAddress16)(reader, modRm, segment) : undefined;
   let target: number | undefined;
@@ -199,12 +201,13 @@ export function decode(bytes: Uint8Array, offset: number, pc: number, mode = 0):
   const isInvalid =
     mnemonic === 'invalid' ||
     reader.at - offset > MAX_INSTRUCTION_BYTES ||
+    (mnemonic === 'x87' && !x87RowFor(opcode, modRm)) ||
     (codes.includes('M') && !address) ||
     (codes.includes('Sw') && ((modRm >> 3) & 7) > GS) ||
     (!isOnPc && (ONLY_ON_PC.has(mnemonic) || (operandSize === 2 && ONLY_32_BIT.has(mnemonic)))) ||
     (prefixes.includes(Prefix.lock) && !(LOCKABLE.has(mnemonic) && operands[0].kind === 'memory'));
   if (isInvalid)
-    return { pc, length, flow: 'trap', mnemonic: 'invalid', operands: [], opcode, operandSize, addressSize, modRm };
+    return { pc, length, flow: 'trap', mnemonic: 'invalid', operands: [], opcode, operandSize, addressSize };
 
   const repeatPrefix = codes.some((code) => code[0] === 'X' || code[0] === 'Y')
     ? prefixes.findLast((prefix) => prefix > Prefix.lock)
@@ -224,7 +227,6 @@ export function decode(bytes: Uint8Array, offset: number, pc: number, mode = 0):
     addressSize,
     segment,
     repeat,
+    modRm,
   };
 }
-
-export const isFloatingPoint = (opcode: number): boolean => opcode >= 0xd8 && opcode <= 0xdf;

@@ -7,6 +7,7 @@ import { hex } from '../../../text.js';
 import type { AddressFormatter } from '../disassembler.js';
 import { type Address, Prefix, type X86Instruction } from './decode.js';
 import type { Mnemonic, OperandCode } from './opcodes.js';
+import { spellX87 } from './x87/spelling.js';
 
 /** An instruction, with what its spelling depends on although its meaning does not. */
 export interface Decoded extends Pick<
@@ -128,6 +129,7 @@ const SPELLINGS: Partial<Record<Mnemonic, Rule>> = {
   ...each(extension, 'movzx', 'movsx'),
   ...each(loop, 'loop', 'loope', 'loopne'),
   ...each(({ mnemonic, operandSize }) => ({ name: mnemonic + SUFFIXES[operandSize] }), 'lgdt', 'lidt', 'sgdt', 'sidt'),
+  x87: (instruction, [memory]) => spellX87(instruction, memory),
   pushseg: sizedByPrefix('push'),
   popseg: sizedByPrefix('pop'),
   jcc: conditional('j'),

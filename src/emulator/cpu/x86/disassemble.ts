@@ -55,6 +55,10 @@ const isSameKind = (a: number, b: number): boolean => a === b || (isSegment(a) &
 const textOf = (prefixes: readonly string[], { name, operands }: Spelling): string =>
   `${[...prefixes, name].join(' ').padEnd(6)} ${operands.join(',')}`.trimEnd();
 
+/** Drops the n, for "no wait", from the name in an instruction's text. */
+const withWait = (text: string): string =>
+  text.replace(/\bfn(?!op)(\S+) */, (_, rest: string) => `${`f${rest}`.padEnd(6)} `).trimEnd();
+
 export function x86Disassembler({ formatAddress, code16 }: X86Syntax): Disassembler {
   const defaultSize = code16 ? 2 : 4;
   const mode = Mode.system | (code16 ? Mode.code16 : 0);
@@ -102,7 +106,7 @@ export function x86Disassembler({ formatAddress, code16 }: X86Syntax): Disassemb
     return textOf(printed, { ...spelling, name: spelling.name + (hint ?? '') });
   }
 
-  return (bytes, offset, pc) => {
+  const disassemble: Disassembler = (bytes, offset, pc) => {
     const prefixes: number[] = [];
     while (names[bytes[offset + prefixes.length]] && prefixes.length < MAX_INSTRUCTION_BYTES)
       prefixes.push(bytes[offset + prefixes.length]);
@@ -116,7 +120,13 @@ export function x86Disassembler({ formatAddress, code16 }: X86Syntax): Disassemb
       const printed = prefixes.map((prefix) => names[prefix]);
       return { length: prefixes.length + (body[0] === 0x0f ? 2 : 1), text: textOf(printed, spelling) };
     }
+    // A listing shows an fwait and the x87 instruction after it as one, so that fwait and fninit read as finit.
+    if (mnemonic === 'fwait' && length === 1 && decode(body, 1, 0, mode)?.mnemonic === 'x87') {
+      const next = disassemble(bytes, offset + 1, pc + 1n);
+      if (next) return { length: 1 + next.length, text: withWait(next.text) };
+    }
     if (prefixes.length > 0) return { length, text: textWithPrefixes(instruction, body, address) };
     return { length, text: textOf([], spell(instruction, formatAddress, address)) };
   };
+  return disassemble;
 }

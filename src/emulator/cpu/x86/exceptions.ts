@@ -6,12 +6,14 @@ export const Vector = {
   nonMaskable: 2,
   breakpoint: 3,
   invalidOpcode: 6,
+  deviceNotAvailable: 7,
   doubleFault: 8,
   invalidTss: 10,
   notPresent: 11,
   stackFault: 12,
   generalProtection: 13,
   pageFault: 14,
+  fpuError: 16,
 } as const;
 
 /** The vectors below this one are reserved for the CPU's exceptions. */
@@ -21,12 +23,14 @@ export const DIVIDE_ERROR = 'it divided by zero, or the quotient was too large';
 const NAMES: Record<number, string | undefined> = {
   [Vector.divide]: 'divide error',
   [Vector.invalidOpcode]: 'invalid opcode',
+  [Vector.deviceNotAvailable]: 'device not available',
   [Vector.doubleFault]: 'double fault',
   [Vector.invalidTss]: 'invalid TSS',
   [Vector.notPresent]: 'segment not present',
   [Vector.stackFault]: 'stack fault',
   [Vector.generalProtection]: 'general protection fault',
   [Vector.pageFault]: 'page fault',
+  [Vector.fpuError]: 'x87 floating-point error',
 };
 
 export const PageFaultBit = { present: 1, write: 2, user: 4 } as const;

@@ -13,6 +13,7 @@ import { SHIFTS } from './instructions/shifts.js';
 import { STACK } from './instructions/stack.js';
 import { STRINGS } from './instructions/strings.js';
 import { SYSTEM } from './instructions/system.js';
+import { X87 } from './instructions/x87.js';
 import { skipFillOrCopy } from './loop-idioms.js';
 import type { Mnemonic } from './opcodes.js';
 import { EBP, ESP, GENERAL } from './state.js';
@@ -29,9 +30,10 @@ const SEMANTICS: Record<Mnemonic, Semantics> = {
   ...STACK,
   ...STRINGS,
   ...SYSTEM,
+  ...X87,
 };
 
-/** The i686's integer instructions. A mode is made of the bits of `Mode`. */
+/** The i686's instructions. A mode is made of the bits of `Mode`. */
 export const X86: Isa<X86Instruction> = {
   word: 'i32',
   writesThrough: false,

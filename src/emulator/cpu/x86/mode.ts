@@ -13,6 +13,8 @@ export const Mode = {
   segmented: 8,
   code16: 16,
   stack16: 32,
+  /** The code segment is shorter than 4 GiB, so a jump checks its target. */
+  limitedCode: 64,
 } as const;
 
 export const USER_RING = 3;

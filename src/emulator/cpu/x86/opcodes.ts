@@ -15,7 +15,7 @@ export type Mnemonic =
   | 'mov' | 'movseg' | 'movzx' | 'movsx' | 'xchg' | 'cmov' | 'set' | 'lea' | 'cbw' | 'cwd' | 'xlat' | 'nop'
   | 'push' | 'pop' | 'pusha' | 'popa' | 'enter' | 'leave' | 'pushf' | 'popf' | 'sahf' | 'lahf' | 'cmc' | 'clc' | 'stc' | 'cld' | 'std'
   | 'movs' | 'cmps' | 'stos' | 'lods' | 'scas' | 'jcc' | 'jmp' | 'loopne' | 'loope' | 'loop' | 'jecxz' | 'call' | 'ret'
-  | 'int' | 'int3' | 'pause' | 'fence' | 'invalid'
+  | 'int' | 'int3' | 'pause' | 'fence' | 'invalid' | 'x87' | 'fwait'
   | 'loadseg' | 'pushseg' | 'popseg' | 'les' | 'lss' | 'lds' | 'lfs' | 'lgs' | 'ljmp' | 'lcall' | 'lret' | 'iret'
   | 'hlt' | 'cli' | 'sti' | 'in' | 'out' | 'ins' | 'outs' | 'movcr' | 'movdr' | 'lmsw' | 'smsw' | 'clts' | 'invlpg' | 'wbinvd'
   | 'lgdt' | 'lidt' | 'lldt' | 'ltr' | 'sgdt' | 'sidt' | 'sldt' | 'str' | 'cpuid' | 'rdtsc' | 'rdmsr' | 'wrmsr';
@@ -127,6 +127,12 @@ export const OPCODES: readonly Row[] = [
   ['e0', 'loopne', 'Jb'], ['e1', 'loope', 'Jb'], ['e2', 'loop', 'Jb'], ['e3', 'jecxz', 'Jb'],
   ['e8', 'call', 'Jv'], ['ff /2', 'call', 'Ev'], ['c3', 'ret'], ['c2', 'ret', 'Iw'],
   ['cd', 'int', 'Ib'], ['cc', 'int3'],
+];
+
+/** The escapes to the x87, whose own table is in x87/opcodes.ts, and the instruction that waits for it. */
+export const X87_ESCAPES: readonly Row[] = [
+  ['d8 +r', 'x87', 'Ev'],
+  ['9b', 'fwait'],
 ];
 
 /** The instructions that may have a lock prefix, provided that they write to memory. */

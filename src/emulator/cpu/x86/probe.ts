@@ -5,11 +5,12 @@ import { type FrameRegisters, type ReadMemory, readNumber } from '../thread.js';
 import { decode } from './decode.js';
 import { DIVIDE_ERROR, type Exception, PageFaultBit, Vector } from './exceptions.js';
 import { USER_RING } from './mode.js';
-import { EBP, ESP, GENERAL, SS, TR } from './state.js';
+import { EBP, ESP, FPU, GENERAL, SS, TR } from './state.js';
 import type { MmuConfig } from './system/mmu.js';
 import { type PhysicalRam, walk } from './system/paging.js';
 import type { Segments } from './system/segments.js';
 import { describeUnsupported } from './unsupported.js';
+import { describeFpuError } from './x87/words.js';
 
 /** The offset in a TSS of the top of the kernel's stack. */
 const ESP0 = 4;
@@ -83,6 +84,10 @@ export class CoreProbe implements CpuProbe {
     const bytes = this.read(pc, MAX_INSTRUCTION_BYTES);
     if (bytes.length === 0) return { access: 'fetch', address: BigInt(pc), isMapped: false };
     if (vector === Vector.divide) return { description: DIVIDE_ERROR };
+    if (vector === Vector.fpuError) {
+      const context = this.core.context();
+      return { description: describeFpuError(wordIn(context, FPU.status) & ~wordIn(context, FPU.control)) };
+    }
     if (vector === Vector.invalidOpcode)
       return { description: `it ran ${describeUnsupported(decode(bytes, 0, pc), bytes)}` };
     const isPlain = error === 0 && (vector === Vector.generalProtection || vector === Vector.stackFault);

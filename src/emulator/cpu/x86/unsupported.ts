@@ -1,37 +1,12 @@
 // Names for the instructions that this CPU does not have.
 import { hexBytes } from '../../../text.js';
-import { isFloatingPoint, type X86Instruction } from './decode.js';
+import type { X86Instruction } from './decode.js';
 
 const UD2 = 0x0f0b;
 
-const X87_ARITHMETIC = 'fadd fmul fcom fcomp fsub fsubr fdiv fdivr';
-const X87_INTEGER = 'fiadd fimul ficom ficomp fisub fisubr fidiv fidivr';
-
-/**
- * The x87 mnemonics, indexed by opcode from 0xd8 and then by ModRM's reg field. A dash marks a slot with no single
- * name.
- */
-// prettier-ignore
-const X87 = {
-  memory: [
-    X87_ARITHMETIC, 'fld - fst fstp fldenv fldcw fnstenv fnstcw', X87_INTEGER, 'fild fisttp fist fistp - fld - fstp',
-    X87_ARITHMETIC, 'fld fisttp fst fstp frstor - fnsave fnstsw', X87_INTEGER, 'fild fisttp fist fistp fbld fild fbstp fistp',
-  ],
-  register: [
-    X87_ARITHMETIC, 'fld fxch - - - - - -', 'fcmovb fcmove fcmovbe fcmovu - fucompp - -', 'fcmovnb fcmovne fcmovnbe fcmovnu - fucomi fcomi -',
-    'fadd fmul - - fsubr fsub fdivr fdiv', 'ffree - fst fstp fucom fucomp - -', 'faddp fmulp - fcompp fsubrp fsubp fdivrp fdivp',
-    '- - - - fnstsw fucomip fcomip -',
-  ],
-};
-// prettier-ignore
-const X87_WHOLE: Record<number, string | undefined> = {
-  0xd9e0: 'fchs', 0xd9e1: 'fabs', 0xd9e8: 'fld1', 0xd9eb: 'fldpi', 0xd9ee: 'fldz', 0xd9fa: 'fsqrt', 0xd9fe: 'fsin', 0xd9ff: 'fcos',
-  0xdbe3: 'fninit',
-};
-
 // prettier-ignore
 const OTHERS: Record<number, string | undefined> = {
-  0x27: 'daa', 0x2f: 'das', 0x37: 'aaa', 0x3f: 'aas', 0xd4: 'aam', 0xd5: 'aad', 0x62: 'bound', 0x9b: 'fwait', 0xce: 'into', 0xcf: 'iret',
+  0x27: 'daa', 0x2f: 'das', 0x37: 'aaa', 0x3f: 'aas', 0xd4: 'aam', 0xd5: 'aad', 0x62: 'bound', 0xce: 'into', 0xcf: 'iret',
   0x8e: 'mov to a segment register', 0x9a: 'far call', 0xea: 'far jmp', 0xca: 'far ret', 0xcb: 'far ret',
   0x64: 'with an fs prefix', 0x65: 'with a gs prefix (thread-local data, or a stack protector)', 0x67: 'with a 16-bit address',
   0x0f05: 'syscall', 0x0f31: 'rdtsc', 0x0f34: 'sysenter', 0x0fa2: 'cpuid',
@@ -44,18 +19,12 @@ export const isMeantToFault = (instruction: Pick<X86Instruction, 'opcode'> | und
   instruction?.opcode === UD2;
 
 export function describeUnsupported(instruction: X86Instruction | undefined, bytes: Uint8Array): string {
-  const { opcode = 0, modRm = 0, length = 1 } = instruction ?? {};
+  const { opcode = 0, length = 1 } = instruction ?? {};
   const encoding = hexBytes(bytes.subarray(0, length));
   if (isMeantToFault(instruction))
     return 'ud2, which compilers emit for __builtin_trap and for code that must not be reached';
-  if (isFloatingPoint(opcode)) {
-    const name =
-      X87_WHOLE[(opcode << 8) | modRm] ??
-      X87[modRm >> 6 === 3 ? 'register' : 'memory'][opcode - 0xd8].split(' ')[(modRm >> 3) & 7];
-    return `the floating point instruction ${name === '-' ? encoding : name} (x87), and the built-in CPU has only integers`;
-  }
   if (VECTOR_RANGES.some(([first, last]) => opcode >= first && opcode <= last)) {
-    return `a floating point or vector instruction (SSE, MMX or AVX: ${encoding}), and the built-in CPU has only integers`;
+    return `a floating point or vector instruction (SSE, MMX or AVX: ${encoding}), and the built-in CPU has only integers and the x87`;
   }
   const name = OTHERS[opcode];
   return name

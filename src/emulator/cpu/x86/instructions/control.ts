@@ -1,7 +1,9 @@
-import { add, and, type I32, i32, isZero, ne, sub, truncate } from '../../../wasm/values.js';
+import { unlikely } from '../../../wasm/control.js';
+import { add, and, gtU, type I32, i32, isZero, ne, sub, truncate } from '../../../wasm/values.js';
 import { immediate, type InstructionBuilder, type Operand, type Semantics } from '../emitter.js';
 import { Vector } from '../exceptions.js';
-import { ECX, TrapCause } from '../state.js';
+import { Mode } from '../mode.js';
+import { CODE_LIMIT, ECX, TrapCause } from '../state.js';
 
 /**
  * Returns the pc that a jump goes to. A relative operand is a pc already, but in 16 bits it wraps inside its segment.
@@ -15,19 +17,34 @@ function destination(cpu: InstructionBuilder, operand: Operand): I32 {
 const goTo = ({ block }: InstructionBuilder, pc: I32): void =>
   pc.constant === undefined ? block.jumpTo(pc) : block.jump(pc.constant >>> 0);
 
+/** Faults if a pc lies past the limit of cs, and returns it. The instruction must not have changed anything yet. */
+function withinLimit(cpu: InstructionBuilder, pc: I32): I32 {
+  const { mode, instruction } = cpu;
+  const isBehind = !(mode & Mode.segmented) && pc.constant !== undefined && pc.constant >>> 0 <= instruction.pc;
+  if (!(mode & Mode.limitedCode) || isBehind) return pc;
+  const eip = sub(pc, cpu.codeBase);
+  cpu.block.when(unlikely(gtU(eip, CODE_LIMIT)), () => cpu.callHost(TrapCause.outsideCode, eip));
+  return pc;
+}
+
 const jumpIf = (cpu: InstructionBuilder, condition: I32, target: Operand): void =>
-  cpu.block.when(condition, () => goTo(cpu, destination(cpu, target)));
+  cpu.block.when(condition, () => goTo(cpu, withinLimit(cpu, destination(cpu, target))));
 
 const looping =
   (condition: (cpu: InstructionBuilder) => I32): Semantics =>
   (cpu, target) => {
     const counter = cpu.register(ECX, cpu.instruction.addressSize);
-    counter.write(sub(counter.read(), 1));
-    jumpIf(cpu, and(ne(counter.read(), 0), condition(cpu)), target);
+    const count = counter.read();
+    cpu.block.when(and(ne(count, 1), condition(cpu)), () => {
+      const pc = withinLimit(cpu, destination(cpu, target));
+      counter.write(sub(count, 1));
+      goTo(cpu, pc);
+    });
+    counter.write(sub(count, 1));
   };
 
 export const CONTROL = {
-  jmp: (cpu, target) => goTo(cpu, destination(cpu, target)),
+  jmp: (cpu, target) => goTo(cpu, withinLimit(cpu, destination(cpu, target))),
   jcc: (cpu, target) => jumpIf(cpu, cpu.flags.condition(cpu.instruction.opcode), target),
   jecxz: (cpu, target) => jumpIf(cpu, isZero(cpu.register(ECX, cpu.instruction.addressSize).read()), target),
   loop: looping(() => i32(1)),
@@ -35,16 +52,16 @@ export const CONTROL = {
   loopne: looping((cpu) => isZero(cpu.flags.zero)),
 
   call(cpu, operand) {
-    const target = destination(cpu, operand);
+    const target = withinLimit(cpu, destination(cpu, operand));
     cpu.push(cpu.instruction.operandSize, sub(i32(cpu.nextPc), cpu.codeBase));
     goTo(cpu, target);
   },
 
   ret(cpu, argumentBytes?: Operand) {
     const size = cpu.instruction.operandSize;
-    const [target] = cpu.peek(size);
+    const target = withinLimit(cpu, add(cpu.peek(size)[0], cpu.codeBase));
     cpu.drop(size + (argumentBytes ? immediate(argumentBytes) : 0));
-    goTo(cpu, add(target, cpu.codeBase));
+    goTo(cpu, target);
   },
 
   int: (cpu, vector) => cpu.trap(TrapCause.interrupt + immediate(vector)),

@@ -1,10 +1,12 @@
 import { hex } from '../../../../text.js';
+import type { IrqLine } from '../../../devices/device.js';
 import type { ApicClient } from '../../../devices/local-apic.js';
 import type { PortSpace } from '../../../devices/port-space.js';
 import type { Exit, Jit } from '../../../jit/jit.js';
 import { CONTEXT, PC } from '../../../memory/layout.js';
 import type { Cpu, CpuHost, ExitReason } from '../../cpu.js';
 import { FaultChain } from '../../fault-chain.js';
+import type { CpuFault } from '../../probe.js';
 import { decode } from '../decode.js';
 import { Exception, FIRST_FREE_VECTOR, protectionFault, Unsupported, Vector } from '../exceptions.js';
 import { Mode, USER_RING } from '../mode.js';
@@ -12,6 +14,7 @@ import { CoreProbe } from '../probe.js';
 import * as state from '../state.js';
 import { ARGUMENTS, CORE_END, Cr0, Cr4, Flag, GENERAL, INTERRUPT_SHADOW, SYSTEM_FLAGS, TrapCause } from '../state.js';
 import { describeUnsupported, isMeantToFault } from '../unsupported.js';
+import { Status } from '../x87/words.js';
 import { emulateQuery } from './identity.js';
 import { isSameConfig, type MmuConfig, type X86Mmu, type X86Mmus } from './mmu.js';
 import { LinearMemory, pagingSetting, type PhysicalRam } from './paging.js';
@@ -31,6 +34,8 @@ export interface CoreHost extends CpuHost, PhysicalRam {
   /** Says whether a core's interrupt controller has a vector for it, which `acknowledge` then takes. */
   hasPendingVector(core: Core): boolean;
   acknowledge(core: Core): number;
+  /** The FERR# pin, which reports an x87 error to the interrupt controller. */
+  readonly fpuErrorLine: IrqLine;
 }
 
 type Fault = Pick<Exception, 'vector' | 'error' | 'address'> & { readonly eip: number };
@@ -230,6 +235,17 @@ export class Core implements Cpu, ApicClient {
         return this.raise(protectionFault());
       case TrapCause.outsideStack:
         return this.raise(new Exception(Vector.stackFault, 0));
+      case TrapCause.outsideCode:
+        return this.raise(protectionFault(), {
+          access: 'fetch',
+          address: BigInt(argument(0)),
+          isMapped: false,
+          isBeforeJump: true,
+        });
+      case TrapCause.fpuUnavailable:
+        return this.raise(new Exception(Vector.deviceNotAvailable));
+      case TrapCause.fpuError:
+        return jit.get(state.CR0) & Cr0.NE ? this.raise(new Exception(Vector.fpuError)) : this.signalFpuError();
 
       case TrapCause.loadSegment:
         this.segments.load(argument(0), argument(1));
@@ -276,6 +292,14 @@ export class Core implements Cpu, ApicClient {
         this.handlersEntered++;
         return 'side-effect';
     }
+  }
+
+  /** Reports an x87 error as the PC/AT did, by an interrupt. The instruction then runs again, and ignores the error. */
+  private signalFpuError(): ExitReason {
+    const { jit, host } = this;
+    jit.set(state.FPU.status, jit.get(state.FPU.status) | Status.isSignalled);
+    host.fpuErrorLine(true);
+    return 'side-effect';
   }
 
   private writeControl(number: number, value: number): void {
@@ -333,9 +357,9 @@ export class Core implements Cpu, ApicClient {
     else throw thrown;
   }
 
-  private raise(exception: Exception): ExitReason {
+  private raise(exception: Exception, fault?: CpuFault): ExitReason {
     const { eip } = this;
-    this.host.observer?.onFault(this.probe, this.probe.faultOf(exception));
+    this.host.observer?.onFault(this.probe, fault ?? this.probe.faultOf(exception));
     const { vector, error, address } = exception;
     const chain = this.faults.add(eip, { eip, vector, error, address });
     if (chain) this.stop(`faults for ever: ${chain}`);

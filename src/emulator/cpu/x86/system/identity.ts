@@ -8,7 +8,16 @@ import { EAX, ECX, EDX, GENERAL, TrapCause } from '../state.js';
 const VENDOR = viewOf(utf8('xv6 built-in'));
 /** The signature of a family 6 processor. */
 export const CPU_SIGNATURE = 0x600;
-const Feature = { PSE: 1 << 3, TSC: 1 << 4, MSR: 1 << 5, CX8: 1 << 8, APIC: 1 << 9, PGE: 1 << 13, CMOV: 1 << 15 };
+const Feature = {
+  FPU: 1,
+  PSE: 1 << 3,
+  TSC: 1 << 4,
+  MSR: 1 << 5,
+  CX8: 1 << 8,
+  APIC: 1 << 9,
+  PGE: 1 << 13,
+  CMOV: 1 << 15,
+};
 export const CPU_FEATURES = Object.values(Feature).reduce((all, each) => all | each);
 
 const Msr = { timeStampCounter: 0x10, apicBase: 0x1b };

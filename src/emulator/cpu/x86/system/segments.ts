@@ -4,7 +4,7 @@ import type { Stateful } from '../../../state.js';
 import type { Global } from '../../../wasm/values.js';
 import { Exception, protectionFault, selectorFault, Vector } from '../exceptions.js';
 import { Mode } from '../mode.js';
-import { CR0, Cr0, CS, DS, ES, FS, GDTR, GS, LDTR, SEGMENTS, SELECTORS, SS, TR } from '../state.js';
+import { CODE_LIMIT, CR0, Cr0, CS, DS, ES, FS, GDTR, GS, LDTR, SEGMENTS, SELECTORS, SS, TR } from '../state.js';
 import { DATA_RIGHTS, Descriptor, NO_LIMIT, Rights, SystemType, UNUSABLE } from './descriptor.js';
 import type { MmuConfig } from './mmu.js';
 import type { LinearMemory } from './paging.js';
@@ -100,6 +100,7 @@ export class Segments implements Stateful {
     this.loaded[register] = segment;
     jit.set(SELECTORS[register], selector);
     if (register >= LDTR) return;
+    if (register === CS) jit.set(CODE_LIMIT, segment.limit);
     const { base, lowest, readable, writable, entry } = SEGMENTS[register];
     const { bytes } = segment;
     jit.set(base, segment.base);
@@ -127,7 +128,8 @@ export class Segments implements Stateful {
     const stack = this.loaded[SS];
     const isFlat = mayBeFlat && this.shareBaseAndLimit();
     const sizes = (code.isBig ? 0 : Mode.code16) | (stack.isBig ? 0 : Mode.stack16);
-    config.mode = Mode.system | this.ring | sizes | (isFlat ? 0 : Mode.segmented);
+    const limited = code.isCode && code.limit !== NO_LIMIT ? Mode.limitedCode : 0;
+    config.mode = Mode.system | this.ring | sizes | limited | (isFlat ? 0 : Mode.segmented);
     config.base = isFlat ? stack.base : 0;
     config.dataLimit = isFlat ? stack.limit : NO_LIMIT;
     // In real mode ip wraps at the limit.

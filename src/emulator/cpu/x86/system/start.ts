@@ -1,7 +1,8 @@
 // The states that a CPU starts in.
 import type { Jit } from '../../../jit/jit.js';
 import { CONTEXT } from '../../../memory/layout.js';
-import { CORE_END, CR0, Cr0, CS, ES, GDTR, GENERAL, GS, IDTR, LDTR, TR } from '../state.js';
+import { CORE_END, CR0, Cr0, CS, ES, FPU, GDTR, GENERAL, GS, IDTR, LDTR, TR } from '../state.js';
+import { INITIAL_CONTROL } from '../x87/words.js';
 import { DATA_RIGHTS, Descriptor, NO_LIMIT, Rights, UNUSABLE } from './descriptor.js';
 import { writeFlags } from './eflags.js';
 import type { Segments } from './segments.js';
@@ -25,6 +26,7 @@ export function reset(jit: Jit, segments: Segments, { codeSegment, registers = {
   GENERAL.forEach((register, index) => jit.set(register, registers[index] ?? 0));
   for (const { limit } of [GDTR, IDTR]) jit.set(limit, 0xffff);
   jit.set(CR0, Cr0.ET | (codeSegment === undefined ? Cr0.PE : 0));
+  jit.set(FPU.control, INITIAL_CONTROL);
   segments.ring = 0;
   for (const register of [LDTR, TR]) segments.set(register, 0, UNUSABLE);
   for (let register = ES; register <= GS; register++) {

@@ -22,6 +22,28 @@ static u8 polled(void) {
 static void read_words(void *to, u32 count) { ASM("rep insl" : "+D"(to), "+c"(count) : "d"(0x1f0) : "memory"); }
 static void write_halves(void *from, u32 count) { ASM("rep outsw" : "+S"(from), "+c"(count) : "d"(0x1f0) : "memory"); }
 
+#ifdef TIMED
+// On QEMU these depend on how soon the host serves the disk.
+static void latency(void) {
+  static u32 early[256];
+  // A driver that does not wait for the second sector does not get it.
+  command(0x20, 6, 2);
+  EXPECT(interrupted(), WANTS_DATA);
+  read_words(early, 256);
+  EXPECT(early[127], 7 * 512 - 4), EXPECT(early[128], 0), EXPECT(inb(0x3f6), 0x80 | READY);
+  EXPECT(interrupted(), WANTS_DATA);
+  read_words(early, 128);
+  EXPECT(early[0], 7 * 512);
+
+  // The handler does not overtake a driver that has interrupts on.
+  outb(0x1f2, 1);
+  RETURNS(run(0, CODE("sti; mov $0x1f7, %%dx; out %%al, %%dx; 1: loop 1b; cli"), 0x20, 0, 10000));
+  EXPECT(interrupted(), WANTS_DATA);
+  read_words(early, 128);
+  EXPECT(early[0], 8 * 512);
+}
+#endif
+
 void main(void) {
   route(14, 0x2e, 0);
   outb(0x3f6, 0);
@@ -33,6 +55,16 @@ void main(void) {
   command(0x20, 3, 2);
   for (int i = 0; i < 2; i++) EXPECT(interrupted(), WANTS_DATA), read_words(buffer + 128 * i, 128);
   EXPECT(buffer[1], 3 * 512 + 4), EXPECT(buffer[255], 5 * 512 - 4), EXPECT(polled(), READY);
+  // The registers count the sectors that are left, and name the next one.
+  EXPECT(inb(0x1f2), 0), EXPECT(inb(0x1f3), 5);
+  command(0x20, 3, 2);
+  for (int i = 0; i < 2; i++) {
+    EXPECT(interrupted(), WANTS_DATA), EXPECT(inb(0x1f2), 1 - i), EXPECT(inb(0x1f3), 4 + i);
+    read_words(buffer + 128 * i, 128);
+  }
+#ifdef TIMED
+  latency();
+#endif
 
   command(0x30, 10, 2);
   EXPECT(polled(), WANTS_DATA);

@@ -29,7 +29,15 @@ void main(void) {
     EXPECT(last.eip, 2);
     FAULTS(run_confined(short_by, CODE("xor %%esp, %%esp; push %%eax"), 0, 0), STACK, 0);
     EXPECT(last.esp, 0);
-    FAULTS(run_confined(short_by, CODE("jmp *%%eax"), end, 0), PROTECTION, 0);
+    // A transfer past the limit faults at the instruction, which has changed nothing.
+    u32 transfers[] = {
+        CODE("push %%eax; jmp *%%eax"), CODE("push %%eax; call *%%eax"), CODE("push %%eax; ret"), CODE("push %%eax; ret $8"),
+        CODE("push %%eax; jmp .+0x2000"), CODE("push %%eax; call .+0x2000"), CODE("push %%eax; jnz .+0x2000"), CODE("push %%eax; loop .-8")};
+    for (u32 i = 0; i < sizeof transfers / sizeof *transfers; i++) {
+      FAULTS(run_confined(short_by, transfers[i], end, 5), PROTECTION, 0);
+      EXPECT(last.eip, 1), EXPECT(last.esp, 0x1800 - 4), EXPECT(last.ecx, 5);
+    }
+    RETURNS(run_confined(short_by, CODE("jz .+0x2000; loop .-8"), 0, 1));
     FAULTS(run_confined(short_by, CODE("mov %%eax, %%cs:0x1000"), 0, 0), PROTECTION, 0);
     GIVES(run_confined(short_by, CODE("movzbl %%cs:0, %%eax"), 0, 0), 0x2e);
     FAULTS(run_confined(short_by, CODE("mov $0x1000, %%edi; rep stosb"), 0xee, 0x5000), PROTECTION, 0);
