@@ -79,6 +79,7 @@ const GUESTS: [board: keyof typeof BOARDS, name: string, cpus: number, macros?: 
   ['pc', 'apic', 1],
   ['pc', 'segments', 1],
   ['pc', 'paging', 1],
+  ['pc', 'fpu', 1],
   ['pc', 'modes.S', 1],
 ];
 
