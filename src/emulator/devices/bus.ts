@@ -8,6 +8,11 @@ export class Bus implements Stateful {
   selected?: Device;
   /** @unsaved It belongs to `selected`. */
   offset = 0;
+  /**
+   * Returns where an address lies in the JIT's RAM if it is in a card's memory, and otherwise a negative number.
+   * @unsaved The board sets it once.
+   */
+  cardMemoryAt?: (address: number) => number;
   private readonly devices: Device[] = [];
   private readonly ranges: { start: number; bytes: number; device: Device }[] = [];
 

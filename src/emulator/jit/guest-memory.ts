@@ -43,11 +43,12 @@ export class GuestMemory {
     private readonly word: ValueType,
     ramBytes: number,
     fixedBytes: number,
+    deviceBytes: number,
   ) {
-    this.wasm = fixedMemory(RAM + ramBytes);
+    this.wasm = fixedMemory(RAM + ramBytes + deviceBytes);
     const { buffer } = this.wasm;
     this.words = new Int32Array(buffer);
-    this.ram = new Ram(this.words, ramBytes, fixedBytes);
+    this.ram = new Ram(this.words, ramBytes, fixedBytes, deviceBytes);
     this.dataBytes = new Uint8Array(buffer, MISS_DATA.address, 8);
     this.dataWords = new Int32Array(buffer, MISS_DATA.address, 2);
     this.journal = new UndoJournal(this.words, this.ram);
@@ -178,12 +179,28 @@ export class GuestMemory {
     return MISS_DATA.address;
   }
 
+  /** An access that crosses pages reaches a device, such as a VGA's planes, one byte at a time. */
+  private serveDeviceByBytes(address: number, size: number, kind: number): number {
+    if (this.executionMode !== 'device') return this.stop(ExitCode.device);
+    const { mmu } = this.tlbs;
+    const byte = new Int32Array(2);
+    for (let i = 0; i < size; i++) {
+      mmu.translate(this.wrap(address + i), kind === MissKind.load ? 'read' : 'write', 1);
+      byte[0] = this.dataBytes[i];
+      mmu.accessDevice?.(kind === MissKind.store ? 'write' : 'read', 1, byte);
+      if (kind !== MissKind.store) this.dataBytes[i] = byte[0];
+    }
+    return MISS_DATA.address;
+  }
+
   private serveAcrossPages(address: number, size: number, kind: number): number {
     const { ram, dataBytes } = this;
     const { mmu } = this.tlbs;
     const access = kind === MissKind.load ? 'read' : 'write';
     const head = PAGE_BYTES - (address & OFFSET_MASK);
     const first = mmu.translate(address, access, head);
+    if (first === MMIO && mmu.translate(this.wrap(address + head), access, size - head) === MMIO)
+      return this.serveDeviceByBytes(address, size, kind);
     if (first < 0) return this.raiseFault(access);
     const second = mmu.translate(this.wrap(address + head), access, size - head);
     if (second < 0) {

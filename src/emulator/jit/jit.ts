@@ -66,13 +66,14 @@ export class Jit implements Stateful {
   private readonly runtime: Runtime;
   private readonly translator: Translator;
 
-  /** The first `fixedBytes` of RAM are never pattern pages. */
+  /** The first `fixedBytes` of RAM are never pattern pages. A device's memory, of `deviceBytes`, follows RAM. */
   constructor(
     private readonly isa: Isa,
     ramBytes: number,
     fixedBytes = Infinity,
+    deviceBytes = 0,
   ) {
-    this.memory = new GuestMemory(isa.word, ramBytes, fixedBytes);
+    this.memory = new GuestMemory(isa.word, ramBytes, fixedBytes, deviceBytes);
     this.ram = this.memory.ram;
     this.words = this.memory.words;
     this.cpuWords = this.words.subarray(CONTENDED_LOCK.address / 4, CONTEXT_END / 4);
@@ -125,6 +126,11 @@ export class Jit implements Stateful {
   /** Switches to an MMU whose translations have not changed since it was last used. */
   switchTo(mmu: Mmu): void {
     this.memory.tlbs.switchTo(mmu);
+  }
+
+  /** Empties every TLB. A device calls this when it has changed what physical addresses mean. */
+  flushTlbs(): void {
+    this.memory.tlbs.flushAll();
   }
 
   /** The current MMU calls this for each page table that it reads. A store to that page then flushes its TLB. */

@@ -9,7 +9,12 @@ import type { Dma } from '../devices/dma.js';
 import { type Drive, memoryDrive } from '../devices/drive.js';
 import type { NicWiring } from '../devices/netdev.js';
 import type { PciCard } from '../devices/pci-function.js';
+import type { KeyboardController } from '../devices/keyboard-controller.js';
+import type { InputEvent } from '../devices/ps2/protocol.js';
 import { type SerialLine, Uart } from '../devices/uart.js';
+import { VIDEO_MEMORY_BYTES } from '../devices/vga/dispi.js';
+import { captureScreen, readScreen, type Screen, type ScreenState } from '../devices/vga/screen.js';
+import type { Vga } from '../devices/vga/vga.js';
 import { EventQueue, type Halt, type MachineEvent } from '../events.js';
 import type { Isa } from '../jit/isa.js';
 import { COMPILE_BUDGET, type Exit, Jit } from '../jit/jit.js';
@@ -38,6 +43,8 @@ export interface MachineOptions {
   readonly writesThrough?: boolean;
   readonly cpus: number;
   readonly memoryBytes: number;
+  /** Whether a `virt` board gets a VGA card on its PCI bus. A PC always has one. */
+  readonly hasVga?: boolean;
   /** A 32-bit number that decides how the CPUs interleave. */
   readonly seed: number;
   /**
@@ -94,6 +101,9 @@ export const MACHINE_FIELDS = ['jit', 'clock', 'events', 'scheduler', 'ending', 
 export abstract class Machine implements CpuHost, Stateful {
   abstract readonly savedFields: readonly string[];
   abstract readonly serial: SerialLine;
+  abstract readonly vga?: Vga;
+  /** Only a PC has a keyboard and a mouse. */
+  abstract readonly keyboard?: KeyboardController;
   /**
    * The drive as the guest sees it.
    * @unsaved A snapshot holds it separately, so as to share its sectors.
@@ -140,7 +150,7 @@ export abstract class Machine implements CpuHost, Stateful {
     /** @unsaved The options never change. */
     private readonly options: MachineOptions,
   ) {
-    this.jit = new Jit(isa, options.memoryBytes, KERNEL_BYTES);
+    this.jit = new Jit(isa, options.memoryBytes, KERNEL_BYTES, options.hasVga ? VIDEO_MEMORY_BYTES : 0);
     const { drive, writesThrough, kernel } = options;
     this.disk = drive && new Disk(drive, writesThrough);
     this.bootDisk = kernel.bootDisk && new Disk(memoryDrive(kernel.bootDisk));
@@ -247,6 +257,22 @@ export abstract class Machine implements CpuHost, Stateful {
     return offset < 0 ? new Uint8Array() : this.jit.ram.read(offset, length);
   }
 
+  /** Returns the screen's mode and text, if the machine has a screen. That is quick, and does not change the run. */
+  readScreen(): ScreenState | undefined {
+    return this.vga && readScreen(this.vga);
+  }
+
+  /** Returns what `readScreen` does, and the pixels too. */
+  captureScreen(): Screen | undefined {
+    return this.vga && captureScreen(this.vga);
+  }
+
+  /** Queues an event for the keyboard or the mouse, if the machine has them. */
+  sendInput(event: InputEvent): void {
+    this.realTime?.noteActivity();
+    this.keyboard?.send(event);
+  }
+
   cpuActivity(): CpuActivity[] {
     const { vcpus, current } = this.scheduler;
     return vcpus.map(({ cpu }) => ({
@@ -340,15 +366,15 @@ export abstract class Machine implements CpuHost, Stateful {
   /** A board may define this to act when the pc is at an instruction that is about to access a device. */
   protected beforeDeviceAccess?(): void;
 
-  private get disks(): Disk[] {
+  protected get disks(): Disk[] {
     return [this.bootDisk, this.disk].filter((disk) => disk !== undefined);
   }
 
   private get hardware(): string {
     const { boardName, options, bootDisk, disk } = this;
     const sizes = `RAM ${options.memoryBytes}, boot disk ${bootDisk?.byteLength ?? 0}, disk ${disk?.byteLength ?? 0}`;
-    const network = options.networkCards ? ' and a network' : '';
-    return `a ${boardName} machine with ${counted(options.cpus, 'CPU')}${network} (bytes of ${sizes})`;
+    const cards = `${options.networkCards ? ' and a network' : ''}${options.hasVga ? ' and a VGA' : ''}`;
+    return `a ${boardName} machine with ${counted(options.cpus, 'CPU')}${cards} (bytes of ${sizes})`;
   }
 
   private checkCanSnapshot(): void {

@@ -1,4 +1,4 @@
-// This file leaves in memory what a BIOS would, and starts the kernel as one would. There is no BIOS to call.
+// This file leaves in memory what a BIOS would, and starts the kernel as one would. bios/ has the services.
 import { concat, utf8, viewOf, words } from '../../bytes.js';
 import { EAX, EBX, EDX, ESP } from '../cpu/x86/state.js';
 import { CPU_FEATURES, CPU_SIGNATURE } from '../cpu/x86/system/identity.js';
@@ -6,22 +6,26 @@ import type { StartState } from '../cpu/x86/system/start.js';
 import { IO_APIC_ADDRESS, IO_APIC_VERSION } from '../devices/io-apic.js';
 import { APIC_ADDRESS, APIC_VERSION } from '../devices/local-apic.js';
 import { CASCADE } from '../devices/pic.js';
-import type { KernelImage } from './machine.js';
+import type { Vga } from '../devices/vga/vga.js';
+import { TEXT_BUFFER } from '../devices/vga/video-memory.js';
+import { installBios } from './bios/bios.js';
+import { BiosData } from './bios/call.js';
+import { FIRST_HARD_DISK } from './bios/disk.js';
+import { EXTENDED_DATA } from './bios/system.js';
+import { BLANK_CELL } from './bios/video.js';
+import { enterMode, TEXT_MODE } from './bios/video-modes.js';
+import type { MachineOptions } from './machine.js';
 
 export const SERIAL_PORT = 0x3f8;
-export const CRT_PORT = 0x3d4;
 const KIB = 1024;
 const Address = {
   stack: 0x7000,
   multibootInfo: 0x9500,
-  extendedData: 0x9_fc00,
-  text: 0xb_8000,
   mpPointer: 0xf_0000,
   mpTable: 0xf_0010,
 };
-const BiosData = { serialPort: 0x400, extendedSegment: 0x40e, baseKib: 0x413, columns: 0x44a, crtPort: 0x463 };
-const Text = { columns: 80, rows: 25, blank: 0x0720 };
-const FIRST_HARD_DISK = 0x80;
+/** The equipment word lists an x87, a PS/2 mouse, a colour screen of 80 columns and one serial port. */
+const EQUIPMENT = 0x0226;
 const Multiboot = { magic: 0x2bad_b002, hasMemory: 1 };
 
 const MP_REVISION = 4;
@@ -60,22 +64,25 @@ function mpTable(cpus: number): Uint8Array {
 }
 
 /**
- * Writes the BIOS's tables to `ram`, which must hold at least the first MiB. Returns the first CPU's starting state.
+ * Writes the BIOS's tables to `ram`, which must hold at least the first MiB, and puts the screen in text mode. Returns
+ * the first CPU's starting state.
  */
 export function runFirmware(
   ram: Uint8Array,
-  memoryBytes: number,
-  cpus: number,
-  { entry, bootDisk }: KernelImage,
+  vga: Vga,
+  disks: number,
+  { memoryBytes, cpus, kernel: { entry, bootDisk } }: MachineOptions,
 ): StartState {
   const view = viewOf(ram);
   const setWord = (address: number, value: number): void => view.setUint16(address, value, true);
   setWord(BiosData.serialPort, SERIAL_PORT);
-  setWord(BiosData.extendedSegment, Address.extendedData >> 4);
-  setWord(BiosData.baseKib, Address.extendedData / KIB);
-  setWord(BiosData.columns, Text.columns);
-  setWord(BiosData.crtPort, CRT_PORT);
-  for (let i = 0; i < Text.columns * Text.rows; i++) setWord(Address.text + 2 * i, Text.blank);
+  setWord(BiosData.extendedSegment, EXTENDED_DATA >> 4);
+  setWord(BiosData.baseKib, EXTENDED_DATA / KIB);
+  setWord(BiosData.equipment, EQUIPMENT);
+  ram[BiosData.disks] = disks;
+  installBios(ram);
+  enterMode(vga, TEXT_MODE, (address, size, value) => (size === 1 ? (ram[address] = value) : setWord(address, value)));
+  new Uint16Array(ram.buffer, ram.byteOffset + TEXT_BUFFER.start, TEXT_BUFFER.bytes / 2).fill(BLANK_CELL);
   ram.set(
     withChecksum(concat([utf8('_MP_'), words(Address.mpTable, 1 | (MP_REVISION << 8), 0)]), 10),
     Address.mpPointer,
@@ -83,6 +90,6 @@ export function runFirmware(
   ram.set(mpTable(cpus), Address.mpTable);
 
   if (bootDisk) return { codeSegment: 0, eip: entry, registers: { [EDX]: FIRST_HARD_DISK, [ESP]: Address.stack } };
-  ram.set(words(Multiboot.hasMemory, Address.extendedData / KIB, memoryBytes / KIB - KIB), Address.multibootInfo);
+  ram.set(words(Multiboot.hasMemory, EXTENDED_DATA / KIB, memoryBytes / KIB - KIB), Address.multibootInfo);
   return { eip: entry, registers: { [EAX]: Multiboot.magic, [EBX]: Address.multibootInfo, [ESP]: Address.stack } };
 }

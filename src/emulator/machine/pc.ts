@@ -6,7 +6,6 @@ import { Core, type CoreHost } from '../cpu/x86/system/core.js';
 import { type PhysicalMemory, X86Mmus } from '../cpu/x86/system/mmu.js';
 import { Bus } from '../devices/bus.js';
 import { Cmos, CMOS_BYTES } from '../devices/cmos.js';
-import { CRT_BYTES, CrtController } from '../devices/crt-controller.js';
 import { type Device, type IrqLine, statelessDevice } from '../devices/device.js';
 import { Dma } from '../devices/dma.js';
 import { Ide, IDE_BYTES } from '../devices/ide.js';
@@ -18,9 +17,13 @@ import { CASCADE, Pic, PIC_BYTES } from '../devices/pic.js';
 import { Pit, PIT_BYTES } from '../devices/pit.js';
 import { PortSpace } from '../devices/port-space.js';
 import { type Uart, UART_BYTES } from '../devices/uart.js';
+import { VgaPort } from '../devices/vga/registers.js';
+import { Vga, VGA_PORT_BYTES } from '../devices/vga/vga.js';
+import { WINDOW } from '../devices/vga/window.js';
 import { PAGE_BYTES } from '../memory/layout.js';
+import { BIOS_PORT, biosHandlerOf, biosPort } from './bios/bios.js';
 import { Machine, MACHINE_FIELDS, type MachineOptions } from './machine.js';
-import { CRT_PORT, pinOf, runFirmware, SERIAL_PORT } from './pc-firmware.js';
+import { pinOf, runFirmware, SERIAL_PORT } from './pc-firmware.js';
 import { assignPciResources, newPcPciBus, PcSlot } from './pc-pci.js';
 import { DEBUG_EXIT_PORTS, poweredOff, RESET } from './power.js';
 
@@ -33,7 +36,7 @@ const Port = {
 const POWER_PORTS = [0x604, 0xb004];
 const Power = { sleepEnable: 1 << 13, sleepType: 7 << 10 };
 const RESET_CPU = 4;
-const Irq = { timer: 0, keyboard: 1, serial: 4, fpu: 13, ide: 14 };
+const Irq = { timer: 0, keyboard: 1, serial: 4, mouse: 12, fpu: 13, ide: 14 };
 /** A BIOS gives the 8259s these vectors. */
 const FirstVector = { first: 0x08, second: 0x70 };
 const A20 = 1 << 20;
@@ -45,6 +48,8 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
   readonly bus = new Bus();
   readonly ports = new PortSpace();
   readonly pci: PciBus;
+  readonly vga = new Vga(this.jit, true);
+  readonly keyboard: KeyboardController;
   /**
    * Kernels read their APIC's id several times for each lock, so the page after RAM holds a copy that is fast to read.
    * @unsaved It only says where that copy is.
@@ -53,6 +58,7 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
   /** @unsaved It is only a cache. */
   readonly mmus = new X86Mmus(this);
   readonly fpuErrorLine: IrqLine;
+  readonly biosHandlerOf = biosHandlerOf;
   addressMask = -1;
   private readonly cores: Core[];
   private readonly apics: LocalApic[];
@@ -60,9 +66,9 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
   private current: Core;
 
   constructor(options: MachineOptions) {
-    super('pc', X86, 0, { ...options, memoryBytes: options.memoryBytes + PAGE_BYTES });
+    super('pc', X86, 0, { ...options, memoryBytes: options.memoryBytes + PAGE_BYTES, hasVga: true });
     const { bus, clock, ports } = this;
-    const { kernel, memoryBytes } = options;
+    const { memoryBytes } = options;
     this.ramBytes = memoryBytes;
     this.mirror = { address: APIC_ADDRESS, bytes: APIC_MIRRORED_BYTES, offset: memoryBytes };
     this.cores = Array.from({ length: options.cpus }, (_, id) => new Core(id, this));
@@ -85,10 +91,18 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
     bus.attach(APIC_ADDRESS, APIC_BYTES, this.currentApic());
     bus.attach(IO_APIC_ADDRESS, IO_APIC_BYTES, ioApic);
     this.pci = newPcPciBus(ports, lineOf);
+    this.pci.plug(this.vga, PcSlot.vga);
+    bus.attach(WINDOW.start, WINDOW.bytes, this.vga.window);
     bus.attach(0, 2 ** 32, this.pci.window('memory', 0, 0));
 
     const pit = new Pit(clock, lineOf(Irq.timer));
-    const keyboard = new KeyboardController(lineOf(Irq.keyboard), this, () => this.noteEmptyPoll());
+    const keyboard = (this.keyboard = new KeyboardController({
+      clock,
+      keyboardInterrupt: lineOf(Irq.keyboard),
+      mouseInterrupt: lineOf(Irq.mouse),
+      system: this,
+      onEmptyPoll: () => this.noteEmptyPoll(),
+    }));
     const ide = new Ide(
       [this.bootDisk, this.disk],
       lineOf(Irq.ide),
@@ -107,13 +121,15 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
     ports.attach(Port.cmos, CMOS_BYTES, new Cmos(clock, memoryBytes));
     ports.attach(Port.ide, IDE_BYTES, ide, 'wide');
     ports.attach(Port.ideControl, 1, ide.controlBlock);
-    ports.attach(CRT_PORT, CRT_BYTES, new CrtController());
+    // The PCI bus would find these ports too, but more slowly, and a kernel moves the cursor after each character.
+    ports.attach(VgaPort.first, VGA_PORT_BYTES, this.vga);
+    ports.attach(BIOS_PORT, 1, biosPort(this, this.disks));
     ports.attach(SERIAL_PORT, UART_BYTES, this.serial);
     this.attachPowerSwitches();
 
     for (const card of this.newNetworkCards(new Dma(this.jit, 0, memoryBytes))) this.pci.plug(card, PcSlot.network);
+    first.startAt(runFirmware(this.jit.ram.fixed, this.vga, this.disks.length, options));
     assignPciResources(this.pci);
-    first.startAt(runFirmware(this.jit.ram.fixed, memoryBytes, options.cpus, kernel));
     this.start(this.cores);
   }
 
@@ -131,6 +147,12 @@ export class PcMachine extends Machine implements CoreHost, PhysicalMemory, Syst
 
   reset(): void {
     this.halt(RESET);
+  }
+
+  ramOffsetOf(physical: number): number {
+    if (physical >= this.ramBytes) return this.vga.frameBufferOffsetOf(physical);
+    const isInWindow = physical >= WINDOW.start && physical < WINDOW.start + WINDOW.bytes;
+    return isInWindow ? this.vga.window.ramOffsetOf(physical | 0) : physical | 0;
   }
 
   usePorts(access: () => void): ExitReason {

@@ -12,6 +12,7 @@ import { GOLDFISH_RTC_BYTES, GoldfishRtc } from '../devices/goldfish-rtc.js';
 import { bridge, PciBus } from '../devices/pci-bus.js';
 import { Plic, PLIC_BYTES } from '../devices/plic.js';
 import { type Uart, UART_BYTES } from '../devices/uart.js';
+import { Vga } from '../devices/vga/vga.js';
 import { Register, VIRTIO_BYTES, VirtioSlot } from '../devices/virtio-mmio.js';
 import { Machine, MACHINE_FIELDS, type MachineOptions } from './machine.js';
 import { poweredOff, RESET } from './power.js';
@@ -43,6 +44,8 @@ export class VirtMachine extends Machine implements HartHost {
   readonly serial: Uart;
   readonly timebase = new Timebase(this.clock);
   readonly pci: PciBus;
+  readonly vga?: Vga;
+  readonly keyboard = undefined;
   private readonly bus = new Bus();
   /** @unsaved It is only a cache. */
   private readonly mmus = new Map<string, RiscvMmus>();
@@ -87,6 +90,11 @@ export class VirtMachine extends Machine implements HartHost {
     bus.attach(Address.pciConfiguration, PciBytes.configuration, this.pci.ecam());
     bus.attach(Address.pciPorts, PciBytes.ports, this.pci.window('io', 0));
     bus.attach(Address.pciMemory, PciBytes.memory, this.pci.window('memory', Address.pciMemory));
+    if (options.hasVga) {
+      const vga = (this.vga = new Vga(this.jit, false));
+      this.pci.plug(vga);
+      bus.cardMemoryAt = (address) => vga.frameBufferOffsetOf(address);
+    }
     this.start(harts);
   }
 

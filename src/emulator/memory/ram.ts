@@ -31,12 +31,14 @@ export class Ram {
   private untouched: number;
   private allocationsUntilReclaim = HEADROOM.least;
 
+  /** The `deviceBytes` after `size` are a device's memory, which `views` and `read` do not reach. */
   constructor(
     readonly words: Int32Array,
     readonly size: number,
     fixedBytes: number,
+    deviceBytes = 0,
   ) {
-    this.frames = Math.ceil(size / PAGE_BYTES);
+    this.frames = Math.ceil((size + deviceBytes) / PAGE_BYTES);
     this.bytes = new Uint8Array(words.buffer);
     this.fixed = this.bytes.subarray(RAM, RAM + Math.min(size, fixedBytes));
     this.untouched = this.fixedFrames = Math.ceil(this.fixed.length / PAGE_BYTES);

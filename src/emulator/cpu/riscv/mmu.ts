@@ -46,7 +46,9 @@ export class RiscvMmu implements Mmu {
     if (physical < 0) return FAULT;
     const offset = physical - RAM_START;
     if (offset >= 0 && offset < this.jit.ram.size) return offset | 0;
-    return access !== 'fetch' && this.bus.select(physical, size) ? MMIO : FAULT;
+    if (access === 'fetch') return FAULT;
+    const inCard = this.bus.cardMemoryAt?.(physical) ?? MMIO;
+    return inCard >= 0 ? inCard : this.bus.select(physical, size) ? MMIO : FAULT;
   }
 
   peek(page: number): number {

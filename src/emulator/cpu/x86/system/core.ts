@@ -27,6 +27,8 @@ import { Transfers } from './transfers.js';
 export interface CoreHost extends CpuHost, PhysicalRam {
   readonly mmus: X86Mmus;
   readonly ports: PortSpace;
+  /** Returns the far address that stands in for an empty entry of the real-mode interrupt table, or 0. */
+  readonly biosHandlerOf: (vector: number) => number;
   /** Calls `access`, which uses the ports. */
   usePorts(access: () => void): ExitReason;
   /** Maps a core's local APIC at the address that all local APICs share. */
@@ -95,7 +97,7 @@ export class Core implements Cpu, ApicClient {
     const jit = (this.jit = host.jit);
     this.memory = new LinearMemory(host);
     this.segments = new Segments(jit, this.memory);
-    this.transfers = new Transfers(jit, this.memory, this.segments);
+    this.transfers = new Transfers(jit, this.memory, this.segments, host.biosHandlerOf);
     this.ports = new Ports(jit, this.memory, this.segments, host.ports);
     this.mmu = host.mmus.get(this.mmuConfig);
     const parts = {

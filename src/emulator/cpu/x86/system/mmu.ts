@@ -55,7 +55,8 @@ export class X86Mmu implements Mmu {
     if (physical < 0) return this.refuse(~physical);
     this.coversWholePage = access !== 'fetch' || this.holdsCode(address & ~OFFSET_MASK, PAGE_BYTES);
     this.readableBytes = PAGE_BYTES;
-    if (physical < memory.ramBytes) return physical | 0;
+    const offset = memory.ramOffsetOf(physical);
+    if (offset >= 0) return offset;
 
     this.faultCause = 'no RAM';
     if (access === 'fetch') return FAULT;
@@ -73,7 +74,7 @@ export class X86Mmu implements Mmu {
     const physical = this.holdsCode(page, PAGE_BYTES)
       ? walk(memory, config.paging, page + config.base, this.intent, 'peek')
       : FAULT;
-    return physical >= 0 && physical < memory.ramBytes ? physical | 0 : FAULT;
+    return physical >= 0 ? Math.max(FAULT, memory.ramOffsetOf(physical)) : FAULT;
   }
 
   accessDevice(access: Access, size: number, data: Int32Array): void {

@@ -23,6 +23,8 @@ export interface PhysicalRam {
   readonly ramBytes: number;
   /** The mask that the A20 gate applies to every physical address. */
   readonly addressMask: number;
+  /** Returns where an address lies in the JIT's RAM, which also holds video memory, or `MMIO`. */
+  ramOffsetOf(physical: number): number;
 }
 
 export function pagingSetting(jit: Jit): number {
@@ -129,20 +131,23 @@ export class LinearMemory implements Stateful {
 
   load(physical: number, size: number): number {
     const { view } = this;
-    if (physical >= this.ram.ramBytes) return 0;
-    const at = this.ram.jit.ram.hostAddress(physical);
+    const offset = this.ram.ramOffsetOf(physical);
+    if (offset < 0) return 0;
+    const at = this.ram.jit.ram.hostAddress(offset);
     if (size === 4) return view.getUint32(at, true);
     return size === 1 ? view.getUint8(at) : view.getUint8(at) + 256 * this.load(physical + 1, size - 1);
   }
 
   /** Announces a write. Call it before `store`, with a range that lies in one page. */
   willStore(physical: number, length: number): void {
-    if (physical < this.ram.ramBytes) this.ram.jit.willWrite(physical, length);
+    const offset = this.ram.ramOffsetOf(physical);
+    if (offset >= 0) this.ram.jit.willWrite(offset, length);
   }
 
   store(physical: number, size: number, value: number): void {
-    if (physical >= this.ram.ramBytes) return;
-    const at = this.ram.jit.ram.hostAddress(physical);
+    const offset = this.ram.ramOffsetOf(physical);
+    if (offset < 0) return;
+    const at = this.ram.jit.ram.hostAddress(offset);
     if (size === 4) this.view.setInt32(at, value, true);
     else for (let i = 0; i < size; i++) this.view.setUint8(at + i, value >> (8 * i));
   }

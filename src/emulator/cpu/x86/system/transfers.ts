@@ -53,6 +53,7 @@ export class Transfers {
     private readonly jit: Jit,
     private readonly memory: LinearMemory,
     private readonly segments: Segments,
+    private readonly biosHandlerOf: (vector: number) => number,
   ) {}
 
   /** Performs a far jump, or a far call if `returnTo` is given. */
@@ -134,7 +135,7 @@ export class Transfers {
   private realInterrupt(vector: number, returnTo: number): number {
     const { jit } = this;
     if (4 * vector + 3 > jit.get(IDTR.limit)) throw new Exception(Vector.generalProtection, (8 * vector) | IDT_BIT);
-    const handler = this.memory.read(jit.get(IDTR.base) + 4 * vector, 4);
+    const handler = this.memory.read(jit.get(IDTR.base) + 4 * vector, 4) || this.biosHandlerOf(vector);
     if (handler === 0) throw new Unsupported(`leaves interrupt ${hex(vector)} to the BIOS`);
     const stack = this.currentStack(2);
     this.pushFrame(stack, returnTo);
