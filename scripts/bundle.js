@@ -12,7 +12,17 @@ const OUT = 'dist/bundle';
  */
 const SET_APART = ['execa', 'picomatch', 'tar-stream', 'yaml', 'zod'];
 /** These packages are loaded only by `await import`, or never, and so are not bundled. */
-const EXTERNAL = ['diff', 'listr2', 'seek-bzip', 'tinypool', 'typescript', 'xz-decompress', 'yauzl', 'zstddec/stream'];
+const EXTERNAL = [
+  'diff',
+  'fast-png',
+  'listr2',
+  'seek-bzip',
+  'tinypool',
+  'typescript',
+  'xz-decompress',
+  'yauzl',
+  'zstddec/stream',
+];
 const COMMON = {
   bundle: true,
   minifyWhitespace: true,

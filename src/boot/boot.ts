@@ -3,24 +3,45 @@ import { bootBuiltIn, prepareToSave } from '../core/built-in.js';
 import { InputError } from '../errors.js';
 import { ImageFile } from '../host/image-file.js';
 import { targetOfPrograms } from '../mkfs/host-entries.js';
-import type { GuestResult } from '../session/options.js';
+import { type GuestResult, SCREEN_OPTIONS } from '../session/options.js';
 import { getTarget } from '../targets/index.js';
 import { defaultImage, entriesToAdd } from './files.js';
 import { type BootOptions, withNodeOptions } from './options.js';
 import { resolveTree } from './tree.js';
 
+const SCREEN_FLAGS = ['screen', 'screenshot'] as const;
 const HARDWARE_OPTIONS = ['cpus', 'memory', 'seed', 'engine', 'gdb'] as const;
 
 /** Boots an image or a tree. Unless it is interactive, the output has no prompts, echo or boot messages. */
 export function boot(given: BootOptions = {}): Promise<GuestResult> {
   return withNodeOptions(given, async (hosted) => {
+    if (hosted.screenshot !== undefined) await (await import('./screenshot.js')).checkScreenshotPath(hosted.screenshot);
     const options = await resolveTree(hosted);
+    refuseMissingScreen(options);
     const { kernel, image, save } = options;
     if (save && image === undefined)
       throw new InputError('--save needs an image to write to', 'Make one with xv6 mkfs, and name it.');
     if (kernel === undefined) return bootImage(options);
-    return (await import('./real-kernel.js')).bootKernel(kernel, options);
+    const { bootKernel } = await import('./real-kernel.js');
+    if (options.screenshot === undefined) return bootKernel(kernel, options);
+    const { screen, ...result } = await bootKernel(kernel, { ...options, screen: true });
+    if (screen) await (await import('./screenshot.js')).saveScreenshot(options.screenshot, screen);
+    return options.screen ? { ...result, screen } : result;
   });
+}
+
+function refuseMissingScreen(options: BootOptions): void {
+  const flag = SCREEN_FLAGS.find((name) => options[name]);
+  const name = flag ? `--${flag}` : SCREEN_OPTIONS.find((each) => options[each]);
+  if (name === undefined) return;
+  if (options.kernel === undefined) {
+    throw new InputError(
+      `${name} is for a real kernel: the built-in one has no screen`,
+      'Add --kernel KERNEL, or name a built tree.',
+    );
+  }
+  if (options.engine === 'qemu' && name !== 'vga')
+    throw new InputError(`${name} needs the built-in machine`, 'Leave out --engine qemu.');
 }
 
 async function bootImage(options: BootOptions): Promise<GuestResult> {

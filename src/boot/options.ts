@@ -44,6 +44,8 @@ export interface BootOptions
   onBuildProgress?: (progress: BuildProgress) => void;
   /** Whether to write the disk back to `image` at the end, without what `add` put there. */
   save?: boolean;
+  /** The path of a PNG file in which to save a real kernel's screen at the end, however the run ends. */
+  screenshot?: string;
 }
 
 /** Runs `work` with the options adapted to Node. The result also gets the notices of earlier steps, such as a build. */

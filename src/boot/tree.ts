@@ -52,7 +52,7 @@ export async function resolveTree(options: BootOptions): Promise<BootOptions> {
 export function hardwareOf({ image, cpus, commandLine }: BuiltTree): TreeHardware {
   const memory = withinMaxMemory(commandLine?.memory, LIMITS);
   const chosenByTree = commandLine && { hasNoDisk: image === undefined, memory };
-  return { cpus, memory, chosenByTree, network: commandLine && networkCardsOf(commandLine) };
+  return { cpus, memory, chosenByTree, vga: commandLine?.vga, network: commandLine && networkCardsOf(commandLine) };
 }
 
 /** The kernel gets the cards that it expects, on a network that does not reach the host. */
@@ -67,7 +67,7 @@ function networkCardsOf(line: CommandLine): BootOptions['network'] {
   }
 }
 
-export type TreeHardware = Pick<BootOptions, 'cpus' | 'memory' | 'chosenByTree' | 'network'>;
+export type TreeHardware = Pick<BootOptions, 'cpus' | 'memory' | 'chosenByTree' | 'vga' | 'network'>;
 
 const readMakefile = async (folder: string, name: string): Promise<MakefileText> =>
   evaluateMakefile(await readScript(join(folder, name)), folder);

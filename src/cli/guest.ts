@@ -2,6 +2,7 @@ import { fstatSync } from 'node:fs';
 import { constants } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 import type { GuestOptions } from '../boot/options.js';
+import type { ScreenState } from '../emulator/devices/vga/screen.js';
 import type { GuestResult } from '../session/options.js';
 import { printBytes, printJson, say } from './output.js';
 import { onStopSignal } from './relaunch.js';
@@ -54,7 +55,7 @@ export async function runGuestOnStdio(
 
   const result = await start({ signal: stop.signal, ...(json ? {} : streaming) });
   if (result.outcome !== 'finished') endLine();
-  if (json) printJson(result);
+  if (json) printJson({ ...result, screen: result.screen && summaryOf(result.screen) });
   else if (result.reason) say(result.outcome === 'panic' ? `panic: ${result.reason}` : result.reason);
   if (!json && result.explanation) say(result.explanation);
   if (result.profile) {
@@ -63,6 +64,12 @@ export async function runGuestOnStdio(
   }
   process.exitCode = signalled ? 128 + constants.signals[signalled] : exitCodeOf(result);
 }
+
+/** Leaves out the pixels and the colours, which would be megabytes of JSON. */
+const summaryOf = ({ mode, width, height, text }: ScreenState): object => ({
+  ...{ mode, width, height },
+  text: text && { columns: text.columns, lines: text.lines, cursor: text.cursor },
+});
 
 /** Tells whether stdout and stderr go to the same place, as on a terminal or after 2>&1. */
 function areStreamsMerged(): boolean {

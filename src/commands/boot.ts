@@ -18,6 +18,7 @@ export default class Boot extends Command {
     'xv6 boot xv6-riscv --run forktest',
     'xv6 boot --kernel kernel/kernel fs.img --cpus 3 --seed 7',
     'xv6 boot --kernel xv6.img fs.img',
+    'xv6 boot xv6-public --screen --screenshot last.png',
   ];
 
   static override args = {
@@ -46,6 +47,10 @@ export default class Boot extends Command {
     'crash-after-writes': wholeNumberFlag({
       description: "Cut a real kernel's power once this many writes have reached the disk.",
     }),
+    screen: Flags.boolean({
+      description: "Show a real kernel's text screen in place of its serial console, and use its keyboard and mouse.",
+    }),
+    screenshot: Flags.string({ helpValue: 'FILE.png', description: "Save a real kernel's screen at the end." }),
     layout: layoutFlag,
     ...hardwareFlags,
     gdb: gdbFlag,
@@ -70,7 +75,13 @@ export default class Boot extends Command {
         image: args.image,
         onBuildProgress: showBuildProgress,
       };
-      if (commands || json || !isTTY) return boot({ ...request, commands, input: isTTY ? '' : standardInput() });
+      const script =
+        commands || json || !isTTY ? { ...request, commands, input: isTTY ? '' : standardInput() } : undefined;
+      if (flags.screen && !json) {
+        const { bootAndPrintScreen, bootWithLiveScreen } = await import('../cli/screen.js');
+        return script ? bootAndPrintScreen(boot, script) : bootWithLiveScreen(boot, request);
+      }
+      if (script) return boot(script);
       say('press Ctrl-A x to quit.');
       const { KeyFilter } = await import('../cli/key-filter.js');
       const filter = new KeyFilter(

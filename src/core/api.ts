@@ -10,7 +10,7 @@ import { mount } from '../fs/mount.js';
 import { type Entry, filePath } from '../fs/pack/entry.js';
 import { pack } from '../fs/pack/pack.js';
 import type { NetworkOptions } from '../net/options.js';
-import type { GuestResult, ShellOptions } from '../session/options.js';
+import { type GuestResult, SCREEN_OPTIONS, type ShellOptions } from '../session/options.js';
 import { getTarget, type TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import { bootBuiltIn, prepareToSave } from './built-in.js';
@@ -118,7 +118,8 @@ export async function boot(options: BootOptions): Promise<GuestResult & { image?
     return save && disk ? { ...result, image: disk.edit().bytes } : result;
   }
 
-  const stray = options.network ? 'network' : REAL_KERNEL_OPTIONS.find((name) => options[name] !== undefined);
+  const device = (['network', ...SCREEN_OPTIONS] as const).find((name) => options[name]);
+  const stray = device ?? REAL_KERNEL_OPTIONS.find((name) => options[name] !== undefined);
   if (stray) throw new InputError(`"${printable(stray)}" is for a real kernel`, 'Give the kernel too.');
   if (!image) throw new InputError('there is nothing to boot', 'Give an image, a kernel, or both.');
   const willWrite = save || entries.length > 0;

@@ -88,8 +88,8 @@ export class BootCache {
     drive: ReadableDisk,
     getOptions: () => CachedRunOptions,
   ): Promise<CachedRun> {
-    const { cpus, memoryBytes, seed } = setup.hardware;
-    const machineKey = JSON.stringify([name, cpus, memoryBytes, setup.network]);
+    const { cpus, memoryBytes, seed, hasVga } = setup.hardware;
+    const machineKey = JSON.stringify([name, cpus, memoryBytes, hasVga, setup.network]);
     const key = `${machineKey} ${seed}`;
     for (let checkpoint = this.checkpoints.get(key); ; checkpoint = undefined) {
       const options = getOptions();
@@ -99,6 +99,8 @@ export class BootCache {
       if (checkpoint && checkpoint.now >= session.deadline) checkpoint = undefined;
       // A capture must hold the frames of the boot too.
       if (options.onCapture) checkpoint = undefined;
+      // Steps may begin before the first read, or without one, so such a run shares nothing.
+      if (options.steps) checkpoint = undefined;
       if (!checkpoint || this.last?.key !== machineKey) this.dropMachine();
       const { machine, drive: current, network } = (this.last ??= await makeMachine(machineKey, setup, drive));
       const { disk = drive } = machine;
@@ -110,7 +112,8 @@ export class BootCache {
         guest.resume(checkpoint);
       } else {
         this.boots++;
-        guest.record((event) => (this.sharedPart === 'first-read' ? event.kind === 'input' : !current.wasRead));
+        if (!options.steps)
+          guest.record((event) => (this.sharedPart === 'first-read' ? event.kind === 'input' : !current.wasRead));
       }
       // The network gets nothing of the host, so that the run repeats exactly.
       const result = await session.run(guest, network?.around(driver, { onCapture: options.onCapture }) ?? driver);

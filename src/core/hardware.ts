@@ -11,6 +11,8 @@ export interface MachineSize {
   memory?: number | string;
   /** Decides how the CPUs of the built-in machine interleave. Default: 0. */
   seed?: number;
+  /** Whether a RISC-V machine has a VGA card. A PC always has one. */
+  vga?: boolean;
 }
 
 /** Holds a `MachineSize` that has been checked, with its defaults filled in. */
@@ -18,6 +20,7 @@ export interface Hardware {
   readonly cpus: number;
   readonly memoryBytes: number;
   readonly seed: number;
+  readonly hasVga?: boolean;
 }
 
 const MIB = 2 ** 20;
@@ -66,5 +69,5 @@ export function chooseHardware(
       `Raise ${spelt('memory')}, or check where it is linked.`,
     );
   }
-  return { cpus, memoryBytes, seed };
+  return { cpus, memoryBytes, seed, hasVga: options.vga };
 }

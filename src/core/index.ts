@@ -8,6 +8,10 @@ export { type Profile, profileTable, speedscopeFile } from '../introspect/profil
 export type { LoopbackSocket, NetworkHost } from '../net/host-bridge.js';
 export type { NetworkOptions } from '../net/options.js';
 export type { GuestResult, Outcome } from '../session/options.js';
+export type { InputEvent, MouseButton } from '../emulator/devices/ps2/protocol.js';
+export type { Screen, ScreenState, ScreenText } from '../emulator/devices/vga/screen.js';
+export type { Display } from '../session/display.js';
+export type { InputStep } from '../session/steps.js';
 export { TARGET_NAMES, type TargetName } from '../targets/index.js';
 export * from './api.js';
 export type { InspectReport } from './inspect/report.js';

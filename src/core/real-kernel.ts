@@ -9,7 +9,7 @@ import { KernelWatcher } from '../introspect/kernel-watcher.js';
 import type { NetworkConfig, NetworkOptions } from '../net/options.js';
 import { shellDriver } from '../session/drivers.js';
 import { MachineGuest } from '../session/machine-guest.js';
-import type { GuestResult, ShellOptions } from '../session/options.js';
+import { type GuestResult, SCREEN_OPTIONS, type ScreenOptions, type ShellOptions } from '../session/options.js';
 import { Session } from '../session/session.js';
 import type { Target, TargetName } from '../targets/index.js';
 import { counted } from '../text.js';
@@ -29,7 +29,8 @@ export interface PowerOptions {
   onDiskWrite?: (offset: number, bytes: Uint8Array) => void;
 }
 
-export interface KernelRequest extends MachineSize, Pick<ShellOptions, 'interactive' | 'trace'>, PowerOptions {
+export interface KernelRequest
+  extends MachineSize, Pick<ShellOptions, 'interactive' | 'trace'>, PowerOptions, ScreenOptions {
   readonly target?: TargetName;
   /** Gives the files to put on the disk, and what is known of its format. A C source needs the target to be compiled. */
   readonly additions?: (target: Target) => Promise<{ entries: Entries; hints?: LayoutHints }>;
@@ -67,7 +68,7 @@ export async function prepareKernel(
 ): Promise<KernelSetup> {
   const { label, isXv6, platform } = kernel;
   const { additions, crashAfterWrites, chosenByTree } = request;
-  const hardware = chooseHardware(request, kernel);
+  const hardware = chooseHardware({ ...request, vga: SCREEN_OPTIONS.some((name) => request[name]) }, kernel);
   const network = await chooseNetwork(request.network);
   if (crashAfterWrites !== undefined && !(Number.isSafeInteger(crashAfterWrites) && crashAfterWrites >= 0))
     throw new InputError(`--crash-after-writes cannot be ${crashAfterWrites}`, 'Give a whole number, from 0.');

@@ -16,6 +16,7 @@ usage: make qemu QEMU=xv6-qemu
 -drive file=FILE[,index=N][,id=ID][,if=none|ide][,format=raw][,media=disk][,snapshot=on]
 -hda FILE, -hdb FILE
 -device virtio-blk-device,drive=ID[,bus=virtio-mmio-bus.0]
+-device VGA        a screen that is never shown; a pc has one in any case
 -netdev user,id=ID[,hostfwd=udp::PORT-:PORT]...[,restrict=on]
 -device e1000,netdev=ID[,mac=ADDRESS][,bus=pcie.0]
 -object filter-dump,id=ID,netdev=ID,file=FILE
@@ -27,7 +28,7 @@ usage: make qemu QEMU=xv6-qemu
 -seed N            the seed for the order in which the CPUs are scheduled; default: 0
 -version, -help
 
-These change nothing: -nographic, -serial mon:stdio, -parallel mon:stdio, -display none, -monitor none, -bios none,
+These change nothing: -nographic, -serial mon:stdio, -parallel mon:stdio, -display, -vnc, -vga, -monitor none, -bios none,
 -net none, -nic none, -accel, -enable-kvm, -icount, -cpu, -action, -no-reboot, -no-shutdown, -no-acpi, -no-hpet,
 -nodefaults, -no-user-config, -name, -rtc, -k, -boot c, -d, -D, -global virtio-mmio.force-legacy=BOOLEAN.
 

@@ -22,6 +22,8 @@ export interface CommandLine {
   /** The id of the drive that is the virtio disk. */
   virtioDrive?: string;
   network?: NetworkLine;
+  /** Whether the line has `-device VGA`. A PC has that card in any case. */
+  vga?: boolean;
   isSnapshot?: boolean;
   /** The last option, if the line ends where its value should be. */
   lacksValue?: string;
@@ -102,6 +104,10 @@ function setMachine(line: CommandLine, text: string): void {
 
 function addDevice(line: CommandLine, text: string): void {
   if (addNetworkDevice(line, text)) return;
+  if (/^(driver=)?VGA(,|$)/.test(text)) {
+    parseSuboptions(text, { driver: ANY, id: ANY, bus: /^pcie?\.0$/, romfile: /^/, vgamem_mb: /^16$/, edid: ANY });
+    return void (line.vga = true);
+  }
   const { drive, bus = '.0' } = parseSuboptions(text, {
     driver: /^virtio-blk-device$/,
     drive: ANY,
@@ -153,7 +159,10 @@ const WITH_VALUE: Record<string, RegExp | ((line: CommandLine, value: string) =>
   p: (line, value) => (line.gdbPort = portOf(value)),
   serial: ON_STDIO,
   parallel: ON_STDIO,
-  display: NONE,
+  // The screen is never shown, and no VNC server listens.
+  display: ANY,
+  vnc: ANY,
+  vga: /^(std|cirrus|none)$/,
   monitor: /^(none|null|\/dev\/null)$/,
   bios: NONE,
   accel: ANY,

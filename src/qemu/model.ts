@@ -10,6 +10,7 @@ export interface QemuRequest {
   readonly disk?: { readonly path: string; readonly isShared: boolean };
   readonly cpus: number;
   readonly memoryBytes: number;
+  readonly hasVga?: boolean;
   /** The flags for more devices, such as a network card. */
   readonly devices?: readonly string[];
   /** A file that QEMU may write its log to. */

@@ -15,10 +15,11 @@ export const VIRT: QemuModel = {
   program: 'qemu-system-riscv64',
   packages: { apt: 'qemu-system-misc', dnf: 'qemu-system-riscv', pacman: 'qemu-system-riscv' },
 
-  async flags({ kernel, disk, cpus, memoryBytes }, qemu, notice) {
+  async flags({ kernel, disk, cpus, memoryBytes, hasVga }, qemu, notice) {
     const needs = riscvNeeds(kernel.elf as ElfFile);
     const flags = ['-machine', 'virt', '-bios', 'none', '-kernel', kernel.path];
     flags.push('-m', `${memoryBytes / 1024}K`, '-smp', String(cpus));
+    if (hasVga) flags.push('-device', 'VGA,romfile=');
 
     if (needs.usesSstc && !isAtLeast(qemu, 7, 2)) {
       throw new HostError(

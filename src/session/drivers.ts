@@ -8,9 +8,12 @@ import { driveProgram, driveShell } from './scripted.js';
 import type { Driver } from './session.js';
 
 /** Returns the driver of a guest that boots to a shell. */
-export function shellDriver({ commands = [], input = '', interactive, inputForPrograms }: ShellOptions): Driver {
+export function shellDriver({ commands = [], input = '', interactive, inputForPrograms, steps }: ShellOptions): Driver {
   if (interactive && commands.length > 0)
     throw new InputError('an interactive boot takes no commands', 'Choose one or the other.');
+  if (steps && (interactive || input !== ''))
+    throw new InputError('a boot with steps takes no other input', 'Type the input in a step.');
+  if (steps) return async (session) => (await import('./stepped.js')).driveSteps(session, commands, steps);
   return (session) =>
     interactive
       ? driveLive(session, chunksOf(input), 'keys')

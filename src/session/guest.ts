@@ -1,4 +1,5 @@
 import type { MachineEvent } from '../emulator/events.js';
+import type { Display } from './display.js';
 
 /** Says why a guest's `run` returned. */
 export type GuestEvent =
@@ -21,6 +22,8 @@ export interface Guest {
   readonly hasBackgroundJobs?: boolean;
   /** Whether a guest that follows the host's clock is still catching up on idle time. Keys must wait until it has. */
   readonly isBehind?: boolean;
+  /** A real kernel on the built-in machine has this, if the machine has a VGA. */
+  readonly display?: Display;
 
   /** Runs until the next event, or a little past the guest time `until`. Where it pauses does not change the run. */
   run(until: number): GuestEvent | Promise<GuestEvent>;

@@ -26,6 +26,7 @@ export async function driveLive(
     hasEnded = true;
     session.wake();
   };
+  if (guest.display) guest.display.onInput = () => session.wake();
   // A terminal that goes away ends its stream with an error.
   listen().then(endInput, endInput);
 

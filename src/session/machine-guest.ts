@@ -7,6 +7,7 @@ import type { Observers } from '../introspect/observers.js';
 import { explainPanic, explainHang } from '../introspect/post-mortem.js';
 import type { Target } from '../targets/index.js';
 import { asKeys, ConsoleMonitor, describeCpus, type KernelFacts, programOf } from './console-monitor.js';
+import { Display } from './display.js';
 import type { Guest, GuestEvent } from './guest.js';
 
 /** Holds a machine's snapshot, and what the guest had learned about its kernel by then. */
@@ -18,6 +19,7 @@ export interface GuestSnapshot {
 /** Runs a real kernel on our own machine. It polls the console only at times that the guest decides, so runs repeat exactly. */
 export class MachineGuest implements Guest, Stateful {
   readonly savedFields = ['monitor', 'observer', 'nextPoll', 'hasEarlyOutput'];
+  readonly display?: Display;
   protected readonly observer: KernelObserver;
   private readonly monitor: ConsoleMonitor;
   private nextPoll = 0;
@@ -33,6 +35,7 @@ export class MachineGuest implements Guest, Stateful {
     target: Target,
     observers: Observers,
   ) {
+    this.display = machine.vga && new Display(machine);
     this.observer = new KernelObserver(
       machine,
       programOf(kernel),

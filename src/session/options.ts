@@ -1,9 +1,12 @@
 // Defines the options and the result that runs have on every engine.
+import type { Screen } from '../emulator/devices/vga/screen.js';
 import type { Halt } from '../emulator/events.js';
 import type { SyscallObserver, TraceKind } from '../introspect/observers.js';
 import type { Profile } from '../introspect/profile.js';
 import type { TargetName } from '../targets/index.js';
+import type { Display } from './display.js';
 import type { Input } from './line-source.js';
+import type { InputStep } from './steps.js';
 
 export interface SessionOptions {
   input?: Input;
@@ -28,8 +31,21 @@ export interface SessionOptions {
   signal?: AbortSignal;
 }
 
+/** These options are for a real kernel on the built-in machine. Each of them gives a RISC-V machine a VGA card. */
+export interface ScreenOptions {
+  /** Whether the result gets the `screen` as it is at the end. */
+  screen?: boolean;
+  /** Is given the screen, the keyboard and the mouse before the guest starts. */
+  onScreen?: (display: Display) => void;
+  /** What to do with the keyboard and the mouse after the last of `commands` is typed. They take the place of `input`. */
+  steps?: readonly InputStep[];
+}
+
+/** The names of the options that need a VGA. The last is the machine's own. */
+export const SCREEN_OPTIONS = ['screen', 'onScreen', 'steps', 'vga'] as const;
+
 /** These options are for a run that has a shell. */
-export interface ShellOptions extends SessionOptions {
+export interface ShellOptions extends SessionOptions, ScreenOptions {
   /**
    * The commands to type, one at each prompt. The lines of `input` go to programs that read the console, and then to
    * the shell.
@@ -53,6 +69,8 @@ export interface Ending extends Omit<Halt, 'outcome'> {
   readonly outcome: Outcome;
   /** Whether the guest answered the gateway's ping, if one was asked for. Without an answer, the run has `failed`. */
   readonly pingAnswered?: boolean;
+  /** The step, counted from 1, whose check of the screen did not pass. The outcome is then `failed`. */
+  readonly failedStep?: number;
 }
 
 export interface GuestResult extends Ending {
@@ -66,6 +84,8 @@ export interface GuestResult extends Ending {
   /** The first million lines of the trace, if one was asked for. */
   trace?: string[];
   profile?: Profile;
+  /** The screen at the end, if it was asked for. */
+  screen?: Screen;
   guestSeconds: number;
   /** How many instructions ran. It is missing on QEMU, which does not count them. */
   instructions?: number;

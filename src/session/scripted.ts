@@ -20,7 +20,7 @@ const BACKGROUND_GRACE = INSTRUCTIONS_PER_SECOND;
 const SILENT_INPUT_MS = 1000;
 
 /** Runs the guest until it reads the console or halts. Idle time is skipped. */
-async function nextRequest(session: Session): Promise<Extract<GuestEvent, { kind: 'input' | 'halt' }>> {
+export async function nextRequest(session: Session): Promise<Extract<GuestEvent, { kind: 'input' | 'halt' }>> {
   for (;;) {
     const event = await session.next();
     if (event.kind === 'input' || event.kind === 'halt') return event;
@@ -70,6 +70,10 @@ export async function driveProgram(session: Session, source: LineSource): Promis
   }
 }
 
+/** A command that holds line breaks is typed as several. */
+export const commandLines = (commands: readonly string[]): string[] =>
+  commands.flatMap((command) => command.replace(/(\r\n?|\n)$/, '').split(/\r\n?|\n/));
+
 /** Types each command at a prompt. The input's lines go to whichever program reads, and to the prompts that follow. */
 export async function driveShell(
   session: Session,
@@ -91,7 +95,7 @@ export async function driveShell(
     return nextPiece(session, source);
   }
 
-  const lines = commands.flatMap((command) => command.replace(/(\r\n?|\n)$/, '').split(/\r\n?|\n/)).values();
+  const lines = commandLines(commands).values();
   // A line that is very long, or has no end, takes several reads.
   let isInsideCommand = false;
   // An end of file that no program takes would end the shell. So a read that is only guessed gets at most one for each

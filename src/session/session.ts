@@ -7,7 +7,7 @@ import { Profiler } from '../introspect/profile.js';
 import type { TargetName } from '../targets/index.js';
 import { printable } from '../text.js';
 import type { Guest, GuestEvent } from './guest.js';
-import type { Ending, GuestResult, SessionOptions } from './options.js';
+import type { Ending, GuestResult, ScreenOptions, SessionOptions } from './options.js';
 
 /** A driver supplies the guest's input, and decides when the run is over. */
 export type Driver = (session: Session) => Promise<Ending>;
@@ -65,7 +65,7 @@ export class Session {
 
   constructor(
     private readonly target: TargetName,
-    private readonly options: SessionOptions,
+    private readonly options: SessionOptions & ScreenOptions,
     defaultTimeout: number,
   ) {
     this.timeout = options.timeout ?? (options.interactive ? Infinity : defaultTimeout);
@@ -86,6 +86,7 @@ export class Session {
   /** Runs the driver on the guest, until the driver returns or the session ends. */
   async run(guest: Guest, driver: Driver): Promise<GuestResult> {
     this.guest = guest;
+    if (guest.display) this.options.onScreen?.(guest.display);
     const ending = await driver(this)
       .catch((thrown: unknown) => (thrown instanceof Ended ? thrown.ending : Promise.reject(thrown)))
       .finally(() => this.flush());
@@ -99,6 +100,7 @@ export class Session {
       ...(explanation && { explanation }),
       ...(this.options.trace && { trace: this.trace }),
       ...(profiler && { profile: profiler.profile }),
+      ...(this.options.screen && { screen: guest.display?.capture() }),
       target: this.target,
       output: fromUtf8(concat(this.output)),
       notices: this.notices,

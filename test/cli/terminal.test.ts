@@ -3,8 +3,10 @@ import { readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { buildGuest } from '../emulator/cpu/x86/pc.js';
 import { cli, folder, has, shipped, XV6 } from '../support/host.js';
 
+let consoleLab: string | undefined;
 const onTerminal = (args: string) => startOnTerminal(`"${process.execPath}" "${XV6}" ${args}`);
 
 function startOnTerminal(program: string, at = folder()) {
@@ -40,6 +42,23 @@ describe.runIf(process.platform === 'linux' && has('script'))('on a terminal', (
     await terminal.shows('2 sleeping sh');
     terminal.type('\x01x');
     await terminal.endsRestored(0);
+  });
+
+  it.each(['Ctrl-A x', 'a panic', 'SIGTERM'])('boot --screen takes keys and clicks, and ends at %s', async (ending) => {
+    const terminal = onTerminal(`boot --kernel ${(consoleLab ??= buildGuest('console-lab'))} --memory 4 --screen`);
+    await terminal.shows('lab ready');
+    await terminal.shows('\x1b[?1003h');
+    terminal.type('hI\r\x1b[<35;1;1M\x1b[<0;3;2M');
+    await terminal.shows('left 2,1');
+    if (ending === 'Ctrl-A x') {
+      terminal.type('\x1bOP');
+      await terminal.shows('graphics mode, of 640 by 400 pixels');
+      await terminal.shows('23 a3 2a 17 97 aa 1c 9c 3b');
+    }
+    if (ending === 'SIGTERM') process.kill(terminal.pid());
+    else terminal.type(ending === 'a panic' ? '\x1bOQ' : '\x01x');
+    await terminal.shows(`\x1b[?25h\x1b[m\x1b[?7h\x1b[?1049l${ending === 'Ctrl-A x' ? '' : 'lab ready\r\nhI\r\n'}`);
+    await terminal.endsRestored({ 'Ctrl-A x': 0, 'a panic': 1, SIGTERM: 143 }[ending]);
   });
 
   it('boot drops the keys that the kernel takes as text, and answers Ctrl-C', async () => {

@@ -33,10 +33,11 @@ describe('a run stops at once, and says why,', () => {
     expect(await endingIn(code)).toMatchObject({ outcome: 'panic', reason: expect.stringMatching(reason) });
   });
 
-  it('after a call to the BIOS', async () => {
-    expect((await boot({ kernel: bootSector('int $0x15') })).reason).toMatch(
-      /leaves interrupt 0x15 to the BIOS at pc 0x7c00.*--engine qemu/,
-    );
+  it('after a call that the BIOS does not serve, unless the call can fail', async () => {
+    const { reason, notices } = await boot({ kernel: bootSector('mov $0xc000, %ax; int $0x15; jnc .; int $0x16') });
+    expect(notices).toEqual([expect.stringContaining('int 0x15 with ax 0xc000, before pc 0x7c05')]);
+    expect(reason).toMatch(/int 0x16 with ax 0x8600, before pc 0x7c09.*--engine qemu/);
+    expect((await boot({ kernel: bootSector('int $0x21') })).reason).toContain('leaves interrupt 0x21 to the BIOS');
   });
 
   it.each(['cli; hlt', '2: jmp 2b', '2: in $0x64, %al; jmp 2b'])('when nothing can end %s', async (code) => {
