@@ -14,6 +14,7 @@ import type { AssignmentFile, TestEntry, Visibility } from './schema.js';
 import type { Starter } from './starter/starter.js';
 import type { SuiteTest } from './suite/rows.js';
 import type { Suite } from './suite/suite.js';
+import { problemOfScreenTest } from './screen-tests.js';
 
 export const ASSIGNMENT_NAMES = ['xv6.yaml', 'xv6.yml', 'xv6.json'];
 const MAX_ASSIGNMENT_BYTES = 4 * 2 ** 20;
@@ -199,6 +200,8 @@ function checkTest(test: Test, index: number, { tests = [], target }: Assignment
   const at = (...path: PropertyKey[]): KeyPath => ['tests', index, ...path];
   if (tests.findIndex(({ name }) => name === test.name) < index)
     throw refuse(at('name'), `two tests are named "${test.name}"`, 'Rename one.');
+  const problem = problemOfScreenTest(test);
+  if (problem) throw refuse(at(...problem.path), problem.message, problem.remedy);
   for (const key of ['match', 'reject'] as const) {
     test[key].forEach((pattern, i) => {
       try {

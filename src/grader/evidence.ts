@@ -8,6 +8,7 @@ import { CallLog, SYSTEM_PROGRAMS } from './calls.js';
 import { CallHistory } from './checker/record.js';
 import { asByteString } from './checks.js';
 import { commandPaths } from './not-started.js';
+import { screenOptionsOf } from './screen-tests.js';
 
 type KernelKind = 'builtin' | 'tree';
 
@@ -64,6 +65,7 @@ export class Evidence {
     const maxBytes = MAX_OUTPUT_BYTES + Buffer.byteLength(test.expect ?? '');
     this.options = {
       ...scriptOf(test, kernel),
+      ...screenOptionsOf(test),
       onSyscall: judgesCalls || this.absent.length > 0 ? (call) => this.record(call) : undefined,
       onOutput: (bytes) => {
         this.output += asByteString(bytes.subarray(0, Math.max(0, maxBytes + 1 - this.output.length)));

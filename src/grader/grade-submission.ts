@@ -13,6 +13,7 @@ import type { GradingContext } from './context.js';
 import { programBuilder } from './program-builder.js';
 import { sumOf, type TestReport, type TestResult, toolVersion } from './report.js';
 import { runTest, settled, type TestOutcome } from './run-test.js';
+import { problemWithKernel } from './screen-tests.js';
 import { overwrite, unpack } from './submission.js';
 import type { SuiteRun } from './suite/run-suite.js';
 import { removeShadowingFiles, treeBuilder } from './tree-builder.js';
@@ -140,6 +141,8 @@ function checkKernelSupport({ kernel, target }: Builder, { assignment, tests }: 
         'Set "kernel: tree".',
       );
     }
+    const problem = problemWithKernel(test, kernel, target);
+    if (problem) throw assignment.refuse([...at, ...problem.path], problem.message, problem.remedy);
     const unknown = kernel === 'builtin' && test.syscalls.find((name) => !known.includes(name));
     if (unknown)
       throw assignment.refuse(

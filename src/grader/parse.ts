@@ -119,6 +119,9 @@ function offsetOf(document: Document, path: KeyPath): number {
   return offset;
 }
 
+const SCREEN_TEXT_KEYS = ['screen', 'notOnScreen'];
+const PAIR_KEYS = ['move', 'cursor'];
+
 function explain(issue: z.core.$ZodIssue): [KeyPath, string][] {
   const { path, input } = issue;
   const key = path.findLast((step) => typeof step === 'string');
@@ -127,7 +130,16 @@ function explain(issue: z.core.$ZodIssue): [KeyPath, string][] {
   // A mapping can only be meant as a network's keys, so what is wrong lies inside it.
   if (issue.code === 'invalid_union' && path.at(-1) === 'network' && input?.constructor === Object)
     return issue.errors[1].flatMap((inner) => explain({ ...inner, path: [...path, ...inner.path] }));
+  if (issue.code === 'invalid_union') {
+    // A mapping among other forms is wrong in one of its keys, which says more than a list of the forms would.
+    const isInside = ([first]: z.core.$ZodIssue[]): boolean =>
+      first.code === 'unrecognized_keys' || first.code === 'invalid_union' || typeof first.path[0] === 'string';
+    const inner = SCREEN_TEXT_KEYS.includes(String(key)) ? issue.errors.find(isInside) : undefined;
+    if (inner) return inner.flatMap((each) => explain({ ...each, path: [...path, ...each.path] }));
+  }
   if (key === undefined) return [[path, 'an assignment is a list of tests, under the key "tests"']];
+  if (PAIR_KEYS.includes(key) && (path.at(-1) === key || input === undefined))
+    return [[path, `"${key}" must be a list of 2 numbers`]];
   const subject = typeof path.at(-1) === 'number' ? `each item of "${key}"` : `"${key}"`;
   if (input === undefined) return [[path, `${subject} is missing`]];
   const wanted = wantedBy(issue);

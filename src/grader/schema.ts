@@ -1,6 +1,7 @@
 // The assignment file, defined once: it gives the checks, the types and the published JSON Schema.
 import * as z from 'zod';
 import { TARGET_NAMES } from '../targets/index.js';
+import { SCREEN_KEYS } from './screen-schema.js';
 
 export const VISIBILITIES = ['visible', 'hidden', 'after_due_date', 'after_published'] as const;
 export const MAX_TESTS = 2000;
@@ -50,7 +51,11 @@ const network = z.union([
 
 const test = z.strictObject({
   name: text.describe("The test's name, which must be unique in the file."),
-  run: oneOrMore.describe("The command to run, or a list of commands. Each is typed at the shell's prompt."),
+  run: oneOrMore
+    .optional()
+    .describe(
+      "The command to run, or a list of commands. Each is typed at the shell's prompt. Only a test of the screen may have none.",
+    ),
   stdin: z
     .string()
     .optional()
@@ -80,6 +85,7 @@ const test = z.strictObject({
     .describe(
       'A JavaScript module that judges the run once the other checks have passed. Its default export gets { output, status, files, syscalls }, and returns { score, message } with a score from 0 to 1.',
     ),
+  ...SCREEN_KEYS,
   crashSweep: z
     .boolean()
     .optional()

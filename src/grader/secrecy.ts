@@ -33,8 +33,8 @@ const textOf = ({ bytes }: StaffFile): string => new TextDecoder(markedEncoding(
 const wordsOf = (text: string): string[] => text.replace(/\\./g, ' ').match(/[\w.+-]+/g) ?? [];
 const namesOf = ({ path }: StaffFile): string[] => [posix.basename(path), packedName(path)];
 
-const wordsOfTest = ({ run, stdin = '', files = {} }: Test): string[] =>
-  wordsOf([...run, stdin, ...Object.keys(files)].join(' '));
+const wordsOfTest = ({ run, stdin = '', files = {}, steps = [] }: Test): string[] =>
+  wordsOf([...run, stdin, ...steps.map(({ type }) => type), ...Object.keys(files)].join(' '));
 
 /** Returns the contents of the string literals and of the `#include <...>` lines of a C file. */
 const quotedIn = (file: StaffFile): string[] =>

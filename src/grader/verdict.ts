@@ -2,6 +2,7 @@
 import { guestText } from '../bytes.js';
 import type { FileSystem } from '../fs/file-system.js';
 import type { GuestResult } from '../session/options.js';
+import { drawScreen } from '../session/screen-checks.js';
 import type { Target } from '../targets/index.js';
 import { printable } from '../text.js';
 import { filesOn, type RunRecord } from './checker/record.js';
@@ -9,6 +10,7 @@ import { checkCalls, checkFiles, checkOutput, type Mismatch } from './checks.js'
 import { type Evidence, readDiskOr } from './evidence.js';
 import { reportedAsFailed } from './not-started.js';
 import type { TrialResult } from './report.js';
+import { screenFailureOf } from './screen-tests.js';
 import { visibleText } from './visible.js';
 
 /** The result of a trial. If it has a `record`, then the test's checker is still to judge the run. */
@@ -20,16 +22,19 @@ const MAX_NOTICES = 5;
 
 /** Returns why the test failed, or undefined if it passed. `readDisk` gives the disk as the guest left it. */
 export async function judge(
-  { outcome, reason = outcome, pingAnswered }: GuestResult,
+  result: GuestResult,
   { test, output, calls, seenToFail, hasExceededOutputLimit }: Evidence,
   readDisk: () => FileSystem,
 ): Promise<Failure | undefined> {
+  const { outcome, reason = outcome, pingAnswered, failedStep } = result;
   if (hasExceededOutputLimit) return { verdict: 'timeout', reason: 'it was stopped after 1 MiB of output' };
   if (outcome === 'timeout' || outcome === 'deadlock') return { verdict: 'timeout', reason };
   if (pingAnswered === false) return { verdict: 'wrong-output', reason };
-  if (outcome !== 'finished') return { verdict: 'panic', reason };
+  if (outcome !== 'finished' && failedStep === undefined) return { verdict: 'panic', reason };
   if (calls.wasAnyKilled && test.status !== 'killed')
     return { verdict: 'killed', reason: 'a command was killed before it could call exit' };
+  const onScreen = screenFailureOf(test, result);
+  if (onScreen !== undefined) return { verdict: 'wrong-output', reason: onScreen };
   const checkDisk = (): Promise<Mismatch | undefined> => checkFiles(test, readDisk());
   const mismatch =
     (await checkOutput(test, output, seenToFail)) ??
@@ -54,7 +59,7 @@ export function describeSuccess(
 /** Adds all that helps a student to find the cause. `readDisk` is given for a tree, whose shell says less than ours. */
 export async function describeFailure(
   failure: Failure,
-  { explanation, notices, guestSeconds }: GuestResult,
+  { explanation, notices, guestSeconds, screen }: GuestResult,
   evidence: Evidence,
   readDisk?: () => FileSystem,
 ): Promise<TrialResult> {
@@ -63,7 +68,7 @@ export async function describeFailure(
   if (evidence.hasExceededOutputLimit) return { ...failure, output };
   const [unstarted] = [...reportedAsFailed(evidence.test, evidence.output), ...evidence.seenToFail];
   const whyUnstarted = unstarted && readDisk && (await readDiskOr(() => whyNotStarted(unstarted, readDisk()), String));
-  const remarks = [explanation, ...notices.slice(0, MAX_NOTICES), whyUnstarted];
+  const remarks = [screen && drawScreen(screen), explanation, ...notices.slice(0, MAX_NOTICES), whyUnstarted];
   return { ...failure, output, notices: remarks.flatMap((remark) => remark || []), guestSeconds };
 }
 

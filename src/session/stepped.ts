@@ -24,6 +24,8 @@ interface Patience {
 }
 
 const SLICE = 10 * MILLISECOND;
+/** A guest that will wake sooner than this is waiting for its disk, and so is still at work. */
+const SHORTEST_IDLE = MILLISECOND / 2;
 const FOR_START: Patience = { quiet: 200 * MILLISECOND, most: 3000 * MILLISECOND };
 const FOR_INPUT: Patience = { quiet: 30 * MILLISECOND, most: 250 * MILLISECOND };
 const FOR_END: Patience = { quiet: 500 * MILLISECOND, most: 1000 * MILLISECOND };
@@ -156,7 +158,7 @@ class StepDriver {
       if (event.kind === 'halt') this.halt = endingOf(event);
       if (event.kind === 'input' && event.reader !== 'maybe') read = event;
       if (event.kind !== 'idle') continue;
-      wasIdle = true;
+      wasIdle ||= event.until - guest.now >= SHORTEST_IDLE;
       guest.skipTo(Math.min(event.until, until, session.deadline));
     }
     return { wasIdle, read };
