@@ -238,7 +238,7 @@ async function explain({ log, timedOut }: MakeResult, request: TreeRequest, comp
   if (limit) return limit;
   const unbuilt = compiler.hostCompiler ? undefined : new RegExp(`${NO_HOST_COMPILER}.*`).exec(log);
   if (unbuilt) return new HostError(printable(unbuilt[0]), HOW_TO_INSTALL_HOST_COMPILER);
-  const [, refusal] = /^\S+:\d+: \*\*\* (?!missing separator|recipe commences)(.*)\.  Stop\.$/m.exec(log) ?? [];
+  const [, refusal] = /^\S+:\d+: \*\*\* (?!missing separator|recipe commences)(.*)\. {2}Stop\.$/m.exec(log) ?? [];
   if (refusal)
     return new FailureError(
       `make failed:\n${log}`,

@@ -4,6 +4,6 @@ import { runStandIn } from './process.js';
 runStandIn(async (tools, name, args) => {
   if (name === 'gcc') return (await import('./gcc.js')).gcc(tools, args);
   if (name === 'ld') return (await import('./ld.js')).ld(tools, args);
-  const { BINUTILS, runBinutil } = await import('./binutils.js');
-  return runBinutil(name as (typeof BINUTILS)[number], tools.target.architecture, args);
+  const { runBinutil } = await import('./binutils.js');
+  return runBinutil(name as Parameters<typeof runBinutil>[0], tools.target.architecture, args);
 });
