@@ -44,7 +44,7 @@ export const hardwareFlags = {
   cpus: wholeNumberFlag({ description: "The number of CPUs. Default: what the tree's Makefile says, or 1." }),
   memory: Flags.string({
     helpValue: 'SIZE',
-    description: 'The size of RAM, as in 256M or 1G. Default: 128M, or 512M on x86.',
+    description: "The size of RAM, as in 256M or 1G. Default: what the tree's Makefile says, or 128M, or 512M on x86.",
   }),
   seed: wholeNumberFlag({
     description: 'The seed for the order in which the built-in machine schedules its CPUs. Default: 0.',

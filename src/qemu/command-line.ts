@@ -30,7 +30,7 @@ export interface CommandLine {
   gdbPort?: number;
   isHeld?: boolean;
   /** Names each thing that the line asks for, and that we lack. */
-  readonly unsupported: string[];
+  unsupported?: string[];
 }
 
 const DEFAULT_GDB_PORT = 1234;
@@ -187,7 +187,7 @@ const lookUp = <T>(table: Record<string, T>, name: string): T | undefined =>
 /** Parses the arguments, and lists the options that we lack in `unsupported`. */
 export function parseLeniently(args: readonly string[]): CommandLine {
   const unsupported: string[] = [];
-  const line: CommandLine = { drives: [], unsupported };
+  const line: CommandLine = { drives: [] };
   for (const rest = [...args]; rest.length > 0;) {
     const word = rest.shift() as string;
     const isOption = word.startsWith('-');
@@ -209,7 +209,7 @@ export function parseLeniently(args: readonly string[]): CommandLine {
       }
     }
   }
-  return line;
+  return unsupported.length > 0 ? { ...line, unsupported } : line;
 }
 
 /**
@@ -218,7 +218,7 @@ export function parseLeniently(args: readonly string[]): CommandLine {
  */
 export function parseCommandLine(args: readonly string[]): CommandLine {
   const line = parseLeniently(args);
-  const { unsupported, lacksValue } = line;
+  const { unsupported = [], lacksValue } = line;
   if (lacksValue) throw new InputError(`${lacksValue} needs a value`, 'xv6-qemu -help lists the options.');
   if (unsupported.length === 0 || line.asks) return line;
   throw new InputError(

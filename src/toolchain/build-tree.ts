@@ -210,7 +210,9 @@ async function makeWithWorkarounds(request: TreeRequest, compiler: ToolchainInPl
       programs = result.programs.filter((program) => result.made.has(program));
     }
     workarounds.push(...suggested);
-    flags = suggested.some(({ rebuildsAll }) => rebuildsAll) ? ['--always-make'] : [];
+    // In a parallel make a failure holds back every later step, so a rebuild of everything may be unfinished.
+    if (suggested.some(({ rebuildsAll }) => rebuildsAll)) flags = ['--always-make'];
+    else if (!result.wasParallel) flags = [];
   }
 }
 

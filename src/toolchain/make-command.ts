@@ -8,7 +8,7 @@ import { FailureError } from '../errors.js';
 import { isFolder } from '../host/files.js';
 import { spawnError } from '../host/resource-limits.js';
 import { inScratch } from '../host/scratch.js';
-import { allowsDryRun, DRY_RUN_ARGUMENTS, orderRules } from './build-order.js';
+import { allowsDryRun, DRY_RUN_ARGUMENTS, DRY_RUN_RULES, orderRules } from './build-order.js';
 import { makeTree } from './build-tree.js';
 import { type CourseTree, readCourseTree } from './course-tree.js';
 import { type MakeArguments, parseMakeArguments } from './make-arguments.js';
@@ -123,7 +123,7 @@ async function findOrder(
     return undefined;
   const { execa } = await import('execa');
   return inScratch(async (folder) => {
-    await writeMakeEnvironment(folder, setup);
+    await writeMakeEnvironment(folder, setup, DRY_RUN_RULES);
     const env = { ...makeEnvironment(folder, process.env, setup.tools?.path), LC_ALL: 'C' };
     const { failed, stdout } = await execa(make, [...DRY_RUN_ARGUMENTS, ...args], {
       env,

@@ -6,7 +6,7 @@ import { MAX_IMAGE_BYTES } from '../fs/format.js';
 import { locate } from '../host/locate.js';
 import { spawnError } from '../host/resource-limits.js';
 import { inScratch } from '../host/scratch.js';
-import { allowsDryRun, DRY_RUN_ARGUMENTS, orderRules } from './build-order.js';
+import { allowsDryRun, DRY_RUN_ARGUMENTS, DRY_RUN_RULES, orderRules } from './build-order.js';
 import { cmakeRules } from './cmake-tree.js';
 import type { CourseTree } from './course-tree.js';
 import type { Command } from './gnu.js';
@@ -92,7 +92,7 @@ async function runOnce(request: MakeRequest, order?: string): Promise<MakeResult
   // Some Makefiles ask QEMU for its version, whatever the goal.
   const setup: MakeSetup = { tools: { tree, prefix }, workarounds, qemu: ['true'] };
   async function fill(folder: string): Promise<void> {
-    await writeMakeEnvironment(folder, setup, order);
+    await writeMakeEnvironment(folder, setup, request.flags?.includes('--dry-run') ? DRY_RUN_RULES : order);
     await writeOverrides(request, folder);
     if (order) await serialiseNestedMakes(folder, make);
   }

@@ -84,6 +84,11 @@ const KNOWN_FAILURES: (Workaround & { symptom: RegExp; choice?: string })[] = [
     rebuildsAll: true,
     description: 'linked the programs without debug information, with which they do not fit the disk',
   },
+  {
+    symptom: /No rule to make target [`']README', needed by/,
+    rules: 'README:\n\tcat README.* > $@ 2> /dev/null || true',
+    description: 'made the README that the disk needs from README.*, since the tree has none',
+  },
 ];
 
 /**
