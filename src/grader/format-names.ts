@@ -6,6 +6,7 @@ export const EXTENSIONS = {
   tap: 'tap',
   gradescope: 'gradescope',
   markdown: 'md',
+  classroom50: 'classroom50',
 } as const;
 
 export type Format = keyof typeof EXTENSIONS;

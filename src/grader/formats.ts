@@ -1,5 +1,6 @@
 import { InputError } from '../errors.js';
 import { counted, printable } from '../text.js';
+import { classroom50Result } from './classroom50.js';
 import { type Format, FORMATS } from './format-names.js';
 import type { TestReport, TestResult } from './report.js';
 
@@ -146,6 +147,11 @@ function tap(report: TestReport): string {
   return asLines(['TAP version 13', `1..${report.tests.length}`, ...remarks, ...points, comment(totalOf(report))]);
 }
 
+const outputOf = (test: TestResult): string =>
+  [[verdictOf(test), seedsOf(test)].filter(Boolean).join(', '), detailsOf(test)].join('\n').trimEnd();
+
+const classroom50 = (report: TestReport): string => asJson(classroom50Result(report, outputOf));
+
 const gradescope = (report: TestReport): string =>
   asJson({
     score: report.score,
@@ -157,7 +163,7 @@ const gradescope = (report: TestReport): string =>
       score: test.score,
       max_score: test.maxScore,
       status: hasPassed(test) ? 'passed' : 'failed',
-      output: [[verdictOf(test), seedsOf(test)].filter(Boolean).join(', '), detailsOf(test)].join('\n').trimEnd(),
+      output: outputOf(test),
       output_format: 'text',
       visibility: test.visibility,
     })),
@@ -202,4 +208,5 @@ const WRITERS: Record<Format, (report: TestReport, options: FormatOptions) => st
   tap,
   gradescope,
   markdown,
+  classroom50,
 };

@@ -7,6 +7,7 @@ import { inScratch } from '../host/scratch.js';
 import { expandWildcards } from '../host/wildcards.js';
 import { printable } from '../text.js';
 import { findAssignment, loadAssignment } from './assignment.js';
+import { writeClassResults } from './class-results.js';
 import { type GradingContext, type GraderOptions, withGradingContext } from './context.js';
 import type { GradedSubmission } from './grade-submission.js';
 import type { Format } from './format-names.js';
@@ -20,7 +21,6 @@ import {
   scoreOf,
   shardPath,
   type ShardRecord,
-  tablePath,
   writeTable,
 } from './gradebook.js';
 import { UnreadableError } from './handin/unreadable.js';
@@ -96,19 +96,21 @@ async function gradeIn(scratch: string, options: GradeOptions): Promise<GradeRep
       async function work(): Promise<void> {
         for (const [i, entry] of queue) {
           const { name } = entry;
+          const student = entry.upload?.student;
           const earlier = await readSaved(out, name);
           const result = await gradeEntry(entry, context, earlier).catch(withoutScore);
           // An interruption may have reached a compiler too, whose failure then means nothing.
           signal?.throwIfAborted();
           const formats = format === 'json' ? [] : [format];
-          if ('report' in result) await save(out, name, result, formats);
+          if ('report' in result) await save(out, name, result, formats, student);
           else if (result.status === 'setup-error') await discard(out, name);
           else {
             const { message, remedy } = result.error;
-            const heading = { assignment: assignment.name, submission: entry.path, tool: toolVersion() };
+            const heading = { assignment: assignment.name, submission: entry.path, tool: toolVersion(), student };
             await saveUnreadable(out, name, { ...heading, status: 'unreadable', message, remedy }, formats);
           }
-          scores[i] = 'report' in result ? scoreOf(name, result.report) : { name, ...result };
+          const score = 'report' in result ? scoreOf(name, result.report) : { name, ...result };
+          scores[i] = { ...score, ...(student && { student }) };
           options.onProgress?.({
             ...scores[i],
             maxScore,
@@ -122,8 +124,8 @@ async function gradeIn(scratch: string, options: GradeOptions): Promise<GradeRep
     },
   );
 
-  const all = { maxScore, tests: tests.map(({ name }) => name), scores };
-  if (!shard) return writeTable(tablePath(out), all);
+  const all = { assignment: assignment.name, maxScore, tests: tests.map(({ name }) => name), scores };
+  if (!shard) return writeClassResults(out, all);
   const shared = JSON.stringify([toolVersion(), assignment.digest, roster.map(({ name }) => name)]);
   const record: ShardRecord = { ...shard, digest: createHash('sha256').update(shared).digest('hex'), ...all };
   await writeAtomically(shardPath(out, shard, 'json'), `${JSON.stringify(record)}\n`);

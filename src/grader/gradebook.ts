@@ -3,16 +3,20 @@
 import { readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { writeAtomically } from '../host/files.js';
-import { printable } from '../text.js';
+import { asCsv } from './csv.js';
 import type { GradedSubmission } from './grade-submission.js';
 import { EXTENSIONS, type Format, FORMATS } from './format-names.js';
 import { formatReport } from './formats.js';
+import type { Student } from './handin/lms-names.js';
 import { formatUnreadable, type UnreadableReport } from './handin/unreadable-report.js';
+import type { LmsImport } from './lms-import.js';
 import type { TestReport } from './report.js';
 import type { Shard } from './roster.js';
 
 export interface Score {
   name: string;
+  /** Who handed the work in, if it came in the download of a class. */
+  student?: Student;
   /** There is no score if no work could be read (`unreadable`), or if the fault is not the student's (`setup-error`). */
   status: 'passed' | 'failed' | 'build-error' | 'unreadable' | 'setup-error';
   score?: number;
@@ -23,6 +27,8 @@ export interface Score {
 }
 
 export interface Scores {
+  /** The assignment's name. The shards of version 0.2.0 lack it. */
+  assignment?: string;
   maxScore: number;
   tests: string[];
   /** The score of each submission, sorted by name. */
@@ -34,6 +40,10 @@ export interface GradeReport extends Scores {
   csv: string;
   /** The path of the same table for Excel. It exists only if the table has text that is not ASCII. */
   excelCsv?: string;
+  /** The path of the class's HTML page. A shard has none. */
+  page?: string;
+  /** The files for Canvas and Moodle, if the class came from those. A shard has none. */
+  imports?: LmsImport[];
 }
 
 /** The record that a shard writes when it is done. */
@@ -73,8 +83,12 @@ export async function save(
   name: string,
   { report, fingerprint }: GradedSubmission,
   formats: readonly Format[],
+  student?: Student,
 ): Promise<void> {
-  await writeAtomically(reportPath(out, name, 'json'), `${JSON.stringify({ ...report, fingerprint }, null, 2)}\n`);
+  await writeAtomically(
+    reportPath(out, name, 'json'),
+    `${JSON.stringify({ ...report, student, fingerprint }, null, 2)}\n`,
+  );
   await discard(out, name, ['json', ...formats]);
   for (const format of formats) await writeAtomically(reportPath(out, name, format), formatReport(report, { format }));
 }
@@ -106,9 +120,7 @@ export async function writeTable(csv: string, all: Scores): Promise<GradeReport>
     status,
     ...points,
   ]);
-  const text = [['submission', 'score', 'max_score', 'status', ...tests], ...rows]
-    .map((row) => `${row.map(cell).join(',')}\r\n`)
-    .join('');
+  const text = asCsv([['submission', 'score', 'max_score', 'status', ...tests], ...rows]);
   await writeAtomically(csv, text);
 
   // Excel reads a file as UTF-8 only if it starts with a byte-order mark. To a script that expects none, that mark would
@@ -117,10 +129,4 @@ export async function writeTable(csv: string, all: Scores): Promise<GradeReport>
   const isAscii = /^\p{ASCII}*$/u.test(text);
   await (isAscii ? rm(excelCsv, { force: true }) : writeAtomically(excelCsv, `\ufeff${text}`));
   return { csv, ...(!isAscii && { excelCsv }), maxScore, tests, scores };
-}
-
-/** Quotes a CSV cell. Text that starts like a formula gets a leading apostrophe, or a spreadsheet would run it. */
-function cell(value: string | number): string {
-  const text = typeof value === 'number' ? String(value) : printable(value).replace(/^(?=\s*[=+@-])/, "'");
-  return /[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }

@@ -6,16 +6,9 @@ import { reading } from '../host/file-errors.js';
 import { makeFolder, readInput, sizeOfFile, writeAtomically } from '../host/files.js';
 import { expandWildcards } from '../host/wildcards.js';
 import { printable } from '../text.js';
+import { writeClassResults } from './class-results.js';
 import { FORMATS } from './format-names.js';
-import {
-  discard,
-  type GradeReport,
-  reportPath,
-  SHARD_FILE,
-  type ShardRecord,
-  tablePath,
-  writeTable,
-} from './gradebook.js';
+import { discard, type GradeReport, reportPath, SHARD_FILE, type ShardRecord } from './gradebook.js';
 
 export interface MergeOptions {
   /** The folders that the shards wrote to. One folder may hold several shards. `*` and `?` are expanded. */
@@ -53,7 +46,7 @@ export async function merge(options: MergeOptions): Promise<GradeReport> {
   }
   // Submissions were dealt to the shards round-robin, so the first shard has the most.
   const scores = shards[0].scores.flatMap((_, row) => shards.flatMap((shard) => shard.scores[row] ?? []));
-  return writeTable(tablePath(out), { ...shards[0], scores });
+  return writeClassResults(out, { ...shards[0], scores });
 }
 
 async function readShard(folder: string, path: string): Promise<Found> {

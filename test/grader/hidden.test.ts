@@ -13,7 +13,7 @@ const visibility = fc.constantFrom('hidden', 'after_due_date', 'after_published'
 function seenByStudent(report) {
   const gradescope = JSON.parse(formatReport(report, { format: 'gradescope' }));
   return [
-    ...['pretty', 'junit', 'tap', 'markdown'].map((format) => formatReport(report, { format })),
+    ...['pretty', 'junit', 'tap', 'markdown', 'classroom50'].map((format) => formatReport(report, { format })),
     formatReport(report, { format: 'json', showHidden: false }),
     JSON.stringify({ ...gradescope, tests: gradescope.tests.filter((each) => each.visibility === 'visible') }),
   ].join('\n');

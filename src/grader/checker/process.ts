@@ -1,4 +1,4 @@
-// The entry point of the process that runs one checker on one run. It answers its parent with a single `Reply`.
+// The entry point of the process that runs one checker on one run. It tells its parent `'started'`, and then sends a `Reply`.
 import { inspect } from 'node:util';
 import type { CheckerInput, CheckerResult, RunRecord } from './record.js';
 
@@ -42,5 +42,6 @@ process.once('message', (request: Request) => {
   const reply = (answer: Reply): void => void process.send?.(answer);
   const fail = (error: unknown): void => reply(thrown(error, request.url));
   process.on('uncaughtException', fail);
-  check(request).then(reply, fail);
+  // The checker may never yield, so this message must be on its way first.
+  process.send?.('started', () => check(request).then(reply, fail));
 });

@@ -23,6 +23,7 @@ export interface CheckerOptions {
 }
 
 const MAX_DETAIL_CHARACTERS = 500;
+const START_SECONDS = 300;
 
 /** The queues of each pool's trials that have checkers. There is one for each thread, which bounds the processes too. */
 const queues = new WeakMap<Pool, Promise<unknown>[]>();
@@ -85,14 +86,19 @@ async function ask({ source }: Checker, record: RunRecord, seconds: number, sign
   try {
     return await new Promise<Reply>((resolve, reject) => {
       const late = `did not finish within ${counted(seconds, 'second')}, the "checkerTimeout"`;
-      timer = setTimeout(() => resolve({ problem: late }), seconds * 1000);
-      child.on('message', resolve);
+      const cannotStart = (why: string): void =>
+        reject(new HostError(`a checker cannot be started: ${why}`, "Check the host's limits, or lower --jobs."));
+      timer = setTimeout(cannotStart, START_SECONDS * 1000, `Node took more than ${START_SECONDS} seconds`);
+      child.on('message', (message: Reply | 'started') => {
+        if (message !== 'started') return resolve(message);
+        // On a busy host, starting Node can take longer than any checker. A reply that is already waiting still counts.
+        clearTimeout(timer);
+        timer = setTimeout(() => setImmediate(resolve, { problem: late }), seconds * 1000);
+      });
       child.on('close', (code, killer) =>
         resolve({ problem: `ended without a result (${killer ?? `exit status ${code}`})` }),
       );
-      child.on('error', ({ message }) =>
-        reject(new HostError(`a checker cannot be started: ${message}`, "Check the host's limits, or lower --jobs.")),
-      );
+      child.on('error', ({ message }) => cannotStart(message));
       // If the message cannot be sent, the process has ended, and one of the events above says why.
       child.send?.({ url: pathToFileURL(source).href, record } satisfies Request, () => undefined);
     });

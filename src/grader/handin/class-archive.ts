@@ -83,10 +83,9 @@ export function groupByStudent(entries: readonly Entry[]): ClassList {
     }
     const key = keyOf(parsed.student);
     const upload = uploads.get(key) ?? { student: parsed.student, parts: [] };
-    uploads
-      .set(key, upload)
-      .get(key)
-      ?.parts.push({ ...parsed, entry });
+    upload.parts.push({ ...parsed, entry });
+    // The work is late if any of its files is.
+    uploads.set(key, parsed.student.isLate ? { ...upload, student: parsed.student } : upload);
   }
   return { uploads: [...uploads.values()], strays };
 }

@@ -1,11 +1,13 @@
 // Formats the report of a hand-in that could not be read. Every format gives the reason, and none gives a score.
 import { printable } from '../../text.js';
 import type { Format } from '../format-names.js';
+import type { Student } from './lms-names.js';
 
 export interface UnreadableReport {
   assignment: string;
   submission: string;
   tool: string;
+  student?: Student;
   status: 'unreadable';
   message: string;
   remedy: string;
@@ -25,6 +27,8 @@ export function formatUnreadable(report: UnreadableReport, format: Format): stri
     markdown: `## ${escaped(report.assignment)}\n\n${escaped(text)}\n`,
     tap: `TAP version 13\nBail out! ${printable(text)}\n`,
     gradescope: asJson({ output: text, output_format: 'text' }),
+    // Any valid result would be a grade.
+    classroom50: asJson({ error: text }),
     junit: `<?xml version="1.0" encoding="UTF-8"?>
 <testsuites ${suite}>
   <testsuite ${suite}>
