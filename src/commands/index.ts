@@ -6,6 +6,7 @@ import Doctor from './doctor.js';
 import ElfInspect from './elf/inspect.js';
 import { FS_COMMANDS } from './fs/index.js';
 import Grade from './grade.js';
+import Handout from './handout.js';
 import Help from './help.js';
 import Init from './init.js';
 import Make from './make.js';
@@ -23,6 +24,7 @@ export const COMMANDS = {
   'elf:inspect': ElfInspect,
   ...FS_COMMANDS,
   grade: Grade,
+  handout: Handout,
   help: Help,
   init: Init,
   make: Make,

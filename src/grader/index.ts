@@ -5,6 +5,7 @@ export { grade, type GradeOptions, type Progress } from './grade.js';
 export type { GradeReport, Score } from './gradebook.js';
 export type { Student } from './handin/lms-names.js';
 export { UnreadableError } from './handin/unreadable.js';
+export { handout, type HandoutOptions, type HandoutReport } from './handout/handout.js';
 export { init, type InitOptions, type InitReport } from './init.js';
 export type { LmsImport } from './lms-import.js';
 export { merge, type MergeOptions } from './merge.js';

@@ -30,7 +30,7 @@ export interface TreeBuilderOptions {
 }
 
 const BLANK_DISK_BYTES = 4096;
-const EMPTY_PROGRAM = 'int main(void) { for (;;) {} }\n';
+export const EMPTY_PROGRAM = 'int main(void) { for (;;) {} }\n';
 
 /** Removes the student's files that make or the compiler would choose before one that the staff replace. */
 export async function removeShadowingFiles(folder: string, { path }: StaffFile): Promise<void> {
