@@ -93,7 +93,7 @@ export async function prepareKernel(
     warnings.push(
       `xv6 uses ${inMebibytes(platform.xv6MemoryBytes)} of memory, whatever it has, unless PHYSTOP is lowered.`,
     );
-  if (isXv6 && !request.interactive && !KernelWatcher.of(kernel.elf))
+  if (isXv6 && !request.interactive && !request.steps && !KernelWatcher.of(kernel.elf))
     warnings.push(
       `${label} lacks the symbols cons and proc, so a program that is silent for a second is taken to read.`,
     );

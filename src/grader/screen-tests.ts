@@ -9,7 +9,7 @@ import type { KeyPath } from './parse.js';
 /** A problem's `path` starts at its test. */
 type PlacedProblem = Problem & { readonly path: KeyPath };
 
-export const usesScreen = (test: Test): boolean => test.steps !== undefined || hasScreenChecks(test);
+const usesScreen = (test: Test): boolean => test.steps !== undefined || hasScreenChecks(test);
 
 /** Returns why a test could never run, whatever the submission. */
 export function problemOfScreenTest(test: Test): PlacedProblem | undefined {

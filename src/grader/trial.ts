@@ -18,7 +18,7 @@ import type { TargetName } from '../targets/index.js';
 import type { Test } from './assignment.js';
 import { Evidence, scriptOf } from './evidence.js';
 import { TrialCapture } from './network.js';
-import { usesScreen } from './screen-tests.js';
+import { screenOptionsOf } from './screen-tests.js';
 import { describeFailure, describeSuccess, judge, type TrialOutcome } from './verdict.js';
 import { visibleLog } from './visible.js';
 
@@ -66,8 +66,14 @@ async function onTree(
   { test, image, add, hardware, seed }: Trial,
   capture?: TrialCapture,
 ): Promise<TrialOutcome> {
-  const vga = usesScreen(test) || hardware?.vga;
-  const options = { ...hardware, image, add, seed, vga, network: test.network ?? hardware?.network };
+  const options = {
+    ...hardware,
+    image,
+    add,
+    seed,
+    ...screenOptionsOf(test),
+    network: test.network ?? hardware?.network,
+  };
   try {
     return await withKernel(kernel, options, async (setup, disk) => {
       if (!disk) throw new Error('a trial has a disk');

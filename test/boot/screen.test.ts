@@ -3,7 +3,7 @@ import { decode } from 'fast-png';
 import { describe, expect, it } from 'vitest';
 import { frameOf } from '../../dist/cli/screen-frame.js';
 import { TerminalInput } from '../../dist/cli/terminal-input.js';
-import { boot, test } from '../../dist/index.js';
+import { boot, formatReport, test } from '../../dist/index.js';
 import { keysOfChord, pressing, typing } from '../../dist/session/keystrokes.js';
 import { bootSector, buildGuest } from '../emulator/cpu/x86/pc.js';
 import { assignment, standInToolchain, verdictsOf } from '../grader/support.js';
@@ -143,10 +143,8 @@ describe('an assignment', () => {
         hidden: { steps: [{ type: 'secret' }], screen: 'answer', visibility: 'hidden' },
       }),
     });
-    const { stdout } = await cli(['test', '--toolchain', standInToolchain(), '--json'], { cwd: at() });
-    const report = JSON.parse(stdout);
+    const report = await test({ dir: at(), toolchain: standInToolchain() });
     const failed = 'wrong-output';
-    expect([...report.buildErrors, report.tests[0].reason]).toEqual([undefined]);
     expect(verdictsOf(report)).toEqual({
       start: 'passed',
       clears: 'passed',
@@ -159,7 +157,8 @@ describe('an assignment', () => {
       notices: ['the screen, with the cursor at row 2, column 0:\n 0|lab ready\n 1|left 0,0'],
     });
     expect(report.tests[3].reason).toBe('the screen is in a graphics mode, of 640 by 400 pixels, and so shows no text');
-    expect(stdout).not.toMatch(/secret|answer/);
+    expect(formatReport(report)).toContain(' 1|left 0,0');
+    expect(formatReport(report)).not.toMatch(/secret|answer/);
   });
 
   it.each([

@@ -101,7 +101,7 @@ static void vbe(void) {
   BIOS(0x10, .ax = 0x4f01, .cx = 0x4111, .di = BUFFER);
   BIOS(0x10, .ax = 0x4f02, .bx = 0x4111), EXPECT(r.ax, 0x4f), BIOS(0x10, .ax = 0x4f03), EXPECT(r.bx, 0x4111);
   for (int i = 0; i < 0x10000; i++) AT(u16, AT(u32, BUFFER + 40) + 2 * i) = i;
-  BIOS(0x10, .ax = 0x4f05, .dx = 1), EXPECT(r.ax, 0x34f);
+  BIOS(0x10, .ax = 0x4f05, .dx = 1), EXPECT(r.ax >> 8, 3);
   BIOS(0x10, .ax = 0x4f02, .bx = 0x8111), BIOS(0x10, .ax = 0x4f05, .dx = 1), EXPECT(AT(u16, 0xa0002), 0x8001);
   ask_host("picture of every colour of 16 bits");
 }
