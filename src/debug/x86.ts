@@ -18,7 +18,11 @@ const FPU_WORDS = { fctrl: 'control', fstat: 'statusWord', ftag: 'tagWord' } as 
 const FPU_POINTERS = { fiseg: 'cs', fioff: 'ip', foseg: 'ds', fooff: 'dp', fop: 'opcode' } as const;
 
 function fpuRegisters(memory: DataView): Register[] {
-  const register = (name: string, read: (fpu: Fpu) => bigint | number, write: (fpu: Fpu, value: bigint) => void) => ({
+  const register = (
+    name: string,
+    read: (fpu: Fpu) => bigint | number,
+    write: (fpu: Fpu, value: bigint) => void,
+  ): Register => ({
     name,
     bits: 32,
     read: () => BigInt(read(new Fpu(memory))),

@@ -14,7 +14,7 @@ import {
   type X87Row,
 } from './opcodes.js';
 import { EXTENDED, INDEFINITE, logb, ONE, type Real, unpack, UNSUPPORTED, zero } from './real.js';
-import { Aborted } from './rounding.js';
+import { ABORTED } from './rounding.js';
 import { loadEnvironment, loadState, storeEnvironment, storeState } from './save-area.js';
 import * as transcendental from './transcendental.js';
 import { Argument, CONDITION_CODES, FpuException, Rounding, Status } from './words.js';
@@ -247,7 +247,7 @@ export function execute(memory: DataView, row: X87Row, argument: number): number
     EFFECTS[row.operation](fpu, execution);
     for (let i = 0; i < row.pops; i++) fpu.pop();
   } catch (thrown) {
-    if (!(thrown instanceof Aborted)) throw thrown;
+    if (thrown !== ABORTED) throw thrown;
   }
   fpu.commit(writesMemory(row) ? FPU_AFTER_STORE : FPU);
   return execution.ordering;

@@ -27,7 +27,7 @@ import {
 const WRAP_AROUND = 24576;
 
 /** Thrown when an unmasked exception ends an instruction before it has a result. */
-export class Aborted {}
+export const ABORTED = Symbol('an unmasked x87 exception');
 
 /** Returns numerator / denominator × 2^exponent, with enough bits that it rounds as the exact quotient would. */
 export function quotient(numerator: bigint, denominator: bigint, exponent = 0): Real {
@@ -60,7 +60,7 @@ export class FloatEnvironment {
   /** Raises an exception that is found before the operation, and so prevents it unless it is masked. */
   raise(exception: number): void {
     this.status |= exception;
-    if (!(this.control & exception)) throw new Aborted();
+    if (!(this.control & exception)) throw ABORTED;
   }
 
   invalid(): Real {

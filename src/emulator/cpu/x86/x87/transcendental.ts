@@ -1,7 +1,7 @@
 // The x87's transcendental functions and its constants. They are summed as series in fixed point, on integers alone, so
 // that every host gives the same bits. A series gives only the ratio of the result to its argument, which keeps the
 // result of a tiny argument accurate.
-import { binary, unary } from './arithmetic.js';
+import { binary, type Unary, unary } from './arithmetic.js';
 import type { CONSTANTS } from './opcodes.js';
 import {
   aligned,
@@ -164,7 +164,7 @@ function sineAndCosine(x: Real): [bigint, bigint, bigint] {
   return [x.negative ? -at(0n) : at(0n), at(1n), shift(UNIT, -exponent)];
 }
 
-const trigonometric = (atZero: (x: Real) => Real, pick: (parts: [bigint, bigint, bigint]) => Ratio) =>
+const trigonometric = (atZero: (x: Real) => Real, pick: (parts: [bigint, bigint, bigint]) => Ratio): Unary =>
   unary((fpu, x) => {
     if (x.kind === 'infinity') return fpu.invalid();
     fpu.checkDenormal(x);
