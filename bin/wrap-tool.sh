@@ -5,7 +5,8 @@
 #   folder                          that folder
 #   prefix                          the prefix of the real cross tools
 #   is_x86                          not empty if plain gcc and ld may be meant for the tree's own code
-#   cross_flags, host_flags         flags that go before the Makefile's own, which therefore win
+#   cross_flags                     flags that go before the Makefile's own, which therefore win
+#   host_flags                      flags for mkfs, which go last, since -m64 must undo the Makefile's -m32
 #   program_link_flags              flags for linking a user program
 #   fatal_warnings                  the warnings that -Werror still applies to
 #   mark                            the start of a line that reports a workaround, or empty if a user is watching
@@ -137,7 +138,7 @@ name=${0##*/} role=cross
 case $name in
   gcc | cc)
     case "${is_x86:+x86} $* " in
-      *mkfs*.[co]\ *) role=host && compile "$name" "$host_flags" "$@" ;;
+      *mkfs*.[co]\ *) role=host && compile "$name" '' "$@" $host_flags ;;
       x86*' -m32 '*) ;;
       *) exec "$name" "$@" ;;
     esac

@@ -73,7 +73,8 @@ const KNOWN_FAILURES: (Workaround & { symptom: RegExp; choice?: string })[] = [
     description: 'built mkfs for 64 bits (-m64), since this host cannot build or run it for 32',
   },
   {
-    symptom: /\.o: file (format )?not recognized|\.o: error adding symbols|\bmkfs: (Permission denied|.*not found)/,
+    symptom:
+      /\.o: (file (format )?not recognized|error adding symbols)|\bmkfs: (Permission denied|Exec format|cannot execute|1: Syntax error|.*not found)/,
     rebuildsAll: true,
     description: 'built everything again, since the tree came with binaries from another computer',
   },

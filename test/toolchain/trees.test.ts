@@ -166,6 +166,15 @@ grade:
     expect(new Set(loaded.map(({ paddr }) => paddr >> 20n))).toEqual(new Set([1n]));
   });
 
+  it('gets a mkfs that runs on this host, in place of one from another computer', async () => {
+    const Makefile = 'xv6.img: tools/mkfs\n\ttools/mkfs > $@\ntools/mkfs: mkfs.c\n\tgcc -m32 -o $@ mkfs.c\n';
+    const source = '#include <stdio.h>\nint main(void) { puts("disk"); }\n';
+    const at = folder({ Makefile, 'mkfs.c': source, 'tools/mkfs': '\x7fELF\0\0\0\0' });
+    chmodSync(at('tools/mkfs'), 0o755);
+    await buildTree({ dir: at(), toolchain: '' });
+    expect(readFileSync(at('xv6.img'), 'utf8')).toBe('disk\n');
+  });
+
   it('has an impossible load address named before a boot', async () => {
     const script = files['kernel.ld'].replace('.data :', '.data : AT(0x80101000)');
     const at = folder({ ...files, 'kernel.ld': script.replace(/\.stab[^}]*\}/, '') });
