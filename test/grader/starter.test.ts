@@ -160,6 +160,7 @@ describe('a patch', () => {
     ['../orig/kernel/vm.c', './kernel/vm.c'],
     ['/home/ann/a/b/kernel/vm.c', 'C:\\ann\\kernel\\vm.c'],
     ['a/vm.c', 'b/vm.c'],
+    ['old/kernel/vm.c\t1970-01-01 00:00:00 +0000', 'new/kernel/vm.c'],
   ])('from %s to %s finds its file, and the new one beside it', async (from, to) => {
     const { files } = await overlay({ p: ofVm(from, to) + creating(to.replace('vm.c', 'x.c')) });
     expect(files).toEqual({ ...STARTER, 'kernel/vm.c': 'new\n', 'kernel/x.c': 'new\n' });
@@ -198,6 +199,9 @@ describe('a patch', () => {
     ]),
     [creating('b/Makefile/x.c'), 'both a file and a folder'],
   ])('%j is unreadable', (text, message) => expectUnreadable(overlay({ 'p.diff': text }), message));
+
+  it('that only adds a file puts it where the assignment expects it', async () =>
+    expect((await overlay({ p: creating('b/x.c') }, { editable: 'user/x.c' })).files['user/x.c']).toBe('new\n'));
 
   it('need not apply to a file that may not be edited', async () => {
     const text = diff('a/Makefile', 'b/Makefile', 'other\n', '') + creating('b/user/ps.c');

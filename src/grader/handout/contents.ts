@@ -26,6 +26,8 @@ export interface Contents {
 
 type Source = Pick<StaffFile, 'source' | 'bytes'>;
 
+/** A fixed time makes the copy the same in every run. GNU tar would warn of the time 0. */
+const ARCHIVE_TIME = new Date('2000-01-01T00:00:00Z');
 const BACKUP = /~$|\.(swp|bak|orig)$/;
 
 const memberOf = (path: string, contents: Uint8Array | string): ReturnType<typeof memoryMember> =>
@@ -76,15 +78,26 @@ function suiteFilesOf({ suite }: Assignment, { secret, ofCheckers }: Secrecy): S
     .filter(({ source }) => !hidden.has(source) && !BACKUP.test(source));
 }
 
-function warningsOf({ tests, checkers }: Assignment, { shared, unnamed, ofCheckers }: Secrecy): string[] {
+function warningsOf({ tests, checkers }: Assignment, { secret, shared, unnamed }: Secrecy): string[] {
+  const open = new Set(
+    checkerFilesOf(
+      tests.filter(({ visibility }) => visibility === 'visible'),
+      checkers,
+    ).map(({ source }) => source),
+  );
   const hidden = tests.filter(({ visibility }) => visibility !== 'visible');
-  const ofBoth = [...shared, ...checkerFilesOf(hidden, checkers).filter(({ source }) => !ofCheckers.has(source))];
+  const ofBoth = [
+    ...shared,
+    ...[...secret, ...checkerFilesOf(hidden, checkers)].filter(({ source }) => open.has(source)),
+  ];
   return [
     ...[...new Set(ofBoth.map(({ path }) => path))].map(
       (path) =>
         `both visible and hidden tests use ${path}, so it is handed out. If it has anything secret, give the hidden tests a file of their own.`,
     ),
-    ...unnamed.map(({ path }) => `no test names ${path}, so it is taken to be hidden, and is not handed out.`),
+    ...unnamed
+      .filter(({ source }) => !open.has(source))
+      .map(({ path }) => `no test names ${path}, so it is taken to be hidden, and is not handed out.`),
   ];
 }
 
@@ -139,7 +152,7 @@ async function archiveOf(files: FileTree): Promise<Buffer> {
   const bytes = buffer(archive as AsyncIterable<Uint8Array>);
   for (const [path, file] of files)
     archive.entry(
-      { name: `starter/${path}`, mode: file.isRunnable ? 0o755 : 0o644, mtime: new Date(0) },
+      { name: `starter/${path}`, mode: file.isRunnable ? 0o755 : 0o644, mtime: ARCHIVE_TIME },
       await bytesOf(file),
     );
   archive.finalize();
@@ -155,7 +168,10 @@ async function layOut(
   files: FileTree,
   assignment: Assignment,
 ): Promise<(source: string) => string> {
-  const home = dirname(resolve(assignment.path));
+  const starter = assignment.starter?.path;
+  // Files that are all part of the starter, as a suite often is, need no second copy.
+  const isInStarter = starter !== undefined && needed.every(({ source }) => isWithin(source, starter));
+  const home = isInStarter ? starter : dirname(resolve(assignment.path));
   let base = home;
   while (needed.some(({ source }) => !isWithin(source, base)) && base !== dirname(base)) base = dirname(base);
   const fromBase = (source: string): string => slashed(relative(base, source));

@@ -63,6 +63,7 @@ export class Overlay implements Layout {
     }
     if (this.patches.size > 0) notes.push(`the starter is patched with ${listOf([...this.patches.keys()])}.`);
 
+    this.takeLooseFiles(files);
     const placed = await this.place(files);
     if (this.patches.size === 0) await this.requireWork(placed);
     const changes = await chooseChanges(placed, starter, notes);
@@ -166,7 +167,8 @@ export class Overlay implements Layout {
   }
 
   private async isStaffFile(file: Member): Promise<boolean> {
-    for (const { path, bytes } of staffFilesOf(this.assignment)) {
+    const ofSuite = [...(this.assignment.suite?.files ?? [])].map(([path, bytes]) => ({ path, bytes }));
+    for (const { path, bytes } of [...staffFilesOf(this.assignment), ...ofSuite]) {
       const isNamed = posix.basename(path) === posix.basename(file.path) || bytes.length === file.size;
       if (isNamed && (await isSame(file, memoryMember(path, Buffer.from(bytes))))) return true;
     }
@@ -182,6 +184,18 @@ export class Overlay implements Layout {
       if (!repeats.includes(true)) distinct.push([path, patch]);
     }
     return distinct;
+  }
+
+  /** A patch that only adds files may have been made in any folder, so those at its top are placed like loose files. */
+  private takeLooseFiles(patched: FileTree): void {
+    const { files } = this.starter;
+    if ([...files].some(([path, file]) => patched.get(path) !== file)) return;
+    const known = new Set([...files.keys()].map((path) => posix.basename(path)));
+    for (const [path, file] of patched) {
+      if (path.includes('/') || known.has(path) || !isSourceName(path)) continue;
+      patched.delete(path);
+      if (!this.tree.has(path)) this.tree.set(path, file);
+    }
   }
 
   private async place(files: FileTree): Promise<Placed[]> {

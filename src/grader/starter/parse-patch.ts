@@ -74,6 +74,7 @@ function gitNames(text: ByteString): string[] {
 export function parsePatch(bytes: Buffer, label: string): Patch {
   const lines = decode(bytes).replace(/\n$/, '').split('\n');
   const patch: Patch = { files: [], onlyIn: [] };
+  const isMail = /^From [0-9a-f]{40}/.test(lines[0]);
   let at = 0;
   const damaged = (problem: string): UnreadableError =>
     new UnreadableError(`${label} ${problem}`, 'Make the patch again with git diff or diff -ruN, and do not edit it.');
@@ -102,12 +103,15 @@ export function parsePatch(bytes: Buffer, label: string): Patch {
 
   const isAtNames = (): boolean => ['--- ', '+++ ', '@@ '].every((start, i) => lines[at + i]?.startsWith(start));
   function readNames(file: FilePatch): void {
+    const header = lines[at + 2];
     for (const [side, kind] of [
       ['oldName', 'create'],
       ['newName', 'delete'],
     ] as const) {
       const text = lines[at++].slice('--- '.length);
-      if (ABSENT.test(text) && file.kind === 'change') file.kind = kind;
+      // A file that exists may have the time 0 too, but then its side of the hunk has lines.
+      const isEmpty = header.includes(side === 'oldName' ? ' -0,0 ' : ' +0,0 ');
+      if (isEmpty && ABSENT.test(text) && file.kind === 'change') file.kind = kind;
       if (!text.startsWith('/dev/null')) file[side] = nameIn(text);
     }
     readHunks(file);
@@ -143,15 +147,17 @@ export function parsePatch(bytes: Buffer, label: string): Patch {
     else if (HUNK_HEADER.test(lines[at])) throw damaged(`is damaged before line ${at + 1}, where a hunk has no file`);
     else if (lines[at].startsWith('diff --cc ')) throw damaged('holds a merge');
     else {
-      if (only) patch.onlyIn.push(nameIn(`${only[1]}/${only[2]}`));
-      if (binary) patch.files.push({ ...file, oldName: nameIn(binary[1]), newName: nameIn(binary[2]), binary: [] });
+      // In a mail, such a line is part of a commit's message.
+      if (only && !isMail) patch.onlyIn.push(nameIn(`${only[1]}/${only[2]}`));
+      if (binary && !isMail)
+        patch.files.push({ ...file, oldName: nameIn(binary[1]), newName: nameIn(binary[2]), binary: [] });
       at++;
       continue;
     }
     patch.files.push(file);
   }
   // git format-patch writes a mail for an empty commit too.
-  if (patch.files.length === 0 && !/^From [0-9a-f]{40}/.test(lines[0]))
+  if (patch.files.length === 0 && !isMail)
     throw damaged(bytes.length === 0 ? 'is empty' : 'holds no changes in the unified format');
   return patch;
 }
