@@ -1,7 +1,7 @@
 // A linker can give a segment a load address where there is no RAM. The kernel would fault long after the cause.
 import type { ElfFile } from '../elf/elf-file.js';
 import { type Segment, SegmentType } from '../elf/format.js';
-import { FailureError } from '../errors.js';
+import { FailureError, InputError } from '../errors.js';
 import { hex, printable } from '../text.js';
 import type { Platform } from './platforms.js';
 
@@ -36,7 +36,7 @@ export function checkLoadAddresses(elf: ElfFile, label: string, { ramStart, maxM
   const hasStabs = elf.sections.some(({ name }) => name === '.stab');
   const cause = CAUSES[held[0]?.startsWith('.note') ? 'note' : hasStabs ? 'stab' : 'other'];
   const what = held.length > 0 ? `the segment with ${printable(held.slice(0, 4).join(' '))}` : 'a segment';
-  throw new FailureError(
+  throw new InputError(
     `${label} cannot boot: ${what} has the load address ${hex(stray.paddr)}, where there is no RAM, because ${cause}`,
     cause === CAUSES.other ? 'Correct the linker script, and build again.' : REBUILD,
     'load-address',

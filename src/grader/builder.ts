@@ -6,6 +6,8 @@ import type { StaffFile } from './assignment.js';
 
 /** The shell cannot start without these programs, so no test can run. */
 export const NEEDED_TO_BOOT = ['init', 'sh'];
+/** The name of the disk that a tree gets if its kernel boots without one. */
+export const BLANK_DISK = 'blank.img';
 
 /** The products of one build of a submission, on which its tests run. */
 export interface Built {

@@ -16,7 +16,7 @@ import { type Damage, describeDamage, findDamage } from '../toolchain/saved-on-w
 import { isCSource, programName } from '../toolchain/sources.js';
 import { findTreeToolchain, type ToolchainInPlace, withToolchain } from '../toolchain/tree-toolchain.js';
 import { type Assignment, packedName, type StaffFile } from './assignment.js';
-import { type Builder, type BuildRequest, type Built, type ToolChecks, NEEDED_TO_BOOT } from './builder.js';
+import { BLANK_DISK, type Builder, type BuildRequest, type Built, type ToolChecks, NEEDED_TO_BOOT } from './builder.js';
 import { isProgram } from './secrecy.js';
 import { overwrite } from './submission.js';
 
@@ -101,7 +101,7 @@ export async function treeBuilder(original: CourseTree, options: TreeBuilderOpti
 
 /** Every trial has a disk, so a kernel that boots without one gets a blank one. */
 async function writeBlankDisk({ folder }: Jail): Promise<string> {
-  const path = join(folder, 'blank.img');
+  const path = join(folder, BLANK_DISK);
   await writeAtomically(path, new Uint8Array(BLANK_DISK_BYTES));
   return path;
 }

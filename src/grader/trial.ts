@@ -1,5 +1,5 @@
 // Runs one trial, which is one test with one seed, from a fresh disk to a verdict. The pool's threads run this file.
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { entriesToAdd } from '../boot/files.js';
 import { withKernel } from '../boot/real-kernel.js';
 import type { TreeHardware } from '../boot/tree.js';
@@ -16,6 +16,7 @@ import { findHints } from '../host/tree-headers.js';
 import { enableBranchHints } from '../host/v8-flags.js';
 import type { TargetName } from '../targets/index.js';
 import type { Test } from './assignment.js';
+import { BLANK_DISK } from './builder.js';
 import { Evidence, scriptOf } from './evidence.js';
 import { TrialCapture } from './network.js';
 import { screenOptionsOf } from './screen-tests.js';
@@ -78,7 +79,9 @@ async function onTree(
     return await withKernel(kernel, options, async (setup, disk) => {
       if (!disk) throw new Error('a trial has a disk');
       let evidence!: Evidence;
-      const run = await bootCache.run(image, setup, disk, () => {
+      // The student did not make a blank disk, and so is not warned about it.
+      const warnings = basename(image) === BLANK_DISK ? [] : setup.warnings;
+      const run = await bootCache.run(image, { ...setup, warnings }, disk, () => {
         evidence = new Evidence(test, 'tree', () => fileSystemOn(disk, setup.kernel.diskHints));
         return { ...evidence.options, onCapture: capture?.start() };
       });

@@ -6,7 +6,7 @@ import { HostError } from '../errors.js';
 import type { Target } from '../targets/index.js';
 
 /** This file is two folders deep in the package, both as compiled and as bundled. */
-const inPackage = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+export const inPackage = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
 export const USERLAND_SOURCES = inPackage('userland');
 

@@ -1,10 +1,9 @@
 // Puts the compiler, the workarounds and xv6-qemu under a Makefile. All of it travels in make's environment and in the
 // variables of its command line, so it also reaches a make that a recipe or a grading script starts.
-import { link, mkdir, readFile, writeFile } from 'node:fs/promises';
+import { copyFile, link, mkdir, readFile, writeFile } from 'node:fs/promises';
 import { basename, delimiter, join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { inPackage } from '../host/userland.js';
 import type { CourseTree } from './course-tree.js';
-import { DIVISION_SOURCE } from './division.js';
 import type { Command } from './gnu.js';
 import { Mark } from './make-log.js';
 import type { Damage } from './saved-on-windows.js';
@@ -22,8 +21,6 @@ export interface MakeSetup {
 
 export type Environment = Record<string, string | undefined>;
 
-/** This file is two folders deep in the package, both as compiled and as bundled. */
-export const inPackage = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 export const XV6_QEMU: Command = [process.execPath, inPackage('bin/qemu.js')];
 /** With this folder on PYTHONPATH, a script that uses MIT's gradelib runs xv6-qemu on guest time. */
 export const SUITE_HOOKS = inPackage('bin/suite');
@@ -32,6 +29,8 @@ const QEMU_NAMES = ['xv6-qemu', 'qemu', 'qemu-system-i386', 'qemu-system-x86_64'
 const CROSS_TOOLS = 'gcc g++ cpp as ld ar ranlib nm objcopy objdump addr2line readelf size strip'.split(' ');
 const PLAIN_X86_TOOLS = ['ld', 'objcopy', 'objdump'];
 const MAX_PREFIXES = 8;
+/** 32-bit x86 code divides 64-bit numbers with functions of libgcc, which a 64-bit host's GCC may come without. */
+const DIVISION_SOURCES = ['userland/lib/divide.c', 'userland/compiler/libc.h'];
 
 export const quoted = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
 
@@ -117,7 +116,7 @@ async function writeWrappers(
   ];
   const settings = Object.entries(variables).map(([name, value]) => `${name}=${quoted(value)}\n`);
   await writeScript(folder, names, settings.join('') + (await readFile(inPackage('bin/wrap-tool.sh'), 'utf8')));
-  if (isX86) await writeFile(join(folder, 'divide.c'), DIVISION_SOURCE);
+  for (const path of isX86 ? DIVISION_SOURCES : []) await copyFile(inPackage(path), join(folder, basename(path)));
 }
 
 /** The environment of a make that follows `orderRules`. It makes $(MAKE) find the script of `serialiseNestedMakes`. */

@@ -44,7 +44,8 @@ export async function checkProducts(tree: CourseTree, files: readonly string[]):
   } catch (error) {
     // A kernel that our machine cannot boot for another reason may still be what the course wants.
     if (!(error instanceof Xv6Error)) throw error;
-    if (error.code === 'load-address') return error;
+    // A file that is given as a kernel is bad input, but one that a build has made is that build's failure.
+    if (error.code === 'load-address') return new FailureError(error.message, error.remedy, error.code);
   }
   return undefined;
 }
