@@ -82,6 +82,19 @@ remove_property_note() {
     report 'removed the GNU property note from each object, since it makes a segment that xv6 cannot load'
 }
 
+# A Makefile may count on a folder that only a rule for another goal makes. Fails if the output's folder is there.
+make_output_folder() {
+  previous=''
+  for arg; do
+    if [ "$previous" = -o ] && [ "${arg%/*}" != "$arg" ] && [ ! -e "${arg%/*}" ] && mkdir -p "${arg%/*}"; then
+      report "made the folder ${arg%/*}, in which the Makefile puts a file before it has made that folder"
+      return 0
+    fi
+    previous=$arg
+  done
+  return 1
+}
+
 compile() {
   compiler=$1 flags=$2 relaxed=''
   shift 2
@@ -96,7 +109,7 @@ compile() {
     *' -c '* | *' -o '* | *' -S '*) ;;
     *) exec "$compiler" $flags "$@" ;;
   esac
-  until try "$compiler" $flags $relaxed "$@"; do relax_warnings || break; done
+  until try "$compiler" $flags $relaxed "$@"; do relax_warnings || make_output_folder "$@" || break; done
   case "$status$role${is_x86:+ x86} $* " in '0cross x86'*' -c '*) remove_property_note "$@" ;; esac
   finish "$compiler" $flags $relaxed "$@"
 }
@@ -120,6 +133,8 @@ link() {
     previous=$arg
     case $arg in
       /*/libgcc.a) [ -e "$arg" ] || { report "linked without $arg, which this computer lacks" && continue; } ;;
+      # Older versions of ld let these flags of gcc pass.
+      -nodefaultlibs | -nostartfiles) report "linked without $arg, which is a flag of gcc that ld now refuses" && continue ;;
     esac
     set -- "$@" "$arg"
   done

@@ -166,6 +166,12 @@ grade:
     expect(new Set(loaded.map(({ paddr }) => paddr >> 20n))).toEqual(new Set([1n]));
   });
 
+  it("may give ld a flag of gcc's, and compile into a folder that it has not made", async () => {
+    const Makefile = 'xv6.img: a.c\n\tgcc -m32 -c a.c -o out/a.o\n\tld -m elf_i386 -nodefaultlibs -e f -o $@ out/a.o\n';
+    const { relaxed } = await buildTree({ dir: folder({ Makefile, 'a.c': 'int f;' })(), toolchain: '' });
+    expect(relaxed.join()).toMatch(/without -nodefaultlibs.*made the folder out/);
+  });
+
   it('gets a mkfs that runs on this host, in place of one from another computer', async () => {
     const Makefile = 'xv6.img: tools/mkfs\n\ttools/mkfs > $@\ntools/mkfs: mkfs.c\n\tgcc -m32 -o $@ mkfs.c\n';
     const source = '#include <stdio.h>\nint main(void) { puts("disk"); }\n';
