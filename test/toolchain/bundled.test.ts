@@ -57,10 +57,7 @@ describe.skipIf(!canMake)('a tree on a host with no compiler', () => {
     const mkfs = sources['mkfs.c'].replace('  return', `${'ialloc(1);'.repeat(5)} return`);
     const at = tree('riscv', { 'mkfs.c': mkfs, Makefile: `${sources['riscv.mk'].replace('_hello', '')}` });
     const { exitCode, stderr } = await cli(['build', at()], bare);
-    expect([exitCode, stderr]).toEqual([
-      3,
-      expect.stringMatching(/no C compiler, and mkfs.c .*\nInstall one/),
-    ]);
+    expect([exitCode, stderr]).toEqual([3, expect.stringMatching(/no C compiler, and mkfs.c .*\nInstall one/)]);
   });
 });
 
@@ -140,6 +137,12 @@ describe.skipIf(!canMake)("gcc's stand-in", () => {
     const cwd = folder({ 'a.c': source })();
     const { stderr } = await execa('riscv64-unknown-elf-gcc', FLAGS.split(' '), { cwd, reject: false });
     expect(errorsIn(stderr).sort()).toEqual(EXPECTED);
+  });
+
+  it('keeps a global variable in the register that it names', async () => {
+    const files = { 'a.c': 'register int kept asm("s11");\nvoid set(void) { kept = 77; }\n' };
+    const { stdout } = await withStandIns('riscv', files, `\${P}gcc ${FLAGS}; \${P}objdump -d a.o`);
+    expect(stdout.match(/.*\bs11\b.*/g)).toEqual([expect.stringMatching(/\tli\ts11,77$/)]);
   });
 
   it("follows GCC's flags for single warnings, and names a flag that it ignores", async () => {

@@ -1,10 +1,12 @@
 // The part of gcc's stand-in that bin/stand-in.sh leaves to Node: diagnostics, flags that clang refuses, and linking.
-import { readFileSync, rmSync, statSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join, parse } from 'node:path';
 import { ElfFile } from '../../elf/elf-file.js';
 import { attempt } from '../../host/file-errors.js';
 import { inScratch } from '../../host/scratch.js';
 import { type Installation, runZig } from './process.js';
+import { flagsForRegisterVariables } from './register-variables.js';
 import { asGccWould } from './warnings.js';
 
 /** The flags whose value is the next argument. */
@@ -53,6 +55,15 @@ function withValues(args: readonly string[]): string[][] {
 }
 
 function compile(tools: Installation, given: readonly string[]): number {
+  let scratch: string | undefined;
+  try {
+    return compileWithRetries(tools, given, () => (scratch ??= mkdtempSync(join(tmpdir(), 'xv6-'))));
+  } finally {
+    if (scratch) rmSync(scratch, { recursive: true, force: true });
+  }
+}
+
+function compileWithRetries(tools: Installation, given: readonly string[], scratch: () => string): number {
   // The script sets this if it has compiled the file already.
   const warnings = process.env.XV6_WARNINGS;
   const input = given.includes('-') ? readFileSync(0) : undefined;
@@ -77,6 +88,11 @@ function compile(tools: Installation, given: readonly string[]): number {
       for (const flag of args.filter((arg) => isRefused(arg) && !TUNING.test(arg.replace('-Wa,', ''))))
         process.stderr.write(`gcc: warning: the bundled compiler ignores ${flag}\n`);
       args = args.filter((arg) => !isRefused(arg));
+      continue;
+    }
+    const added = status === 0 ? [] : flagsForRegisterVariables(stderr, scratch).filter((flag) => !args.includes(flag));
+    if (added.length > 0) {
+      args = [...args, ...added];
       continue;
     }
     const { text, hasErrors } = asGccWould(stderr, args);
