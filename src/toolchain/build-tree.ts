@@ -17,6 +17,7 @@ import { type MakeRequest, type MakeResult, runMake, secondsLeft } from './make.
 import { foreseenWorkarounds, type Workaround, workaroundsFor } from './workarounds.js';
 import { describeDamage, findDamage } from './saved-on-windows.js';
 import { isCSource, programName } from './sources.js';
+import { findEmptySubmodules } from './submodules.js';
 import { BUNDLED } from './toolchain.js';
 import {
   findTreeToolchain,
@@ -245,6 +246,12 @@ async function explain({ log, timedOut }: MakeResult, request: TreeRequest, comp
     return new FailureError(
       `make failed:\n${log}`,
       'The Makefile itself refuses to go on. Do what it says, and build again.',
+    );
+  const submodule = (await findEmptySubmodules(request.tree.folder)).find((path) => log.includes(`${path}/`));
+  if (submodule)
+    return new FailureError(
+      `make failed:\n${log}`,
+      `The git submodule ${printable(submodule)} is empty. In a clone of the tree, run: git submodule update --init`,
     );
   const damage = /:\d+:\d+: (fatal )?error: /.test(log)
     ? []

@@ -172,6 +172,13 @@ grade:
     expect(relaxed.join()).toMatch(/without -nodefaultlibs.*made the folder out/);
   });
 
+  it('is told of an empty submodule that the build needs, and of no other', async () => {
+    const modules = '[submodule "a"]\r\n\tpath = unused\r\n[submodule "b"]\r\n\tpath = shared\r\n';
+    const dir = folder({ Makefile: 'xv6.img: shared/a.c\n\tcp $< $@\n', '.gitmodules': modules })();
+    const error = await buildTree({ dir, toolchain: '' }).catch((thrown) => thrown);
+    expect(error.remedy).toMatch(/^The git submodule shared is empty.*git submodule update --init$/);
+  });
+
   it('gets a mkfs that runs on this host, in place of one from another computer', async () => {
     const Makefile = 'xv6.img: tools/mkfs\n\ttools/mkfs > $@\ntools/mkfs: mkfs.c\n\tgcc -m32 -o $@ mkfs.c\n';
     const source = '#include <stdio.h>\nint main(void) { puts("disk"); }\n';
