@@ -154,7 +154,7 @@ case $name in
   gcc | cc)
     case "${is_x86:+x86} $* " in
       *mkfs*.[co]\ *) role=host && compile "$name" '' "$@" $host_flags ;;
-      x86*' -m32 '*) ;;
+      x86*' -m32 '* | x86*' -ffreestanding '*) ;;
       *) exec "$name" "$@" ;;
     esac
     ;;

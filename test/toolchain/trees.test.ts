@@ -172,6 +172,12 @@ grade:
     expect(relaxed.join()).toMatch(/without -nodefaultlibs.*made the folder out/);
   });
 
+  it('gets its workarounds when it compiles freestanding code with plain gcc and no -m32', async () => {
+    const Makefile = 'xv6.img: a.o b.o\n\tld -r -o $@ $^\n%.o: %.c\n\tgcc -ffreestanding -c $<\n';
+    const dir = folder({ Makefile, 'a.c': 'int twice;', 'b.c': 'int twice;' })();
+    expect((await buildTree({ dir, toolchain: '' })).relaxed.join()).toContain('-fcommon');
+  });
+
   it('is told of an empty submodule that the build needs, and of no other', async () => {
     const modules = '[submodule "a"]\r\n\tpath = unused\r\n[submodule "b"]\r\n\tpath = shared\r\n';
     const dir = folder({ Makefile: 'xv6.img: shared/a.c\n\tcp $< $@\n', '.gitmodules': modules })();
