@@ -2,8 +2,10 @@
 import { devNull } from 'node:os';
 import { resolve } from 'node:path';
 import { execa } from 'execa';
+import { HostError } from '../errors.js';
 import { howToInstall, type Packages } from '../qemu/find.js';
 import type { Architecture } from '../targets/index.js';
+import { printable } from '../text.js';
 
 /** A program and its first arguments. */
 export type Command = readonly [string, ...string[]];
@@ -30,9 +32,21 @@ const INSTALLED_AS: Record<Architecture['name'], { prefixes: string[] } & Omit<P
 };
 const TOOL_SECONDS = 30;
 
-/** Runs a command, and returns its standard output, or undefined if it fails. */
-export async function outputOf([program, ...args]: Command): Promise<string | undefined> {
-  const { failed, stdout } = await execa(program, args, { reject: false, input: '', timeout: TOOL_SECONDS * 1000 });
+/**
+ * Runs a command, and returns its standard output, or undefined if it fails. One that takes too long is an error, since
+ * a busy host must not change which compiler or sandbox is chosen.
+ */
+export async function outputOf([program, ...args]: Command, seconds = TOOL_SECONDS): Promise<string | undefined> {
+  const { failed, timedOut, stdout } = await execa(program, args, {
+    reject: false,
+    input: '',
+    timeout: seconds * 1000,
+  });
+  if (timedOut)
+    throw new HostError(
+      `${printable(program)} did not answer within ${seconds} seconds`,
+      'Check that it runs, and try again when the host is less busy.',
+    );
   return failed ? undefined : stdout;
 }
 

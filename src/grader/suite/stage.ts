@@ -1,12 +1,11 @@
 // Puts into a jail what a suite needs there: the staff's files, which the jail can only read, and the host's tools.
 import { chmod, mkdir, readdir, readFile, realpath, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { execa } from 'execa';
 import { HostError } from '../../errors.js';
 import { fileError } from '../../host/file-errors.js';
 import { locate } from '../../host/locate.js';
 import { printable } from '../../text.js';
-import type { Command } from '../../toolchain/gnu.js';
+import { type Command, outputOf } from '../../toolchain/gnu.js';
 import { inPackage } from '../../host/userland.js';
 import { quoted, SUITE_HOOKS } from '../../toolchain/make-environment.js';
 import type { Jail } from '../../toolchain/sandbox/jail.js';
@@ -74,10 +73,9 @@ export async function exposeChecked(jail: Jail, tool: string, probe: readonly st
 export async function exposePython(jail: Jail): Promise<string> {
   // The python3 on the PATH may be only a version manager's shim, or a link in a virtual environment.
   const script = 'import sys; print(sys.executable); print(sys.prefix if sys.prefix != sys.base_prefix else "")';
-  const options = { stdin: 'ignore', reject: false, timeout: CHECK_SECONDS * 1000 } as const;
-  const { stdout } = await execa(await requireTool('python3'), ['-I', '-c', script], options);
+  const answer = await outputOf([await requireTool('python3'), '-I', '-c', script], CHECK_SECONDS);
   // A shim must never run in the jail, where it could find our own python3 on the PATH, and so call itself for ever.
-  const [executable, environment] = (stdout || SYSTEM_PYTHON).split('\n');
+  const [executable, environment] = (answer || SYSTEM_PYTHON).split('\n');
   if (environment) await jail.expose(environment);
   // A jail with a user of its own needs a copy of a Python that lies in root's home, and that is slow to make.
   const needsCopy = !environment && (await jail.expose(executable)) !== executable;
