@@ -1,6 +1,5 @@
 // The part of gcc's stand-in that bin/stand-in.sh leaves to Node: diagnostics, flags that clang refuses, and linking.
-import { mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync, rmSync, statSync } from 'node:fs';
 import { join, parse } from 'node:path';
 import { ElfFile } from '../../elf/elf-file.js';
 import { attempt } from '../../host/file-errors.js';
@@ -26,7 +25,8 @@ export async function gcc(tools: Installation, args: readonly string[]): Promise
   }
   const groups = withValues(args);
   const isInput = ([arg]: string[]): boolean => !/^(-.|@)/.test(arg);
-  if (args.some((arg) => STOPS_BEFORE_LINK.test(arg)) || !groups.some(isInput)) return compile(tools, args);
+  if (args.some((arg) => STOPS_BEFORE_LINK.test(arg)) || !groups.some(isInput))
+    return inScratch(async (scratch) => compile(tools, args, scratch));
 
   const flags = groups.filter((group) => !isInput(group) && group[0] !== '-o' && !FOR_LINKER.test(group[0])).flat();
   return inScratch(async (scratch) => {
@@ -35,7 +35,7 @@ export async function gcc(tools: Installation, args: readonly string[]): Promise
       const [arg] = group;
       if (isInput(group) && (arg === '-' || /\.[cSs]$/.test(arg))) {
         const object = join(scratch, `${index}.o`);
-        const status = compile(tools, [...flags.filter((flag) => flag !== '-MMD'), '-c', arg, '-o', object]);
+        const status = compile(tools, [...flags.filter((flag) => flag !== '-MMD'), '-c', arg, '-o', object], scratch);
         if (status !== 0) return status;
         linkerArgs.push(object);
       } else if (arg.startsWith('-Wl,')) linkerArgs.push(...arg.split(',').slice(1));
@@ -54,16 +54,7 @@ function withValues(args: readonly string[]): string[][] {
   return groups;
 }
 
-function compile(tools: Installation, given: readonly string[]): number {
-  let scratch: string | undefined;
-  try {
-    return compileWithRetries(tools, given, () => (scratch ??= mkdtempSync(join(tmpdir(), 'xv6-'))));
-  } finally {
-    if (scratch) rmSync(scratch, { recursive: true, force: true });
-  }
-}
-
-function compileWithRetries(tools: Installation, given: readonly string[], scratch: () => string): number {
+function compile(tools: Installation, given: readonly string[], scratch: string): number {
   // The script sets this if it has compiled the file already.
   const warnings = process.env.XV6_WARNINGS;
   const input = given.includes('-') ? readFileSync(0) : undefined;

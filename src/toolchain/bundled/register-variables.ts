@@ -16,7 +16,7 @@ function numberOf(register: string): number | undefined {
 }
 
 /** Returns the flags that get a file past clang's complaints about such variables. Edited copies go in `scratch`. */
-export function flagsForRegisterVariables(diagnostics: string, scratch: () => string): string[] {
+export function flagsForRegisterVariables(diagnostics: string, scratch: string): string[] {
   const flags = [...diagnostics.matchAll(NOT_RESERVED)].flatMap(([, name]) => {
     const number = numberOf(name);
     return number === undefined ? [] : `-ffixed-x${number}`;
@@ -28,7 +28,7 @@ export function flagsForRegisterVariables(diagnostics: string, scratch: () => st
       const at = Number(line) - 1;
       lines[at] = lines[at]?.replace(NARROW_TYPE, (_, unsigned) => `register ${unsigned ? 'unsigned ' : ''}long`);
     }
-    const copy = join(scratch(), `${index}.c`);
+    const copy = join(scratch, `${index}.c`);
     writeFileSync(copy, lines.join('\n'), 'latin1');
     // clang then reads the copy under the original's name. A format that was right for the narrow type must still pass.
     flags.push(`-Wp,-remap-file,${path};${copy}`, '-Wno-format');
